@@ -1,0 +1,6 @@
+"""Online learners that need no tuning and no feature scaling.
+
+The estimators are in `sf_estimators.river` and `sf_estimators.sklearn`.
+"""
+
+__version__ = "0.1.0"

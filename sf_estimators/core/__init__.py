@@ -1,0 +1,1 @@
+"""The mathematics, on float64 arrays. Imports neither river nor scikit-learn."""
