@@ -1,0 +1,248 @@
+"""Bayesian logistic regression with uniform priors on balls, by quadrature."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from .normal_location import (
+    MAX_RATIO,
+    check_finite,
+    check_integer,
+    check_positive,
+    grid_log_prior,
+)
+from .saving import Saved
+
+#: The default resolution, by the number of free coefficients.
+_RESOLUTION = {1: 128, 2: 24, 3: 8, 4: 6}
+_MAX_NODES = 8_000_000
+#: The radii of the nested balls. The space between two neighbours is a shell.
+_RADII = 2.0 ** np.arange(-12, 13)
+
+#: Nodes, one a row, and their weights, which sum to 1.
+Rule = tuple[np.ndarray, np.ndarray]
+
+
+def _product(first: Rule, second: Rule) -> Rule:
+    """Return the rule for a pair of independent vectors."""
+    (a, u), (b, v) = first, second
+    return np.hstack([a.repeat(len(b), axis=0), np.tile(b, (len(a), 1))]), np.kron(u, v)
+
+
+def _shell(dim: int, n: int, inner: float, outer: float) -> Rule:
+    """Return a rule for the length of a point that is uniform on a shell."""
+    nodes, weights = special.roots_sh_legendre(n)
+    lengths = inner + (outer - inner) * nodes
+    weights = weights * lengths ** (dim - 1)
+    return lengths[:, None], weights / weights.sum()
+
+
+def _sphere(dim: int, n: int) -> Rule:
+    """Return a rule for the uniform law on the unit sphere, with 6 n nodes around."""
+    if dim == 1:
+        return np.array([[-1.0], [1.0]]), np.full(2, 0.5)
+    heights, weights = special.roots_jacobi(3 * n, (dim - 3) / 2, (dim - 3) / 2)
+    nodes, weights = _product((heights[:, None], weights / weights.sum()), _sphere(dim - 1, n))
+    nodes[:, 1:] *= np.sqrt(1 - nodes[:, :1] ** 2)
+    return nodes, weights
+
+
+def _directions(n_vectors: int, dim: int, n: int) -> Rule:
+    """Return a rule for theta / |theta|, with theta uniform on a product of unit balls.
+
+    The norm is that of the longest vector: one lies on its sphere, the others in their balls.
+    """
+    nodes, weights = sphere = _sphere(dim, n)
+    for _ in range(n_vectors - 1):
+        polar, ball_weights = _product(_shell(dim, n, 0.0, 1.0), sphere)
+        nodes, weights = _product((nodes, weights), (polar[:, :1] * polar[:, 1:], ball_weights))
+    nodes = nodes.reshape(-1, n_vectors, dim)
+    faces = [np.roll(nodes, k, axis=1) for k in range(n_vectors)]
+    return np.concatenate(faces), np.tile(weights, n_vectors) / n_vectors
+
+
+class BayesianLogistic(Saved):
+    """Bayesian logistic regression with uniform priors on balls: a reference for tiny problems.
+
+    Class 0 has score 0, and each other class has a coefficient vector that is uniform on a
+    Euclidean ball (Theorem 4 of [1]_). By default the radius is itself unknown, which makes the
+    forecasts scale-free (Theorem 7). There is no intercept; add a constant column for one.
+
+    The integrals are sums over fixed nodes, so ``(n_classes - 1) * n_features`` is limited to 4,
+    and the error grows as the posterior narrows: watch `effective_nodes`. On ordinary streams of
+    200 rows, probabilities are accurate to about 1e-10 with 1 or 2 coefficients, 3e-4 with 3,
+    and 1e-2 with 4.
+
+    Parameters
+    ----------
+    n_features : int
+        The number of columns.
+    n_classes : int, default=2
+        The classes are 0 to ``n_classes - 1``.
+    radius : float, optional
+        A fixed radius. By default the model mixes the radii 2^-12, 2^-11, ..., 2^12, each
+        divided by the norm of the first non-zero row.
+    resolution : int, optional
+        The number of nodes per doubling of the coefficients' norm; directions are spaced to
+        match. The default is 128, 24, 8 or 6, for 1, 2, 3 or 4 coefficients.
+
+    Attributes
+    ----------
+    cumulative_loss : float
+        The log loss of the forecasts so far.
+
+    References
+    ----------
+    .. [1] Mayo, Hadiji and van Erven, "Scale-free Unconstrained Online Learning for Curved
+       Losses", COLT 2022.
+
+    Examples
+    --------
+    >>> from sf_estimators.core import BayesianLogistic
+    >>> model = BayesianLogistic(n_features=1)
+    >>> model.learn([[200.0], [-100.0], [300.0], [50.0], [-400.0]] * 5, [1, 0, 1, 0, 0] * 5)
+    >>> model.predict([[250.0], [-20.0]]).round(2)
+    array([[0.06, 0.94],
+           [0.57, 0.43]])
+    """
+
+    _derived = ("_directions", "_lengths", "_log_prior", "_ball_densities")
+
+    def __init__(
+        self,
+        n_features: int,
+        n_classes: int = 2,
+        radius: float | None = None,
+        resolution: int | None = None,
+    ) -> None:
+        self.n_features = check_integer("n_features", n_features)
+        self.n_classes = check_integer("n_classes", n_classes, low=2)
+        self.radius = None if radius is None else check_positive("radius", radius)
+        if self.radius is not None and not 1 / MAX_RATIO <= self.radius <= MAX_RATIO:
+            raise ValueError(f"radius must be from {1 / MAX_RATIO:g} to {MAX_RATIO:g}.")
+        n_vectors = self.n_classes - 1
+        dim = n_vectors * self.n_features
+        if dim not in _RESOLUTION:
+            raise ValueError(
+                f"BayesianLogistic integrates over at most {max(_RESOLUTION)} coefficients, but "
+                f"(n_classes - 1) * n_features is {dim}. Use AdaptiveLogisticClassifier."
+            )
+        n = _RESOLUTION[dim] if resolution is None else resolution
+        self.resolution = n = check_integer("resolution", n, low=2, high=1024)
+        n_ball = 2 * n * (3 * n) ** (self.n_features - 1)
+        n_nodes = len(_RADII) * n_vectors * n_ball**n_vectors
+        if n_nodes > _MAX_NODES:
+            raise ValueError(f"resolution={n} needs {n_nodes} nodes; the limit is {_MAX_NODES}.")
+
+        self.cumulative_loss = 0.0
+        # Rows are divided by this. It is 0 while the first non-zero row has yet to set it.
+        self._scale = 0.0 if self.radius is None else float(_RADII[-1]) / self.radius
+        self._derive()
+        self._log_posterior = self._log_prior
+
+    def _derive(self) -> None:
+        n_vectors, n = self.n_classes - 1, self.resolution
+        dim = n_vectors * self.n_features
+        size = len(_RADII)
+        prior = np.exp(grid_log_prior(size)) if self.radius is None else np.eye(size)[-1]
+        self._ball_densities = prior / _RADII**dim
+        # The balls are nested, so their mixture is uniform on each shell and they share nodes.
+        inner = np.r_[0.0, _RADII[:-1]]
+        masses = self._shell_densities() * (_RADII**dim - inner**dim)
+        shells = [_shell(dim, n, *ends) for ends in zip(inner, _RADII, strict=True)]
+        self._lengths = np.concatenate([lengths for lengths, _ in shells])
+        radial_weights = masses.repeat(n) * np.concatenate([weights for _, weights in shells])
+        self._directions, weights = _directions(n_vectors, self.n_features, n)
+        self._log_prior = np.log(np.kron(radial_weights, weights))
+
+    def _shell_densities(self) -> np.ndarray:
+        return self._ball_densities[::-1].cumsum()[::-1]
+
+    def predict(self, X: ArrayLike) -> np.ndarray:
+        """Return the probability of each class for each row. Changes nothing.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_classes)
+        """
+        X = self._check_rows(X)
+        posterior = np.exp(self._log_posterior)
+        probabilities = np.empty((len(X), self.n_classes))
+        for i, x in enumerate(X):
+            probabilities[i] = np.exp(self._log_likelihoods(x, self._scale)[0]) @ posterior
+        return probabilities / probabilities.sum(axis=1, keepdims=True)
+
+    def learn(self, X: ArrayLike, y: ArrayLike) -> None:
+        """Score the forecast for each row and then learn from it, in order.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_features)
+        y : array-like of shape (n_rows,)
+            Integers from 0 to ``n_classes - 1``.
+        """
+        X, y = self._check_rows(X), check_finite("y", y)
+        if y.shape != (len(X),):
+            raise ValueError(f"y must have shape ({len(X)},) to match X, got {y.shape}.")
+        if not np.isin(y, range(self.n_classes)).all():
+            raise ValueError(f"y must hold integer classes from 0 to {self.n_classes - 1}.")
+
+        # Work on copies, so that a bad row late in the batch leaves no trace.
+        log_posterior, scale, loss = self._log_posterior, self._scale, self.cumulative_loss
+        for x, label in zip(X, y.astype(int), strict=True):
+            log_likelihoods, scale = self._log_likelihoods(x, scale)
+            log_joint = log_posterior + log_likelihoods[label]
+            log_posterior = special.log_softmax(log_joint)
+            loss -= float(log_joint.max() - log_posterior.max())
+        self._log_posterior, self._scale, self.cumulative_loss = log_posterior, scale, loss
+
+    @property
+    def expert_weights(self) -> dict[str, float]:
+        """The posterior weight of each radius, by name.
+
+        Until a non-zero row has set the scale, the radii are relative to that row's norm.
+        """
+        if self.radius is not None:
+            return {f"radius={self.radius:.3g}": 1.0}
+        masses = np.exp(self._log_posterior).reshape(len(_RADII), -1).sum(axis=1)
+        weights = self._ball_densities * (masses / self._shell_densities()).cumsum()
+        return {
+            f"radius={radius / (self._scale or 1.0):.3g}": weight
+            for radius, weight in zip(_RADII.tolist(), weights.tolist(), strict=True)
+        }
+
+    @property
+    def effective_nodes(self) -> float:
+        """The number of nodes that carry the posterior, as 1 / sum(weight^2).
+
+        Under about 4 to the power of the number of coefficients, raise `resolution`.
+        """
+        return float(1 / np.exp(2 * self._log_posterior).sum())
+
+    def _check_rows(self, X: ArrayLike) -> np.ndarray:
+        X = check_finite("X", X)
+        if X.ndim != 2 or X.shape[1] != self.n_features:
+            raise ValueError(f"X must have shape (n_rows, {self.n_features}), got {X.shape}.")
+        return X
+
+    def _log_likelihoods(self, x: np.ndarray, scale: float) -> tuple[np.ndarray, float]:
+        """Return ln p(class | x) by class and node, and the scale once x has been seen."""
+        norm = math.hypot(*x)
+        scale = scale or norm
+        if norm / MAX_RATIO > scale or norm == math.inf:
+            raise ValueError(
+                f"A row of X is too large: its norm is {norm:g}, and the largest radius is "
+                f"{float(_RADII[-1]) / scale:g}, so the scores could overflow."
+            )
+        margins = self._directions @ (x / (scale or 1.0))
+        scores = np.zeros((self.n_classes, len(self._lengths), len(margins)))
+        scores[1:] = self._lengths * margins.T[:, None, :]
+        return special.log_softmax(scores.reshape(self.n_classes, -1), axis=0), scale
