@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -45,6 +45,12 @@ class Part(Saved):
 
     def __init_subclass__(cls) -> None:
         _PARTS[cls.__name__] = cls
+
+    def replaced(self, **changes: Any) -> Self:
+        """Return a twin that shares every attribute but those given."""
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self), **changes)
+        return twin
 
 
 def _flatten_attributes(owner: Saved) -> dict[str, Any]:

@@ -1,0 +1,152 @@
+"""The frame of the practical experts: a robust centre and scale for each column.
+
+It is fitted to the first rows. After that, each column is watched through its latest
+off-centre values, and moves on its own if they no longer suit it.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .axis import AXIS, HUGE, LARGEST, extended, locate, settle
+from .compiler import Array, Record, Records, compiled
+from .saving import Part, record
+
+#: The frame is refitted, and the rows so far are replayed, after this many rows.
+REPLAYS = (4, 16, 64, 256)
+WARM_UP = REPLAYS[-1]
+
+# Thresholds are not round: discrete columns land on round ones, where rounding would decide.
+#: Ordinary coordinates are within this range.
+RANGE = 8.0137
+#: A coordinate this small says that the scale is far too large.
+SPECK = 1 / 256.137
+#: A column is reviewed when most of a batch of its off-centre values are out of range, or all
+#: are specks.
+BATCH, MOST = 16, 13
+
+COLUMN = record(
+    axis=AXIS,
+    extent=float,  # the largest coordinate that the gate has admitted
+    mature=np.int64,  # whether the scale rests on several values
+    batch=(float, BATCH),
+    count=np.int64,
+    far=np.int64,
+    specks=np.int64,
+    first_row=np.int64,
+)
+
+
+@compiled
+def watch_row(columns: Records, x: Array, row: int) -> bool:
+    """Show the frame a learned row; return whether a column is due for `Frame.review`."""
+    due = False
+    for j in range(len(x)):
+        column = columns[j]
+        settle(column.axis, x[j])
+        size = abs(locate(column.axis, x[j]))
+        if row >= WARM_UP and size > 0 and column.count < BATCH:
+            if column.count == 0:
+                column.first_row, column.far, column.specks = row, 0, 0
+            column.batch[column.count] = x[j]
+            column.count += 1
+            column.far += size > RANGE
+            column.specks += size < SPECK
+        if column.count == BATCH:
+            if column.mature and column.far < MOST and column.specks < BATCH:
+                column.count = 0
+            else:
+                due = True
+    return due
+
+
+def _middle(values: Array) -> tuple[Array, Array]:
+    """Return the lower and upper median of each column, leaving out NaN."""
+    ordered, count = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
+    each = np.arange(values.shape[1])
+    return ordered[(count - 1) // 2, each], ordered[count // 2, each]
+
+
+@np.errstate(over="ignore", invalid="ignore")
+def fit_columns(values: Array) -> Records:
+    """Return a record for each column of `values`, centred on its median."""
+    lower, upper = _middle(values)
+    centre = np.where(lower == upper, lower, lower / 2 + upper / 2)
+    gaps = np.clip(values - centre, -LARGEST, LARGEST)
+    typical, _ = _middle(np.where(gaps == 0, np.nan, np.abs(gaps)))
+    z = np.clip(gaps / typical, -RANGE, RANGE)
+    count = (~np.isnan(z)).sum(axis=0)
+    deviation = np.sqrt(np.nansum((z - np.nansum(z, axis=0) / count) ** 2, axis=0) / count)
+
+    columns = np.zeros(values.shape[1], COLUMN)
+    columns["axis"]["centre"] = centre
+    columns["axis"]["scale"] = np.nan_to_num(typical * np.maximum(deviation, 0.5))
+    columns["mature"] = (np.abs(gaps) > 0).sum(axis=0) >= BATCH // 2
+    return columns
+
+
+class Move(NamedTuple):
+    """Coordinate `position` of a row that starts with 1 changed: old = shift + stretch * new."""
+
+    position: int
+    shift: float
+    stretch: float
+    #: Whether the gate had been letting in the values that caused the move.
+    admitted: bool
+
+
+class Frame(Part):
+    def __init__(self) -> None:
+        self.columns: Records = np.zeros(0, COLUMN)
+        #: The first rows, as (target, weight, features); None once the warm-up is over.
+        self.kept: Array | None = np.zeros((0, 2))
+
+    def widened(self, n: int, started: bool) -> Frame:
+        kept = self.kept
+        if kept is not None:
+            kept = np.pad(kept, [(0, 0), (0, n - len(self.columns))])
+        return self.replaced(columns=extended(self.columns, n, started), kept=kept)
+
+    @property
+    def rows_to_keep(self) -> int:
+        return 0 if self.kept is None else WARM_UP - len(self.kept)
+
+    def keep(self, x: Array, y: float, weight: float) -> Array | None:
+        """Keep a row of the warm-up; return all the rows if it is time to replay them."""
+        assert self.kept is not None
+        rows = np.concatenate([self.kept, np.concatenate([(y, weight), x])[None]])
+        self.kept = rows if len(rows) < WARM_UP else None
+        return rows if len(rows) in REPLAYS else None
+
+    def review(self, rows: int) -> list[Move]:
+        """Refit the columns that are due, and say how their coordinates moved."""
+        due = np.flatnonzero(self.columns["count"] == BATCH)
+        return [move for j in due if (move := self._refit(int(j), rows))]
+
+    @np.errstate(over="ignore")
+    def _refit(self, j: int, rows: int) -> Move | None:
+        column = self.columns[j]
+        axis, mature = column["axis"], column["mature"]
+        column["count"], column["mature"] = 0, 1
+        centre, scale = axis.item()
+        gap = min(float(np.sort(np.abs(column["batch"] - centre))[BATCH // 2]), LARGEST)
+        new_centre, new_scale = fit_columns(column["batch"][:, None])["axis"][0].item()
+
+        sparse = rows - column["first_row"] > 2 * BATCH
+        if mature and not sparse and new_scale == 0:
+            return None  # a stuck sensor says nothing about the scale
+        walked_out = mature and scale < gap < 2 * RANGE * scale
+        if sparse or walked_out or new_scale == 0:
+            new_centre, new_scale = centre, gap
+        shift = min(max((new_centre - centre) / scale, -HUGE), HUGE)
+        stretch = min(max(new_scale / scale, 1 / HUGE), HUGE)
+        if max(abs(shift), stretch, 1 / stretch) < RANGE / 4:
+            return None
+
+        reach = max(float(column["extent"]), RANGE)
+        admitted = gap <= RANGE * reach * scale and stretch > 1 / RANGE
+        axis["centre"], axis["scale"] = new_centre, new_scale
+        column["extent"] = (reach + abs(shift)) / stretch if admitted else 0.0
+        return Move(j + 1, shift, stretch, admitted)

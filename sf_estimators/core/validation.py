@@ -1,0 +1,100 @@
+"""Checks of parameters and values that both adapters share, and the library's limits."""
+
+from __future__ import annotations
+
+import math
+import numbers
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from .compiler import Array
+
+MAX_FEATURES = 2048
+MAX_CLASSES = 1024
+MAX_BYTES = 2**31
+#: Squared errors of targets up to this size can be summed without overflow.
+MAX_TARGET = 1e150
+
+
+def check_choice(name: str, value: Any, choices: Collection[str]) -> None:
+    if not (isinstance(value, str) and value in choices):
+        raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
+
+
+def check_flag(name: str, value: Any) -> None:
+    if not isinstance(value, bool | np.bool_):
+        raise ValueError(f"{name} must be True or False; got {value!r}.")
+
+
+def _is_real(value: Any) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def check_optional_scale(name: str, value: Any) -> None:
+    if value is not None and not (_is_real(value) and 1e-100 <= float(value) <= 1e100):
+        raise ValueError(
+            f"{name} must be None or a positive number from 1e-100 to 1e100; got {value!r}."
+        )
+
+
+def check_budget(budget: Any) -> None:
+    whole = _is_real(budget) and isinstance(budget, numbers.Integral)
+    if budget is not None and not (whole and budget >= 1):
+        raise ValueError(f"budget must be None or a positive integer; got {budget!r}.")
+
+
+def check_coverage(coverage: Any) -> None:
+    if not (_is_real(coverage) and 0 < coverage < 1):
+        raise ValueError(f"coverage must be strictly between 0 and 1; got {coverage!r}.")
+
+
+def check_norm(norm: Any) -> None:
+    if not (_is_real(norm) and norm >= 0):
+        raise ValueError(f"norm must be a non-negative number; got {norm!r}.")
+
+
+def check_width(n_features: int) -> None:
+    if n_features > MAX_FEATURES:
+        raise ValueError(
+            f"Got {n_features:,} features, but this model holds at most {MAX_FEATURES:,}, as its "
+            "state grows with their square. Use SparseLinearClassifier for wide data, or select, "
+            "hash or project the features down first."
+        )
+
+
+def check_class_count(n_classes: int) -> None:
+    if n_classes > MAX_CLASSES:
+        raise ValueError(
+            f"Got {n_classes:,} classes, but this model holds at most {MAX_CLASSES:,}. Group the "
+            "rare labels, or use a regressor if the target is a quantity."
+        )
+
+
+def check_memory(n_floats: int, subject: str, advice: str) -> None:
+    if 8 * n_floats > MAX_BYTES:
+        raise ValueError(
+            f"{subject} would need {8 * n_floats / 2**30:,.1f} GiB of memory, and the limit is "
+            f"{MAX_BYTES / 2**30:g} GiB. {advice}"
+        )
+
+
+def check_targets(y: Array) -> None:
+    usable = np.abs(y) <= MAX_TARGET
+    if not usable.all():
+        raise ValueError(
+            f"The target must be finite, not missing, and at most {MAX_TARGET:g} in size; got "
+            f"{y[~usable][0]}. Drop such rows."
+        )
+
+
+def check_weights(weights: Array) -> None:
+    usable = (weights >= 0) & (weights < math.inf)
+    if not usable.all():
+        raise ValueError(f"A weight must be finite and not negative; got {weights[~usable][0]}.")
+
+
+def check_comparator(*parts: Array) -> None:
+    if not all(np.isfinite(part).all() for part in parts):
+        raise ValueError("The comparator's coefficients and intercept must be finite numbers.")
