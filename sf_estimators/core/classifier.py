@@ -230,7 +230,7 @@ class LinearClassifier(FramedLearner, Classifier):
         self._start_certified(self.n_classes, self.n_features + 1)
         self.state["charged"] = self.cumulative_loss
 
-    def _understudy(self, columns: Records, targets: Array) -> Self:
+    def _understudy(self, columns: Records, X: Array, y: Array) -> Self:
         n = self.n_features + 1
         understudy = self.replaced(
             state=np.zeros(1, STATE),

@@ -116,7 +116,8 @@ class FilterExperts(Part):
     Coordinates are clipped to the ordinary range; those past `doubt` are read as missing.
     """
 
-    def __init__(self, settings: Sequence[Sequence[float]]) -> None:
+    def __init__(self, settings: Sequence[Sequence[float]], always_full: bool = False) -> None:
+        self.always_full = always_full
         self.settings = np.array(settings, dtype=float)
         self.means = np.zeros((len(settings), 0, 0))
         self.covariances = np.zeros((len(settings), 0, 0, 0))
@@ -124,7 +125,7 @@ class FilterExperts(Part):
     def resized(self, n_classes: int, n: int) -> FilterExperts:
         """Return experts with more classes or columns, which start from the prior."""
         n_experts, classes, columns = self.means.shape
-        full = n_classes * n * n <= FULL_COVARIANCE
+        full = self.always_full or n_classes * n * n <= FULL_COVARIANCE
         grown = self.replaced(
             means=np.zeros((n_experts, n_classes, n)),
             covariances=np.zeros((n_experts, n_classes, n if full else 1, n)),
@@ -148,6 +149,11 @@ class FilterExperts(Part):
             f"logistic(prior={prior:g}" + (f", drift={drift:g})" if drift else ")")
             for prior, drift, _ in self.settings
         ]
+
+    def truncate(self, n: int) -> None:
+        """Return all but the first `n` columns to the prior."""
+        self.means[..., n:] = self.covariances[..., n:] = self.covariances[:, :, n:] = 0.0
+        self._variances()[..., n:] = self.settings[:, 0, None, None]
 
     def follow(self, move: Move) -> None:
         """Carry the experts over to a column's new coordinates."""

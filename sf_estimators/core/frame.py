@@ -87,6 +87,12 @@ def fit_columns(values: Array) -> Records:
     return columns
 
 
+@np.errstate(over="ignore", invalid="ignore")
+def clipped_coordinates(columns: Records, values: Array) -> Array:
+    z = (values - columns["axis"]["centre"]) / columns["axis"]["scale"]
+    return np.nan_to_num(z.clip(-RANGE, RANGE))
+
+
 class Move(NamedTuple):
     """Coordinate `position` of a row that starts with 1 changed: old = shift + stretch * new."""
 
@@ -137,8 +143,9 @@ class Frame(Part):
         sparse = rows - column["first_row"] > 2 * BATCH
         if mature and not sparse and new_scale == 0:
             return None  # a stuck sensor says nothing about the scale
-        walked_out = mature and scale < gap < 2 * RANGE * scale
-        if sparse or walked_out or new_scale == 0:
+        # Widening for a trend, rather than chasing it, makes its moves ever rarer.
+        trending = mature and RANGE / 2 * new_scale < scale < gap < 2 * RANGE * scale
+        if sparse or trending or new_scale == 0 or abs(new_centre - centre) < new_scale / 1.0137:
             new_centre, new_scale = centre, gap
         shift = min(max((new_centre - centre) / scale, -HUGE), HUGE)
         stretch = min(max(new_scale / scale, 1 / HUGE), HUGE)

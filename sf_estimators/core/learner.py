@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Iterable
 from typing import Any, Self
 
@@ -11,6 +12,8 @@ from . import intervals
 from .compiler import Array, Indices, Records
 from .saving import Part
 from .validation import check_class_count, check_coverage, check_width
+
+LONG_BATCH = 64
 
 
 class Learner(Part):
@@ -40,8 +43,11 @@ class Learner(Part):
         return wide
 
     def ready_for(self, X: Array) -> Self:
-        """Return the learner to teach these rows to: a copy, if one of them could fail."""
-        return self
+        """Return the learner to teach these rows to: a copy, if one of them could fail.
+
+        Any long batch could, by being interrupted.
+        """
+        return copy.deepcopy(self) if X.ndim == 2 and len(X) > LONG_BATCH else self
 
     def learn_one(self, x: Array, y: Any, weight: float) -> None:
         """Learn a row of positive weight."""
@@ -76,6 +82,8 @@ class Learner(Part):
 
 
 class Regressor(Learner):
+    target_shape: tuple[int, ...] = ()
+
     def __init__(self, state: np.dtype) -> None:
         self.state = np.zeros(1, state)
         self.errors: Array = np.zeros(intervals.WINDOW)

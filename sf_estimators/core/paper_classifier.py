@@ -1,4 +1,4 @@
-"""The paper's scale-free, adaptive, efficient logistic regression (Theorem 11), on raw rows.
+"""The paper's scale-free, adaptive, efficient logistic regression (Theorem 10), on raw rows.
 
 There is one expert for each bound U on the comparator's norm. It restarts whenever it has to
 double its bound X on the rows' norms, and sleeps once U X is too large.
@@ -141,4 +141,6 @@ class PaperClassifier(Classifier):
         penalty = (self.spent + self.bank.penalties) * squares.sum() / 2
         covers = (squares.max() <= NORMS**2) & (experts["reach"] <= MOST_REACH)
         bounds = experts["gap"] + penalty + self.votes["surprise"]
-        return max(float(bounds.min(where=covers, initial=math.inf) + self.state["charged"][0]), 0.0)
+        return max(
+            float(bounds.min(where=covers, initial=math.inf) + self.state["charged"][0]), 0.0
+        )

@@ -166,9 +166,9 @@ class LinearRegressor(FramedLearner, Regressor):
             certified=self.certified.widened(n_features + 1),
         )
 
-    def _understudy(self, columns: Records, targets: Array) -> Self:
+    def _understudy(self, columns: Records, X: Array, y: Array) -> Self:
         state = np.zeros(1, STATE)
-        state["target"]["column"] = fit_columns(targets[:, None])
+        state["target"]["column"] = fit_columns(y[:, None])
         return self.replaced(
             state=state,
             errors=np.zeros_like(self.errors),

@@ -69,6 +69,11 @@ class RidgeExperts(Part):
     def coefficients(self) -> Array:
         return np.array([givens.minimiser(factor) for factor in self.factors])
 
+    def truncate(self, n: int) -> None:
+        """Forget all but the first `n` columns. What is left is ridge on those alone."""
+        fresh = givens.fresh(self.settings[:, 1], self.factors.shape[1])
+        self.factors[:, n:], self.factors[:, :n, n:-1] = fresh[:, n:], 0.0
+
     def follow(self, move: Move) -> None:
         """Carry the experts over to a column's new coordinates."""
         j = move.position

@@ -50,6 +50,11 @@ def check_coverage(coverage: Any) -> None:
         raise ValueError(f"coverage must be strictly between 0 and 1; got {coverage!r}.")
 
 
+def check_norm_alone(coef: Any, intercept: Any) -> None:
+    if coef is not None or np.any(intercept):
+        raise ValueError("Give the comparator either by its norm or by its coefficients, not both.")
+
+
 def check_norm(norm: Any) -> None:
     if not (_is_real(norm) and norm >= 0):
         raise ValueError(f"norm must be a non-negative number; got {norm!r}.")

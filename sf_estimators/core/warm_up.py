@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any, Self
 
-from .compiler import Array, Indices
+from .compiler import Array, Indices, Records
 from .frame import Frame, Move, fit_columns
 from .learner import Learner, no_proof
 
@@ -29,8 +29,8 @@ class FramedLearner(Learner):
         """Learn rows until the frame is due for a review; return how many."""
         raise NotImplementedError
 
-    def _understudy(self, columns: Any, targets: Array) -> Self:
-        """Return a twin with these frame columns, fresh practical experts and no certified ones."""
+    def _understudy(self, columns: Records, X: Array, y: Array) -> Self:
+        """Return a twin to replay these rows: on `columns`, with fresh practical experts only."""
         raise NotImplementedError
 
     def _adopt(self, understudy: Self) -> None:
@@ -38,6 +38,10 @@ class FramedLearner(Learner):
         raise NotImplementedError
 
     def _follow(self, move: Move) -> None:
+        raise NotImplementedError
+
+    def _expert_names(self) -> list[str]:
+        """Return the names of all but the certified experts."""
         raise NotImplementedError
 
     def learn_one(self, x: Array, y: Any, weight: float) -> None:
@@ -56,7 +60,7 @@ class FramedLearner(Learner):
             self._review()
 
     def _replay(self, rows: Array, target_type: type) -> None:
-        understudy = self._understudy(fit_columns(rows[:, 2:]), rows[:, 0])
+        understudy = self._understudy(fit_columns(rows[:, 2:]), rows[:, 2:], rows[:, 0])
         for row in rows:
             understudy._step(row[2:], target_type(row[0]), float(row[1]))
         self._adopt(understudy)

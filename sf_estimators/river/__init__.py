@@ -1,0 +1,18 @@
+"""Estimators for river: they learn from one dict at a time, or from pandas and polars frames."""
+
+from .aggregated import AggregatedClassifier, AggregatedRegressor
+from .kernel import AKAARRegressor, KernelLogisticClassifier
+from .linear import AdaptiveLogisticClassifier, AdaptiveVAWRegressor
+from .mean import AdaptiveMeanRegressor
+from .sparse import SparseLinearClassifier
+
+__all__ = [
+    "AKAARRegressor",
+    "AdaptiveLogisticClassifier",
+    "AdaptiveMeanRegressor",
+    "AdaptiveVAWRegressor",
+    "AggregatedClassifier",
+    "AggregatedRegressor",
+    "KernelLogisticClassifier",
+    "SparseLinearClassifier",
+]

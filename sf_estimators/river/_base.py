@@ -1,0 +1,274 @@
+"""What the river estimators share: reading rows, and handing them to a core learner."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from typing import Any
+
+import numpy as np
+from river import base
+from river.utils import dataframe
+
+from ..core.compiler import Array
+from ..core.saving import Saved
+from ..core.validation import check_comparator
+from . import _frames, _labels, _values
+from ._columns import Keys
+from ._explain import explain
+
+Features = Mapping[Any, Any]
+
+
+class Estimator(Saved):
+    """Input is read, and the learner grown to suit it, before anything is changed."""
+
+    _learner: Any
+    _columns: Any
+
+    def _read(self, x: Features, learning: bool) -> tuple[Any, Any, Keys]:
+        """Return the row, a learner with room for it, and its new keys."""
+        row, new = self._columns.read(x, learning)
+        return row, self._with_room(new) if new else self._learner, new
+
+    def _read_frame(self, X: Any, learning: bool) -> tuple[Any, Any, Keys]:
+        rows, new = self._columns.read_frame(X, learning)
+        return rows, self._with_room(new), new
+
+    def _with_room(self, new: Keys) -> Any:
+        width = self._columns.width(len(new))
+        return self._learner.widened(width) if width > self._learner.n_features else self._learner
+
+    def _commit(self, learner: Any, new: Keys) -> None:
+        self._learner = learner
+        if new:
+            self._columns.add(new)
+
+    def _by_feature(self, theta: Array) -> dict[Hashable, float]:
+        values = theta.tolist()
+        return {key: values[slot] for key, slot in self._columns.slots.items()}
+
+    def _comparator(self, coef: Features, intercept: Any) -> Array:
+        """Return (intercept, coefficients). A feature that never occurred has no effect."""
+        _values.check_mapping("coef", coef)
+        given = np.array([_values.number("A coefficient", v) for v in (intercept, *coef.values())])
+        check_comparator(given)
+        theta, slots = np.zeros(self._columns.width() + 1), self._columns.slots
+        theta[0] = given[0]
+        for key, value in zip(coef, given[1:], strict=True):
+            if key in slots:
+                theta[slots[key]] = value
+        return theta
+
+    @property
+    def cumulative_loss(self) -> float:
+        """The summed loss of the forecasts so far, unweighted: half squared error, or log loss."""
+        return self._learner.cumulative_loss
+
+
+class Mixture(Estimator):
+    @property
+    def expert_weights(self) -> dict[str, float]:
+        """Each expert's weight in the mixture, by name. The weights sum to 1."""
+        return self._learner.expert_weights()
+
+
+class Intervals:
+    _learner: Any
+    predict_one: Any
+
+    def predict_interval_one(self, x: Features, coverage: float = 0.9) -> tuple[float, float]:
+        """Return an interval, lower end first, that holds the target about `coverage` of the time.
+
+        It is calibrated on the model's latest 256 errors, and infinite until there is one.
+        """
+        half_width, forecast = float(self._learner.half_width(coverage)), self.predict_one(x)
+        return forecast - half_width, forecast + half_width
+
+
+class Regressor(Mixture, Intervals, base.MiniBatchRegressor):
+    def learn_one(self, x: Features, y: float, w: float = 1.0) -> None:  # type: ignore[override]
+        """Learn from one row. `w` is its weight, relative to the other rows'."""
+        row, learner, new = self._read(x, True)
+        y, w = _values.target(y), _values.weight(w)
+        if w > 0:
+            learner = learner.ready_for(row)
+            learner.learn_one(row, y, w)
+            self._commit(learner, new)
+
+    def predict_one(self, x: Features) -> float:
+        """Forecast the target of one row."""
+        row, learner, _ = self._read(x, False)
+        return learner.predict_one(row)
+
+    def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
+        """Learn from the rows of a frame, in order. `w` is one weight, or one for each row."""
+        rows, learner, new = self._read_frame(_frames.frame(X), True)
+        targets, weights = _frames.targets(y, len(rows)), _frames.weights(w, len(rows))
+        counted = weights > 0
+        if counted.any():
+            rows = rows if counted.all() else rows[counted]
+            learner = learner.ready_for(rows)
+            learner.learn(rows, targets[counted], weights[counted])
+            self._commit(learner, new)
+
+    def predict_many(self, X: Any) -> Any:
+        """Forecast each row of a frame; the result is a series of the same library."""
+        X = _frames.frame(X)
+        rows, learner, _ = self._read_frame(X, False)
+        return dataframe.to_native_series(learner.predict(rows), name=None, like=X)
+
+    def regret_bound(self, coef: Features | None = None, intercept: float = 0.0) -> float:
+        """Return a proven bound on `cumulative_loss` minus a linear model's loss on the same rows.
+
+        Parameters
+        ----------
+        coef
+            The comparator's weight for each feature, in your units. One left out is 0.
+        intercept
+            The comparator's intercept.
+
+        Returns
+        -------
+        The bound, which is infinite for a comparator that no expert covers. A `ValueError` says
+        why if no proof ran.
+        """
+        theta = self._comparator({} if coef is None else coef, intercept)
+        return self._learner.regret_bound(theta[1:], theta[0])
+
+
+class Classifier(Estimator, base.MiniBatchClassifier):
+    _labels: _labels.Labels
+
+    def _start(self, learner: Any, classes: Any) -> None:
+        self._labels = _labels.announced(classes)
+        self._learner = learner.with_labels(len(self._labels))
+
+    @property
+    def _multiclass(self) -> bool:
+        return True
+
+    def learn_one(self, x: Features, y: Hashable, w: float = 1.0) -> None:
+        """Learn from one row. `w` is its weight, relative to the other rows'."""
+        row, learner, new = self._read(x, True)
+        labels, w = self._labels, _values.weight(w)
+        if not (type(y) in (bool, int, str) and y in labels):
+            labels = _labels.including(labels, y)
+        if w == 0:
+            return
+        if labels is self._labels:
+            learner = learner.ready_for(row)
+            learner.learn_one(row, labels[y], w)
+        else:
+            learner = learner.with_labels(len(labels)).ready_for(row)
+            learner.learn_unscored(row, labels[y], w)
+            self._labels = labels
+        self._commit(learner, new)
+
+    def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
+        """Learn from the rows of a frame, in order. `w` is one weight, or one for each row."""
+        rows, learner, new = self._read_frame(_frames.frame(X), True)
+        given, weights = _frames.labels(y, rows.shape[0]), _frames.weights(w, rows.shape[0])
+        for label in given:
+            _labels.check_label(label)
+        counted = np.flatnonzero(weights)
+        rows, weights = rows[counted], weights[counted]
+
+        labels, codes, debuts = self._labels, np.empty(len(counted), np.int64), {}
+        for t, position in enumerate(counted.tolist()):
+            if given[position] not in labels:
+                labels = _labels.including(labels, given[position])
+                debuts[t] = len(labels)
+            codes[t] = labels[given[position]]
+        if debuts:
+            learner.with_labels(len(labels)).ready_for(rows)  # meets any limit before learning
+
+        learner, start = learner.ready_for(rows), 0
+        for t, n_labels in debuts.items():
+            learner.learn(rows[start:t], codes[start:t], weights[start:t])
+            learner, start = learner.with_labels(n_labels), t + 1
+            learner.learn_unscored(self._columns.row(rows, t), int(codes[t]), float(weights[t]))
+        learner.learn(rows[start:], codes[start:], weights[start:])
+        if len(counted):
+            self._labels = labels
+            self._commit(learner, new)
+
+    def _probabilities(self, forecasts: Array) -> Array:
+        return forecasts
+
+    def predict_proba_one(self, x: Features, **kwargs: Any) -> dict[Any, float]:
+        """Return the probability of each known label; `{}` while none is known."""
+        row, learner, _ = self._read(x, False)
+        p = self._probabilities(learner.predict_one(row))
+        if len(self._labels) < 2:
+            return dict.fromkeys(self._labels, 1.0)
+        return dict(zip(self._labels, p.tolist()))  # noqa: B905  (the keyword is slow)
+
+    def predict_one(self, x: Features, **kwargs: Any) -> Any:
+        """Return the likeliest label; `None` while none is known."""
+        row, learner, _ = self._read(x, False)
+        return self._likeliest(learner.predict_one(row)[None])[0]
+
+    def predict_proba_many(self, X: Any) -> Any:
+        """Return a frame of the same library, with a column for each known label."""
+        X = _frames.frame(X)
+        rows, learner, _ = self._read_frame(X, False)
+        P = self._probabilities(learner.predict(rows))
+        P = P if len(self._labels) > 1 else np.ones((len(X), len(self._labels)))
+        return dataframe.to_native_frame(P, like=X, columns=list(self._labels))
+
+    def predict_many(self, X: Any) -> Any:
+        """Return the likeliest label of each row, as a series of the same library."""
+        X = _frames.frame(X)
+        rows, learner, _ = self._read_frame(X, False)
+        return dataframe.to_native_series(self._likeliest(learner.predict(rows)), name=None, like=X)
+
+    def _likeliest(self, forecasts: Array) -> list[Any]:
+        labels = list(self._labels) or [None]
+        return [labels[k] for k in forecasts[:, : len(labels)].argmax(axis=1).tolist()]
+
+    def regret_bound(
+        self, coef: Mapping[Any, Features], intercept: Mapping[Any, float] | None = None
+    ) -> float:
+        """Return a proven bound on `cumulative_loss` minus a linear model's loss on the same rows.
+
+        Parameters
+        ----------
+        coef
+            For each label, the comparator's weight for each feature, in your units. Whatever is
+            left out is 0.
+        intercept
+            For each label, the comparator's intercept.
+
+        Returns
+        -------
+        The bound, which is infinite for a comparator that no expert covers. A `ValueError` says
+        why if no proof ran.
+        """
+        intercept = intercept or {}
+        _values.check_mapping("coef", coef)
+        _values.check_mapping("intercept", intercept)
+        for label, weights in coef.items():
+            _values.check_mapping(f"coef[{label!r}] (coef is a dict by label)", weights)
+        rows = [self._comparator(coef.get(k, {}), intercept.get(k, 0.0)) for k in self._labels]
+        theta = np.reshape(rows, (len(rows), self._columns.width() + 1))
+        return self._learner.regret_bound(theta[:, 1:], theta[:, 0])
+
+
+class LinearClassifier(Classifier):
+    @property
+    def weights(self) -> dict[Any, dict[Any, float]]:
+        """For each label, the current weight of each feature, in your units."""
+        theta = self._learner.coefficients()
+        return {label: self._by_feature(theta[k]) for label, k in self._labels.items()}
+
+    @property
+    def intercept(self) -> dict[Any, float]:
+        """The current intercept of each label."""
+        theta = self._learner.coefficients()
+        return {label: float(theta[k, 0]) for label, k in self._labels.items()}
+
+    def debug_one(self, x: Features, decimals: int = 5) -> str:
+        """Return a table of each feature's contribution to the score of the likeliest label."""
+        label = self.predict_one(x)
+        table = explain(x, self.weights.get(label, {}), self.intercept.get(label, 0.0), decimals)
+        return f"Score of {label!r}\n{table}"

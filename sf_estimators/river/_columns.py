@@ -1,0 +1,116 @@
+"""From dicts and frames to the rows that a learner takes, dense or sparse.
+
+Reading changes nothing. It returns the keys that are new, which `add` takes once the rows have
+been learned.
+"""
+
+from __future__ import annotations
+
+import math
+import operator
+import struct
+from collections.abc import Hashable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from ..core.compiler import Array
+from ..core.saving import Part
+from ..core.sparse import Row
+from ..core.validation import check_width
+from ..core.vocabulary import Vocabulary
+from . import _frames
+from ._values import PLAIN, canonical, check_mapping, feature
+
+if TYPE_CHECKING:
+    import narwhals.stable.v2 as nw
+    from scipy.sparse import csr_array
+
+Keys = Sequence[Hashable]
+
+
+class DenseColumns(Part):
+    _derived = ("_get", "_pack")
+
+    def __init__(self) -> None:
+        #: Slots count from 1, as they do in a learner's coefficients.
+        self.slots: dict[Hashable, int] = {}
+        self._derive()
+
+    def _derive(self) -> None:
+        n = len(self.slots)
+        # An itemgetter of one key returns no tuple, so one key takes the general path.
+        self._get = operator.itemgetter(*self.slots) if n > 1 else None
+        self._pack = struct.Struct(f"{n}d{8 * (self.width() - n)}x").pack
+
+    def width(self, n_new: int = 0) -> int:
+        """Return the length of a row. Wide rows end in spare zeros, to make regrowing rare."""
+        n = len(self.slots) + n_new
+        check_width(n)
+        return n if n <= 256 else -(-n // 32) * 32
+
+    def add(self, keys: Keys) -> None:
+        self.slots = self._including(keys)
+        self._derive()
+
+    def _including(self, keys: Keys) -> dict[Hashable, int]:
+        if not keys:
+            return self.slots
+        return self.slots | {key: slot for slot, key in enumerate(keys, len(self.slots) + 1)}
+
+    def read(self, x: Mapping[Hashable, Any], learning: bool) -> tuple[Array, Keys]:
+        # The quick path: the usual keys, all with finite numbers. A dict subclass may invent keys.
+        if type(x) is dict and len(x) == len(self.slots) and self._get:
+            try:
+                values = self._get(x)
+                if PLAIN.issuperset(map(type, values)) and math.isfinite(math.fsum(values)):
+                    return np.frombuffer(bytearray(self._pack(*values))), ()
+            except (KeyError, OverflowError, ValueError):
+                pass
+        check_mapping("x", x)
+        new = canonical(key for key in x if key not in self.slots)
+        row, slots = np.zeros(self.width(len(new))), self._including(new)
+        for key, value in x.items():
+            row[slots[key] - 1] = feature(key, value)
+        return row, new
+
+    def read_frame(self, X: nw.DataFrame[Any], learning: bool) -> tuple[Array, Keys]:
+        new = canonical(key for key in X.columns if key not in self.slots)
+        rows, slots = np.zeros((len(X), self.width(len(new)))), self._including(new)
+        for key in X.columns:
+            rows[:, slots[key] - 1] = _frames.column(X, key)
+        return rows, new
+
+    @staticmethod
+    def row(rows: Array, t: int) -> Array:
+        return rows[t]
+
+
+class SparseColumns(Vocabulary):
+    def width(self, n_new: int = 0) -> int:
+        return len(self.slots) + n_new
+
+    def read(self, x: Mapping[Hashable, Any], learning: bool) -> tuple[Row, Keys]:
+        check_mapping("x", x)
+        entries, unknown, slots = [(0, 1.0)], {}, self.slots
+        for key, value in x.items():
+            if not (type(value) is int and abs(value) < 2**53):
+                value = feature(key, value)
+            if abs(value) > 0:
+                if key in slots:
+                    entries.append((slots[key], value))
+                elif learning:
+                    unknown[key] = value
+        entries.sort()  # so that key order does not even change the rounding
+        new = canonical(unknown) if unknown else ()
+        entries.extend((slot, unknown[key]) for slot, key in enumerate(new, len(slots) + 1))
+        used, values = zip(*entries, strict=True)
+        return Row(np.array(used, np.int64), np.array(values, float)), new
+
+    def read_frame(self, X: nw.DataFrame[Any], learning: bool) -> tuple[csr_array, Keys]:
+        return self.encode(_frames.sparse_matrix(X), X.columns, learning)
+
+    @staticmethod
+    def row(rows: csr_array, t: int) -> Row:
+        span = slice(rows.indptr[t], rows.indptr[t + 1])
+        return Row(rows.indices[span].astype(np.int64), rows.data[span])

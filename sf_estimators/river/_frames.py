@@ -1,0 +1,87 @@
+"""Data frames and series of any library that narwhals supports, checked and turned into arrays."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Iterator
+from functools import partial
+from typing import Any
+
+import narwhals.stable.v2 as nw
+import numpy as np
+import scipy
+
+from ..core.compiler import Array
+from ..core.validation import check_targets, check_weights
+from . import _values
+
+
+def frame(X: Any) -> nw.DataFrame[Any]:
+    wrapped = nw.from_native(X, eager_only=True, pass_through=True)
+    if not isinstance(wrapped, nw.DataFrame):
+        raise TypeError(f"X must be a pandas or polars DataFrame; got {type(X).__name__}.")
+    return wrapped
+
+
+def _floats(values: Any, convert: Callable[[Any], float]) -> Array:
+    if isinstance(values, nw.Series):
+        numeric = values.dtype.is_numeric() or values.dtype == nw.Boolean
+        values = values.to_numpy() if numeric else values.to_list()
+    if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiub":
+        return values.astype(float)
+    return np.array([convert(value) for value in values], dtype=float)
+
+
+def column(X: nw.DataFrame[Any], key: Any) -> Array:
+    values = _floats(X.get_column(key), partial(_values.feature, key))
+    if np.isinf(values).any():
+        raise _values.infinite_feature(key)
+    return values
+
+
+def _is_sparse(X: nw.DataFrame[Any]) -> bool:
+    """Say whether this is a pandas frame whose columns all leave out zeros or missing values."""
+    if not (X.columns and X.implementation.is_pandas()):
+        return False
+    fills = {getattr(dtype, "fill_value", "dense") for dtype in X.to_native().dtypes}
+    return all(_values.is_missing(fill) or fill == 0 for fill in fills)
+
+
+def sparse_matrix(X: nw.DataFrame[Any]) -> Any:
+    if _is_sparse(X):
+        matrix = scipy.sparse.coo_array(X.to_native().sparse.to_coo(), dtype=float)
+        if not np.isinf(matrix.data).any():  # otherwise `column` finds the feature to name
+            return matrix
+    columns = [scipy.sparse.coo_array(column(X, key)[:, None]) for key in X.columns]
+    return scipy.sparse.hstack([scipy.sparse.coo_array((len(X), 0)), *columns])
+
+
+def rows(X: nw.DataFrame[Any]) -> Iterator[dict[Hashable, Any]]:
+    return (dict(zip(X.columns, row, strict=True)) for row in X.iter_rows())
+
+
+def _one_per_row(name: str, values: Any, n_rows: int) -> Any:
+    values = nw.from_native(values, allow_series=True, pass_through=True)
+    if len(getattr(values, "shape", "1")) != 1 or not hasattr(values, "__len__"):
+        raise ValueError(f"{name} must be a series, with one value for each row of X.")
+    if len(values) != n_rows:
+        raise ValueError(f"X has {n_rows} rows, but {name} has {len(values)}.")
+    return values
+
+
+def targets(y: Any, n_rows: int) -> Array:
+    values = _floats(_one_per_row("y", y, n_rows), _values.target)
+    check_targets(values)
+    return values
+
+
+def labels(y: Any, n_rows: int) -> list[Hashable]:
+    values = _one_per_row("y", y, n_rows)
+    return values.to_list() if isinstance(values, nw.Series) else list(values)
+
+
+def weights(w: Any, n_rows: int) -> Array:
+    if isinstance(w, str) or not hasattr(w, "__len__"):
+        return np.full(n_rows, _values.weight(w))
+    values = _floats(_one_per_row("w", w, n_rows), _values.weight)
+    check_weights(values)
+    return values

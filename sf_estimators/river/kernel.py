@@ -1,0 +1,139 @@
+"""A-KAAR and kernel logistic regression."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable
+
+from ..core import assembly
+from ..core.kernels import Kernel
+from ..core.validation import check_norm_alone
+from ._base import Classifier, Features, Mixture, Regressor
+from ._columns import DenseColumns
+
+
+class AKAARRegressor(Regressor):
+    """Nonlinear regression in bounded memory, with no kernel width or penalty to choose.
+
+    It adds kernel ridge experts of several widths and penalties to `AdaptiveVAWRegressor`, and
+    reads rows as that does. A row costs O(budget^2 + d^2) for d features.
+
+    Parameters
+    ----------
+    method
+        `"auto"` is accurate and keeps the linear model's regret bound. `"fast"` drops the experts
+        that are there for the bound. `"paper"` is the published A-KAAR on raw features, with a
+        bound against every function in the kernel's space.
+    alpha
+        `None` adapts the penalty. With `method="paper"`, a number runs KAAR-sf(alpha) alone.
+        Otherwise it adds an expert for each width.
+    drift
+        Whether to include linear experts that forget old rows. `"paper"` has none.
+    kernel
+        `"matern12"`, `"matern32"`, `"matern52"`, `"rbf"`, `"linear"`, or a positive definite
+        function from two 2-D arrays to their kernel matrix.
+    gamma
+        `None` mixes several widths, or means 1 / d in `"paper"`. A number fixes the length scale
+        at 1 / sqrt(2 gamma), in raw units for `"paper"` and in standardised ones otherwise.
+        Linear and callable kernels ignore it.
+    budget
+        How many past rows each width keeps. `None` keeps all: exact, but O(t^2) at row t.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> from sf_estimators.river import AKAARRegressor
+
+    >>> stream = datasets.synth.Friedman(seed=0).take(2000)
+    >>> evaluate.progressive_val_score(stream, AKAARRegressor(), metrics.R2())
+    R2: 0.8...
+
+    References
+    ----------
+    Mayo, Hadiji and van Erven (2022). Scale-free Unconstrained Online Learning for Curved Losses.
+    """
+
+    def __init__(
+        self,
+        method: str = "auto",
+        alpha: float | None = None,
+        drift: bool = True,
+        kernel: Kernel = "matern32",
+        gamma: float | None = None,
+        budget: int | None = 256,
+    ):
+        self.method = method
+        self.alpha = alpha
+        self.drift = drift
+        self.kernel = kernel
+        self.gamma = gamma
+        self.budget = budget
+        self._learner = assembly.kernel_regressor(method, alpha, drift, kernel, gamma, budget)
+        self._columns = DenseColumns()
+
+    def regret_bound(
+        self, coef: Features | None = None, intercept: float = 0.0, *, norm: float | None = None
+    ) -> float:
+        """Return a proven bound on `cumulative_loss` minus a comparator's loss on the same rows.
+
+        With `method="auto"`, give a linear comparator's `coef` (a dict by feature) and
+        `intercept`. With `method="paper"`, give `norm`: the bound covers every function of at
+        most that norm in the kernel's space.
+        """
+        if norm is None:
+            return super().regret_bound(coef, intercept)
+        check_norm_alone(coef, intercept)
+        return self._learner.norm_bound(norm)
+
+
+class KernelLogisticClassifier(Mixture, Classifier):
+    """Nonlinear classification in bounded memory, with no kernel width or penalty to choose.
+
+    It adds kernel experts of several widths and priors to `AdaptiveLogisticClassifier`, reads
+    rows and labels as that does, and keeps its bound against linear models. With a Matérn kernel
+    it is a constructive stand-in for the paper's result on Besov spaces, which gives no
+    algorithm; it does not carry that guarantee. A row costs O(K (budget^2 + d^2)) for K classes.
+
+    Parameters
+    ----------
+    method
+        `"auto"` reports a regret bound. `"fast"` drops the experts that are there for it.
+    drift
+        Whether to include linear experts that forget old rows.
+    kernel
+        `"matern12"`, `"matern32"`, `"matern52"`, `"rbf"`, `"linear"`, or a positive definite
+        function from two 2-D arrays to their kernel matrix.
+    gamma
+        `None` mixes several widths. A number fixes the length scale at 1 / sqrt(2 gamma), in
+        standardised units. Linear and callable kernels ignore it.
+    budget
+        How many past rows each width keeps. `None` keeps all, at O(t^2) at row t.
+    classes
+        Labels that are known beforehand. Others are added as they come.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> from sf_estimators.river import KernelLogisticClassifier
+
+    >>> stream = datasets.Bananas().take(2000)
+    >>> evaluate.progressive_val_score(stream, KernelLogisticClassifier(), metrics.Accuracy())
+    Accuracy: 8...%
+    """
+
+    def __init__(
+        self,
+        method: str = "auto",
+        drift: bool = True,
+        kernel: Kernel = "matern32",
+        gamma: float | None = None,
+        budget: int | None = 128,
+        classes: Collection[Hashable] | None = None,
+    ):
+        self.method = method
+        self.drift = drift
+        self.kernel = kernel
+        self.gamma = gamma
+        self.budget = budget
+        self.classes = classes
+        self._start(assembly.kernel_classifier(method, drift, kernel, gamma, budget), classes)
+        self._columns = DenseColumns()

@@ -1,0 +1,117 @@
+"""Adaptive VAW and adaptive logistic regression."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable
+from typing import Any
+
+from ..core import assembly
+from ._base import Features, LinearClassifier, Mixture, Regressor
+from ._columns import DenseColumns
+from ._explain import explain
+
+
+class AdaptiveVAWRegressor(Regressor):
+    """Linear regression that needs no scaler, learning rate or penalty.
+
+    It runs a few ridge and Vovk-Azoury-Warmuth (VAW) forecasters and mixes them by their past
+    errors. Features and target may be in any units. An absent key is 0; `None` and NaN are
+    missing. A row costs O(d^2) for d features, of which there may be 2,048.
+
+    Parameters
+    ----------
+    method
+        `"auto"` is accurate and reports a regret bound. `"fast"` drops the experts that are there
+        for the bound. `"paper"` is the published algorithm, with raw features and no intercept.
+    alpha
+        `None` adapts the penalty. With `method="paper"`, a number runs the single forecaster with
+        penalty `alpha` times the first non-zero row's squared norm. Otherwise it adds an expert.
+    drift
+        Whether to include experts that forget old rows. `"paper"` has none.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> from sf_estimators.river import AdaptiveVAWRegressor
+
+    >>> model = AdaptiveVAWRegressor()
+    >>> evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
+    MAE: 0.23...
+
+    The model's loss is provably close to that of any linear model, such as trusting one poll.
+
+    >>> model.regret_bound({"gallup": 1.0}) < 10_000
+    True
+
+    References
+    ----------
+    Mayo, Hadiji and van Erven (2022). Scale-free Unconstrained Online Learning for Curved Losses.
+    """
+
+    def __init__(self, method: str = "auto", alpha: float | None = None, drift: bool = True):
+        self.method = method
+        self.alpha = alpha
+        self.drift = drift
+        self._learner = assembly.linear_regressor(method, alpha, drift)
+        self._columns = DenseColumns()
+
+    @property
+    def weights(self) -> dict[Any, float]:
+        """The experts' mean weight for each feature, in your units.
+
+        A summary of the model: the forecast itself is shrunk, clipped and mixed.
+        """
+        return self._by_feature(self._learner.coefficients())
+
+    @property
+    def intercept(self) -> float:
+        """The intercept that goes with `weights`."""
+        return float(self._learner.coefficients()[0])
+
+    def debug_one(self, x: Features, decimals: int = 5) -> str:
+        """Return a table of each feature's contribution, according to `weights`."""
+        return explain(x, self.weights, self.intercept, decimals)
+
+
+class AdaptiveLogisticClassifier(Mixture, LinearClassifier):
+    """Binary and multiclass logistic regression that needs no scaler, learning rate or penalty.
+
+    It runs a few second-order learners and mixes them by their past log loss. Features may be in
+    any units. An absent key is 0; `None` and NaN are missing. Labels are any hashable values, and
+    a new one may come at any row. A row costs O(K d^2) for K classes and d features, and O(K d)
+    on very wide problems.
+
+    Parameters
+    ----------
+    method
+        `"auto"` is accurate and reports a regret bound. `"fast"` drops the experts that are there
+        for the bound. `"paper"` is the published algorithm, with raw features and no intercept.
+    drift
+        Whether to include experts that forget old rows. `"paper"` has none.
+    classes
+        Labels that are known beforehand. Others are added as they come.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> from sf_estimators.river import AdaptiveLogisticClassifier
+
+    >>> model = AdaptiveLogisticClassifier()
+    >>> evaluate.progressive_val_score(datasets.Phishing(), model, metrics.Accuracy())
+    Accuracy: 89...%
+
+    References
+    ----------
+    Mayo, Hadiji and van Erven (2022). Scale-free Unconstrained Online Learning for Curved Losses.
+
+    Agarwal, Kale and Zimmert (2022). Efficient Methods for Online Multiclass Logistic Regression.
+    """
+
+    def __init__(
+        self, method: str = "auto", drift: bool = True, classes: Collection[Hashable] | None = None
+    ):
+        self.method = method
+        self.drift = drift
+        self.classes = classes
+        self._start(assembly.linear_classifier(method, drift), classes)
+        self._columns = DenseColumns()

@@ -1,0 +1,55 @@
+"""Classification of text and other wide, sparse rows."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Hashable
+
+from ..core import assembly
+from ..core.compiler import Array
+from ..core.sparse import probabilities
+from ._base import LinearClassifier
+from ._columns import SparseColumns
+
+
+class SparseLinearClassifier(LinearClassifier):
+    """A linear classifier for wide, sparse rows that needs no scaler or learning rate.
+
+    A row costs O(K) for each of its non-zero features, with K classes, and memory grows with the
+    keys seen. Rescaling a feature changes nothing; shifting one does. Absent keys, `None` and NaN
+    are 0. On dense rows, `AdaptiveLogisticClassifier` learns much faster.
+
+    Parameters
+    ----------
+    loss
+        `"log"`, or `"hinge"`, which gives no probabilities. `cumulative_loss` sums this loss.
+    classes
+        Labels that are known beforehand. Others are added as they come.
+
+    Examples
+    --------
+    >>> from river import feature_extraction
+    >>> from sf_estimators.river import SparseLinearClassifier
+
+    >>> model = feature_extraction.BagOfWords() | SparseLinearClassifier()
+    >>> for text, liked in [("a fine film", True), ("a dull film", False)] * 20:
+    ...     model.learn_one(text, liked)
+    >>> model.predict_one("dull and long")
+    False
+
+    References
+    ----------
+    Kempka, Kotlowski and Warmuth (2019). Adaptive Scale-Invariant Online Algorithms for Learning
+    Linear Models.
+    """
+
+    def __init__(self, loss: str = "log", classes: Collection[Hashable] | None = None):
+        self.loss = loss
+        self.classes = classes
+        self._start(assembly.sparse_classifier(loss), classes)
+        self._columns = SparseColumns()
+
+    def _probabilities(self, forecasts: Array) -> Array:
+        if self._learner.hinge:
+            raise NotImplementedError('loss="hinge" gives no probabilities; use loss="log".')
+        probabilities(forecasts.reshape(-1, forecasts.shape[-1]))
+        return forecasts

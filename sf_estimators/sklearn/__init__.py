@@ -1,0 +1,15 @@
+"""Estimators for scikit-learn: `fit` in one pass, `partial_fit` on a stream."""
+
+from .kernel import AKAARRegressor, KernelLogisticClassifier
+from .linear import AdaptiveLogisticClassifier, AdaptiveVAWRegressor
+from .mean import AdaptiveMeanRegressor
+from .sparse import SparseLinearClassifier
+
+__all__ = [
+    "AKAARRegressor",
+    "AdaptiveLogisticClassifier",
+    "AdaptiveMeanRegressor",
+    "AdaptiveVAWRegressor",
+    "KernelLogisticClassifier",
+    "SparseLinearClassifier",
+]

@@ -1,0 +1,152 @@
+"""What the scikit-learn estimators share: validation, and handing rows to a core learner."""
+
+from __future__ import annotations
+
+import numbers
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.utils import Tags, check_array, check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from ..core.compiler import Array
+from ..core.saving import Saved
+from ..core.validation import check_comparator, check_flag, check_weights
+from ._chunks import chunks
+
+
+class Estimator(Saved, BaseEstimator):
+    """`fit` is a reset, and then the routine behind `partial_fit` on shuffled rows."""
+
+    shuffle: bool
+    random_state: Any
+    verbose: bool
+    _learner: Any
+
+    def _new_learner(self) -> Any:
+        """Check the parameters, and return a learner with no columns."""
+        raise NotImplementedError
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_learner")
+
+    @property
+    def _fitted(self) -> Any:
+        check_is_fitted(self)
+        return self._learner
+
+    @contextmanager
+    def _all_or_nothing(self) -> Iterator[None]:
+        """Put every attribute back after an error or Ctrl-C."""
+        before = dict(vars(self))
+        try:
+            yield
+        except BaseException:
+            vars(self).clear()
+            vars(self).update(before)
+            raise
+
+    def _is_plain(self, X: Any) -> bool:
+        """Say whether `validate_data`, which costs as much as many rows, would pass X as it is."""
+        return (
+            type(X) is np.ndarray
+            and X.dtype == np.float64
+            and X.shape[1:] == (self.n_features_in_,)
+            and len(X) > 0
+            and not hasattr(self, "feature_names_in_")
+            and X.size < 4096
+            and not np.isinf(X).any()
+        )
+
+    def _validate(self, X: Any, y: Any = "no_validation", *, reset: bool, **options: Any) -> Any:
+        sparse = "csr" if self.__sklearn_tags__().input_tags.sparse else False
+        options |= {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
+        return validate_data(self, X, y, reset=reset, accept_sparse=sparse, **options)
+
+    def _training_data(self, X: Any, y: Any, reset: bool, **options: Any) -> tuple[Any, Any]:
+        plain_y = type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "fiubU"
+        if not reset and plain_y and self._is_plain(X) and len(y) == len(X):
+            return X, y
+        return self._validate(X, y, reset=reset, **options)
+
+    @staticmethod
+    def _row_weights(sample_weight: Any, n_rows: int) -> Array:
+        if sample_weight is None:
+            return np.ones(n_rows)
+        if isinstance(sample_weight, numbers.Real):
+            sample_weight = np.full(n_rows, sample_weight)
+        weights = check_array(
+            sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
+        )
+        if weights.shape != (n_rows,):
+            raise ValueError(f"sample_weight must have shape {(n_rows,)}; got {weights.shape}.")
+        check_weights(weights)
+        return weights
+
+    def _start(self, learner: Any) -> None:
+        check_flag("shuffle", self.shuffle)
+        check_random_state(self.random_state)
+        if not isinstance(self.verbose, numbers.Integral | np.bool_):
+            raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
+        self._learner = self._sized(learner)
+
+    def _sized(self, learner: Any) -> Any:
+        return learner.widened(self.n_features_in_)
+
+    def _encode(self, X: Any) -> Any:
+        """Return a chunk of rows as the learner takes them."""
+        return np.require(X, np.float64, ["C", "W", "A", "E"])
+
+    def _learn(self, X: Any, y: Any, weights: Array, whole: bool) -> None:
+        """Learn rows in order or, if they are the `whole` data set, as `fit` does."""
+        order = weights.nonzero()[0]
+        if whole and len(order) == 0:
+            raise ValueError("Every row's weight is zero, so there is nothing to fit.")
+        if whole and self.shuffle:
+            order = check_random_state(self.random_state).permutation(order)
+        self._learner = self._learner.ready_for(X)
+        for chunk in chunks(len(order), _row_size(X), whole and bool(self.verbose)):
+            rows = order[chunk]
+            self._learner.learn(self._encode(X[rows]), y[rows], weights[rows])
+
+    def _forecast(self, X: ArrayLike) -> Array:
+        learner = self._learner if hasattr(self, "_learner") else self._fitted
+        rows: Any = X if self._is_plain(X) else self._validate(X, reset=False)
+        spans = chunks(rows.shape[0], _row_size(rows))
+        return np.concatenate([learner.predict(self._encode(rows[span])) for span in spans])
+
+    @staticmethod
+    def _comparator(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
+        """Return a comparator's part in this shape, which a lone 0 or a lone row also fits."""
+        array = np.asarray(values, dtype=float)
+        if array.ndim == 0 and (name == "intercept" or array == 0):
+            array = np.full(shape, array)
+        if shape not in (array.shape, (1, *array.shape)):
+            raise ValueError(f"{name} must have shape {shape}; got {array.shape}.")
+        check_comparator(array)
+        return array.reshape(shape)
+
+    @property
+    def cumulative_loss_(self) -> float:
+        """The summed loss of the forecasts made while learning, unweighted."""
+        return self._fitted.cumulative_loss
+
+
+class Mixture(Estimator):
+    @property
+    def expert_weights_(self) -> dict[str, float]:
+        """Each expert's weight in the mixture, by name. The weights sum to 1."""
+        return self._fitted.expert_weights()
+
+
+def _row_size(X: Any) -> int:
+    return X.size // X.shape[0] + 1  # the size of a sparse matrix counts its stored values

@@ -1,0 +1,30 @@
+"""Splitting long work into chunks, so that it needs little memory and answers Ctrl-C."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator
+from contextlib import nullcontext
+
+from tqdm import tqdm
+
+SECONDS = 0.1
+FIRST_ROWS = 16
+MOST_VALUES = 2**18
+
+
+def chunks(n_rows: int, row_size: int, progress: bool = False) -> Iterator[slice]:
+    """Yield slices that take about SECONDS each. No result depends on where they are cut."""
+    if n_rows <= FIRST_ROWS and not progress:
+        yield slice(n_rows)
+        return
+    start, size = 0, FIRST_ROWS
+    with tqdm(total=n_rows, unit=" rows") if progress else nullcontext() as bar:
+        while start < n_rows:
+            stop, began = min(start + size, n_rows), time.perf_counter()
+            yield slice(start, stop)
+            if bar is not None:
+                bar.update(stop - start)
+            # Growth is gradual because rows get dearer while a kernel dictionary fills.
+            growth = min(SECONDS / (time.perf_counter() - began + 1e-9), 2.0)
+            start, size = stop, max(min(int(size * growth), MOST_VALUES // row_size), 1)

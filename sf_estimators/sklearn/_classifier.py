@@ -1,0 +1,164 @@
+"""scikit-learn's conventions for classifiers."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import ClassifierMixin
+from sklearn.utils.class_weight import compute_class_weight
+from sklearn.utils.multiclass import check_classification_targets, unique_labels
+
+from ..core.compiler import Array, Indices
+from ..core.validation import check_weights
+from ._base import Estimator
+
+
+class Classifier(ClassifierMixin, Estimator):
+    class_weight: Any
+
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Start afresh, and learn the rows in one pass.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Features in any units. NaN is missing.
+        y : array-like of shape (n_samples,)
+            Class labels.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Relative weights, which multiply the class weights. Unequal positive ones void the
+            regret bound.
+        """
+        with self._all_or_nothing():
+            X, y = self._training_data(X, y, reset=True)
+            check_classification_targets(y)
+            self._start_with(np.unique(y))
+            self._learn_labels(X, y, sample_weight, whole=True)
+        return self
+
+    def partial_fit(
+        self,
+        X: ArrayLike,
+        y: ArrayLike,
+        classes: ArrayLike | None = None,
+        sample_weight: ArrayLike | None = None,
+    ) -> Self:
+        """Learn more rows, in the given order.
+
+        `classes` lists every label, and is required on the first call. The other arguments are
+        those of `fit`.
+        """
+        if isinstance(self.class_weight, str) and self.class_weight == "balanced":
+            raise ValueError(
+                "class_weight='balanced' needs all the labels at once, so it works in fit only. "
+                "Pass a dict, for example from sklearn.utils.compute_class_weight on a sample."
+            )
+        with self._all_or_nothing():
+            reset = not self.__sklearn_is_fitted__()
+            X, y = self._training_data(X, y, reset)
+            if reset:
+                if classes is None:
+                    raise ValueError("classes must be passed on the first call to partial_fit.")
+                self._start_with(unique_labels(classes))
+            elif classes is not None and not np.array_equal(np.unique(classes), self.classes_):
+                raise ValueError(
+                    f"`classes={classes!r}` is not the same as on the first call, {self.classes_!r}."
+                )
+            self._learn_labels(X, y, sample_weight, whole=False)
+        return self
+
+    def _start_with(self, classes: Any) -> None:
+        if len(classes) < 2:
+            raise ValueError(f"At least 2 classes are needed; got {len(classes)} class.")
+        self.classes_ = classes
+        self._start(self._new_learner().with_labels(len(classes)))
+
+    def _codes(self, y: Any) -> Indices:
+        known = {label: k for k, label in enumerate(self.classes_.tolist())}
+        try:
+            return np.fromiter(map(known.__getitem__, y.tolist()), np.int64, len(y))
+        except KeyError as error:
+            raise ValueError(f"y has the label {error}, which is not in {self.classes_}.") from None
+
+    def _learn_labels(self, X: Any, y: Any, sample_weight: Any, whole: bool) -> None:
+        codes, weights = self._codes(y), self._row_weights(sample_weight, len(y))
+        if self.class_weight is not None:
+            # A class whose rows all have weight 0 would be balanced by an infinite weight.
+            present = np.bincount(codes, weights, len(self.classes_)) > 0
+            with np.errstate(divide="ignore", invalid="ignore"):
+                by_class = compute_class_weight(
+                    self.class_weight, classes=self.classes_, y=y, sample_weight=weights
+                )
+            by_class = np.where(present, by_class, 0.0)
+            check_weights(by_class)
+            weights = weights * by_class[codes]
+            check_weights(weights)
+        self._learn(X, codes, weights, whole)
+
+    def predict(self, X: ArrayLike) -> Any:
+        """Return the likeliest class of each row."""
+        likeliest = self._forecast(X).argmax(axis=1)
+        return self.classes_[likeliest]
+
+    def predict_proba(self, X: ArrayLike) -> Array:
+        """Return the probability of each class, in the order of `classes_`."""
+        return self._forecast(X)
+
+    def predict_log_proba(self, X: ArrayLike) -> Array:
+        """Return the logarithms of `predict_proba`, which are finite."""
+        return np.log(self.predict_proba(X))
+
+    def _scores(self, X: ArrayLike) -> Array:
+        return self.predict_log_proba(X)
+
+    def decision_function(self, X: ArrayLike) -> Array:
+        """Return the log-odds of the second class or, with more than two, each class's score."""
+        scores = self._scores(X)
+        return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
+
+    def _in_slots(self, coef: Array) -> Array:
+        """Return coefficients in the order of the learner's columns."""
+        return coef
+
+    def regret_bound(self, coef: ArrayLike, intercept: ArrayLike = 0.0) -> float:
+        """Return a proven bound on `cumulative_loss_` minus a linear model's loss on those rows.
+
+        Parameters
+        ----------
+        coef : array-like of shape (1, n_features) or (n_classes, n_features)
+            The comparator's coefficients, in your units; one row for two classes.
+        intercept : array-like of shape (1,) or (n_classes,), default=0.0
+            The comparator's intercepts.
+
+        Returns
+        -------
+        bound : float
+            Infinite for a comparator that no expert covers. A `ValueError` says why if no proof
+            ran.
+        """
+        learner, n_rows = self._fitted, len(self.classes_)
+        if n_rows == 2 and np.shape(coef)[:-1] != (2,):
+            n_rows = 1
+        first = len(self.classes_) - n_rows
+        rows = self._comparator("coef", coef, (n_rows, self.n_features_in_))
+        offsets = self._comparator("intercept", intercept, (n_rows,))
+        rows = np.pad(self._in_slots(rows), [(first, 0), (0, 0)])
+        return learner.regret_bound(rows, np.pad(offsets, (first, 0)))
+
+
+class LinearClassifier(Classifier):
+    def _theta(self) -> Array:
+        theta = self._fitted.coefficients()
+        return theta[1:] - theta[0] if len(theta) == 2 else theta
+
+    @property
+    def coef_(self) -> Array:
+        """The current coefficients, in your units; one row for two classes."""
+        return self._theta()[:, 1:]
+
+    @property
+    def intercept_(self) -> Array:
+        """The intercepts that go with `coef_`."""
+        return self._theta()[:, 0]

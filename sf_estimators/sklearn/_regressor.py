@@ -1,0 +1,89 @@
+"""scikit-learn's conventions for regressors."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import RegressorMixin
+
+from ..core.compiler import Array
+from ..core.validation import check_targets
+from ._base import Mixture
+
+
+class Regressor(RegressorMixin, Mixture):
+    def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
+        """Start afresh, and learn the rows in one pass.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+            Features in any units. NaN is missing.
+        y : array-like of shape (n_samples,)
+            Targets.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Relative weights. Unequal positive ones void the regret bound.
+        """
+        return self._fit(X, y, sample_weight, whole=True)
+
+    def partial_fit(
+        self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None
+    ) -> Self:
+        """Learn more rows, in the given order. The arguments are those of `fit`."""
+        return self._fit(X, y, sample_weight, whole=False)
+
+    def _fit(self, X: Any, y: Any, sample_weight: Any, whole: bool) -> Self:
+        with self._all_or_nothing():
+            reset = whole or not self.__sklearn_is_fitted__()
+            X, y = self._regression_data(X, y, reset)
+            y = np.asarray(y, dtype=np.float64, order="C")
+            check_targets(y)
+            weights = self._row_weights(sample_weight, len(y))
+            if reset:
+                self._start(self._new_learner())
+            self._learn(X, y, weights, whole)
+        return self
+
+    def _regression_data(self, X: Any, y: Any, reset: bool) -> tuple[Any, Any]:
+        return self._training_data(X, y, reset, y_numeric=True)
+
+    def predict(self, X: ArrayLike) -> Array:
+        """Forecast the target of each row."""
+        return self._forecast(X)
+
+    def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> tuple[Array, Array]:
+        """Return intervals that hold the target about `coverage` of the time.
+
+        They are calibrated on the model's errors on the last 256 rows that it learned, each made
+        before it learned that row. They are infinite until there is such an error.
+
+        Returns
+        -------
+        lower, upper : ndarray of shape (n_samples,)
+        """
+        half_width, forecasts = self._fitted.half_width(coverage), self.predict(X)
+        return forecasts - half_width, forecasts + half_width
+
+    def regret_bound(self, coef: ArrayLike | None = None, intercept: ArrayLike = 0.0) -> float:
+        """Return a proven bound on `cumulative_loss_` minus a linear model's loss on those rows.
+
+        Parameters
+        ----------
+        coef : array-like of shape (n_features,), default=None
+            The comparator's coefficients, in your units. `None` is all zeros.
+        intercept : float, default=0.0
+            The comparator's intercept.
+
+        Returns
+        -------
+        bound : float
+            Infinite for a comparator that no expert covers. A `ValueError` says why if no proof
+            ran.
+        """
+        learner = self._fitted
+        return learner.regret_bound(
+            self._comparator("coef", 0 if coef is None else coef, (self.n_features_in_,)),
+            self._comparator("intercept", intercept, learner.target_shape),
+        )

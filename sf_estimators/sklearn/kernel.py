@@ -1,0 +1,174 @@
+"""A-KAAR and kernel logistic regression."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from ..core import assembly
+from ..core.kernels import Kernel
+from ..core.validation import check_norm_alone
+from ._base import Mixture
+from ._classifier import Classifier
+from ._regressor import Regressor
+
+
+class AKAARRegressor(Regressor):
+    """Kernel regression in one pass and bounded memory, with no width or penalty to choose.
+
+    It adds kernel ridge experts of several widths and penalties to `AdaptiveVAWRegressor`.
+    Learning or predicting a row costs O(budget^2 + d^2) for d features.
+
+    Parameters
+    ----------
+    method : {"auto", "fast", "paper"}, default="auto"
+        `"auto"` is accurate and keeps the linear model's regret bound. `"fast"` drops the experts
+        that are there for the bound. `"paper"` is the published A-KAAR on raw features, with a
+        bound against every function in the kernel's space.
+    alpha : float, default=None
+        `None` adapts the penalty. With `method="paper"`, a number runs KAAR-sf(alpha) alone.
+        Otherwise it adds an expert for each width.
+    drift : bool, default=False
+        Whether to include linear experts that forget old rows, for `partial_fit` on a stream.
+    kernel : str or callable, default="matern32"
+        `"matern12"`, `"matern32"`, `"matern52"`, `"rbf"`, `"linear"`, or a positive definite
+        function from two 2-D arrays to their kernel matrix.
+    gamma : float, default=None
+        `None` mixes several widths, or means 1 / d in `"paper"`. A number fixes the length scale
+        at 1 / sqrt(2 gamma), in raw units for `"paper"` and in standardised ones otherwise.
+        Linear and callable kernels ignore it.
+    budget : int or None, default=640
+        How many past rows each width keeps. `None` keeps all: exact, but O(t^2) at row t.
+    shuffle : bool, default=True
+        Whether `fit` shuffles the rows, since stored tables are often sorted.
+    random_state : int, RandomState instance or None, default=0
+        Seeds the shuffle.
+    verbose : bool, default=False
+        Whether `fit` shows a progress bar.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_friedman1
+    >>> from sf_estimators.sklearn import AKAARRegressor
+    >>> X, y = make_friedman1(700, random_state=0)
+    >>> model = AKAARRegressor().fit(X[:500], y[:500])
+    >>> model.score(X[500:], y[500:]) > 0.9
+    True
+    """
+
+    def __init__(
+        self,
+        method: str = "auto",
+        *,
+        alpha: float | None = None,
+        drift: bool = False,
+        kernel: Kernel = "matern32",
+        gamma: float | None = None,
+        budget: int | None = 640,
+        shuffle: bool = True,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ):
+        self.method = method
+        self.alpha = alpha
+        self.drift = drift
+        self.kernel = kernel
+        self.gamma = gamma
+        self.budget = budget
+        self.shuffle = shuffle
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _new_learner(self) -> Any:
+        return assembly.kernel_regressor(
+            self.method, self.alpha, self.drift, self.kernel, self.gamma, self.budget
+        )
+
+    def regret_bound(
+        self,
+        coef: ArrayLike | None = None,
+        intercept: ArrayLike = 0.0,
+        *,
+        norm: float | None = None,
+    ) -> float:
+        """Return a proven bound on `cumulative_loss_` minus a comparator's loss on those rows.
+
+        With `method="auto"`, give a linear comparator's `coef` and `intercept`. With
+        `method="paper"`, give `norm`: the bound covers every function of at most that norm in the
+        kernel's space.
+        """
+        if norm is None:
+            return super().regret_bound(coef, intercept)
+        check_norm_alone(coef, intercept)
+        return self._fitted.norm_bound(norm)
+
+
+class KernelLogisticClassifier(Classifier, Mixture):
+    """Kernel classification in one pass and bounded memory, with no width or penalty to choose.
+
+    It adds kernel experts of several widths and priors to `AdaptiveLogisticClassifier`, and keeps
+    its bound against linear models. With a Matérn kernel it is a constructive stand-in for the
+    paper's result on Besov spaces, which gives no algorithm; it does not carry that guarantee.
+    Learning or predicting a row costs O(K (budget^2 + d^2)) for K classes and d features.
+
+    Parameters
+    ----------
+    method : {"auto", "fast"}, default="auto"
+        `"auto"` reports a regret bound. `"fast"` drops the experts that are there for it.
+    drift : bool, default=False
+        Whether to include linear experts that forget old rows, for `partial_fit` on a stream.
+    kernel : str or callable, default="matern32"
+        `"matern12"`, `"matern32"`, `"matern52"`, `"rbf"`, `"linear"`, or a positive definite
+        function from two 2-D arrays to their kernel matrix.
+    gamma : float, default=None
+        `None` mixes several widths. A number fixes the length scale at 1 / sqrt(2 gamma), in
+        standardised units. Linear and callable kernels ignore it.
+    budget : int or None, default=256
+        How many past rows each width keeps. `None` keeps all, at O(t^2) at row t.
+    class_weight : dict or "balanced", default=None
+        Weights of the classes. `"balanced"` works in `fit` only.
+    shuffle : bool, default=True
+        Whether `fit` shuffles the rows, since stored tables are often sorted.
+    random_state : int, RandomState instance or None, default=0
+        Seeds the shuffle.
+    verbose : bool, default=False
+        Whether `fit` shows a progress bar.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_moons
+    >>> from sf_estimators.sklearn import KernelLogisticClassifier
+    >>> X, y = make_moons(700, noise=0.2, random_state=0)
+    >>> model = KernelLogisticClassifier().fit(X[:500], y[:500])
+    >>> model.score(X[500:], y[500:]) > 0.95
+    True
+    """
+
+    def __init__(
+        self,
+        method: str = "auto",
+        *,
+        drift: bool = False,
+        kernel: Kernel = "matern32",
+        gamma: float | None = None,
+        budget: int | None = 256,
+        class_weight: Any = None,
+        shuffle: bool = True,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ):
+        self.method = method
+        self.drift = drift
+        self.kernel = kernel
+        self.gamma = gamma
+        self.budget = budget
+        self.class_weight = class_weight
+        self.shuffle = shuffle
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _new_learner(self) -> Any:
+        return assembly.kernel_classifier(
+            self.method, self.drift, self.kernel, self.gamma, self.budget
+        )

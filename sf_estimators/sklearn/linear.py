@@ -1,0 +1,150 @@
+"""Adaptive VAW and adaptive logistic regression."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from sklearn.utils import Tags
+
+from ..core import assembly
+from ..core.compiler import Array
+from ._base import Mixture
+from ._classifier import LinearClassifier
+from ._regressor import Regressor
+
+
+class AdaptiveVAWRegressor(Regressor):
+    """Linear regression in one pass, with no scaler, learning rate or penalty to choose.
+
+    It runs a few ridge and Vovk-Azoury-Warmuth (VAW) forecasters and mixes them by their past
+    errors. Features and target may be in any units, and NaN is missing. A row costs O(d^2) for
+    d features, of which there may be 2,048.
+
+    Parameters
+    ----------
+    method : {"auto", "fast", "paper"}, default="auto"
+        `"auto"` is accurate and reports a regret bound. `"fast"` drops the experts that are there
+        for the bound. `"paper"` is the published algorithm, with raw features and no intercept.
+    alpha : float, default=None
+        `None` adapts the penalty. With `method="paper"`, a number runs the single forecaster with
+        penalty `alpha` times the first non-zero row's squared norm. Otherwise it adds an expert.
+    drift : bool, default=False
+        Whether to include linear experts that forget old rows, for `partial_fit` on a stream.
+    shuffle : bool, default=True
+        Whether `fit` shuffles the rows, since stored tables are often sorted.
+    random_state : int, RandomState instance or None, default=0
+        Seeds the shuffle.
+    verbose : bool, default=False
+        Whether `fit` shows a progress bar.
+
+    See Also
+    --------
+    AKAARRegressor : The same, with kernel experts for nonlinear targets.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from sf_estimators.sklearn import AdaptiveVAWRegressor
+    >>> X, y = load_diabetes(return_X_y=True, scaled=False)
+    >>> print(f"{cross_val_score(AdaptiveVAWRegressor(), X, y).mean():.2f}")
+    0.48
+    """
+
+    def __init__(
+        self,
+        method: str = "auto",
+        *,
+        alpha: float | None = None,
+        drift: bool = False,
+        shuffle: bool = True,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ):
+        self.method = method
+        self.alpha = alpha
+        self.drift = drift
+        self.shuffle = shuffle
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _new_learner(self) -> Any:
+        return assembly.linear_regressor(self.method, self.alpha, self.drift)
+
+    @property
+    def coef_(self) -> Array:
+        """The experts' mean coefficients, in your units.
+
+        A summary of the model: the forecast itself is shrunk, clipped and mixed.
+        """
+        return self._fitted.coefficients()[1:]
+
+    @property
+    def intercept_(self) -> float:
+        """The intercept that goes with `coef_`."""
+        return float(self._fitted.coefficients()[0])
+
+
+class AdaptiveLogisticClassifier(LinearClassifier, Mixture):
+    """Logistic regression in one pass, with no scaler, learning rate or penalty to choose.
+
+    It runs a few second-order learners and mixes them by their past log loss. Features may be in
+    any units, and NaN is missing. A row costs O(K d^2) for K classes and d features, and O(K d)
+    on very wide problems.
+
+    Parameters
+    ----------
+    method : {"auto", "fast", "paper"}, default="auto"
+        `"auto"` is accurate and reports a regret bound. `"fast"` drops the experts that are there
+        for the bound. `"paper"` is the published algorithm, with raw features and no intercept.
+    drift : bool, default=False
+        Whether to include linear experts that forget old rows, for `partial_fit` on a stream.
+    class_weight : dict or "balanced", default=None
+        Weights of the classes. `"balanced"` works in `fit` only.
+    shuffle : bool, default=True
+        Whether `fit` shuffles the rows, since stored tables are often sorted.
+    random_state : int, RandomState instance or None, default=0
+        Seeds the shuffle.
+    verbose : bool, default=False
+        Whether `fit` shows a progress bar.
+
+    See Also
+    --------
+    KernelLogisticClassifier : The same, with kernel experts for curved boundaries.
+    SparseLinearClassifier : For text and other wide, sparse data.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_breast_cancer
+    >>> from sklearn.model_selection import cross_val_score
+    >>> from sf_estimators.sklearn import AdaptiveLogisticClassifier
+    >>> X, y = load_breast_cancer(return_X_y=True)
+    >>> print(f"{cross_val_score(AdaptiveLogisticClassifier(), X, y).mean():.2f}")
+    0.98
+    """
+
+    def __init__(
+        self,
+        method: str = "auto",
+        *,
+        drift: bool = False,
+        class_weight: Any = None,
+        shuffle: bool = True,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ):
+        self.method = method
+        self.drift = drift
+        self.class_weight = class_weight
+        self.shuffle = shuffle
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # Without an intercept, no weighting of the classes can move the boundary off the origin.
+        tags.classifier_tags.poor_score = isinstance(self.method, str) and self.method == "paper"
+        return tags
+
+    def _new_learner(self) -> Any:
+        return assembly.linear_classifier(self.method, self.drift)
