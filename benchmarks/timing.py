@@ -7,6 +7,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from river import base
 
 Job = Callable[[], object]
 
@@ -30,7 +31,7 @@ def dict_rows(X: np.ndarray, y: np.ndarray) -> list[tuple[dict[str, float], Any]
 
 def pairs(model: Any, rows: Sequence[tuple[Any, Any]]) -> None:
     """Predict and then learn each row."""
-    predict = getattr(model, "predict_proba_one", model.predict_one)
+    predict = model.predict_proba_one if isinstance(model, base.Classifier) else model.predict_one
     for x, y in rows:
         predict(x)
         model.learn_one(x, y)

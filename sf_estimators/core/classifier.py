@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
+from functools import cache
 from typing import Self
 
 import numpy as np
 
 from .axis import ANCHOR, anchor_row, extended, locate, to_coordinates, to_user_units
 from .bayes_mixture import bayes_mean, score_bayes, score_shared
-from .compiler import Array, Indices, Records, compiled
+from .compiler import Array, Indices, Records, borrowed, compiled, entry_point
 from .filters import FilterExperts, filter_forecasts
 from .folklore import FolkloreExperts, folklore_step, raise_penalty, workspace
 from .frame import RANGE, Frame, Move, watch_row
@@ -25,7 +27,7 @@ TRUST, DOUBT = math.inf, RANGE * RANGE
 DRIFTING = ((0.2, 0.0, TRUST), (10.0, 0.0, TRUST), (3.0, 1e-4, DOUBT), (3.0, 3e-2, TRUST))
 STATIONARY = ((0.2, 0.0, TRUST), (1.0, 0.0, DOUBT), (10.0, 0.0, TRUST), (100.0, 0.0, TRUST))
 
-REACHES = np.array([4.0, 16.0, 64.0, 256.0])
+REACHES = np.array([8.0, 40.0, 256.0])
 #: The prior weight of each certified expert, beside 1 for all the practical ones together.
 CERTIFIED_PRIOR = 0.025
 #: A certified expert below this weight is not evaluated for a mere prediction.
@@ -55,7 +57,6 @@ def practical_row(state: Records, columns: Records, x: Array, weight: float, z: 
 @compiled
 def _certified_forecasts(
     experts: Records,
-    penalties: Array,
     factors: Array,
     sizes: Array,
     votes: Records,
@@ -68,6 +69,7 @@ def _certified_forecasts(
 
     Column j's penalty is in proportion to `sizes[j]`, which keeps sum(z^2 / sizes) near 4 or less.
     """
+    z, forecasts = borrowed((z, forecasts))
     n_classes = forecasts.shape[1]
     extra, work = np.zeros(len(z)), workspace(n_classes, factors.shape[1])
     active, raised = 0, False
@@ -84,37 +86,23 @@ def _certified_forecasts(
         if weight == 0 and votes[e].weight < NEGLIGIBLE:
             continue
         factor = factors[e].copy() if raised and weight == 0 else factors[e]
-        change = -raise_penalty(factor, n_classes, extra, penalties[e]) if raised else 0.0
-        change += folklore_step(factor, experts[e].reach, z, y, weight, forecasts[e], work)
+        expert = experts[e]
+        rise = raise_penalty(factor, n_classes, extra, expert.penalty) if raised else 0.0
+        rise += folklore_step(factor, expert.reach, z, y, weight, forecasts[e], work)
         if weight > 0:
-            experts[e].gap += change
+            expert.gap -= rise
 
 
 @compiled
-def step(
-    state: Records,
-    columns: Records,
-    settings: Array,
-    means: Array,
-    covariances: Array,
-    votes: Records,
-    anchors: Records,
-    experts: Records,
-    penalties: Array,
-    factors: Array,
-    sizes: Array,
-    top_votes: Records,
-    extra: Array,
-    x: Array,
-    y: int,
-    weight: float,
-    p: Array,
-) -> bool:
+def step(parts: tuple, extra: Array, x: Array, y: int, weight: float, p: Array) -> bool:
     """Fill `p` with the forecast, and learn the row if `weight` is positive.
 
     `votes` mixes the practical experts and the `extra` forecasts. `top_votes` mixes the result
     with the certified experts. Returns whether the frame is due for a review.
     """
+    state, columns, settings, means, covariances, votes = borrowed(parts[:6])
+    anchors, experts, factors, sizes, top_votes = borrowed(parts[6:])
+    x, p = borrowed((x, p))
     tally, z = state[0].tally, np.empty(len(x) + 1)
     forecasts = np.empty((len(votes) + len(top_votes), len(p)))
     top, everyone = forecasts[len(votes) :], 0.0
@@ -131,7 +119,9 @@ def step(
     if proven:
         for k in range(len(p)):
             top[0, k] = p[k]
-        _certified_forecasts(experts, penalties, factors, sizes, top_votes[1:], z, y, w, top[1:])
+        if weight > 0 or top_votes[0].weight < 1 - NEGLIGIBLE / 2:
+            rest = top_votes[1:]
+            _certified_forecasts(experts, factors, sizes, rest, z, y, w, top[1:])
         shortfall = bayes_mean(top_votes, top, NEGLIGIBLE, p)
     if weight == 0:
         return False
@@ -149,11 +139,18 @@ def step(
 @compiled
 def run(parts: tuple, X: Array, y: Indices, weights: Array, P: Array) -> int:
     """Step through rows until the frame is due for a review; return how many were done."""
-    extra = np.empty((0, 0))
+    X, P = borrowed((X, P))
+    extra = P[:0]
     for t in range(len(X)):
-        if step(*parts, extra, X[t], y[t], weights[t], P[t]):  # type: ignore[call-arg]
+        if step(parts, extra, X[t], y[t], weights[t], P[t]):
             return t + 1
     return len(X)
+
+
+@cache
+def _direct_step() -> Callable[..., bool]:
+    parts, row = LinearClassifier(True, True)._parts(), np.zeros(0)
+    return entry_point(step, parts, NO_FORECASTS, row, 0, 0.0, row)
 
 
 class LinearClassifier(FramedLearner, Classifier):
@@ -185,7 +182,6 @@ class LinearClassifier(FramedLearner, Classifier):
             self.votes,
             self.anchors,
             certified.experts,
-            certified.penalties,
             certified.factors,
             self.sizes,
             self.top_votes,
@@ -195,7 +191,7 @@ class LinearClassifier(FramedLearner, Classifier):
         self, x: Array, y: int, weight: float, extra: Array = NO_FORECASTS
     ) -> tuple[Array, bool]:
         p = np.empty(self.certified.n_classes)
-        return p, step(*self._parts(), extra, x, y, weight, p)  # type: ignore[call-arg]
+        return p, _direct_step()(self._parts(), extra, x, y, weight, p)
 
     def _run(self, X: Array, y: Indices, weights: Array) -> int:
         return run(self._parts(), X, y, weights, np.empty((len(X), self.n_classes)))
@@ -264,7 +260,7 @@ class LinearClassifier(FramedLearner, Classifier):
 
     def coefficients(self) -> Array:
         practical, certified = self._weights()
-        theta = np.tensordot(practical, self.practical.means, 1)
+        theta = np.tensordot(practical, self.practical.coefficients(), 1)
         total = to_user_units(self.frame.columns["axis"], theta - theta.mean(axis=0))
         if certified.any():
             theta = self.certified.mean_coefficients(certified)
@@ -283,7 +279,7 @@ class LinearClassifier(FramedLearner, Classifier):
         spread = np.maximum(gaps * low, gaps * high).sum(axis=-1).max()
 
         experts = self.certified.experts
-        penalty = self.certified.penalties * (theta * theta * self.sizes).sum() / 2
+        penalty = experts["penalty"] * (theta * theta * self.sizes).sum() / 2
         bounds = experts["gap"] + penalty + self.top_votes["surprise"][1:]
         best = bounds.min(where=spread <= 2 * experts["reach"], initial=math.inf)
         return max(float(best + self.state["charged"][0]), 0.0)

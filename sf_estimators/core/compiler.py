@@ -7,6 +7,7 @@ from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
+from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
@@ -39,3 +40,30 @@ def compiled(function: Function) -> Function:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:
         return numba.njit(**_OPTIONS)(function)
+
+
+def entry_point(kernel: Any, *example: Any) -> Callable[..., Any]:
+    """Return a kernel's machine code for arguments like these, to call without numba's dispatch.
+
+    Dispatch inspects each array on each call, which costs as much as a short row's arithmetic.
+    The caller must pass arrays of the example's dtypes and dimensions, in C order.
+    """
+    return kernel.compile(tuple(map(numba.typeof, example)))
+
+
+def _type_borrowed(typing_context: Any, arrays: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        value = args[0]
+        for i, array in enumerate(arrays):
+            owner = context.data_model_manager[array].get_field_position("meminfo")
+            nobody = value.type.elements[i].elements[owner](None)
+            value = builder.insert_value(value, nobody, [i, owner])
+        return value
+
+    return arrays(arrays), generate
+
+
+#: In a kernel, returns a tuple of arrays as views that count no references. Counting is atomic,
+#: and took half of a short row's time. Borrow only arguments, which the caller keeps alive, and
+#: do not return the views.
+borrowed: Callable[[tuple], tuple] = intrinsic(_type_borrowed)

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .compiler import Array, compiled
+from .compiler import Array, borrowed, compiled
 from .frame import RANGE, Move
 from .saving import Part
 from .softmax import softmax
@@ -21,16 +21,20 @@ MOST_DRIFT = 100.0
 @compiled
 def _temper(scores: Array, variances: Array, p: Array) -> float:
     """Fill `p` with probabilities that allow for the scores' variances; return their scale."""
-    kappa = 1.0
+    scores, variances, p = borrowed((scores, variances, p))
+    kappa, variance = 1.0, variances[0]
+    # The variance is a mean over the classes, weighted by curvature; two classes have equal ones.
+    for _ in range(2 if len(p) > 2 else 1):
+        if len(p) > 2:
+            softmax(scores, kappa, p)
+            spread = curvature = 0.0
+            for k in range(len(p)):
+                h = max(p[k] * (1 - p[k]), 1e-9)
+                spread += h * variances[k]
+                curvature += h
+            variance = spread / curvature
+        kappa = 1 / math.sqrt(1 + math.pi / 4 * variance)
     softmax(scores, kappa, p)
-    for _ in range(2):
-        spread = curvature = 0.0
-        for k in range(len(p)):
-            h = max(p[k] * (1 - p[k]), 1e-9)
-            spread += h * variances[k]
-            curvature += h
-        kappa = 1 / math.sqrt(1 + math.pi / 4 * spread / curvature)
-        softmax(scores, kappa, p)
     return kappa
 
 
@@ -46,20 +50,21 @@ def filter_forecasts(
 ) -> None:
     """Write each expert's probabilities, and learn the row if `weight` is positive.
 
-    `means` is (experts, classes, columns). `covariances` has one more axis, before the last; its
-    length is 1 if only diagonals are kept. `z` may be shorter than the columns.
+    `means` is (experts, classes, columns); of two classes, the second mirrors the first and is
+    left out. `covariances` has one more axis, before the last, whose length is 1 if only diagonals
+    are kept. `z` may be shorter than the columns.
     """
-    n, n_classes = len(z), means.shape[1]
+    n, n_blocks, n_classes = len(z), means.shape[1], forecasts.shape[1]
     full = covariances.shape[2] > 1
-    work, V = np.empty((6, n_classes)), np.empty((n_classes + 1, n))
+    work, V = np.empty((6, n_classes)), np.empty((n_blocks + 1, n))
     scores, variances, p, first, gain, keep = work[0], work[1], work[2], work[3], work[4], work[5]
-    row = V[n_classes]
+    row = V[n_blocks]
 
     for e in range(len(means)):
         prior, drift, doubt = settings[e, 0], settings[e, 1], settings[e, 2]
         for i in range(n):
             row[i] = min(max(z[i], -RANGE), RANGE) if abs(z[i]) < doubt else 0.0
-        for k in range(n_classes):
+        for k in range(n_blocks):
             for i in range(n):
                 V[k, i] = 0.0 if full else covariances[e, k, 0, i] * row[i]
             for i in range(n if full else 0):
@@ -73,6 +78,8 @@ def filter_forecasts(
                 variance += V[k, i] * row[i]
             scores[k], variances[k] = score, max(variance, 1e-100)
             first[k], gain[k], keep[k] = variances[k], 0.0, 1.0
+        if n_blocks == 1:
+            scores[1], variances[1], gain[1], keep[1] = -scores[0], variances[0], 0.0, 1.0
         kappa = _temper(scores, variances, p)
         for k in range(n_classes):
             forecasts[e, k] = p[k]
@@ -94,7 +101,7 @@ def filter_forecasts(
                 keep[k] *= shrink
                 variances[k] *= shrink
 
-        for k in range(n_classes):
+        for k in range(n_blocks):
             h = (1 - keep[k]) / first[k]
             for i in range(n):
                 v = V[k, i]
@@ -124,19 +131,26 @@ class FilterExperts(Part):
 
     def resized(self, n_classes: int, n: int) -> FilterExperts:
         """Return experts with more classes or columns, which start from the prior."""
-        n_experts, classes, columns = self.means.shape
-        full = self.always_full or n_classes * n * n <= FULL_COVARIANCE
+        n_blocks = 1 if n_classes == 2 else n_classes
+        means = self.coefficients() if n_blocks > 1 else self.means
+        n_experts, classes, columns = means.shape
+        full = self.always_full or n_blocks * n * n <= FULL_COVARIANCE
         grown = self.replaced(
-            means=np.zeros((n_experts, n_classes, n)),
-            covariances=np.zeros((n_experts, n_classes, n if full else 1, n)),
+            means=np.zeros((n_experts, n_blocks, n)),
+            covariances=np.zeros((n_experts, n_blocks, n if full else 1, n)),
         )
         grown._variances()[:] = self.settings[:, 0, None, None]
-        grown.means[:, :classes, :columns] = self.means
+        grown.means[:, :classes, :columns] = means
         if full:
             grown.covariances[:, :classes, :columns, :columns] = self.covariances
         else:
             grown._variances()[:, :classes, :columns] = self._variances()
         return grown
+
+    def coefficients(self) -> Array:
+        """Return the means, with a row for every class."""
+        mirrored = self.means.shape[1] == 1
+        return np.concatenate([self.means, -self.means], axis=1) if mirrored else self.means
 
     def _variances(self) -> Array:
         """Return a writable view of the diagonals."""

@@ -13,13 +13,13 @@ import math
 
 import numpy as np
 
-from .compiler import Array, Records, compiled
+from .compiler import Array, Records, borrowed, compiled
 from .givens import minimiser, sweep
 from .saving import Part, record
 from .softmax import softmax
 
 #: `gap` is the expert's loss so far, minus the minimum of its quadratics and penalty.
-EXPERT = record(reach=float, gap=float)
+EXPERT = record(reach=float, penalty=float, gap=float)
 
 
 @compiled
@@ -114,15 +114,14 @@ def raise_penalty(factor: Array, n_classes: int, extra: Array, penalty: float) -
 def folklore_step(
     factor: Array, reach: float, z: Array, y: int, weight: float, p: Array, work: Array
 ) -> float:
-    """Fill `p` with the forecast. Given a positive `weight`, learn and return the gap's change.
+    """Fill `p` with the forecast. Given a positive `weight`, also learn the row.
 
-    `work` comes from `workspace`.
+    Returns how much more than the row's loss the quadratics' minimum rises. `work` comes from
+    `workspace`.
     """
+    z, work = borrowed((z, work))
     n, m, size = len(z), len(p) - 1, len(factor)
-    V = work[: m * size].reshape(m, size)
-    S = work[m * size : m * (size + m)].reshape(m, m)
-    system = work[m * (size + m) : m * (size + 2 * m + 1)].reshape(m, m + 1)
-    mean, a = work[-2 * m - 1 : -m - 1], work[-m - 1 :]
+    V, S, system, mean, a = work[:m], work[m : 2 * m], work[2 * m : 3 * m], work[-2], work[-1]
 
     nothing = 0.0
     for k in range(m):
@@ -130,7 +129,7 @@ def folklore_step(
             V[k, i] = 0.0
         for i in range(n):
             V[k, k * n + i] = z[i]
-        mean[k], S[k, k] = sweep(factor, V[k], nothing, nothing)
+        mean[k], S[k, k] = sweep(factor, V[k, :size], nothing, nothing)
         for c in range(k):
             product = 0.0
             for i in range(k * n, size):
@@ -150,12 +149,12 @@ def folklore_step(
         for i in range(k * n, size):
             factor[i, size] -= slope * V[k, i] / factor[i, i]
     curvature = 1 / (1 + reach + math.log(m + 1) / 2)
-    return -rise - _add_variance(factor, z, p, a, weight * curvature, V[0])
+    return rise + _add_variance(factor, z, p, a, weight * curvature, V[0, :size])
 
 
 @compiled
 def workspace(n_classes: int, size: int) -> Array:
-    return np.empty(n_classes * (size + 2 * n_classes + 1))
+    return np.empty((3 * n_classes - 1, max(size, n_classes)))
 
 
 class FolkloreExperts(Part):
@@ -163,8 +162,8 @@ class FolkloreExperts(Part):
 
     def __init__(self, reaches: Array, penalties: Array, n_classes: int, n: int) -> None:
         self.experts: Records = np.zeros(len(reaches), EXPERT)
-        self.experts["reach"] = reaches
-        self.penalties, self.n_classes = penalties, n_classes
+        self.experts["reach"], self.experts["penalty"] = reaches, penalties
+        self.n_classes = n_classes
         size = (n_classes - 1) * n if len(reaches) else 0
         self.factors = np.zeros((len(reaches), size, size + 1))
         if size:
@@ -175,7 +174,7 @@ class FolkloreExperts(Part):
             self.factors[:, range(size), range(size)] *= penalties[:, None]
 
     def widened(self, n: int) -> FolkloreExperts:
-        wide = FolkloreExperts(self.experts["reach"], self.penalties, self.n_classes, n)
+        wide = FolkloreExperts(self.experts["reach"], self.experts["penalty"], self.n_classes, n)
         wide.experts = self.experts
         blocks = self.n_classes - 1
         old = (n * np.arange(blocks)[:, None] + np.arange(self.factors.shape[1] // blocks)).ravel()

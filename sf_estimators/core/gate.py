@@ -37,5 +37,5 @@ def widen_gate(columns: Records, target: Record, x: Array, y: float) -> None:
     for j in range(len(x)):
         column = columns[j]
         size = abs(locate(column.axis, x[j]))
-        if unusual or size <= limit(column):
-            column.extent = max(column.extent, min(size, limit(column)))
+        if size > column.extent and (unusual or size <= limit(column)):
+            column.extent = min(size, limit(column))

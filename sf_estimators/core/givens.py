@@ -20,30 +20,43 @@ def sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float,
     A positive `weight` also adds weight (z'w - target)^2 / 2 to the quadratic. `z` is
     overwritten with U^-T z; if it is shorter than the factor, the other columns stay unused.
     """
-    last = factor.shape[1] - 1
-    forecast = leverage = 0.0
-    before = 1.0
-    for i in range(len(z)):
-        u = z[i]
-        if u == 0:
+    n, last, one = unsigned(len(z)), unsigned(factor.shape[1] - 1), unsigned(1)
+    forecast, leverage, share = 0.0, 0.0, 1.0
+    held_u, held_keep, held_gain = 0.0, 1.0, 0.0
+    for i in range(n):
+        u, keep, gain = z[i], 1.0, 0.0
+        if u != 0:
+            ratio, fitted = u / factor[i, i], factor[i, last]
+            if weight > 0:
+                factor[i, i] += weight * share * u * u
+                share = 1 / (1 + weight * (leverage + u * ratio))
+                keep, gain = (1 + weight * leverage) * share, weight * ratio * share
+                factor[i, last] = keep * fitted + gain * (target - forecast)
+            forecast += u * fitted
+            leverage += u * ratio
+
+        # Rotations go in pairs, to halve the passes over z: the first of a pair is applied to the
+        # next pivot only, and held. An entry becomes keep * entry + gain * (old z), since the
+        # shorter entry + gain * (new z) cancels when a row dwarfs the past.
+        if not i & one:
+            held_u, held_keep, held_gain = u, keep, gain
+            if u != 0 and i + one < n:
+                entry, value = factor[i, i + one], z[i + one]
+                z[i + one] = value - u * entry
+                if weight > 0:
+                    factor[i, i + one] = keep * entry + gain * value
+        elif u == 0 and held_u == 0:
             continue
-        ratio, fitted = u / factor[i, i], factor[i, last]
-        leverage += u * ratio
-        if weight > 0:
-            after = 1 + weight * leverage
-            keep, gain = before / after, weight * ratio / after
-            before = after
-            factor[i, i] /= keep
-            factor[i, last] = keep * fitted + gain * (target - forecast)
-            for k in range(unsigned(i + 1), unsigned(len(z))):
-                # The shorter entry + gain * (new z[k]) cancels when a row dwarfs the past.
-                entry, value = factor[i, k], z[k]
-                z[k] = value - u * entry
+        elif weight > 0:
+            for k in range(i + one, n):
+                above, entry, value = factor[i - one, k], factor[i, k], z[k]
+                factor[i - one, k] = held_keep * above + held_gain * value
+                value -= held_u * above
                 factor[i, k] = keep * entry + gain * value
+                z[k] = value - u * entry
         else:
-            for k in range(unsigned(i + 1), unsigned(len(z))):
-                z[k] -= u * factor[i, k]
-        forecast += u * fitted
+            for k in range(i + one, n):
+                z[k] = z[k] - held_u * factor[i - one, k] - u * factor[i, k]
     return forecast, leverage
 
 

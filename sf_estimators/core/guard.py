@@ -9,7 +9,7 @@ from __future__ import annotations
 import math
 
 from .clipped_mixture import clipped_mean, mixing_cost, score_clipped
-from .compiler import Array, Record, Records, compiled
+from .compiler import Array, Record, Records, borrowed, compiled
 from .fast_mixture import FAST, fast_mean, score_fast
 from .saving import record
 
@@ -41,6 +41,7 @@ def guarded_forecast(
     The safe mixture is over the last `len(safe_votes)` forecasts. The fast one is over all of
     them, and scores the row with `fast_weight`.
     """
+    (forecasts,) = borrowed((forecasts,))
     origin, radius = guard.origin, guard.radius
     certified = forecasts[len(forecasts) - len(safe_votes) :]
     played = wish = fast_mean(guard.fast, fast_votes, forecasts)

@@ -9,7 +9,8 @@ import numpy as np
 from .compiler import Array, Record, compiled
 from .tally import count_row
 
-WINDOW = 256
+#: The most and the fewest errors that an interval rests on, once there are that many.
+WINDOW, FEWEST = 256, 19
 
 
 @compiled
@@ -26,9 +27,12 @@ def score_forecast(tally: Record, errors: Array, weight: float, error: float) ->
 
 
 def half_width(errors: Array, rows: int, coverage: float) -> Array:
-    """Return the conformal quantile along the last axis, or the largest error if it is beyond."""
-    count = min(rows - 1, WINDOW)
-    if count <= 0:
+    """Return a quantile of the latest errors, along the last axis."""
+    known = rows - 1
+    if known <= 0:
         return np.full(errors.shape[:-1], math.inf)
-    rank = min(math.ceil(coverage * (count + 1)), count) - 1
-    return np.partition(errors[..., :count], rank)[..., rank]
+    # Early errors are large, so a young model looks at its latest quarter only.
+    count = min(max(known // 4, FEWEST), known, WINDOW)
+    latest = errors.take(np.arange(known - count, known) % WINDOW, axis=-1)
+    rank = min(max(round(coverage * (count + 1)), 1), count) - 1
+    return np.partition(latest, rank)[..., rank]

@@ -41,7 +41,7 @@ class KernelClassifier(KernelLearner, LinearClassifier):
         return 1.0 * (y[:, None] == np.unique(y))
 
     def _floats_per_pair(self) -> int:
-        return len(SETTINGS) * self.n_classes
+        return len(SETTINGS) * self.banks[0].means.shape[1]
 
     def _with_classes(self, n_classes: int) -> Self:
         columns = [bank.means.shape[2] for bank in self.banks]

@@ -27,6 +27,7 @@ class KernelLearner(FramedLearner):
     #: Multiples of the root of the number of columns that vary. The last is for the map that
     #: emphasises the relevant columns.
     WIDTHS: ClassVar[tuple[float, ...]]
+    fallible = True
 
     def _new_bank(self) -> Any:
         raise NotImplementedError

@@ -27,6 +27,8 @@ class Learner(Part):
     #: A single record, whose `tally` field is a TALLY.
     state: Records
     n_features = 0
+    #: Whether a checked row can still be refused. If so, `ready_for` must come before learning.
+    fallible = False
 
     def _step(self, x: Array, y: Any, weight: float) -> Any:
         """Return the forecast for a row, and learn the row if `weight` is positive."""

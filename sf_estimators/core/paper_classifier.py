@@ -45,9 +45,9 @@ def step(
     forecasts = np.full((len(experts), len(p)), 1 / len(p))
     for e in range(len(experts)):
         if experts[e].reach <= MOST_REACH:
-            change = folklore_step(factors[e], experts[e].reach, z, y, w, forecasts[e], work)
+            rise = folklore_step(factors[e], experts[e].reach, z, y, w, forecasts[e], work)
             if weight > 0:
-                experts[e].gap += change
+                experts[e].gap -= rise
     bayes_mean(votes, forecasts, everyone, p)
     if weight > 0:
         score_bayes(votes, forecasts, y, w)
@@ -115,7 +115,8 @@ class PaperClassifier(Classifier):
         bank = self._covering(size) if size > self.largest else self.bank
         if weight > 0:
             if bank is not self.bank and self.largest > 0:
-                self.spent += self.bank.penalties * (bank.penalties != self.bank.penalties)
+                before, after = self.bank.experts["penalty"], bank.experts["penalty"]
+                self.spent += before * (after != before)
             self.bank, self.unit, self.largest = bank, unit, max(self.largest, size)
         z, p = x / (norm or 1.0) * size, np.empty(self.n_classes)
         step(self.state, bank.experts, bank.factors, self.votes, z, y, weight, p)
@@ -138,7 +139,7 @@ class PaperClassifier(Classifier):
             return math.inf
         squares = ((self._centred(coef) * self.unit) ** 2).sum(axis=1)
         experts = self.bank.experts
-        penalty = (self.spent + self.bank.penalties) * squares.sum() / 2
+        penalty = (self.spent + experts["penalty"]) * squares.sum() / 2
         covers = (squares.max() <= NORMS**2) & (experts["reach"] <= MOST_REACH)
         bounds = experts["gap"] + penalty + self.votes["surprise"]
         return max(

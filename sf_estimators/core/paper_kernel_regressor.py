@@ -17,6 +17,8 @@ from .validation import check_norm
 
 
 class PaperKernelRegressor(PaperRegressor):
+    fallible = True
+
     def __init__(
         self, alpha: float | None, kernel: Kernel, gamma: float | None, budget: int | None
     ) -> None:

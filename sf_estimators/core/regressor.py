@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Self
 
 import numpy as np
 
 from .axis import ANCHOR, anchor_row, extended, to_coordinates, to_user_units
-from .compiler import Array, Records, compiled
+from .compiler import Array, Records, borrowed, compiled, entry_point
 from .frame import COLUMN, Frame, Move, fit_columns, watch_row
 from .gate import screen_row, widen_gate
 from .guard import GUARD, guarded_cost, guarded_forecast
@@ -24,8 +25,8 @@ from .warm_up import FAST_HAS_NO_PROOF, FramedLearner
 
 #: The practical experts, as (memory, penalty).
 DRIFTING = ((1.0, 2.0), (0.998, 2.0**-6), (0.97, 1.0), (0.6, 4.0))
-STATIONARY = ((1.0, 2.0**-6), (1.0, 2.0**-2), (1.0, 2.0**2), (1.0, 2.0**5))
-CERTIFIED_PENALTIES = (2.0**-20, 2.0**-6, 1.0, 2.0**6)
+STATIONARY = ((1.0, 2.0**-5), (1.0, 2.0), (1.0, 2.0**5))
+CERTIFIED_PENALTIES = (2.0**-20, 2.0**-4, 2.0**4)
 
 #: The target's place in the frame, and its weighted mean measured from the centre.
 TARGET = record(column=COLUMN, mean=float, mass=float)
@@ -47,27 +48,14 @@ def practical_row(
 
 
 @compiled
-def step(
-    state: Records,
-    errors: Array,
-    columns: Records,
-    settings: Array,
-    practical: Array,
-    votes: Records,
-    anchors: Records,
-    certified: Array,
-    log_dets: Array,
-    safe_votes: Records,
-    extra: Array,
-    x: Array,
-    y: float,
-    weight: float,
-) -> tuple[float, bool]:
+def step(parts: tuple, extra: Array, x: Array, y: float, weight: float) -> tuple[float, bool]:
     """Forecast a row, and learn it if `weight` is positive.
 
     Forecasts are ordered as `votes` is: practical, then `extra` ones, then certified.
     Also returns whether the frame is due for a review.
     """
+    state, errors, columns, settings, practical, votes = borrowed(parts[:6])
+    anchors, certified, log_dets, safe_votes = borrowed(parts[6:])
     tally, target, guard = state[0].tally, state[0].target, state[0].guard
     z, forecasts = np.empty(len(x) + 1), np.empty(len(votes))
     first_certified = len(votes) - len(certified)
@@ -103,12 +91,19 @@ def step(
 @compiled
 def run(parts: tuple, X: Array, y: Array, weights: Array, forecasts: Array) -> int:
     """Step through rows until the frame is due for a review; return how many were done."""
-    extra = np.empty(0)
+    (X,) = borrowed((X,))
+    extra = X[0, :0]
     for t in range(len(X)):
-        forecasts[t], due = step(*parts, extra, X[t], y[t], weights[t])  # type: ignore[call-arg]
+        forecasts[t], due = step(parts, extra, X[t], y[t], weights[t])
         if due:
             return t + 1
     return len(X)
+
+
+@cache
+def _direct_step() -> Callable[..., tuple[float, bool]]:
+    parts = LinearRegressor(True, True, None)._parts
+    return entry_point(step, parts, NO_FORECASTS, NO_FORECASTS, 0.0, 0.0)
 
 
 def _certified_experts(penalties: Sequence[float]) -> VAWExperts:
@@ -116,6 +111,8 @@ def _certified_experts(penalties: Sequence[float]) -> VAWExperts:
 
 
 class LinearRegressor(FramedLearner, Regressor):
+    _derived = ("_parts",)
+
     def __init__(self, certify: bool, drift: bool, alpha: float | None, n_extra: int = 0) -> None:
         Regressor.__init__(self, STATE)
         self.state["target"]["column"]["axis"]["centre"] = math.nan
@@ -126,10 +123,11 @@ class LinearRegressor(FramedLearner, Regressor):
         self.certified = _certified_experts(CERTIFIED_PENALTIES if certify else ())
         self.unproven = None if certify else FAST_HAS_NO_PROOF
         self.votes = new_votes(np.ones(2 * len(settings) + n_extra + len(self.certified.votes)))
+        self._derive()
 
-    def _parts(self) -> tuple:
+    def _derive(self) -> None:
         practical, certified = self.practical, self.certified
-        return (
+        self._parts = (
             self.state,
             self.errors,
             self.frame.columns,
@@ -145,17 +143,17 @@ class LinearRegressor(FramedLearner, Regressor):
     def _step(
         self, x: Array, y: float, weight: float, extra: Array = NO_FORECASTS
     ) -> tuple[float, bool]:
-        return step(*self._parts(), extra, x, y, weight)  # type: ignore[call-arg]
+        return _direct_step()(self._parts, extra, x, y, weight)
 
     def _run(self, X: Array, y: Array, weights: Array) -> int:
-        return run(self._parts(), X, y, weights, np.empty(len(X)))
+        return run(self._parts, X, y, weights, np.empty(len(X)))
 
     def predict_one(self, x: Array) -> float:
         return self._step(x, 0.0, 0.0)[0]
 
     def predict(self, X: Array) -> Array:
         forecasts, zeros = np.empty(len(X)), np.zeros(len(X))
-        run(self._parts(), X, zeros, zeros, forecasts)
+        run(self._parts, X, zeros, zeros, forecasts)
         return forecasts
 
     def _widened(self, n_features: int) -> Self:
@@ -181,6 +179,7 @@ class LinearRegressor(FramedLearner, Regressor):
     def _adopt(self, understudy: Self) -> None:
         self.state["target"] = understudy.state["target"]
         self.frame, self.practical = understudy.frame, understudy.practical
+        self._derive()
 
     def _follow(self, move: Move) -> None:
         self.practical.follow(move)

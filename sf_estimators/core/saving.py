@@ -49,7 +49,10 @@ class Part(Saved):
     def replaced(self, **changes: Any) -> Self:
         """Return a twin that shares every attribute but those given."""
         twin = object.__new__(type(self))
-        vars(twin).update(vars(self), **changes)
+        # Through setattr, not the twin's __dict__, which would slow every later attribute access.
+        for name, value in (vars(self) | changes).items():
+            setattr(twin, name, value)
+        twin._derive()
         return twin
 
 

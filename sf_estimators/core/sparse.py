@@ -7,11 +7,13 @@ Linear Models" (2019). Each weight bets a share of the wealth that its past bets
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any, NamedTuple, Self
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
-from .compiler import Array, Indices, Records, compiled
+from .compiler import Array, Indices, borrowed, compiled, entry_point
 from .learner import Classifier
 from .saving import record
 from .softmax import softmax
@@ -30,11 +32,8 @@ MOST_PARTS = 1024
 STATE = record(tally=TALLY, charged=float)
 
 
-class Row(NamedTuple):
-    """Finite non-zero values and their slots, in increasing order. Slot 0 is the intercept's."""
-
-    slots: Indices
-    values: Array
+#: Slots, and their finite values. Slot 0 is the intercept's, and a negative slot is left out.
+Row: TypeAlias = tuple[Indices, Array]
 
 
 @compiled
@@ -42,6 +41,20 @@ def _bet(total: float, squares: float, won: float) -> float:
     """Return a cell's weight, times the feature's largest size."""
     root = math.sqrt(squares + 1)
     return min(max(total / root, -1.0), 1.0) * (1 + won) / (2 * root)
+
+
+@compiled
+def _sort(slots: Indices, values: Array) -> None:
+    """Shell-sort a row by slot, so that the order of its keys does not even change the rounding."""
+    gap = len(slots)
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 32 else 1
+        for i in range(gap, len(slots)):
+            slot, value, place = slots[i], values[i], i
+            while place >= gap and slots[place - gap] > slot:
+                slots[place], values[place] = slots[place - gap], values[place - gap]
+                place -= gap
+            slots[place], values[place] = slot, value
 
 
 @compiled
@@ -65,47 +78,44 @@ def _slopes(scores: Array, y: int, hinge: bool, slopes: Array) -> float:
 
 
 @compiled
-def step(
-    state: Records,
-    sizes: Array,
-    cells: Array,
-    hinge: bool,
-    slots: Indices,
-    values: Array,
-    y: int,
-    weight: float,
-    scores: Array,
-) -> None:
-    """Fill `scores`, and learn the row if `weight` is positive.
+def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Array) -> None:
+    """Learn the row if `weight` is positive; otherwise, fill `scores` with the forecast.
 
     With two classes, `cells` has only the second, and the first scores 0.
     """
+    (state, sizes, cells), (slots, values) = borrowed(parts), borrowed(row)
+    _sort(slots, values)
     n_classes, fixed = len(scores), len(scores) - cells.shape[1]
-    bets, work = np.empty((len(slots), cells.shape[1])), np.empty((2, n_classes))
-    w, loss = relative_weight(state[0].tally, weight), 0.0
+    bets, slopes = np.empty((len(slots), cells.shape[1])), np.empty(n_classes)
+    w, loss, scale = relative_weight(state[0].tally, weight), 0.0, 1.0
     for part in range(max(math.ceil(min(w, MOST_PARTS)), 1)):
-        current, slopes = work[0] if part else scores, work[1]
         for k in range(n_classes):
-            current[k] = 0.0
+            scores[k] = 0.0
         for i in range(len(slots)):
             j = slots[i]
+            if j < 0 or values[i] == 0:
+                continue
             size = max(sizes[j], abs(values[i]))
             shrink = sizes[j] / size
             for c in range(cells.shape[1]):
                 total, squares = cells[j, c, SUM] * shrink, cells[j, c, SQUARES] * shrink * shrink
                 bets[i, c] = _bet(total, squares, cells[j, c, WON]) * (values[i] / size)
-                current[fixed + c] += bets[i, c]
+                scores[fixed + c] += bets[i, c]
                 if weight > 0:
                     cells[j, c, SUM], cells[j, c, SQUARES] = total, squares
             if weight > 0:
                 sizes[j] = size
         if weight == 0:
+            if not hinge:
+                softmax(scores, scale, scores)
             return
 
-        part_loss = _slopes(current, y, hinge, slopes)
+        part_loss = _slopes(scores, y, hinge, slopes)
         loss = loss if part else part_loss
         for i in range(len(slots)):
             j = slots[i]
+            if j < 0 or values[i] == 0:
+                continue
             for c in range(cells.shape[1]):
                 slope = min(w - part, 1.0) * slopes[fixed + c]
                 gradient = slope * (values[i] / sizes[j])
@@ -116,24 +126,32 @@ def step(
 
 
 @compiled
-def run(
-    parts: tuple, starts: Indices, slots: Indices, values: Array, y: Indices, w: Array, S: Array
-) -> None:
+def run(parts: tuple, hinge: bool, matrix: tuple, y: Indices, w: Array, S: Array) -> None:
+    starts, slots, values = borrowed(matrix)
     for t in range(len(y)):
-        row = slice(starts[t], starts[t + 1])
-        step(*parts, slots[row], values[row], y[t], w[t], S[t])  # type: ignore[call-arg]
+        span = slice(starts[t], starts[t + 1])
+        step(parts, hinge, (slots[span], values[span]), y[t], w[t], S[t])
 
 
 @compiled
-def probabilities(scores: Array) -> None:
-    """Turn each row of scores into probabilities, in place."""
-    scale = 1.0
-    for t in range(len(scores)):
-        softmax(scores[t], scale, scores[t])
+def _weights(sizes: Array, cells: Array, theta: Array) -> None:
+    fixed = len(theta) - cells.shape[1]
+    for j in range(len(sizes)):
+        for c in range(cells.shape[1] if sizes[j] > 0 else 0):
+            bet = _bet(cells[j, c, SUM], cells[j, c, SQUARES], cells[j, c, WON])
+            theta[fixed + c, j] = bet / sizes[j]
+
+
+@cache
+def _direct_step() -> Callable[..., None]:
+    slots, values = np.zeros(0, np.int64), np.zeros(0)
+    return entry_point(
+        step, SparseClassifier(False)._parts(), False, (slots, values), 0, 0.0, values
+    )
 
 
 class SparseClassifier(Classifier):
-    """Takes a `Row`, or a CSR matrix of such rows. Forecasts are scores, not probabilities."""
+    """Takes a `Row`, or a CSR matrix of such rows. Under the hinge loss, it forecasts scores."""
 
     def __init__(self, hinge: bool) -> None:
         self.hinge = hinge
@@ -153,11 +171,12 @@ class SparseClassifier(Classifier):
         cells, (slots, columns, _) = np.zeros(shape), self.cells.shape
         first = int(columns == 1 < shape[1])
         cells[:slots, first : first + columns] = self.cells
-        return self.replaced(cells=cells, sizes=np.pad(self.sizes, (0, n_slots - slots)))
+        sizes = np.pad(self.sizes, (0, n_slots - slots))
+        return self.replaced(cells=cells, sizes=sizes, n_features=n_slots - 1)
 
     def widened(self, n_features: int) -> Self:
         """Return a learner with room for slots 1 to `n_features`."""
-        if n_features < len(self.sizes):
+        if n_features <= self.n_features:
             return self
         return self._resized(n_features + n_features // 2 + 1, self.n_classes)
 
@@ -176,17 +195,17 @@ class SparseClassifier(Classifier):
         self.baseline = self._ledger()
 
     def _parts(self) -> tuple:
-        return self.state, self.sizes, self.cells, self.hinge
+        return self.state, self.sizes, self.cells
 
     def _step(self, x: Row, y: int, weight: float) -> Array:  # type: ignore[override]
         scores = np.empty(self.n_classes)
-        step(*self._parts(), *x, y, weight, scores)  # type: ignore[call-arg]
+        _direct_step()(self._parts(), self.hinge, x, y, weight, scores)
         return scores
 
     def _run(self, X: csr_array, y: Indices, weights: Array) -> Array:
         scores = np.empty((len(y), self.n_classes))
-        starts, slots = X.indptr.astype(np.int64), X.indices.astype(np.int64)
-        run(self._parts(), starts, slots, X.data, y, weights, scores)
+        matrix = X.indptr.astype(np.int64), X.indices.astype(np.int64), X.data
+        run(self._parts(), self.hinge, matrix, y, weights, scores)
         return scores
 
     def learn(self, X: csr_array, y: Indices, weights: Array) -> None:  # type: ignore[override]
@@ -219,12 +238,3 @@ class SparseClassifier(Classifier):
         tangents = (theta.T * ledger[0, : theta.shape[1]]).sum() - ledger[1].sum()
         bound = float(tangents + self.state["charged"][0])
         return math.inf if math.isnan(bound) else max(bound, 0.0)
-
-
-@compiled
-def _weights(sizes: Array, cells: Array, theta: Array) -> None:
-    fixed = len(theta) - cells.shape[1]
-    for j in range(len(sizes)):
-        for c in range(cells.shape[1] if sizes[j] > 0 else 0):
-            bet = _bet(cells[j, c, SUM], cells[j, c, SQUARES], cells[j, c, WON])
-            theta[fixed + c, j] = bet / sizes[j]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping
 from typing import Any
 
@@ -11,7 +12,7 @@ from river.utils import dataframe
 
 from ..core.compiler import Array
 from ..core.saving import Saved
-from ..core.validation import check_comparator
+from ..core.validation import MAX_TARGET, check_comparator
 from . import _frames, _labels, _values
 from ._columns import Keys
 from ._explain import explain
@@ -25,12 +26,12 @@ class Estimator(Saved):
     _learner: Any
     _columns: Any
 
-    def _read(self, x: Features, learning: bool) -> tuple[Any, Any, Keys]:
-        """Return the row, a learner with room for it, and its new keys."""
-        row, new = self._columns.read(x, learning)
-        return row, self._with_room(new) if new else self._learner, new
+    def _forecast(self, x: Features) -> Any:
+        row, new = self._columns.read(x, False)
+        return (self._with_room(new) if new else self._learner).predict_one(row)
 
     def _read_frame(self, X: Any, learning: bool) -> tuple[Any, Any, Keys]:
+        """Return the rows, a learner with room for them, and their new keys."""
         rows, new = self._columns.read_frame(X, learning)
         return rows, self._with_room(new), new
 
@@ -79,7 +80,8 @@ class Intervals:
     def predict_interval_one(self, x: Features, coverage: float = 0.9) -> tuple[float, float]:
         """Return an interval, lower end first, that holds the target about `coverage` of the time.
 
-        It is calibrated on the model's latest 256 errors, and infinite until there is one.
+        It is calibrated on the model's latest errors, up to 256, and is
+        infinite until there is one.
         """
         half_width, forecast = float(self._learner.half_width(coverage)), self.predict_one(x)
         return forecast - half_width, forecast + half_width
@@ -88,17 +90,21 @@ class Intervals:
 class Regressor(Mixture, Intervals, base.MiniBatchRegressor):
     def learn_one(self, x: Features, y: float, w: float = 1.0) -> None:  # type: ignore[override]
         """Learn from one row. `w` is its weight, relative to the other rows'."""
-        row, learner, new = self._read(x, True)
-        y, w = _values.target(y), _values.weight(w)
-        if w > 0:
-            learner = learner.ready_for(row)
+        row, new = self._columns.read(x, True)
+        if not (type(y) is type(w) is float and abs(y) <= MAX_TARGET and 0 < w < math.inf):
+            y, w = _values.target(y), _values.weight(w)
+            if w == 0:
+                return
+        if not (new or self._learner.fallible):
+            self._learner.learn_one(row, y, w)
+        else:
+            learner = self._with_room(new).ready_for(row)
             learner.learn_one(row, y, w)
             self._commit(learner, new)
 
     def predict_one(self, x: Features) -> float:
         """Forecast the target of one row."""
-        row, learner, _ = self._read(x, False)
-        return learner.predict_one(row)
+        return self._forecast(x)
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from the rows of a frame, in order. `w` is one weight, or one for each row."""
@@ -149,12 +155,14 @@ class Classifier(Estimator, base.MiniBatchClassifier):
 
     def learn_one(self, x: Features, y: Hashable, w: float = 1.0) -> None:
         """Learn from one row. `w` is its weight, relative to the other rows'."""
-        row, learner, new = self._read(x, True)
-        labels, w = self._labels, _values.weight(w)
-        if not (type(y) in (bool, int, str) and y in labels):
-            labels = _labels.including(labels, y)
+        row, new = self._columns.read(x, True)
+        labels, w = _labels.including(self._labels, y), _values.weight(w)
         if w == 0:
             return
+        if labels is self._labels and not (new or self._learner.fallible):
+            self._learner.learn_one(row, labels[y], w)
+            return
+        learner = self._with_room(new)
         if labels is self._labels:
             learner = learner.ready_for(row)
             learner.learn_one(row, labels[y], w)
@@ -192,27 +200,22 @@ class Classifier(Estimator, base.MiniBatchClassifier):
             self._labels = labels
             self._commit(learner, new)
 
-    def _probabilities(self, forecasts: Array) -> Array:
-        return forecasts
-
     def predict_proba_one(self, x: Features, **kwargs: Any) -> dict[Any, float]:
         """Return the probability of each known label; `{}` while none is known."""
-        row, learner, _ = self._read(x, False)
-        p = self._probabilities(learner.predict_one(row))
+        p = self._forecast(x)
         if len(self._labels) < 2:
             return dict.fromkeys(self._labels, 1.0)
         return dict(zip(self._labels, p.tolist()))  # noqa: B905  (the keyword is slow)
 
     def predict_one(self, x: Features, **kwargs: Any) -> Any:
         """Return the likeliest label; `None` while none is known."""
-        row, learner, _ = self._read(x, False)
-        return self._likeliest(learner.predict_one(row)[None])[0]
+        return self._likeliest(self._forecast(x)[None])[0]
 
     def predict_proba_many(self, X: Any) -> Any:
         """Return a frame of the same library, with a column for each known label."""
         X = _frames.frame(X)
         rows, learner, _ = self._read_frame(X, False)
-        P = self._probabilities(learner.predict(rows))
+        P = learner.predict(rows)
         P = P if len(self._labels) > 1 else np.ones((len(X), len(self._labels)))
         return dataframe.to_native_frame(P, like=X, columns=list(self._labels))
 

@@ -10,6 +10,7 @@ import math
 import operator
 import struct
 from collections.abc import Hashable, Mapping, Sequence
+from itertools import repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -20,7 +21,7 @@ from ..core.sparse import Row
 from ..core.validation import check_width
 from ..core.vocabulary import Vocabulary
 from . import _frames
-from ._values import PLAIN, canonical, check_mapping, feature
+from ._values import all_finite, canonical, check_mapping, feature
 
 if TYPE_CHECKING:
     import narwhals.stable.v2 as nw
@@ -30,7 +31,7 @@ Keys = Sequence[Hashable]
 
 
 class DenseColumns(Part):
-    _derived = ("_get", "_pack")
+    _derived = ("_get", "_width", "_pack")
 
     def __init__(self) -> None:
         #: Slots count from 1, as they do in a learner's coefficients.
@@ -41,7 +42,8 @@ class DenseColumns(Part):
         n = len(self.slots)
         # An itemgetter of one key returns no tuple, so one key takes the general path.
         self._get = operator.itemgetter(*self.slots) if n > 1 else None
-        self._pack = struct.Struct(f"{n}d{8 * (self.width() - n)}x").pack
+        self._width = self.width()
+        self._pack = struct.Struct(f"{n}d{8 * (self._width - n)}x").pack_into
 
     def width(self, n_new: int = 0) -> int:
         """Return the length of a row. Wide rows end in spare zeros, to make regrowing rare."""
@@ -63,10 +65,13 @@ class DenseColumns(Part):
         if type(x) is dict and len(x) == len(self.slots) and self._get:
             try:
                 values = self._get(x)
-                if PLAIN.issuperset(map(type, values)) and math.isfinite(math.fsum(values)):
-                    return np.frombuffer(bytearray(self._pack(*values))), ()
-            except (KeyError, OverflowError, ValueError):
+            except KeyError:
                 pass
+            else:
+                if all_finite(values):
+                    row = np.empty(self._width)
+                    self._pack(row, 0, *values)
+                    return row, ()
         check_mapping("x", x)
         new = canonical(key for key in x if key not in self.slots)
         row, slots = np.zeros(self.width(len(new))), self._including(new)
@@ -91,21 +96,26 @@ class SparseColumns(Vocabulary):
         return len(self.slots) + n_new
 
     def read(self, x: Mapping[Hashable, Any], learning: bool) -> tuple[Row, Keys]:
-        check_mapping("x", x)
-        entries, unknown, slots = [(0, 1.0)], {}, self.slots
-        for key, value in x.items():
-            if not (type(value) is int and abs(value) < 2**53):
-                value = feature(key, value)
-            if abs(value) > 0:
-                if key in slots:
-                    entries.append((slots[key], value))
-                elif learning:
-                    unknown[key] = value
-        entries.sort()  # so that key order does not even change the rounding
-        new = canonical(unknown) if unknown else ()
-        entries.extend((slot, unknown[key]) for slot, key in enumerate(new, len(slots) + 1))
-        used, values = zip(*entries, strict=True)
-        return Row(np.array(used, np.int64), np.array(values, float)), new
+        if type(x) is not dict:
+            check_mapping("x", x)
+        values = [1.0, *x.values()]
+        if not all_finite(values):
+            values[1:] = (0.0 if math.isnan(v) else v for v in map(feature, x, x.values()))
+        slots, new = [0, *map(self.slots.get, x, repeat(-1))], []
+        if learning and -1 in slots:
+            keys, unknown, i = list(x), {}, 0
+            for _ in range(slots.count(-1)):
+                i = slots.index(-1, i + 1)
+                if values[i]:
+                    unknown[keys[i - 1]] = i
+            new = canonical(unknown)
+            for slot, key in enumerate(new, len(self.slots) + 1):
+                slots[unknown[key]] = slot
+        # struct converts a list several times faster than NumPy does.
+        row = np.empty(len(slots), np.int64), np.empty(len(slots))
+        struct.pack_into(f"{len(slots)}q", row[0], 0, *slots)
+        struct.pack_into(f"{len(slots)}d", row[1], 0, *values)
+        return row, new
 
     def read_frame(self, X: nw.DataFrame[Any], learning: bool) -> tuple[csr_array, Keys]:
         return self.encode(_frames.sparse_matrix(X), X.columns, learning)
@@ -113,4 +123,4 @@ class SparseColumns(Vocabulary):
     @staticmethod
     def row(rows: csr_array, t: int) -> Row:
         span = slice(rows.indptr[t], rows.indptr[t + 1])
-        return Row(rows.indices[span].astype(np.int64), rows.data[span])
+        return rows.indices[span].astype(np.int64), rows.data[span]

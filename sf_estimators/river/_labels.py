@@ -25,9 +25,12 @@ def check_label(label: Any) -> None:
 
 def including(labels: Labels, label: Hashable) -> Labels:
     """Return the labels with one more. A bool brings both False and True."""
+    try:
+        if label in labels:
+            return labels
+    except TypeError:
+        pass  # unhashable, as the next line says
     check_label(label)
-    if label in labels:
-        return labels
     grown = dict(labels)
     for new in (False, True) if isinstance(label, bool | np.bool_) else (label,):
         grown.setdefault(new, len(grown))

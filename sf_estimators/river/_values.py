@@ -13,9 +13,6 @@ import numpy as np
 
 from ..core.validation import MAX_TARGET, check_targets, check_weights
 
-#: Types that are numbers beyond doubt, so that a row of them needs no closer look.
-PLAIN = frozenset({float, int, bool, np.float64, np.int64, np.bool_})
-
 
 def is_missing(value: Any) -> bool:
     if isinstance(value, float | np.floating):
@@ -32,6 +29,15 @@ def as_float(value: Any) -> float | None:
         except OverflowError:
             return math.inf
     return math.nan if is_missing(value) else None
+
+
+def all_finite(values: Iterable[Any]) -> bool:
+    """Say quickly whether these are all finite numbers. If not sure, say no."""
+    try:
+        total = sum(values, 0.0)  # text, dates, lists and None fail here, or give no float
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return isinstance(total, float) and math.isfinite(total)
 
 
 def feature(key: Hashable, value: Any) -> float:
@@ -85,15 +91,16 @@ def check_mapping(what: str, value: Any) -> None:
 def canonical(keys: Iterable[Hashable]) -> list[Hashable]:
     """Sort keys of any types, so that the order in which they came does not matter."""
 
-    def rank(key: Any) -> tuple:
-        if isinstance(key, str):
-            return 1, key
-        if isinstance(key, numbers.Real):
-            return 0, key
-        if isinstance(key, tuple):
-            return 2, [rank(item) for item in key]
-        if isinstance(key, frozenset):
-            return 3, sorted(map(rank, key))
-        return 4, type(key).__name__, repr(key)
+    return sorted(keys, key=_rank)
 
-    return sorted(keys, key=rank)
+
+def _rank(key: Any) -> tuple:
+    if isinstance(key, str):
+        return 1, key
+    if isinstance(key, numbers.Real):
+        return 0, key
+    if isinstance(key, tuple):
+        return 2, [_rank(item) for item in key]
+    if isinstance(key, frozenset):
+        return 3, sorted(map(_rank, key))
+    return 4, type(key).__name__, repr(key)

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable
+from typing import Any
 
 from ..core import assembly
-from ..core.compiler import Array
-from ..core.sparse import probabilities
-from ._base import LinearClassifier
+from ._base import Features, LinearClassifier
 from ._columns import SparseColumns
 
 
@@ -48,8 +47,16 @@ class SparseLinearClassifier(LinearClassifier):
         self._start(assembly.sparse_classifier(loss), classes)
         self._columns = SparseColumns()
 
-    def _probabilities(self, forecasts: Array) -> Array:
+    def _require_probabilities(self) -> None:
         if self._learner.hinge:
             raise NotImplementedError('loss="hinge" gives no probabilities; use loss="log".')
-        probabilities(forecasts.reshape(-1, forecasts.shape[-1]))
-        return forecasts
+
+    def predict_proba_one(self, x: Features, **kwargs: Any) -> dict[Any, float]:
+        """Return the probability of each known label; `{}` while none is known."""
+        self._require_probabilities()
+        return super().predict_proba_one(x)
+
+    def predict_proba_many(self, X: Any) -> Any:
+        """Return a frame of the same library, with a column for each known label."""
+        self._require_probabilities()
+        return super().predict_proba_many(X)

@@ -111,10 +111,10 @@ class Classifier(ClassifierMixin, Estimator):
         return np.log(self.predict_proba(X))
 
     def _scores(self, X: ArrayLike) -> Array:
-        return self.predict_log_proba(X)
+        return np.log(self._forecast(X))
 
     def decision_function(self, X: ArrayLike) -> Array:
-        """Return the log-odds of the second class or, with more than two, each class's score."""
+        """Return the log-odds of the second class or, with more than two, log probabilities."""
         scores = self._scores(X)
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 

@@ -11,7 +11,6 @@ from sklearn.utils.metaestimators import available_if
 
 from ..core import assembly
 from ..core.compiler import Array
-from ..core.sparse import probabilities
 from ..core.vocabulary import Vocabulary
 from ._classifier import LinearClassifier
 
@@ -92,14 +91,12 @@ class SparseLinearClassifier(LinearClassifier):
         return self._vocabulary.encode(X, range(X.shape[1]), learning=False)[0]
 
     def _scores(self, X: ArrayLike) -> Array:
-        return self._forecast(X)
+        return self._forecast(X) if self._fitted.hinge else super()._scores(X)
 
     @available_if(_gives_probabilities)
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return the probability of each class, in the order of `classes_`."""
-        scores = self._forecast(X)
-        probabilities(scores)
-        return scores
+        return super().predict_proba(X)
 
     @available_if(_gives_probabilities)
     def predict_log_proba(self, X: ArrayLike) -> Array:

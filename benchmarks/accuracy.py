@@ -1,0 +1,190 @@
+"""Our loss over the best peer's, on real data.
+
+Usage: python -m benchmarks.accuracy [FOLDER] [--only SECTION ...] [--recorded]
+
+FOLDER holds regression/, classification/ and text/, with .csv.gz tables that have a `target`
+column. Without it, the sets that come with river and scikit-learn are used.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import time
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from river import (
+    bandit,
+    conf,
+    ensemble,
+    feature_extraction,
+    linear_model,
+    metrics,
+    model_selection,
+    optim,
+)
+from scipy.stats import gmean
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.metrics import log_loss, mean_squared_error
+
+from sf_estimators import river as sf_river
+from sf_estimators import sklearn as sf_sklearn
+
+from .peers import batch_peer, linear_grid, stream_peers
+from .streams import progressive_loss, tables
+from .timing import dict_rows
+
+ESTIMATORS = {
+    ("regression", "linear"): "AdaptiveVAWRegressor",
+    ("classification", "linear"): "AdaptiveLogisticClassifier",
+    ("regression", "nonlinear"): "AKAARRegressor",
+    ("classification", "nonlinear"): "KernelLogisticClassifier",
+}
+
+
+def report(title: str, ratios: dict[str, float]) -> None:
+    values = list(ratios.values())
+    print(f"{title}: geometric mean {gmean(values):.3f}, worst {max(values):.3f}")
+    print("   ", ", ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items()), flush=True)
+
+
+def streams(options: argparse.Namespace) -> None:
+    """Progressive loss over that of each stream's best peer, chosen in hindsight."""
+    recorded = json.loads((options.folder / "peers.json").read_text()) if options.recorded else None
+    for (task, group), estimator in ESTIMATORS.items():
+        methods = ("auto", "fast", "paper") if group == "linear" else ("auto",)
+        ratios: dict[str, dict[str, float]] = {method: {} for method in methods}
+        for name, X, y, n_classes in tables(options.folder, task):
+            rows = dict_rows(X, y)[: 5000 if group == "nonlinear" else None]
+            if recorded:
+                best = min(recorded[task][name][group].values())
+            else:
+                best = min(progressive_loss(peer, rows) for peer in stream_peers(group, n_classes))
+            for method in methods:
+                model = getattr(sf_river, estimator)(method)
+                ratios[method][name] = progressive_loss(model, rows) / best
+        for method in methods:
+            report(f"Stream, {estimator}({method!r})", ratios[method])
+
+
+def batch(options: argparse.Namespace) -> None:
+    """Test loss after one fit on 75% of the shuffled rows, over a scaled and tuned peer's."""
+    for (task, group), estimator in ESTIMATORS.items():
+        ratios = {}
+        for name, X, y, n_classes in tables(options.folder, task):
+            order = np.random.default_rng(0).permutation(len(y))[: 4000 if n_classes else 2000]
+            train, test = np.split(order, [int(0.75 * len(order))])
+            losses = []
+            for model in (getattr(sf_sklearn, estimator)(), batch_peer(task, group, X.shape[1])):
+                model.fit(X[train], y[train])
+                if n_classes:
+                    P = model.predict_proba(X[test])
+                    losses.append(log_loss(y[test], P, labels=model.classes_))
+                else:
+                    losses.append(mean_squared_error(y[test], model.predict(X[test])))
+            ratios[name] = losses[0] / losses[1]
+        report(f"Batch, {estimator}", ratios)
+
+
+def aggregation(options: argparse.Namespace) -> None:
+    """Progressive loss of ways to combine 11 learning rates, over the best rate's."""
+    policy = partial(bandit.EpsilonGreedy, epsilon=0.1, decay=0.001, burn_in=20, seed=0)
+    combiners: dict[str, dict[str, Callable[[list], Any]]] = {
+        "regression": {
+            "AggregatedRegressor": sf_river.AggregatedRegressor,
+            "EWARegressor": ensemble.EWARegressor,
+            "BanditRegressor": lambda m: model_selection.BanditRegressor(
+                m, metrics.MSE(), policy()
+            ),
+        },
+        "classification": {
+            "AggregatedClassifier": sf_river.AggregatedClassifier,
+            "BanditClassifier": lambda m: model_selection.BanditClassifier(
+                m, metrics.Accuracy(), policy()
+            ),
+        },
+    }
+    for task, ways in combiners.items():
+        ratios: dict[str, dict[str, float]] = {way: {} for way in ways}
+        for name, X, y, n_classes in tables(options.folder, task):
+            rows = dict_rows(X, y)
+            best = min(progressive_loss(model, rows) for model in linear_grid(n_classes))
+            for way, combine in ways.items():
+                ratios[way][name] = progressive_loss(combine(linear_grid(n_classes)), rows) / best
+        for way in ways:
+            report(way, ratios[way])
+
+
+def intervals(options: argparse.Namespace) -> None:
+    """Coverage and median width of 90% intervals, beside river's jackknife around our model."""
+    print("| Stream | Rows | VAW | Width | A-KAAR | Width | Jackknife | Width |")
+    for name, X, y, _ in tables(options.folder, "regression"):
+        linear, kernel = sf_river.AdaptiveVAWRegressor(), sf_river.AKAARRegressor()
+        peer = conf.RegressionJackknife(sf_river.AdaptiveVAWRegressor(), confidence_level=0.9)
+        ends = []
+        for x, target in dict_rows(X, y):
+            theirs = peer.predict_one(x, with_interval=True)
+            ours = [model.predict_interval_one(x) for model in (linear, kernel)]
+            ends.append([*ours, (theirs.lower, theirs.upper)])
+            for model in (linear, kernel, peer):
+                model.learn_one(x, target)
+        lower, upper = np.array(ends, dtype=float).T
+        covered, widths = ((lower <= y) & (y <= upper)).mean(1), np.nanmedian(upper - lower, 1)
+        cells = " | ".join(f"{c:.1%} | {w:.3g}" for c, w in zip(covered, widths, strict=True))
+        print(f"| {name} | {len(y):,} | {cells} |", flush=True)
+
+
+def text(options: argparse.Namespace) -> None:
+    """Progressive log loss and time behind BagOfWords, whose own time is left out."""
+    words = feature_extraction.BagOfWords()
+    for path in sorted(options.folder.glob("text/*.csv.gz")) if options.folder else []:
+        frame = pd.read_csv(path)
+        labels = (frame["target"] == frame["target"].max()).tolist()
+        rows = list(zip(map(words.transform_one, frame["text"]), labels, strict=True))
+        progressive_loss(sf_river.SparseLinearClassifier(), rows[:10])  # compiles
+        models = {"SparseLinearClassifier": sf_river.SparseLinearClassifier()} | {
+            f"LogisticRegression, {kind.__name__}({rate})": linear_model.LogisticRegression(
+                kind(rate)
+            )
+            for kind, rates in [
+                (optim.SGD, (0.003, 0.01, 0.03, 0.1, 0.3)),
+                (optim.AdaGrad, (0.1, 0.3, 1)),
+            ]
+            for rate in rates
+        }
+        for name, model in models.items():
+            start = time.perf_counter()
+            loss = progressive_loss(model, rows)
+            cost = 1e6 * (time.perf_counter() - start) / len(rows)
+            print(f"{path.name}, {name}: log loss {loss:.3f}, {cost:.1f} µs a row", flush=True)
+
+
+def main() -> None:
+    sections = {f.__name__: f for f in (streams, batch, aggregation, intervals, text)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+    parser.add_argument(
+        "--recorded",
+        action="store_true",
+        help="read the peers' stream losses from FOLDER/peers.json, rather than run them",
+    )
+    options = parser.parse_args()
+    if options.folder and not (options.folder / "regression").is_dir():
+        parser.error(f"{options.folder} has no regression/ folder")
+    if options.recorded and not options.folder:
+        parser.error("--recorded needs a FOLDER")
+    for category in (FutureWarning, ConvergenceWarning, RuntimeWarning):  # from the peers
+        warnings.simplefilter("ignore", category)
+    for name in options.only:
+        sections[name](options)
+
+
+if __name__ == "__main__":
+    main()
