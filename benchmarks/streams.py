@@ -12,6 +12,8 @@ import pandas as pd
 from river import base, datasets
 from sklearn.datasets import load_breast_cancer, load_diabetes, load_digits
 
+from sf_estimators.plot import progressive_losses
+
 
 def _from_river(dataset: Any) -> pd.DataFrame:
     return pd.DataFrame([{**x, "target": y} for x, y in dataset])
@@ -53,18 +55,7 @@ def progressive_loss(model: Any, rows: list[tuple[Any, Any]]) -> float:
     Regression scores the squared error from the second row on. Classification scores the log
     loss with probabilities floored at 1e-15, and 1 / K on the first row of each class.
     """
-    classifies, losses, seen = isinstance(model, base.Classifier), [], set()
-    n_classes = len({y for _, y in rows})
-    try:
-        for x, y in rows:
-            if classifies:
-                p = model.predict_proba_one(x).get(y, 0.0) if y in seen else 1 / n_classes
-                losses.append(-math.log(max(p, 1e-15)))
-                seen.add(y)
-            else:
-                losses.append((model.predict_one(x) - y) ** 2)
-            model.learn_one(x, y)
-    except ArithmeticError:
-        return math.inf
-    loss = float(np.mean(losses if classifies else losses[1:]))
-    return math.inf if math.isnan(loss) else loss
+    losses = progressive_losses(model, rows)
+    if isinstance(model, base.Classifier):
+        return float(losses.filled(math.log(len({y for _, y in rows}))).mean())
+    return float(losses.mean())

@@ -71,8 +71,8 @@ class ClassificationMixture(Learner):
         self.votes = new_votes(np.ones(n_members))
 
     def _step(self, x: Array, y: int, weight: float) -> Array:
-        sound = ((x >= 0) & (x < math.inf)).all(axis=1) & x.any(axis=1)
-        x = np.where(sound[:, None], x, 1.0)
+        valid = ((x >= 0) & (x < math.inf)).all(axis=1, keepdims=True)
+        x = np.where(valid & x.any(axis=1, keepdims=True), x, 1.0)
         x = np.maximum(x / x.sum(axis=1, keepdims=True), FLOOR)
         p, tally = np.empty(x.shape[1]), self.state[0]["tally"]
         bayes_mean(self.votes, x, 0.0, p)

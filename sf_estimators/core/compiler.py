@@ -19,7 +19,7 @@ Records: TypeAlias = NDArray[Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: Loop bounds of this type spare the check for negative indices, so the loop vectorises.
-unsigned: Callable[[int], int] = numba.uint64
+unsigned: Any = numba.uint64
 
 # "contract" allows fused multiply-adds, and assumes nothing about NaN or infinity.
 _OPTIONS: dict[str, Any] = {
@@ -66,4 +66,4 @@ def _type_borrowed(typing_context: Any, arrays: Any) -> Any:
 #: In a kernel, returns a tuple of arrays as views that count no references. Counting is atomic,
 #: and took half of a short row's time. Borrow only arguments, which the caller keeps alive, and
 #: do not return the views.
-borrowed: Callable[[tuple], tuple] = intrinsic(_type_borrowed)
+borrowed: Any = intrinsic(_type_borrowed)

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .axis import AXIS, HUGE, LARGEST, extended, locate, settle
+from .axis import AXIS, HUGE, LARGEST, extended, settle
 from .compiler import Array, Records, compiled
 from .saving import Part, record
 
@@ -21,11 +21,10 @@ WARM_UP = REPLAYS[-1]
 # Thresholds are not round: discrete columns land on round ones, where rounding would decide.
 #: Ordinary coordinates are within this range.
 RANGE = 8.0137
-#: A coordinate this small says that the scale is far too large.
-SPECK = 1 / 256.137
-#: A column is reviewed when most of a batch of its off-centre values are out of range, or all
-#: are specks.
+#: A column is reviewed when most of a batch of its off-centre values are out of range.
 BATCH, MOST = 16, 13
+#: It is also reviewed when this many batches in a row only jitter, within a speck of the scale.
+PATIENCE, SPECK = 16, 1 / 256.137
 
 COLUMN = record(
     axis=AXIS,
@@ -34,9 +33,28 @@ COLUMN = record(
     batch=(float, BATCH),
     count=np.int64,
     far=np.int64,
-    specks=np.int64,
     first_row=np.int64,
+    quiet=np.int64,  # batches in a row that only jittered
+    shrinks=np.int64,
 )
+
+
+@compiled
+def _needs_review(column: Record) -> bool:
+    """Judge a full batch."""
+    low = high = column.batch[0]
+    path = 0.0
+    for i in range(1, BATCH):
+        low, high = min(low, column.batch[i]), max(high, column.batch[i])
+        path += abs(column.batch[i] - column.batch[i - 1])
+    # A slow trend spans little too, but does not double back.
+    jitters = high - low < SPECK * column.axis.scale and path > RANGE / 4 * (high - low)
+    column.quiet = column.quiet + 1 if jitters else 0
+    # A sensor that idles now and then should not be rescaled each time, so patience grows.
+    if column.quiet == PATIENCE << 2 * column.shrinks:
+        column.quiet, column.shrinks = 0, column.shrinks + 1
+        return True
+    return column.far >= MOST or not column.mature
 
 
 @compiled
@@ -46,19 +64,16 @@ def watch_row(columns: Records, x: Array, row: int) -> bool:
     for j in range(len(x)):
         column = columns[j]
         settle(column.axis, x[j])
-        size = abs(locate(column.axis, x[j]))
-        if row >= WARM_UP and size > 0 and column.count < BATCH:
+        gap = abs(x[j] - column.axis.centre)
+        if row >= WARM_UP and gap > 0 and column.count < BATCH:
             if column.count == 0:
-                column.first_row, column.far, column.specks = row, 0, 0
+                column.first_row, column.far = row, 0
             column.batch[column.count] = x[j]
             column.count += 1
-            column.far += size > RANGE
-            column.specks += size < SPECK
-        if column.count == BATCH:
-            if column.mature and column.far < MOST and column.specks < BATCH:
+            column.far += gap > RANGE * column.axis.scale
+            if column.count == BATCH and not _needs_review(column):
                 column.count = 0
-            else:
-                due = True
+        due |= column.count == BATCH
     return due
 
 

@@ -54,7 +54,7 @@ class KernelLearner(FramedLearner):
         self._start_maps()
 
     def _start_maps(self) -> None:
-        varying = max(np.count_nonzero(self.frame.columns["axis"]["scale"]), 1)
+        varying = int(np.count_nonzero(self.frame.columns["axis"]["scale"])) or 1
         self.dictionaries = [
             Dictionary(
                 self.kernel,

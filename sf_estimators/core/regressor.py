@@ -11,7 +11,7 @@ import numpy as np
 
 from .axis import ANCHOR, anchor_row, extended, to_coordinates, to_user_units
 from .compiler import Array, Records, borrowed, compiled, entry_point
-from .frame import COLUMN, Frame, Move, fit_columns, watch_row
+from .frame import COLUMN, RANGE, Frame, Move, fit_columns, watch_row
 from .gate import screen_row, widen_gate
 from .guard import GUARD, guarded_cost, guarded_forecast
 from .intervals import score_forecast
@@ -177,7 +177,11 @@ class LinearRegressor(FramedLearner, Regressor):
         )
 
     def _adopt(self, understudy: Self) -> None:
-        self.state["target"] = understudy.state["target"]
+        self.state["target"] = target = understudy.state["target"]
+        # One wild target among the first would otherwise dull the fast mixture for long.
+        scale, fast = target["column"]["axis"]["scale"][0], self.state["guard"]["fast"]
+        if 0 < scale < fast["spread"][0] / RANGE:
+            fast["spread"] = scale
         self.frame, self.practical = understudy.frame, understudy.practical
         self._derive()
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 class Vocabulary(Part):
     def __init__(self) -> None:
         #: Slots count from 1, since 0 is the intercept's.
-        self.slots: dict[Hashable, int] = {}
+        self.slots: dict[Any, int] = {}
 
     def __len__(self) -> int:
         return len(self.slots)

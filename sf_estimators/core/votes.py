@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from .compiler import Array, Records, compiled
+from .compiler import Array, Indices, Records, compiled
 from .saving import record
 
 #: `surprise` is ln(1 / prior). What `loss` measures is up to the mixture.
@@ -20,7 +20,7 @@ def new_votes(prior: Array) -> Records:
     return votes
 
 
-def grid_prior(steps: Array) -> Array:
+def grid_prior(steps: Array | Indices) -> Array:
     """Return the paper's prior, up to a factor, for experts this many steps along a grid."""
     return 1 / ((steps + 1.0) * (steps + 2.0))
 

@@ -88,7 +88,7 @@ class Intervals:
 
 
 class Regressor(Mixture, Intervals, base.MiniBatchRegressor):
-    def learn_one(self, x: Features, y: float, w: float = 1.0) -> None:  # type: ignore[override]
+    def learn_one(self, x: Features, y: float, w: float = 1.0) -> None:
         """Learn from one row. `w` is its weight, relative to the other rows'."""
         row, new = self._columns.read(x, True)
         if not (type(y) is type(w) is float and abs(y) <= MAX_TARGET and 0 < w < math.inf):

@@ -69,7 +69,7 @@ class DenseColumns(Part):
                 pass
             else:
                 if all_finite(values):
-                    row = np.empty(self._width)
+                    row: Any = np.empty(self._width)
                     self._pack(row, 0, *values)
                     return row, ()
         check_mapping("x", x)
@@ -112,7 +112,7 @@ class SparseColumns(Vocabulary):
             for slot, key in enumerate(new, len(self.slots) + 1):
                 slots[unknown[key]] = slot
         # struct converts a list several times faster than NumPy does.
-        row = np.empty(len(slots), np.int64), np.empty(len(slots))
+        row: Any = np.empty(len(slots), np.int64), np.empty(len(slots))
         struct.pack_into(f"{len(slots)}q", row[0], 0, *slots)
         struct.pack_into(f"{len(slots)}d", row[1], 0, *values)
         return row, new

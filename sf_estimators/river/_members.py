@@ -62,7 +62,7 @@ class Trainer(Part):
                 kinds.append((key, type(value).__name__))
         return gaps, [kind for kind in kinds if kind not in self.accepted]
 
-    def teach(self, models: Sequence[Any], sound: Sequence[bool], x: Any, y: Any, w: float) -> None:
+    def teach(self, models: Sequence[Any], sound: Any, x: Any, y: Any, w: float) -> None:
         """Teach a row. `sound` says whose forecast of it was usable."""
         gaps, untried = self.inspect(x)
         # A member that turns a gap into a NaN forecast would keep that NaN for good.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any, Self
@@ -111,11 +112,11 @@ class AggregatedRegressor(_Aggregated, Intervals, base.MiniBatchRegressor):
         """Forecast the target of one row."""
         return self._learner.predict_one(self._forecasts(x))
 
-    def learn_one(self, x: Any, y: float, w: float = 1.0) -> None:  # type: ignore[override]
+    def learn_one(self, x: Any, y: float, w: float = 1.0) -> None:
         """Learn from one row. The weight `w` also goes to the members that take one."""
         y, w, forecasts = _values.target(y), _values.weight(w), self._forecasts(x)
         if w > 0:
-            self._trainer.teach(self.models, np.isfinite(forecasts).tolist(), x, y, w)
+            self._trainer.teach(self.models, np.isfinite(forecasts), x, y, w)
             self._learner.learn_one(forecasts, y, w)
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
@@ -177,7 +178,7 @@ class AggregatedClassifier(_Aggregated, base.MiniBatchClassifier):
         return self._tabulate(answers)
 
     def _tabulate(self, answers: list[dict[Any, float]]) -> tuple[list[Hashable], Array]:
-        labels = list(dict.fromkeys(k for known in (self._labels, *answers) for k in known))
+        labels = list(dict.fromkeys(itertools.chain(self._labels, *answers)))
         table = np.array([[p.get(k, 0.0) for k in labels] for p in answers], dtype=float)
         return labels, table.reshape(len(answers), len(labels))
 
@@ -192,7 +193,7 @@ class AggregatedClassifier(_Aggregated, base.MiniBatchClassifier):
         labels, forecasts = self._forecasts(x)
         if w == 0:
             return
-        self._trainer.teach(self.models, np.isfinite(forecasts).all(axis=1).tolist(), x, y, w)
+        self._trainer.teach(self.models, np.isfinite(forecasts).all(axis=1), x, y, w)
         self._labels = known
         if y in labels:
             self._learner.learn_one(forecasts, labels.index(y), w)

@@ -51,8 +51,7 @@ class Estimator(Saved, BaseEstimator):
         try:
             yield
         except BaseException:
-            vars(self).clear()
-            vars(self).update(before)
+            self.__dict__ = before
             raise
 
     def _is_plain(self, X: Any) -> bool:

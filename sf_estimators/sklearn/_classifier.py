@@ -64,7 +64,7 @@ class Classifier(ClassifierMixin, Estimator):
                 self._start_with(unique_labels(classes))
             elif classes is not None and not np.array_equal(np.unique(classes), self.classes_):
                 raise ValueError(
-                    f"`classes={classes!r}` is not the same as on the first call, {self.classes_!r}."
+                    f"`classes={classes}` is not the same as on the first call: {self.classes_}."
                 )
             self._learn_labels(X, y, sample_weight, whole=False)
         return self

@@ -1,0 +1,184 @@
+"""Pictures of river models as they learn. Needs matplotlib: install the `plot` extra.
+
+Each function trains the models that it is given on the stream, predicting each row before
+learning it, and each picture returns the axes that it drew on.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+from river import base
+
+try:
+    from matplotlib import pyplot
+    from matplotlib.axes import Axes
+except ImportError as error:
+    raise ImportError(
+        'sf_estimators.plot needs matplotlib. Install it, or the "plot" extra of this package.'
+    ) from error
+
+__all__ = ["expert_weights", "learning_curves", "progressive_losses", "regret"]
+
+Stream = Iterable[tuple[Any, Any]]
+
+#: How many times a picture looks inside the model.
+_SNAPSHOTS = 200
+
+
+def _rows(stream: Stream) -> list[tuple[Any, Any]]:
+    rows = list(stream)
+    if len(rows) < 2:
+        raise ValueError("The stream must have at least 2 rows of (x, y).")
+    return rows
+
+
+def _snapshots(n_rows: int) -> set[int]:
+    return set(np.linspace(1, n_rows, _SNAPSHOTS).round().astype(int).tolist())
+
+
+def _axes(ax: Axes | None, label: str) -> Axes:
+    ax = ax or pyplot.subplots(figsize=(8, 4.5), layout="constrained")[1]
+    ax.set(xlabel="Rows seen", ylabel=label)
+    ax.margins(x=0)
+    return ax
+
+
+def progressive_losses(model: Any, stream: Stream) -> np.ma.MaskedArray:
+    """Return the squared error or log loss of each row, as `learning_curves` draws it.
+
+    The first row, or the first of each label, is masked, since no model could forecast it. From
+    where a model's arithmetic breaks down, the loss is infinite.
+    """
+    rows, classifies = list(stream), isinstance(model, base.Classifier)
+    losses, first = np.full(len(rows), math.inf), np.zeros(len(rows), bool)
+    seen = set()
+    with contextlib.suppress(ArithmeticError):
+        for t, (x, y) in enumerate(rows):
+            if classifies:
+                first[t] = y not in seen
+                losses[t] = -math.log(max(model.predict_proba_one(x).get(y, 0.0), 1e-15))
+                seen.add(y)
+            else:
+                first[t] = t == 0
+                losses[t] = (model.predict_one(x) - y) ** 2
+            model.learn_one(x, y)
+    return np.ma.masked_array(np.where(np.isnan(losses), math.inf, losses), first)
+
+
+def learning_curves(models: Mapping[str, Any], stream: Stream, ax: Axes | None = None) -> Axes:
+    """Draw the mean loss so far of any river regressors, or of any river classifiers.
+
+    Examples
+    --------
+    >>> from river import datasets, linear_model, preprocessing
+    >>> from sf_estimators import plot
+    >>> from sf_estimators.river import AdaptiveLogisticClassifier
+    >>> models = {
+    ...     "adaptive": AdaptiveLogisticClassifier(),
+    ...     "river": preprocessing.StandardScaler() | linear_model.LogisticRegression(),
+    ... }
+    >>> len(plot.learning_curves(models, datasets.Phishing()).lines)
+    2
+    """
+    kinds = {isinstance(model, base.Classifier) for model in models.values()}
+    if len(kinds) != 1:
+        raise ValueError("models must name one or more regressors, or one or more classifiers.")
+    rows = _rows(stream)
+    ax = _axes(ax, "Mean log loss" if kinds.pop() else "Mean squared error")
+    for name, model in models.items():
+        losses = progressive_losses(model, rows)
+        times = 1 + np.flatnonzero(~losses.mask)
+        ax.plot(times, losses.compressed().cumsum() / np.arange(1, len(times) + 1), label=name)
+    ax.set_yscale("log")
+    ax.legend()
+    return ax
+
+
+def _comparator_loss(coef: Mapping[Any, Any], intercept: Any, x: Any, y: Any) -> float:
+    def score(weights: Mapping[Any, float], offset: float) -> float:
+        return offset + sum(weights[key] * float(x[key]) for key in x if key in weights)
+
+    if not isinstance(intercept, Mapping):
+        return (score(coef, intercept) - y) ** 2 / 2
+    scores = {k: score(coef.get(k, {}), intercept.get(k, 0.0)) for k in {y, *coef, *intercept}}
+    return float(np.logaddexp.reduce(list(scores.values()))) - scores[y]
+
+
+def regret(
+    model: Any,
+    stream: Stream,
+    coef: Mapping[Any, Any],
+    intercept: Any = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw an untrained model's regret against a linear comparator, under its `regret_bound`.
+
+    `coef` and `intercept` are as for that method; for a classifier, name every label in them.
+    The stream must have no missing values.
+
+    Examples
+    --------
+    >>> from river import datasets
+    >>> from sf_estimators import plot
+    >>> from sf_estimators.river import AdaptiveVAWRegressor
+    >>> ax = plot.regret(AdaptiveVAWRegressor(), datasets.TrumpApproval(), {"gallup": 1.0})
+    >>> bound, measured = (line.get_ydata() for line in ax.lines)
+    >>> bool((measured <= bound).all())
+    True
+    """
+    if model.cumulative_loss:
+        raise ValueError("The model has already learned. Pass a fresh one, such as model.clone().")
+    if getattr(model, "loss", "log") != "log":
+        raise ValueError("Regret is drawn for the square loss and the log loss only.")
+    if intercept is None:
+        intercept = {} if isinstance(model, base.Classifier) else 0.0
+    model.regret_bound(coef, intercept)  # fails now, not after training, if there is no bound
+    rows, points, comparator_loss = _rows(stream), [], 0.0
+    snapshots = _snapshots(len(rows))
+    for t, (x, y) in enumerate(rows, 1):
+        comparator_loss += _comparator_loss(coef, intercept, x, y)
+        model.learn_one(x, y)
+        if t in snapshots:
+            bound = model.regret_bound(coef, intercept)
+            points.append((t, bound, model.cumulative_loss - comparator_loss))
+    times, bounds, regrets = np.transpose(points)
+    ax = _axes(ax, "Our loss minus the comparator's")
+    ax.plot(times, bounds, "--", label="Proven bound")
+    ax.plot(times, regrets, label="Regret")
+    ax.legend()
+    return ax
+
+
+def expert_weights(model: Any, stream: Stream, ax: Axes | None = None, most: int = 9) -> Axes:
+    """Draw a mixture's `expert_weights` over time, naming the `most` heaviest experts.
+
+    Examples
+    --------
+    >>> from river import datasets
+    >>> from sf_estimators import plot
+    >>> from sf_estimators.river import AdaptiveVAWRegressor
+    >>> plot.expert_weights(AdaptiveVAWRegressor(), datasets.TrumpApproval()).get_ylabel()
+    'Weight'
+    """
+    rows, history = _rows(stream), {0: model.expert_weights}
+    snapshots = _snapshots(len(rows))
+    for t, (x, y) in enumerate(rows, 1):
+        model.learn_one(x, y)
+        if t in snapshots:
+            history[t] = model.expert_weights
+    names = dict.fromkeys(name for weights in history.values() for name in weights)
+    series = {name: np.array([w.get(name, 0.0) for w in history.values()]) for name in names}
+    heaviest = sorted(series, key=lambda name: -series[name].sum())
+    layers = {name: series[name] for name in heaviest[:most]}
+    if heaviest[most:]:
+        layers["the others"] = np.sum([series[name] for name in heaviest[most:]], axis=0)
+    ax = _axes(ax, "Weight")
+    ax.stackplot(list(history), list(layers.values()), labels=list(layers))
+    ax.set_ylim(0, 1)
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", reverse=True)
+    return ax

@@ -1,0 +1,197 @@
+"""The input rules. A refused input must leave the model exactly as it was."""
+
+import collections
+import datetime
+import math
+import pickle
+from contextlib import contextmanager
+from decimal import Decimal
+from fractions import Fraction
+
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+
+from sf_estimators import river as sf
+from tests import streams
+
+MODELS = [
+    sf.AdaptiveVAWRegressor(),
+    sf.AdaptiveVAWRegressor("paper"),
+    sf.AKAARRegressor(budget=16),
+    sf.AKAARRegressor("paper", budget=16),
+    sf.AdaptiveMeanRegressor(),
+    sf.AdaptiveLogisticClassifier(),
+    sf.AdaptiveLogisticClassifier("paper"),
+    sf.KernelLogisticClassifier(budget=16),
+    sf.SparseLinearClassifier(),
+]
+
+
+@pytest.fixture(params=MODELS, ids=lambda m: type(m).__name__ + getattr(m, "method", ""))
+def model(request):
+    model, (X, y) = request.param.clone(), streams.classification(30, 2)
+    streams.forecasts(model, [{"a": a, "b": b} for a, b in X.tolist()], y)
+    return model
+
+
+@contextmanager
+def unchanged(model):
+    before = pickle.dumps(model)
+    yield
+    assert pickle.dumps(model) == before
+
+
+def answer(model, x):
+    return getattr(model, "predict_proba_one", model.predict_one)(x)
+
+
+@pytest.mark.parametrize(
+    ("value", "error"),
+    [
+        ("3.5", TypeError),
+        (np.str_("3.5"), TypeError),
+        (b"1", TypeError),
+        ([1.0], TypeError),
+        (np.ones(1), TypeError),
+        (1j, TypeError),
+        (datetime.date(2020, 1, 1), TypeError),
+        (np.datetime64(1, "ns"), TypeError),
+        (np.timedelta64(1, "ns"), TypeError),
+        (math.inf, ValueError),
+        (Decimal("-Infinity"), ValueError),
+        (10**400, ValueError),
+    ],
+    ids=lambda value: repr(value)[:20],
+)
+def test_bad_feature(model, value, error):
+    for x in ({"a": 1.0, "b": value}, {"new": 1.0, "b": value}):
+        with unchanged(model):
+            with pytest.raises(error, match="Feature 'b'"):
+                model.learn_one(x, 5)
+            with pytest.raises(error, match="Feature 'b'"):
+                model.predict_one(x)
+
+
+@pytest.mark.parametrize(
+    ("y", "w", "cause"),
+    [(y, 1.0, "target") for y in (None, math.nan, pd.NA, math.inf)]
+    + [(5, w, "weight") for w in (-1.0, math.nan, math.inf, None)],
+)
+def test_bad_target_or_weight(model, y, w, cause):
+    with unchanged(model), pytest.raises(ValueError, match=cause):
+        model.learn_one({"a": 1.0, "new": 2.0}, y, w)
+
+
+def test_a_row_must_be_a_mapping(model):
+    with unchanged(model), pytest.raises(TypeError, match="dict"):
+        model.learn_one([1.0, 2.0], 1)
+
+
+def test_prediction_and_zero_weight_change_nothing(model):
+    with unchanged(model):
+        for x in ({"a": 1e9, "b": 2.0}, {"new": 1.0}, {}):
+            answer(model, x)
+            model.learn_one(x, 5, w=0)
+        model.learn_many(pd.DataFrame({"new": [1.0]}), pd.Series([5]), w=0)
+        model.learn_many(pd.DataFrame({"new": []}), pd.Series([]))
+
+
+def test_kinds_of_number_and_of_gap(model):
+    for one in (True, 1, np.float32(1), np.uint8(1), np.True_, Decimal(1), Fraction(1)):
+        assert answer(model, {"a": one, "b": 2}) == answer(model, {"a": 1.0, "b": 2.0})
+    for gap in (None, pd.NA, np.float32("nan"), Decimal("NaN")):
+        assert answer(model, {"a": gap, "b": 2}) == answer(model, {"a": math.nan, "b": 2.0})
+
+
+def test_a_defaultdict_is_not_asked_for_absent_keys(model):
+    x = collections.defaultdict(float, a=1.0, c=3.0)
+    assert answer(model, x) == answer(model, {"a": 1.0, "c": 3.0})
+    assert list(x) == ["a", "c"]
+
+
+def test_missing_is_the_centre_and_absent_is_zero():
+    X, y = streams.regression(500)
+    model = sf.AdaptiveVAWRegressor("fast")
+    streams.forecasts(model, X + 5, y)
+    at_centre = model.predict_one({0: np.median(X[:256, 0]) + 5, 1: 5, 2: 5})
+    assert model.predict_one({0: None, 1: 5, 2: 5}) == pytest.approx(at_centre)
+    assert model.predict_one({1: 5, 2: 5}) < -4
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+@pytest.mark.parametrize(
+    ("change", "error"),
+    [
+        ({"b": ["1", "2"]}, TypeError),
+        ({"b": [datetime.datetime(2020, 1, 1)] * 2}, TypeError),
+        ({"b": [1.0, math.inf]}, ValueError),
+        ({"y": [5.0, None]}, ValueError),
+        ({"y": [5, 6, 7]}, ValueError),
+        ({"w": [1.0, -1.0]}, ValueError),
+    ],
+)
+def test_bad_batch(model, library, change, error):
+    data = {"b": [1.0, 2.0], "y": [5, 6], "w": [1.0, 1.0]} | change
+    X = library.DataFrame({"new": [1.0, 2.0], "b": data["b"]})
+    with unchanged(model), pytest.raises(error):
+        model.learn_many(X, library.Series(data["y"]), library.Series(data["w"]))
+
+
+@pytest.mark.parametrize("library", [pd, pl])
+def test_batches_equal_rows(model, library):
+    X, y = streams.classification(400, 3, 4)
+    weights, twin = np.resize([1.0, 0.0, 2.5], 400), pickle.loads(pickle.dumps(model))
+    columns = {"z": X[:, 0].tolist(), "a": (X[:, 1] > 0).tolist()}
+    columns["c"] = [None if v > 1 else int(10 * v) for v in X[:, 2]]
+    rows = [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    frame = pd.DataFrame(columns, index=range(7, 407)).convert_dtypes()
+    frame = frame if library is pd else pl.DataFrame(columns)
+    model.learn_many(frame, library.Series(y), weights)
+    streams.forecasts(twin, rows, y, weights)
+
+    assert model.cumulative_loss == pytest.approx(twin.cumulative_loss, rel=1e-10)
+    many = model.predict_many(frame)
+    assert isinstance(many, library.Series)
+    assert list(many) == pytest.approx([twin.predict_one(x) for x in rows])
+    if library is pd:
+        assert many.index.equals(frame.index)
+    if hasattr(model, "predict_proba_many"):
+        expected = np.array([list(twin.predict_proba_one(x).values()) for x in rows])
+        assert model.predict_proba_many(frame).to_numpy() == pytest.approx(expected)
+
+
+def test_too_many_features(model):
+    x = dict.fromkeys(range(3000), 1.0)
+    if isinstance(model, sf.SparseLinearClassifier):
+        model.learn_one(x, 1)
+        assert len(model.weights[1]) == 3002
+    else:
+        with unchanged(model), pytest.raises(ValueError, match=r"2,048.*SparseLinearClassifier"):
+            model.learn_one(x, 1)
+
+
+def test_too_many_classes():
+    model = sf.AdaptiveLogisticClassifier()
+    with unchanged(model), pytest.raises(ValueError, match="1,024"):
+        model.learn_many(pd.DataFrame({"a": range(2000)}), pd.Series(range(2000)))
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "value"),
+    [
+        (sf.AdaptiveVAWRegressor, "method", "best"),
+        (sf.AdaptiveVAWRegressor, "drift", "yes"),
+        *((sf.AdaptiveVAWRegressor, "alpha", value) for value in (0, -1, math.nan, "1", True)),
+        *((sf.AKAARRegressor, "budget", value) for value in (0, 2.5, True)),
+        (sf.AKAARRegressor, "kernel", "poly"),
+        (sf.AKAARRegressor, "gamma", "scale"),
+        (sf.KernelLogisticClassifier, "method", "paper"),
+        *((sf.AdaptiveLogisticClassifier, "classes", value) for value in ("ab", 3, [])),
+        (sf.SparseLinearClassifier, "loss", "squared"),
+    ],
+)
+def test_bad_parameter(kind, name, value):
+    with pytest.raises(ValueError, match=name):
+        kind(**{name: value})

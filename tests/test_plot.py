@@ -1,0 +1,41 @@
+import numpy as np
+import pytest
+from matplotlib import pyplot
+
+from sf_estimators import plot
+from sf_estimators import river as sf
+from tests import reference, streams
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    pyplot.close("all")
+
+
+def stream(X, y):
+    return zip(streams.rows(X), y.tolist(), strict=True)
+
+
+def test_learning_curve_ends_at_the_progressive_loss():
+    X, y = streams.regression(300)
+    ax = plot.learning_curves({"ours": sf.AdaptiveVAWRegressor()}, stream(X, y))
+    errors = (streams.forecasts(sf.AdaptiveVAWRegressor(), X, y) - y)[1:]
+    assert ax.lines[0].get_ydata()[-1] == pytest.approx(np.mean(errors**2))
+
+
+def test_regret_of_a_classifier():
+    X, y = streams.classification(300)
+    model, coef = sf.AdaptiveLogisticClassifier(classes=[0, 1]), np.array([[0, 0, 0], [2.0, 0, 0]])
+    bound, regret = plot.regret(model, stream(X, y), {0: {}, 1: {0: 2.0}}).lines
+    expected = model.cumulative_loss - reference.log_loss(X, y, coef, 0.0)
+    assert regret.get_ydata()[-1] == pytest.approx(expected)
+    assert (regret.get_ydata() <= bound.get_ydata()).all()
+    with pytest.raises(ValueError, match="already learned"):
+        plot.regret(model, stream(X, y), {})
+
+
+def test_light_experts_are_drawn_together():
+    ax = plot.expert_weights(sf.AKAARRegressor(budget=8), stream(*streams.regression(50)), most=3)
+    assert len(ax.collections) == 4
+    assert ax.collections[-1].get_paths()[0].vertices[:, 1].max() == pytest.approx(1)
