@@ -17,5 +17,7 @@ with tempfile.TemporaryDirectory() as folder:
     for number, chunk in enumerate(pd.read_csv(path, chunksize=10_000), 1):
         labels = chunk.pop("label")
         if number > 1:
-            print(f"Accuracy on chunk {number}, before learning it: {model.score(chunk, labels):.3f}")
+            print(
+                f"Accuracy on chunk {number}, before learning it: {model.score(chunk, labels):.3f}"
+            )
         model.partial_fit(chunk, labels, classes=[0, 1])

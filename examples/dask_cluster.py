@@ -3,6 +3,8 @@
 One stream is sequential, so a cluster helps only across models: folds, settings or keys.
 """
 
+import logging
+
 import dask.array as da
 import dask.dataframe as dd
 import joblib
@@ -54,6 +56,7 @@ def one_model_per_key():
 
 
 if __name__ == "__main__":
+    logging.getLogger("distributed.shuffle").setLevel(logging.ERROR)  # it warns of every shuffle
     options = {"host": "127.0.0.1", "dashboard_address": None, "threads_per_worker": 1}
     with LocalCluster(n_workers=2, **options) as cluster, Client(cluster):
         grid_search()

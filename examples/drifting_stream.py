@@ -1,4 +1,4 @@
-"""A target whose rule flips. The weight moves to the experts that forget, and back."""
+"""A target whose rule flips. The weight moves to the experts that forget."""
 
 import numpy as np
 from matplotlib import pyplot

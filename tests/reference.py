@@ -9,7 +9,9 @@ def kaar(K, y, penalty):
     forecasts = np.zeros(len(y))
     for t in range(len(y)):
         gram = K[: t + 1, : t + 1]
-        forecasts[t] = np.append(y[:t], 0) @ np.linalg.solve(gram + penalty * np.eye(t + 1), gram[t])
+        forecasts[t] = np.append(y[:t], 0) @ np.linalg.solve(
+            gram + penalty * np.eye(t + 1), gram[t]
+        )
     return forecasts
 
 

@@ -13,7 +13,7 @@ from .regressor import NO_FORECASTS, LinearRegressor, practical_row
 from .ridge import RidgeExperts, ridge_forecasts
 
 #: The experts behind each map, as (memory, penalty).
-SETTINGS = ((1.0, 1e-4), (1.0, 1e-2), (1.0, 0.3))
+SETTINGS = ((1.0, 3e-4), (1.0, 0.05))
 
 
 class KernelRegressor(KernelLearner, LinearRegressor):

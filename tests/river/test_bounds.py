@@ -68,7 +68,9 @@ def play_classification(model, kind, n_classes, seed=0):
 def test_regressors(model, kind, scale):
     model = model.clone()
     X, y = play_regression(model, kind, scale)
-    best = (np.linalg.lstsq(X, y)[0], 0) if model.method == "paper" else reference.least_squares(X, y)
+    best = (
+        (np.linalg.lstsq(X, y)[0], 0) if model.method == "paper" else reference.least_squares(X, y)
+    )
     for coef, intercept in [best, (np.zeros(3), 0.0)]:
         regret = model.cumulative_loss - ((X @ coef + intercept - y) ** 2).sum() / 2
         bound = model.regret_bound(dict(enumerate(coef)), intercept)

@@ -53,7 +53,9 @@ def answers(model, X):
 
 
 def partial_fit(model, X, y, **options):
-    return model.partial_fit(X, y, **options, **({"classes": [0, 1, 2]} if is_classifier(model) else {}))
+    return model.partial_fit(
+        X, y, **options, **({"classes": [0, 1, 2]} if is_classifier(model) else {})
+    )
 
 
 @pytest.mark.parametrize("size", [1, 7, 300])
