@@ -26,7 +26,7 @@ import math
 import numpy as np
 from scipy import special, stats
 
-from .core.normal_location import check_integer, check_positive
+from .core.validation import check_integer, check_positive
 
 __all__ = [
     "beta_lower_bound",

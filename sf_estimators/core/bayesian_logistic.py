@@ -8,14 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .normal_location import (
-    MAX_RATIO,
-    check_finite,
-    check_integer,
-    check_positive,
-    grid_log_prior,
-)
+from .axis import HUGE
 from .saving import Saved
+from .validation import check_finite, check_integer, check_positive
+from .votes import grid_log_prior
 
 #: The default resolution, by the number of free coefficients.
 _RESOLUTION = {1: 128, 2: 24, 3: 8, 4: 6}
@@ -122,8 +118,8 @@ class BayesianLogistic(Saved):
         self.n_features = check_integer("n_features", n_features)
         self.n_classes = check_integer("n_classes", n_classes, low=2)
         self.radius = None if radius is None else check_positive("radius", radius)
-        if self.radius is not None and not 1 / MAX_RATIO <= self.radius <= MAX_RATIO:
-            raise ValueError(f"radius must be from {1 / MAX_RATIO:g} to {MAX_RATIO:g}.")
+        if self.radius is not None and not 1 / HUGE <= self.radius <= HUGE:
+            raise ValueError(f"radius must be from {1 / HUGE:g} to {HUGE:g}.")
         n_vectors = self.n_classes - 1
         dim = n_vectors * self.n_features
         if dim not in _RESOLUTION:
@@ -237,7 +233,7 @@ class BayesianLogistic(Saved):
         """Return ln p(class | x) by class and node, and the scale once x has been seen."""
         norm = math.hypot(*x)
         scale = scale or norm
-        if norm / MAX_RATIO > scale or norm == math.inf:
+        if norm / HUGE > scale or norm == math.inf:
             raise ValueError(
                 f"A row of X is too large: its norm is {norm:g}, and the largest radius is "
                 f"{float(_RADII[-1]) / scale:g}, so the scores could overflow."

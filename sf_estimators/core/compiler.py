@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import zlib
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeAlias, TypeVar
 
 import numba
@@ -28,6 +30,8 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
+_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
+_DIGEST = f"{zlib.crc32(b''.join(path.read_bytes() for path in _SOURCES)):08x}"
 
 
 def compiled(function: Function) -> Function:
@@ -36,6 +40,8 @@ def compiled(function: Function) -> Function:
     Call each kernel with one set of argument types. It then compiles once, and processes that
     race to fill the cache all write the same thing.
     """
+    # numba would miss a change to a kernel's callees in other files. This names its cache file.
+    function.__qualname__ += f"_{_DIGEST}"
     try:
         return numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .axis import AXIS, HUGE, LARGEST, extended, settle
-from .compiler import Array, Records, compiled
+from .compiler import Array, Record, Records, compiled
 from .saving import Part, record
 
 #: The frame is refitted, and the rows so far are replayed, after this many rows.

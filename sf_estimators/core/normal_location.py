@@ -14,7 +14,10 @@ from numpy.typing import ArrayLike
 from scipy import special
 from scipy.interpolate import CubicSpline
 
+from .axis import HUGE
 from .saving import Saved
+from .validation import check_finite, check_integer, check_positive
+from .votes import grid_log_prior
 
 _MAX_DIM = 100  # Bessel functions of much higher order underflow.
 _MAX_HORIZON = 10**15
@@ -23,44 +26,6 @@ _N_HORIZONS = 25
 _TAIL = 8.0  # Standard deviations beyond which a Gaussian is cut off.
 _NEGLIGIBLE = 50.0  # An expert this many nats behind another has no effect in float64.
 _FLAT = 40.0  # The value of ln(1 + z) from which `_sphere_table` is constant.
-
-#: Ratios between lengths are kept below this, so that their squares cannot overflow.
-MAX_RATIO = 1e100
-
-
-def check_integer(name: str, value: int, low: int = 1, high: float = math.inf) -> int:
-    """Return `value` as an int, or raise unless it is an integer from `low` to `high`."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
-        raise TypeError(f"{name} must be an integer, got {value!r}.")
-    if not low <= value <= high:
-        limits = f"at least {low}" if high == math.inf else f"from {low} to {high}"
-        raise ValueError(f"{name} must be {limits}, got {value}.")
-    return int(value)
-
-
-def check_positive(name: str, value: float) -> float:
-    """Return `value` as a float, or raise unless it is a positive, finite number."""
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
-        raise TypeError(f"{name} must be a number, got {value!r}.")
-    if not 0 < value < math.inf:
-        raise ValueError(f"{name} must be positive and finite, got {value}.")
-    return float(value)
-
-
-def check_finite(name: str, values: ArrayLike) -> np.ndarray:
-    """Return `values` as a float64 array, or raise unless they are all finite numbers."""
-    array = np.asarray(values)
-    if array.dtype.kind not in "biuf":
-        raise TypeError(f"{name} must hold real numbers, got dtype {array.dtype}.")
-    if not np.isfinite(array).all():
-        raise ValueError(f"{name} must be finite, but it contains NaN or infinity.")
-    return array.astype(np.float64)
-
-
-def grid_log_prior(size: int) -> np.ndarray:
-    """Return the log of the paper's prior (Lemma 1) on a doubling grid of `size` points."""
-    m = np.arange(size)
-    return np.log((size + 1) / (size * (m + 1) * (m + 2)))
 
 
 def _log_sum(terms: np.ndarray) -> np.ndarray:
@@ -144,8 +109,8 @@ class _NMLMixture(Saved):
     def __init__(self, dim: int, sigma: float) -> None:
         self.dim = check_integer("dim", dim, high=_MAX_DIM)
         self.sigma = check_positive("sigma", sigma)
-        if not 1 / MAX_RATIO <= sigma <= MAX_RATIO:
-            raise ValueError(f"sigma must be from {1 / MAX_RATIO:g} to {MAX_RATIO:g}, got {sigma}.")
+        if not 1 / HUGE <= sigma <= HUGE:
+            raise ValueError(f"sigma must be from {1 / HUGE:g} to {HUGE:g}, got {sigma}.")
         self.horizon: int | None = None
         self.n_rows = 0
         self.cumulative_loss = 0.0
@@ -214,8 +179,8 @@ class _NMLMixture(Saved):
         y = np.atleast_1d(check_finite("y", y))
         if y.shape != (self.dim,):
             raise ValueError(f"y must have shape ({self.dim},), got {y.shape}.")
-        if np.abs(y).max() > MAX_RATIO * self.sigma:
-            raise ValueError(f"y is too large: it must be within {MAX_RATIO:g} times sigma of 0.")
+        if np.abs(y).max() > HUGE * self.sigma:
+            raise ValueError(f"y is too large: it must be within {HUGE:g} times sigma of 0.")
 
         t = self.n_rows + 1
         mean = self._mean + (y - self._mean) / t
@@ -289,8 +254,8 @@ class NormalLocationNML(_NMLMixture):
     def __init__(self, dim: int, radius: float, sigma: float, horizon: int) -> None:
         super().__init__(dim, sigma)
         self.radius = check_positive("radius", radius)
-        if not 1 / MAX_RATIO <= self.radius / self.sigma <= MAX_RATIO:
-            raise ValueError(f"radius must be within a factor {MAX_RATIO:g} of sigma.")
+        if not 1 / HUGE <= self.radius / self.sigma <= HUGE:
+            raise ValueError(f"radius must be within a factor {HUGE:g} of sigma.")
         self.horizon = check_integer("horizon", horizon, high=_MAX_HORIZON)
         self._set_experts(np.array([self.radius]), np.array([float(horizon)]), np.zeros(1))
 

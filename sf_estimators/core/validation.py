@@ -8,6 +8,7 @@ from collections.abc import Collection
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .compiler import Array
 
@@ -30,6 +31,35 @@ def check_flag(name: str, value: Any) -> None:
 
 def _is_real(value: Any) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def check_integer(name: str, value: int, low: int = 1, high: float = math.inf) -> int:
+    """Return `value` as an int, or raise unless it is an integer from `low` to `high`."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be an integer; got {value!r}.")
+    if not low <= value <= high:
+        limits = f"at least {low}" if high == math.inf else f"from {low} to {high}"
+        raise ValueError(f"{name} must be {limits}; got {value}.")
+    return int(value)
+
+
+def check_positive(name: str, value: float) -> float:
+    """Return `value` as a float, or raise unless it is a positive, finite number."""
+    if not _is_real(value):
+        raise TypeError(f"{name} must be a number; got {value!r}.")
+    if not 0 < value < math.inf:
+        raise ValueError(f"{name} must be positive and finite; got {value}.")
+    return float(value)
+
+
+def check_finite(name: str, values: ArrayLike) -> np.ndarray:
+    """Return `values` as a float64 array, or raise unless they are all finite numbers."""
+    array = np.asarray(values)
+    if array.dtype.kind not in "biuf":
+        raise TypeError(f"{name} must hold real numbers; got dtype {array.dtype}.")
+    if not np.isfinite(array).all():
+        raise ValueError(f"{name} must be finite, but it contains NaN or infinity.")
+    return array.astype(np.float64)
 
 
 def check_optional_scale(name: str, value: Any) -> None:

@@ -25,6 +25,11 @@ def grid_prior(steps: Array | Indices) -> Array:
     return 1 / ((steps + 1.0) * (steps + 2.0))
 
 
+def grid_log_prior(size: int) -> Array:
+    """Return the logarithm of that prior, normalised over the first `size` steps."""
+    return -new_votes(grid_prior(np.arange(size)))["surprise"]
+
+
 @compiled
 def reweigh(votes: Records, rate: float, cutoff: float) -> None:
     """Set weights in proportion to prior * exp(-rate * loss), or to 0 below exp(-cutoff)."""

@@ -35,7 +35,7 @@ def test_labels_are_discovered():
 def test_weights_are_in_the_users_units(method):
     X, y = streams.regression()
     model, unit = sf.AdaptiveVAWRegressor(method), np.array([1e6, 1e-3, 1])
-    streams.forecasts(model, (X + [0, 0, 4]) * unit, y)
+    streams.forecasts(model, (X + np.array([0, 0, 4])) * unit, y)
     assert list(model.weights.values()) * unit == pytest.approx([2, -1, 0.5], abs=0.06)
     assert model.intercept == pytest.approx(1, abs=0.25)
     assert sum(model.expert_weights.values()) == pytest.approx(1)

@@ -1,0 +1,47 @@
+site_name: sf_estimators
+site_description: Online learners that need no tuning and no feature scaling
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+markdown_extensions:
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc: {permalink: true}
+validation:
+  omitted_files: warn
+  anchors: warn
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_section_style: list
+            heading_level: 2
+            inherited_members: true
+            merge_init_into_class: true
+            show_bases: false
+            show_root_full_path: false
+            show_source: false
+nav:
+  - Getting started: index.md
+  - Using it:
+      - choosing.md
+      - inputs.md
+      - inspecting.md
+      - deploying.md
+  - Understanding it:
+      - how-it-works.md
+      - guarantees.md
+      - benchmarks.md
+  - The paper:
+      - paper.md
+      - reference-learners.md
+      - lower-bounds.md
+  - API reference:
+      - api/river.md
+      - api/sklearn.md
+      - api/other.md
+  - contributing.md

@@ -1,0 +1,82 @@
+"""One small model of each kind, and the rows that it learns before and after it is saved.
+
+`python -m tests.saved.models` writes the fixtures that the current format does not have yet.
+"""
+
+import copy
+import pickle
+from pathlib import Path
+
+import numpy as np
+from sklearn.base import BaseEstimator, is_classifier
+
+from sf_estimators import core, river, sklearn
+from sf_estimators.core.saving import FORMAT
+from tests import streams
+
+#: Saved during the warm-up, so that the rest includes a replay.
+SAVED_AT, N_ROWS = 40, 300
+
+
+def _both(name, **params):
+    label = "-".join([name, *(str(params[key]) for key in ("method", "loss") if key in params)])
+    return {
+        f"{adapter.__name__.split('.')[-1]}-{label}": getattr(adapter, name)(**params)
+        for adapter in (river, sklearn)
+    }
+
+
+MODELS = {
+    **_both("AdaptiveVAWRegressor"),
+    **_both("AdaptiveVAWRegressor", method="fast"),
+    **_both("AdaptiveVAWRegressor", method="paper"),
+    **_both("AdaptiveLogisticClassifier"),
+    **_both("AdaptiveLogisticClassifier", method="fast"),
+    **_both("AdaptiveLogisticClassifier", method="paper"),
+    **_both("AKAARRegressor", budget=6),
+    **_both("AKAARRegressor", method="paper", budget=6),
+    **_both("KernelLogisticClassifier", budget=6),
+    **_both("AdaptiveMeanRegressor"),
+    **_both("SparseLinearClassifier"),
+    **_both("SparseLinearClassifier", loss="hinge"),
+    "river-AggregatedRegressor": river.AggregatedRegressor(
+        [river.AdaptiveMeanRegressor(), river.AdaptiveVAWRegressor("fast")]
+    ),
+    "river-AggregatedClassifier": river.AggregatedClassifier(
+        [river.SparseLinearClassifier(), river.AdaptiveLogisticClassifier("fast")]
+    ),
+    "core-NormalLocationNML": core.NormalLocationNML(2, 1.0, 1.0, N_ROWS),
+    "core-AdaptiveNormalLocation": core.AdaptiveNormalLocation(2, 1.0, N_ROWS),
+    "core-BayesianLogistic": core.BayesianLogistic(2, radius=3.0, resolution=8),
+}
+
+
+def teach(model, span):
+    """Learn these rows of the stream, and return the cumulative loss."""
+    X, y = (part[span] for part in streams.classification(N_ROWS, 2, 3))
+    if isinstance(model, BaseEstimator):
+        classes = {"classes": [0, 1, 2]} if is_classifier(model) else {}
+        return model.partial_fit(X, y, **classes).cumulative_loss_
+    if isinstance(model, core.BayesianLogistic):
+        model.learn(X, np.minimum(y, 1))
+    elif hasattr(model, "update"):
+        for x in X:
+            model.update(x)
+    else:
+        for x, label in zip(streams.rows(X), y.tolist(), strict=True):
+            model.learn_one(x, label)
+    return model.cumulative_loss
+
+
+def half_trained(name):
+    model = copy.deepcopy(MODELS[name])
+    teach(model, slice(SAVED_AT))
+    return model
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).parent / f"format_{FORMAT}"
+    folder.mkdir(exist_ok=True)
+    for name in MODELS:
+        if not (path := folder / f"{name}.pkl").exists():
+            path.write_bytes(pickle.dumps(half_trained(name)))

@@ -1,0 +1,55 @@
+"""Every example script, and the README's code, runs as a user would run it."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).resolve().parents[1]
+
+
+def run(folder, *arguments, **environment):
+    done = subprocess.run(
+        [sys.executable, *arguments],
+        cwd=folder,
+        env=os.environ | environment,
+        capture_output=True,
+        text=True,
+    )
+    assert done.returncode == 0, done.stderr
+    return done.stdout
+
+
+@pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
+def test_example(script, tmp_path):
+    # With an empty cache, the cluster's workers all compile at once.
+    cold = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} if script.stem == "dask_cluster" else {}
+    output = run(tmp_path, script, **cold)
+    assert output
+    for picture in re.findall(r"Saved (\S+\.png)", output):
+        assert (tmp_path / picture).stat().st_size > 10_000
+    if script.stem == "sobolev_rate":
+        assert 0.2 < float(re.findall(r"T\^([\d.]+);", output)[0]) < 0.5
+
+
+def test_readme_prints_what_it_says(tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text(), re.DOTALL)
+    assert blocks
+    for block in blocks:
+        assert run(tmp_path, "-c", block).splitlines() == re.findall(r"print\(.*\)  # (.*)", block)
+
+
+@pytest.mark.parametrize(
+    ("module", "strangers"),
+    [
+        ("river", {"sklearn", "matplotlib"}),
+        ("sklearn", {"river", "matplotlib"}),
+        ("core.assembly", {"river", "sklearn"}),
+    ],
+)
+def test_imports_point_one_way(module, strangers, tmp_path):
+    loaded = run(tmp_path, "-c", f"import sys, sf_estimators.{module}; print(*sys.modules)")
+    assert not strangers & set(loaded.split())
