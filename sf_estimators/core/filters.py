@@ -105,7 +105,7 @@ def filter_forecasts(
             h = (1 - keep[k]) / first[k]
             for i in range(n):
                 v = V[k, i]
-                if v == 0:
+                if abs(v) < 1e-12:  # a column that has never varied must not drift either
                     continue
                 means[e, k, i] += gain[k] * v
                 if full:
@@ -179,6 +179,7 @@ class FilterExperts(Part):
             covariances[:, :, j if full else 0, slice(None) if full else j] *= move.stretch
             return
         # The new values were clipped or lost, so relearn this column, and the intercept with it.
+        self.means[..., 0] += min(max(move.shift, -RANGE), RANGE) * self.means[..., j]
         self.means[..., j] = covariances[..., j] = 0.0
         if full:
             covariances[:, :, j] = 0.0

@@ -24,7 +24,7 @@ RANGE = 8.0137
 #: A column is reviewed when most of a batch of its off-centre values are out of range.
 BATCH, MOST = 16, 13
 #: It is also reviewed when this many batches in a row only jitter, within a speck of the scale.
-PATIENCE, SPECK = 16, 1 / 256.137
+PATIENCE, SPECK = 16, 1 / 12.137
 
 COLUMN = record(
     axis=AXIS,
@@ -35,6 +35,8 @@ COLUMN = record(
     far=np.int64,
     first_row=np.int64,
     quiet=np.int64,  # batches in a row that only jittered
+    low=float,  # the range of those batches
+    high=float,
     shrinks=np.int64,
 )
 
@@ -43,13 +45,13 @@ COLUMN = record(
 def _needs_review(column: Record) -> bool:
     """Judge a full batch."""
     low = high = column.batch[0]
-    path = 0.0
-    for i in range(1, BATCH):
-        low, high = min(low, column.batch[i]), max(high, column.batch[i])
-        path += abs(column.batch[i] - column.batch[i - 1])
-    # A slow trend spans little too, but does not double back.
-    jitters = high - low < SPECK * column.axis.scale and path > RANGE / 4 * (high - low)
-    column.quiet = column.quiet + 1 if jitters else 0
+    for value in column.batch:
+        low, high = min(low, value), max(high, value)
+    column.low = min(column.low, low) if column.quiet else low
+    column.high = max(column.high, high) if column.quiet else high
+    # A slow trend spans little too, but far more over many batches than in one.
+    span = min(SPECK * column.axis.scale, RANGE / 2 * (high - low))
+    column.quiet = column.quiet + 1 if column.high - column.low < span else 0
     # A sensor that idles now and then should not be rescaled each time, so patience grows.
     if column.quiet == PATIENCE << 2 * column.shrinks:
         column.quiet, column.shrinks = 0, column.shrinks + 1
@@ -65,7 +67,9 @@ def watch_row(columns: Records, x: Array, row: int) -> bool:
         column = columns[j]
         settle(column.axis, x[j])
         gap = abs(x[j] - column.axis.centre)
-        if row >= WARM_UP and gap > 0 and column.count < BATCH:
+        # A median between two values is rounded, so a value may miss it in one unit only.
+        off_centre = gap > (1e-9 * column.axis.scale if column.mature else 0.0)
+        if row >= WARM_UP and off_centre and column.count < BATCH:
             if column.count == 0:
                 column.first_row, column.far = row, 0
             column.batch[column.count] = x[j]
@@ -117,6 +121,11 @@ class Move(NamedTuple):
     #: Whether the gate had been letting in the values that caused the move.
     admitted: bool
 
+    @property
+    def keeps_the_past(self) -> bool:
+        """Whether the column's earlier values still say something about its effect."""
+        return self.admitted and self.stretch > 1 / RANGE
+
 
 class Frame(Part):
     def __init__(self) -> None:
@@ -159,7 +168,7 @@ class Frame(Part):
         if mature and not sparse and new_scale == 0:
             return None  # a stuck sensor says nothing about the scale
         # Widening for a trend, rather than chasing it, makes its moves ever rarer.
-        trending = mature and RANGE / 2 * new_scale < scale < gap < 2 * RANGE * scale
+        trending = mature and 2 * RANGE > gap / scale > RANGE and RANGE / 2 * new_scale < scale
         if sparse or trending or new_scale == 0 or abs(new_centre - centre) < new_scale / 1.0137:
             new_centre, new_scale = centre, gap
         shift = min(max((new_centre - centre) / scale, -HUGE), HUGE)
@@ -168,7 +177,8 @@ class Frame(Part):
             return None
 
         reach = max(float(column["extent"]), RANGE)
-        admitted = gap <= RANGE * reach * scale and stretch > 1 / RANGE
+        admitted = gap <= RANGE * reach * scale
         axis["centre"], axis["scale"] = new_centre, new_scale
-        column["extent"] = (reach + abs(shift)) / stretch if admitted else 0.0
-        return Move(j + 1, shift, stretch, admitted)
+        move = Move(j + 1, shift, stretch, admitted)
+        column["extent"] = (reach + abs(shift)) / stretch if move.keeps_the_past else 0.0
+        return move

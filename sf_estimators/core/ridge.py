@@ -80,6 +80,7 @@ class RidgeExperts(Part):
         for factor, (_, penalty) in zip(self.factors, self.settings, strict=True):
             if move.admitted:
                 factor[0, j] -= move.shift
+            if move.keeps_the_past:
                 factor[:j, j] /= move.stretch
                 factor[j, j + 1 :] *= move.stretch
                 factor[j, j] = max(factor[j, j] / move.stretch**2, 1e-100)

@@ -252,6 +252,9 @@ class Classifier(Estimator, base.MiniBatchClassifier):
         _values.check_mapping("intercept", intercept)
         for label, weights in coef.items():
             _values.check_mapping(f"coef[{label!r}] (coef is a dict by label)", weights)
+        named = [*coef, *intercept]
+        if named and self._labels and not any(label in self._labels for label in named):
+            raise ValueError(f"The comparator names none of the labels {list(self._labels)}.")
         rows = [self._comparator(coef.get(k, {}), intercept.get(k, 0.0)) for k in self._labels]
         theta = np.reshape(rows, (len(rows), self._columns.width() + 1))
         return self._learner.regret_bound(theta[:, 1:], theta[:, 0])

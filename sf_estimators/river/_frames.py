@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator
+from collections.abc import Callable, Hashable, Iterator, Mapping, Set
 from functools import partial
 from typing import Any
 
@@ -25,6 +25,8 @@ def frame(X: Any) -> nw.DataFrame[Any]:
 def _floats(values: Any, convert: Callable[[Any], float]) -> Array:
     if isinstance(values, nw.Series):
         numeric = values.dtype.is_numeric() or values.dtype == nw.Boolean
+        if numeric and not values.implementation.is_pandas_like():
+            values = values.cast(nw.Float64)  # NumPy has no 128-bit integers
         values = values.to_numpy() if numeric else values.to_list()
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiub":
         return values.astype(float)
@@ -39,11 +41,10 @@ def column(X: nw.DataFrame[Any], key: Any) -> Array:
 
 
 def _is_sparse(X: nw.DataFrame[Any]) -> bool:
-    """Say whether this is a pandas frame whose columns all leave out zeros or missing values."""
+    """Say whether this is a pandas frame whose columns all leave out zeros."""
     if not (X.columns and X.implementation.is_pandas()):
         return False
-    fills = {getattr(dtype, "fill_value", "dense") for dtype in X.to_native().dtypes}
-    return all(_values.is_missing(fill) or fill == 0 for fill in fills)
+    return {getattr(dtype, "fill_value", None) for dtype in X.to_native().dtypes} == {0}
 
 
 def sparse_matrix(X: nw.DataFrame[Any]) -> Any:
@@ -61,7 +62,8 @@ def rows(X: nw.DataFrame[Any]) -> Iterator[dict[Hashable, Any]]:
 
 def _one_per_row(name: str, values: Any, n_rows: int) -> Any:
     values = nw.from_native(values, allow_series=True, pass_through=True)
-    if len(getattr(values, "shape", "1")) != 1 or not hasattr(values, "__len__"):
+    ordered = hasattr(values, "__len__") and not isinstance(values, Mapping | Set | str)
+    if not ordered or len(getattr(values, "shape", "1")) != 1:
         raise ValueError(f"{name} must be a series, with one value for each row of X.")
     if len(values) != n_rows:
         raise ValueError(f"X has {n_rows} rows, but {name} has {len(values)}.")

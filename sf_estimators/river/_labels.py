@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -15,12 +16,13 @@ Labels = dict[Hashable, int]
 
 
 def check_label(label: Any) -> None:
-    if is_missing(label) or (isinstance(label, float | np.floating) and math.isinf(label)):
-        raise ValueError(f"The target must not be missing or infinite; got {label!r}.")
     try:
         hash(label)
     except TypeError:
         raise TypeError(f"A class label must be hashable; got {type(label).__name__}.") from None
+    # Each kind of NaN or NaT differs from itself.
+    if is_missing(label) or label != label or (isinstance(label, Real) and abs(label) == math.inf):
+        raise ValueError(f"The target must not be missing or infinite; got {label!r}.")
 
 
 def including(labels: Labels, label: Hashable) -> Labels:

@@ -8,10 +8,15 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 from river import base
 
 from ..core.saving import Part
 from ._values import as_float, infinite_feature
+
+#: A kind of value: a key, and the name of a type or GAP.
+Kind = tuple[Any, str]
+GAP = "NaN"
 
 
 def check_members(models: Any, kind: type[base.Estimator]) -> None:
@@ -43,33 +48,53 @@ def _takes_weight(model: base.Estimator) -> bool:
 
 
 class Trainer(Part):
-    """Teaches a row to all members, or, if one of them refuses it, to none."""
+    """Teaches a row to the members or, if one of them refuses it, to none.
+
+    Members cannot unlearn, so an unfamiliar kind of row is first tried on copies of them.
+    """
 
     def __init__(self, models: Sequence[Any]) -> None:
         self.takes_weight = [_takes_weight(model) for model in models]
-        #: Kinds of value other than numbers that the members have accepted, as (key, type name).
-        self.accepted: dict[tuple[Any, str], None] = {}
+        #: For each kind of value that has been tried, the members that it would ruin.
+        self.ruins: dict[Kind, list[int]] = {}
 
-    def inspect(self, x: Any) -> tuple[bool, list[tuple[Any, str]]]:
-        """Refuse infinity; return whether a value is missing, and the untried kinds of value."""
-        gaps, kinds = False, []
-        for key, value in x.items() if isinstance(x, Mapping) else [(None, x)]:
-            number = value if type(value) is float else as_float(value)
-            if number is not None and math.isinf(number):
-                raise infinite_feature(key)
-            gaps |= number is not None and math.isnan(number)
-            if not isinstance(value, int | float):
-                kinds.append((key, type(value).__name__))
-        return gaps, [kind for kind in kinds if kind not in self.accepted]
-
-    def teach(self, models: Sequence[Any], sound: Any, x: Any, y: Any, w: float) -> None:
-        """Teach a row. `sound` says whose forecast of it was usable."""
-        gaps, untried = self.inspect(x)
-        # A member that turns a gap into a NaN forecast would keep that NaN for good.
-        pupils = [e for e in range(len(models)) if sound[e] or not gaps]
-        # Members cannot unlearn a row, so an untried kind of value is tried on copies first.
-        for group in [copy.deepcopy(models), models] if untried else [models]:
-            for e in pupils:
+    def teach(self, models: Sequence[Any], x: Any, y: Any, w: float, new_label: bool) -> None:
+        kinds = unusual_kinds(x)
+        untried = [kind for kind in kinds if kind not in self.ruins]
+        if untried or new_label:
+            ruined = [e for e, m in enumerate(copy.deepcopy(models)) if not _survives(m, x, y)]
+            self.ruins.update({kind: ruined if kind[1] == GAP else [] for kind in untried})
+        spared = {e for kind in kinds for e in self.ruins[kind]}
+        for e, model in enumerate(models):
+            if e not in spared:
                 weight = {"w": w} if w != 1 and self.takes_weight[e] else {}
-                unless_diverged(group[e].learn_one, x, y, **weight)
-        self.accepted.update(dict.fromkeys(untried))
+                unless_diverged(model.learn_one, x, y, **weight)
+
+
+def unusual_kinds(x: Any) -> list[Kind]:
+    """Return the kinds of a row's values that are not plain numbers. Refuse infinity."""
+    kinds = []
+    for key, value in x.items() if isinstance(x, Mapping) else [(None, x)]:
+        number = value if type(value) is float else as_float(value)
+        if number is not None and math.isinf(number):
+            raise infinite_feature(key)
+        if isinstance(value, float | np.floating) and math.isnan(value):
+            kinds.append((key, GAP))
+        elif not isinstance(value, int | float):
+            kinds.append((key, type(value).__name__))
+    return kinds
+
+
+def _survives(model: Any, x: Any, y: Any) -> bool:
+    """Teach a row; say whether the model can still forecast one without gaps."""
+    unless_diverged(model.learn_one, x, y)
+    gaps = [key for key, kind in unusual_kinds(x) if kind == GAP]
+    if not (gaps and isinstance(x, Mapping)):
+        return True
+    whole = {**x, **dict.fromkeys(gaps, 1.0)}
+    unless_diverged(model.learn_one, whole, y)
+    if isinstance(model, base.Classifier):
+        answer = unless_diverged(model.predict_proba_one, whole)
+        return answer is not None and math.isfinite(sum(answer.values()))
+    answer = unless_diverged(model.predict_one, whole)
+    return answer is not None and math.isfinite(answer)

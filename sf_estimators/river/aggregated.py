@@ -17,7 +17,7 @@ from ..core.compiler import Array
 from ..core.saving import Saved
 from . import _frames, _labels, _values
 from ._base import Intervals
-from ._members import Trainer, check_members, unless_diverged
+from ._members import Trainer, check_members, unless_diverged, unusual_kinds
 
 
 class _Aggregated(Saved, base.Estimator):
@@ -104,7 +104,7 @@ class AggregatedRegressor(_Aggregated, Intervals, base.MiniBatchRegressor):
         yield {"models": [scaled, scaled.clone({"LinearRegression": {"intercept_lr": 0.1}})]}
 
     def _forecasts(self, x: Any) -> Array:
-        self._trainer.inspect(x)
+        unusual_kinds(x)
         forecasts = [unless_diverged(model.predict_one, x) for model in self.models]
         return np.array([math.nan if f is None else f for f in forecasts], dtype=float)
 
@@ -116,7 +116,7 @@ class AggregatedRegressor(_Aggregated, Intervals, base.MiniBatchRegressor):
         """Learn from one row. The weight `w` also goes to the members that take one."""
         y, w, forecasts = _values.target(y), _values.weight(w), self._forecasts(x)
         if w > 0:
-            self._trainer.teach(self.models, np.isfinite(forecasts), x, y, w)
+            self._trainer.teach(self.models, x, y, w, new_label=False)
             self._learner.learn_one(forecasts, y, w)
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
@@ -170,7 +170,7 @@ class AggregatedClassifier(_Aggregated, base.MiniBatchClassifier):
 
     def _forecasts(self, x: Any) -> tuple[list[Hashable], Array]:
         """Return the labels that we or any member know, and each member's probabilities."""
-        self._trainer.inspect(x)
+        unusual_kinds(x)
         try:
             answers = [unless_diverged(m.predict_proba_one, x) or {} for m in self.models]
         except NotImplementedError as error:
@@ -189,12 +189,12 @@ class AggregatedClassifier(_Aggregated, base.MiniBatchClassifier):
 
     def learn_one(self, x: Any, y: Hashable, w: float = 1.0) -> None:
         """Learn from one row. The weight `w` also goes to the members that take one."""
-        known, w = _labels.including(self._labels, y), _values.weight(w)
-        labels, forecasts = self._forecasts(x)
+        _labels.check_label(y)
+        w, (labels, forecasts) = _values.weight(w), self._forecasts(x)
         if w == 0:
             return
-        self._trainer.teach(self.models, np.isfinite(forecasts).all(axis=1), x, y, w)
-        self._labels = known
+        self._trainer.teach(self.models, x, y, w, new_label=y not in self._labels)
+        self._labels.setdefault(y, len(self._labels))
         if y in labels:
             self._learner.learn_one(forecasts, labels.index(y), w)
         else:

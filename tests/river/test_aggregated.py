@@ -72,9 +72,14 @@ def test_a_diverged_member_is_outvoted(answer):
     assert np.isfinite(streams.forecasts(sf.AggregatedRegressor([Broken(answer)]), X, y)).all()
 
 
-def test_a_gap_does_not_poison_members():
+@pytest.mark.parametrize("row", [0, 1, 100])
+def test_a_gap_does_not_poison_members(row):
     X, y = streams.regression(1000)
-    X[100, 0] = math.nan
+    X[row, 0] = math.nan
+    played = streams.forecasts(
+        sf.AggregatedClassifier(grid(linear_model.LogisticRegression)), X, y > 3
+    )
+    assert played[500:].mean() > 0.8
     played = streams.forecasts(sf.AggregatedRegressor(grid(linear_model.LinearRegression)), X, y)
     assert np.mean((played - y)[500:] ** 2) < 0.35
 
@@ -92,6 +97,24 @@ def test_a_row_that_one_member_refuses_reaches_none():
     with pytest.raises(TypeError, match="'b'"):
         model.learn_many(pl.DataFrame({"a": [1.0, 2.0], "b": [None, "text"]}), pl.Series([1, 2]))
     assert pickle.dumps(model) == before
+
+
+def test_a_label_that_one_member_refuses_reaches_none():
+    model = sf.AggregatedClassifier(
+        [sf.AdaptiveLogisticClassifier(), linear_model.LogisticRegression()]
+    )
+    model.learn_one({"a": 1.0}, True)
+    before = pickle.dumps(model)
+    with pytest.raises(ValueError, match="cat"):
+        model.learn_one({"a": 2.0}, "cat")
+    assert pickle.dumps(model) == before
+
+
+def test_a_label_that_no_member_has_met_is_not_scored():
+    model = sf.AggregatedClassifier([linear_model.SoftmaxRegression()])
+    for label in (True, True, False):
+        model.learn_one({"a": 1.0}, label)
+    assert model.cumulative_loss == 0
 
 
 def test_a_clone_has_untrained_members():

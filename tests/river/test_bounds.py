@@ -140,6 +140,8 @@ def test_uncovered_comparators_get_infinity():
     assert regressor.regret_bound({0: 1e300}) == math.inf
     assert classifier.regret_bound({1: {0: 1e4}}) == math.inf
     assert paper.regret_bound({}, {1: 1.0}) == math.inf
+    with pytest.raises(ValueError, match="none of the labels"):
+        classifier.regret_bound({"1": {0: 1.0}})
     # Only differences between the classes matter.
     assert classifier.regret_bound({0: {0: 1e4}, 1: {0: 1e4}}) == classifier.regret_bound({})
 

@@ -76,7 +76,7 @@ def test_bad_feature(model, value, error):
 
 @pytest.mark.parametrize(
     ("y", "w", "cause"),
-    [(y, 1.0, "target") for y in (None, math.nan, pd.NA, math.inf)]
+    [(y, 1.0, "target") for y in (None, math.nan, pd.NA, Decimal("NaN"), math.inf)]
     + [(5, w, "weight") for w in (-1.0, math.nan, math.inf, None)],
 )
 def test_bad_target_or_weight(model, y, w, cause):
@@ -87,6 +87,11 @@ def test_bad_target_or_weight(model, y, w, cause):
 def test_a_row_must_be_a_mapping(model):
     with unchanged(model), pytest.raises(TypeError, match="dict"):
         model.learn_one([1.0, 2.0], 1)
+
+
+def test_targets_must_be_a_series(model):
+    with unchanged(model), pytest.raises(ValueError, match="series"):
+        model.learn_many(pd.DataFrame({"a": [1.0, 2.0]}), {0: 5, 1: 7})
 
 
 def test_prediction_and_zero_weight_change_nothing(model):

@@ -69,6 +69,13 @@ def test_classifiers_ignore_units_and_origins(model, seed, n_classes):
     assert played == pytest.approx(streams.forecasts(model.clone(), X, y), abs=1e-5, nan_ok=True)
 
 
+def test_a_value_that_lands_on_a_median_between_two_others():
+    rng = np.random.default_rng(61)
+    X, y = 1.0 * rng.integers(0, 5, (40, 2)), rng.random(40) < 0.5
+    played = [streams.forecasts(sf.AdaptiveLogisticClassifier(), Z, y) for Z in (X, 0.37 * X + 3.3)]
+    assert played[0][1:] == pytest.approx(played[1][1:], abs=1e-9)
+
+
 @few
 @given(SEEDS)
 def test_paper_methods_ignore_a_common_unit(seed):

@@ -34,6 +34,14 @@ def test_sparse_frames_equal_dicts():
     assert many.weights[2] == pytest.approx(one.weights[2])
 
 
+def test_sparse_frames_that_leave_out_missing_values():
+    frame = pd.DataFrame({"a": [1.0, np.nan, 2.0], "b": [np.nan, 3.0, 1.0]})
+    dense, sparse = sf.SparseLinearClassifier(), sf.SparseLinearClassifier()
+    dense.learn_many(frame, [0, 1, 0])
+    sparse.learn_many(frame.astype(pd.SparseDtype(float)), [0, 1, 0])
+    assert sparse.weights == dense.weights
+
+
 def test_hinge_gives_no_probabilities():
     with pytest.raises(NotImplementedError, match="hinge"):
         sf.SparseLinearClassifier("hinge").predict_proba_one({})
