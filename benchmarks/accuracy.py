@@ -50,8 +50,8 @@ ESTIMATORS = {
 
 def report(title: str, ratios: dict[str, float]) -> None:
     values = list(ratios.values())
-    print(f"{title}: geometric mean {gmean(values):.3f}, worst {max(values):.3f}")
-    print("   ", ", ".join(f"{name} {ratio:.2f}" for name, ratio in ratios.items()), flush=True)
+    print(f"{title}: geometric mean {gmean(values):#.3g}, worst {max(values):#.4g}")
+    print("   ", ", ".join(f"{name} {ratio:#.3g}" for name, ratio in ratios.items()), flush=True)
 
 
 def streams(options: argparse.Namespace) -> None:

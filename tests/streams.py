@@ -48,6 +48,7 @@ def _late(X, first):
 #: Each spoils the features of a clean stream, but leaves its later rows learnable.
 HARD_FEATURES = {
     "huge trend": lambda X: np.c_[X, 1.7e9 + 60.0 * np.arange(len(X))],
+    "exponential trend": lambda X: np.c_[X, 1.01 ** np.arange(len(X))],
     "sentinel at 0": lambda X: _with(X, 0, 1e9),
     "sentinel at 1": lambda X: _with(X, 1, 1e9),
     "sentinel at 400": lambda X: _with(X, 400, 1e9),

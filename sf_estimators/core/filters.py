@@ -179,9 +179,11 @@ class FilterExperts(Part):
             covariances[:, :, j if full else 0, slice(None) if full else j] *= move.stretch
             return
         # The new values were clipped or lost, so relearn this column, and the intercept with it.
-        self.means[..., 0] += min(max(move.shift, -RANGE), RANGE) * self.means[..., j]
+        seen = min(max(move.shift, -RANGE), RANGE)
+        self.means[..., 0] += seen * self.means[..., j]
+        doubt = (1 + seen**2) * (self.means[..., j] ** 2 + self._variances()[..., j])
         self.means[..., j] = covariances[..., j] = 0.0
         if full:
             covariances[:, :, j] = 0.0
         self._variances()[..., j] = prior
-        self._variances()[..., 0] += prior
+        self._variances()[..., 0] += np.minimum(doubt, prior)

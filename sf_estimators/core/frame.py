@@ -118,7 +118,7 @@ class Move(NamedTuple):
     position: int
     shift: float
     stretch: float
-    #: Whether the gate had been letting in the values that caused the move.
+    #: Whether the experts had been learning from values like those that caused the move.
     admitted: bool
 
     @property
@@ -153,32 +153,42 @@ class Frame(Part):
     def review(self, rows: int) -> list[Move]:
         """Refit the columns that are due, and say how their coordinates moved."""
         due = np.flatnonzero(self.columns["count"] == BATCH)
-        return [move for j in due if (move := self._refit(int(j), rows))]
+        return [move for j in due if (move := _refit(self.columns[j], int(j) + 1, rows))]
 
-    @np.errstate(over="ignore")
-    def _refit(self, j: int, rows: int) -> Move | None:
-        column = self.columns[j]
-        axis, mature = column["axis"], column["mature"]
-        column["count"], column["mature"] = 0, 1
-        centre, scale = axis.item()
-        gap = min(float(np.sort(np.abs(column["batch"] - centre))[BATCH // 2]), LARGEST)
-        new_centre, new_scale = fit_columns(column["batch"][:, None])["axis"][0].item()
 
-        sparse = rows - column["first_row"] > 2 * BATCH
-        if mature and not sparse and new_scale == 0:
-            return None  # a stuck sensor says nothing about the scale
-        # Widening for a trend, rather than chasing it, makes its moves ever rarer.
-        trending = mature and 2 * RANGE > gap / scale > RANGE and RANGE / 2 * new_scale < scale
-        if sparse or trending or new_scale == 0 or abs(new_centre - centre) < new_scale / 1.0137:
-            new_centre, new_scale = centre, gap
-        shift = min(max((new_centre - centre) / scale, -HUGE), HUGE)
-        stretch = min(max(new_scale / scale, 1 / HUGE), HUGE)
-        if max(abs(shift), stretch, 1 / stretch) < RANGE / 4:
-            return None
+@np.errstate(over="ignore")
+def _refit(column: Record, position: int, rows: int) -> Move | None:
+    """Fit a column's axis to its full batch, unless that would hardly change it."""
+    batch, mature = column["batch"], column["mature"]
+    column["count"], column["mature"] = 0, 1
+    centre, scale = column["axis"].item()
+    gap = min(float(np.sort(np.abs(batch - centre))[BATCH // 2]), LARGEST)
+    new_centre, new_scale = fit_columns(batch[:, None])["axis"][0].item()
 
-        reach = max(float(column["extent"]), RANGE)
-        admitted = gap <= RANGE * reach * scale
-        axis["centre"], axis["scale"] = new_centre, new_scale
-        move = Move(j + 1, shift, stretch, admitted)
-        column["extent"] = (reach + abs(shift)) / stretch if move.keeps_the_past else 0.0
-        return move
+    sparse = rows - column["first_row"] > 2 * BATCH
+    if mature and not sparse and new_scale == 0:
+        return None  # a stuck sensor says nothing about the scale
+    # If the column has only now come alive, the intercept was learned without it.
+    awoke = not (mature or sparse) and new_scale > 0
+    # Widening for a trend, rather than chasing it, makes its moves ever rarer.
+    trending = mature and _is_trend(batch, gap / scale, new_scale / scale)
+    if sparse or trending or new_scale == 0 or abs(new_centre - centre) < new_scale / 1.0137:
+        new_centre, new_scale = centre, gap
+    shift = min(max((new_centre - centre) / scale, -HUGE), HUGE)
+    stretch = min(max(new_scale / scale, 1 / HUGE), HUGE)
+    if max(abs(shift), stretch, 1 / stretch) < RANGE / 4 and not awoke:
+        return None
+
+    reach = max(float(column["extent"]), RANGE)
+    move = Move(position, shift, stretch, admitted=gap <= RANGE * reach * scale and not awoke)
+    column["axis"] = new_centre, new_scale
+    column["extent"] = (reach + abs(shift)) / stretch if move.keeps_the_past else 0.0
+    return move
+
+
+def _is_trend(batch: Array, distance: float, spread: float) -> bool:
+    """Say whether values walked out of range. The two sizes are in the old scale's units."""
+    steps = np.diff(batch)
+    if (steps >= 0).all() or (steps <= 0).all():
+        return RANGE < distance < RANGE * RANGE
+    return RANGE < distance < 2 * RANGE and spread < 2 / RANGE

@@ -16,8 +16,8 @@ from ..core.aggregation import ClassificationMixture, RegressionMixture
 from ..core.compiler import Array
 from ..core.saving import Saved
 from . import _frames, _labels, _values
-from ._base import Intervals
 from ._members import Trainer, check_members, unless_diverged, unusual_kinds
+from ._regressor import Intervals
 
 
 class _Aggregated(Saved, base.Estimator):

@@ -7,8 +7,10 @@ from collections.abc import Collection, Hashable
 from ..core import assembly
 from ..core.kernels import Kernel
 from ..core.validation import check_norm_alone
-from ._base import Classifier, Features, Mixture, Regressor
+from ._base import Features, Mixture
+from ._classifier import Classifier
 from ._columns import DenseColumns
+from ._regressor import Regressor
 
 
 class AKAARRegressor(Regressor):

@@ -6,9 +6,11 @@ from collections.abc import Collection, Hashable
 from typing import Any
 
 from ..core import assembly
-from ._base import Features, LinearClassifier, Mixture, Regressor
+from ._base import Features, Mixture
+from ._classifier import LinearClassifier
 from ._columns import DenseColumns
 from ._explain import explain
+from ._regressor import Regressor
 
 
 class AdaptiveVAWRegressor(Regressor):

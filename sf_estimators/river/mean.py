@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 from ..core.mean import MeanRegressor
-from ._base import Regressor
 from ._columns import DenseColumns
+from ._regressor import Regressor
 
 
 class AdaptiveMeanRegressor(Regressor):

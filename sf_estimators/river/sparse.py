@@ -6,7 +6,8 @@ from collections.abc import Collection, Hashable
 from typing import Any
 
 from ..core import assembly
-from ._base import Features, LinearClassifier
+from ._base import Features
+from ._classifier import LinearClassifier
 from ._columns import SparseColumns
 
 

@@ -1,0 +1,82 @@
+"""river's conventions for regressors."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+from river import base
+from river.utils import dataframe
+
+from ..core.validation import MAX_TARGET
+from . import _frames, _values
+from ._base import Features, Mixture
+
+
+class Intervals:
+    _learner: Any
+    predict_one: Any
+
+    def predict_interval_one(self, x: Features, coverage: float = 0.9) -> tuple[float, float]:
+        """Return an interval, lower end first, that holds the target about `coverage` of the time.
+
+        It is calibrated on the model's latest errors, up to 256, and is
+        infinite until there is one.
+        """
+        half_width, forecast = float(self._learner.half_width(coverage)), self.predict_one(x)
+        return forecast - half_width, forecast + half_width
+
+
+class Regressor(Mixture, Intervals, base.MiniBatchRegressor):
+    def learn_one(self, x: Features, y: float, w: float = 1.0) -> None:
+        """Learn from one row. `w` is its weight, relative to the other rows'."""
+        row, new = self._columns.read(x, True)
+        if not (type(y) is type(w) is float and abs(y) <= MAX_TARGET and 0 < w < math.inf):
+            y, w = _values.target(y), _values.weight(w)
+            if w == 0:
+                return
+        if not (new or self._learner.fallible):
+            self._learner.learn_one(row, y, w)
+        else:
+            learner = self._with_room(new).ready_for(row)
+            learner.learn_one(row, y, w)
+            self._commit(learner, new)
+
+    def predict_one(self, x: Features) -> float:
+        """Forecast the target of one row."""
+        return self._forecast(x)
+
+    def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
+        """Learn from the rows of a frame, in order. `w` is one weight, or one for each row."""
+        rows, learner, new = self._read_frame(_frames.frame(X), True)
+        targets, weights = _frames.targets(y, len(rows)), _frames.weights(w, len(rows))
+        counted = weights > 0
+        if counted.any():
+            rows = rows if counted.all() else rows[counted]
+            learner = learner.ready_for(rows)
+            learner.learn(rows, targets[counted], weights[counted])
+            self._commit(learner, new)
+
+    def predict_many(self, X: Any) -> Any:
+        """Forecast each row of a frame; the result is a series of the same library."""
+        X = _frames.frame(X)
+        rows, learner, _ = self._read_frame(X, False)
+        return dataframe.to_native_series(learner.predict(rows), name=None, like=X)
+
+    def regret_bound(self, coef: Features | None = None, intercept: float = 0.0) -> float:
+        """Return a proven bound on `cumulative_loss` minus a linear model's loss on the same rows.
+
+        Parameters
+        ----------
+        coef
+            The comparator's weight for each feature, in your units. One left out is 0.
+        intercept
+            The comparator's intercept.
+
+        Returns
+        -------
+        The bound, which is infinite for a comparator that no expert covers. A `ValueError` says
+        why if no proof ran.
+        """
+        theta = self._comparator({} if coef is None else coef, intercept)
+        return self._learner.regret_bound(theta[1:], theta[0])
