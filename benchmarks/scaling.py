@@ -38,6 +38,7 @@ def sizes() -> None:
         (sf_sklearn.AdaptiveVAWRegressor, RidgeCV, 0),
         (sf_sklearn.AdaptiveLogisticClassifier, LogisticRegression, 2),
     ]:
+        kind().fit(*table(300, 2, n_classes))  # loads the compiled code
         for d, fewest in [(10, 100_000), (50, 20_000), (200, 5000), (1000, 1000)]:
             for n_rows in (fewest, 10 * fewest):
                 (X, y), model = table(n_rows, d, n_classes), kind()

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from typing import Any, ClassVar, Self
 
@@ -80,11 +79,13 @@ class KernelLearner(FramedLearner):
             if dictionary.make_room():
                 bank.truncate(dictionary.size + 1)
 
-    def ready_for(self, X: Array) -> Self:
+    def check_room(self, X: Array) -> None:
         floats = len(self.dictionaries) * (1 + self._floats_per_pair())
         for dictionary in self.dictionaries:
             dictionary.check_room(np.atleast_2d(X), floats)
-        return copy.deepcopy(self) if callable(self.kernel) else super().ready_for(X)
+
+    def _may_fail_halfway(self, X: Array) -> bool:
+        return callable(self.kernel) or super()._may_fail_halfway(X)
 
     def learn(self, X: Array, y: Array | Indices, weights: Array) -> None:
         Learner.learn(self, X, y, weights)

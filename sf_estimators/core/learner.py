@@ -44,12 +44,16 @@ class Learner(Part):
         wide.n_features = n_features
         return wide
 
-    def ready_for(self, X: Array) -> Self:
-        """Return the learner to teach these rows to: a copy, if one of them could fail.
+    def check_room(self, X: Array) -> None:
+        """Refuse rows that would make the state outgrow its limit."""
 
-        Any long batch could, by being interrupted.
-        """
-        return copy.deepcopy(self) if X.ndim == 2 and len(X) > LONG_BATCH else self
+    def _may_fail_halfway(self, X: Array) -> bool:
+        return X.ndim == 2 and len(X) > LONG_BATCH  # by being interrupted
+
+    def ready_for(self, X: Array) -> Self:
+        """Return the learner to teach these rows to: a copy, if that could fail halfway."""
+        self.check_room(X)
+        return copy.deepcopy(self) if self._may_fail_halfway(X) else self
 
     def learn_one(self, x: Array, y: Any, weight: float) -> None:
         """Learn a row of positive weight."""

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 import math
 from typing import Self
 
@@ -32,9 +31,11 @@ class PaperKernelRegressor(PaperRegressor):
     def _widened(self, n_features: int) -> Self:
         return self.replaced(dictionary=self.dictionary.widened(n_features))
 
-    def ready_for(self, X: Array) -> Self:
+    def check_room(self, X: Array) -> None:
         self.dictionary.check_room(np.atleast_2d(X), 1 + len(self.experts.penalties))
-        return copy.deepcopy(self) if callable(self.dictionary.kernel) else super().ready_for(X)
+
+    def _may_fail_halfway(self, X: Array) -> bool:
+        return callable(self.dictionary.kernel) or super()._may_fail_halfway(X)
 
     def _step(self, x: Array, y: float, weight: float) -> float:
         x, dictionary = raw_row(x)[0], self.dictionary

@@ -184,8 +184,8 @@ class SparseClassifier(Classifier):
         """As `widened`, but in place."""
         vars(self).update(vars(self.widened(n_features)))
 
-    def ready_for(self, X: Any) -> Self:
-        return self  # a compiled call cannot be interrupted halfway through a row
+    def _may_fail_halfway(self, X: Any) -> bool:
+        return False  # an interrupt falls between rows, and the state is too large to copy
 
     def _with_classes(self, n_classes: int) -> Self:
         return self._resized(len(self.sizes), n_classes)

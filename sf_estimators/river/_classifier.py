@@ -61,7 +61,7 @@ class Classifier(Estimator, base.MiniBatchClassifier):
                 debuts[t] = len(labels)
             codes[t] = labels[given[position]]
         if debuts:
-            learner.with_labels(len(labels)).ready_for(rows)  # meets any limit before learning
+            learner.with_labels(len(labels)).check_room(rows)  # meets any limit before learning
 
         learner, start = learner.ready_for(rows), 0
         for t, n_labels in debuts.items():

@@ -112,7 +112,10 @@ class Estimator(Saved, BaseEstimator):
             raise ValueError("Every row's weight is zero, so there is nothing to fit.")
         if whole and self.shuffle:
             order = check_random_state(self.random_state).permutation(order)
-        self._learner = self._learner.ready_for(X)
+        if whole:
+            self._learner.check_room(X)  # it is fresh, so an error has nothing to lose
+        else:
+            self._learner = self._learner.ready_for(X)
         for chunk in chunks(len(order), _row_size(X), whole and bool(self.verbose)):
             rows = order[chunk]
             self._learner.learn(self._encode(X[rows]), y[rows], weights[rows])
