@@ -116,14 +116,14 @@ class Estimator(Saved, BaseEstimator):
             self._learner.check_room(X)  # it is fresh, so an error has nothing to lose
         else:
             self._learner = self._learner.ready_for(X)
-        for chunk in chunks(len(order), _row_size(X), whole and bool(self.verbose)):
+        for chunk in chunks(X, len(order), whole and bool(self.verbose)):
             rows = order[chunk]
             self._learner.learn(self._encode(X[rows]), y[rows], weights[rows])
 
     def _forecast(self, X: ArrayLike) -> Array:
         learner = self._learner if hasattr(self, "_learner") else self._fitted
         rows: Any = X if self._is_plain(X) else self._validate(X, reset=False)
-        spans = chunks(rows.shape[0], _row_size(rows))
+        spans = chunks(rows, rows.shape[0])
         return np.concatenate([learner.predict(self._encode(rows[span])) for span in spans])
 
     @staticmethod
@@ -148,7 +148,3 @@ class Mixture(Estimator):
     def expert_weights_(self) -> dict[str, float]:
         """Each expert's weight in the mixture, by name. The weights sum to 1."""
         return self._fitted.expert_weights()
-
-
-def _row_size(X: Any) -> int:
-    return X.size // X.shape[0] + 1  # the size of a sparse matrix counts its stored values

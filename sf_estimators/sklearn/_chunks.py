@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from contextlib import nullcontext
+from typing import Any
 
 from tqdm import tqdm
 
@@ -13,12 +14,13 @@ FIRST_ROWS = 16
 MOST_VALUES = 2**18
 
 
-def chunks(n_rows: int, row_size: int, progress: bool = False) -> Iterator[slice]:
-    """Yield slices that take about SECONDS each. No result depends on where they are cut."""
+def chunks(X: Any, n_rows: int, progress: bool = False) -> Iterator[slice]:
+    """Yield slices of `n_rows` rows of X, of about SECONDS each. No result depends on the cuts."""
     if n_rows <= FIRST_ROWS and not progress:
         yield slice(n_rows)
         return
     start, size = 0, FIRST_ROWS
+    row_size = X.size // X.shape[0] + 1  # the size of a sparse matrix counts its stored values
     with tqdm(total=n_rows, unit=" rows") if progress else nullcontext() as bar:
         while start < n_rows:
             stop, began = min(start + size, n_rows), time.perf_counter()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
@@ -12,6 +13,7 @@ from sklearn.utils.metaestimators import available_if
 from ..core import assembly
 from ..core.compiler import Array
 from ..core.vocabulary import Vocabulary
+from ._chunks import chunks
 from ._classifier import LinearClassifier
 
 
@@ -82,7 +84,11 @@ class SparseLinearClassifier(LinearClassifier):
 
     def _learn(self, X: Any, y: Any, weights: Array, whole: bool) -> None:
         # Room for all the rows first, so that the memory limit cannot strike halfway.
-        new = self._vocabulary.encode(X[weights > 0], range(X.shape[1]), learning=True)[1]
+        rows, used = weights.nonzero()[0], set()
+        for chunk in chunks(X, len(rows)):
+            entries = scipy.sparse.coo_array(X[rows[chunk]])
+            used.update(np.unique(entries.col[np.abs(entries.data) > 0]).tolist())
+        new = sorted(used.difference(self._vocabulary.slots))
         self._learner.reserve(len(self._vocabulary) + len(new))
         self._vocabulary.add(new)
         super()._learn(X, y, weights, whole)
