@@ -42,7 +42,7 @@ def score(model, rows):
     return losses.mean(), 1e6 * (time.perf_counter() - start) / len(rows)
 
 
-print("The first run compiles the learners, which takes about 20 seconds.")
+print("The first run compiles the learners, which takes about 15 seconds.")
 figure, axes = pyplot.subplots(2, 2, figsize=(12, 8), layout="constrained")
 for ax, (title, (dataset, kind, ours)) in zip(axes.flat, TASKS.items(), strict=True):
     rows = list(dataset)

@@ -39,7 +39,8 @@ def test_beta_bound_is_the_regret_of_the_best_learner(n, radius):
     for t in range(n):
         k = np.arange(t + 1)
         risk += 2 * stats.betabinom.pmf(k, t, a, a) @ stats.beta.var(a + k, a + t - k)
-    excess = n * stats.beta(a, a).expect(lambda p: (2 * p - 1 - radius) ** 2, lb=(1 + radius) / 2)
+    edge, prior = (1 + radius) / 2, stats.beta(a, a)
+    excess = n * prior.expect(lambda p: (2 * p - 1 - radius) ** 2, lb=edge) if edge < 1 else 0.0
     assert adv.beta_lower_bound(n, radius=radius) == pytest.approx(risk - excess, rel=1e-6)
 
 
