@@ -77,7 +77,7 @@ class ClassificationMixture(Learner):
         p, tally = np.empty(x.shape[1]), self.state[0]["tally"]
         bayes_mean(self.votes, x, 0.0, p)
         if weight > 0:
-            score_shared(self.votes, x, y, relative_weight(tally, weight), self.rows)
+            score_shared(self.votes, x, y, self.relative(weight), self.rows)
             count_row(tally, weight, -math.log(p[y]))
         return p
 

@@ -11,6 +11,7 @@ import numpy as np
 from . import intervals
 from .compiler import Array, Indices, Records
 from .saving import Part
+from .tally import relative_weight
 from .validation import check_class_count, check_coverage, check_width
 
 LONG_BATCH = 64
@@ -81,6 +82,10 @@ class Learner(Part):
     @property
     def cumulative_loss(self) -> float:
         return float(self.state["tally"]["loss"][0])
+
+    def relative(self, weight: float) -> float:
+        """Return what this weight would count for on the next row."""
+        return relative_weight(self.state[0]["tally"], weight)
 
     def _require_even_weights(self) -> None:
         if self.state["tally"]["uneven"][0]:

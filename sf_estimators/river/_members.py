@@ -5,6 +5,7 @@ from __future__ import annotations
 import copy
 import inspect
 import math
+import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
@@ -17,6 +18,8 @@ from ._values import as_float, infinite_feature
 #: A kind of value: a key, and the name of a type or GAP.
 Kind = tuple[Any, str]
 GAP = "NaN"
+
+BROKEN_ARITHMETIC = re.compile("math domain|expected a (positive|nonnegative) input|float NaN")
 
 
 def check_members(models: Any, kind: type[base.Estimator]) -> None:
@@ -37,7 +40,7 @@ def unless_diverged(call: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         return None
     except ValueError as error:
         # The math module, and conversions of NaN, have no error class of their own.
-        if not any(s in str(error) for s in ("math domain", "expected a", "convert float NaN")):
+        if not BROKEN_ARITHMETIC.search(str(error)):
             raise
         return None
 

@@ -113,10 +113,10 @@ class AggregatedRegressor(_Aggregated, Intervals, base.MiniBatchRegressor):
         return self._learner.predict_one(self._forecasts(x))
 
     def learn_one(self, x: Any, y: float, w: float = 1.0) -> None:
-        """Learn from one row. The weight `w` also goes to the members that take one."""
+        """Learn from one row. Members that take a weight get `w` over the mean weight."""
         y, w, forecasts = _values.target(y), _values.weight(w), self._forecasts(x)
         if w > 0:
-            self._trainer.teach(self.models, x, y, w, new_label=False)
+            self._trainer.teach(self.models, x, y, self._learner.relative(w), new_label=False)
             self._learner.learn_one(forecasts, y, w)
 
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
@@ -188,12 +188,14 @@ class AggregatedClassifier(_Aggregated, base.MiniBatchClassifier):
         return dict(zip(labels, self._learner.predict_one(forecasts).tolist(), strict=True))
 
     def learn_one(self, x: Any, y: Hashable, w: float = 1.0) -> None:
-        """Learn from one row. The weight `w` also goes to the members that take one."""
+        """Learn from one row. Members that take a weight get `w` over the mean weight."""
         _labels.check_label(y)
         w, (labels, forecasts) = _values.weight(w), self._forecasts(x)
         if w == 0:
             return
-        self._trainer.teach(self.models, x, y, w, new_label=y not in self._labels)
+        self._trainer.teach(
+            self.models, x, y, self._learner.relative(w), new_label=y not in self._labels
+        )
         self._labels.setdefault(y, len(self._labels))
         if y in labels:
             self._learner.learn_one(forecasts, labels.index(y), w)

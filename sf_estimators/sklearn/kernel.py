@@ -124,7 +124,7 @@ class KernelLogisticClassifier(Classifier, Mixture):
     gamma : float, default=None
         `None` mixes several widths. A number fixes the length scale at 1 / sqrt(2 gamma), in
         standardised units. Linear and callable kernels ignore it.
-    budget : int or None, default=256
+    budget : int or None, default=128
         How many past rows each width keeps. `None` keeps all, at O(t^2) at row t.
     class_weight : dict or "balanced", default=None
         Weights of the classes. `"balanced"` works in `fit` only.
@@ -152,7 +152,7 @@ class KernelLogisticClassifier(Classifier, Mixture):
         drift: bool = False,
         kernel: Kernel = "matern32",
         gamma: float | None = None,
-        budget: int | None = 256,
+        budget: int | None = 128,
         class_weight: Any = None,
         shuffle: bool = True,
         random_state: Any = 0,

@@ -117,6 +117,16 @@ def test_a_label_that_no_member_has_met_is_not_scored():
     assert model.cumulative_loss == 0
 
 
+@pytest.mark.parametrize("weight", [1e-30, 1e12])
+def test_weights_are_relative_for_the_members_too(weight):
+    (X, y), model = (
+        streams.regression(50),
+        sf.AggregatedRegressor([linear_model.LinearRegression()]),
+    )
+    played = streams.forecasts(model.clone(), X, y, np.full(50, weight))
+    assert np.array_equal(played, streams.forecasts(model, X, y))
+
+
 def test_a_clone_has_untrained_members():
     model = sf.AggregatedRegressor(grid(linear_model.LinearRegression))
     X, y = streams.regression(50)

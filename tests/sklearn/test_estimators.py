@@ -124,6 +124,13 @@ def test_ctrl_c_leaves_the_model_usable_or_unfitted(model, table, monkeypatch):
     assert np.array_equal(answers(fitted, X), before)
 
 
+def test_expert_weights(model, table):
+    if isinstance(model, sf.SparseLinearClassifier):
+        assert not hasattr(model.fit(*table), "expert_weights_")
+    else:
+        assert sum(model.fit(*table).expert_weights_.values()) == pytest.approx(1)
+
+
 def test_progress_bar(table, capsys):
     sf.AdaptiveVAWRegressor().fit(*table)
     assert not capsys.readouterr().err
