@@ -65,7 +65,8 @@ def progressive_losses(model: Any, stream: Stream) -> np.ma.MaskedArray:
                 seen.add(y)
             else:
                 first[t] = t == 0
-                losses[t] = (model.predict_one(x) - y) ** 2
+                # Some models forecast None until they have learned.
+                losses[t] = (model.predict_one(x) - y) ** 2 if t else 0.0
             model.learn_one(x, y)
     return np.ma.masked_array(np.where(np.isnan(losses), math.inf, losses), first)
 

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from matplotlib import pyplot
+from river import forest
 
 from sf_estimators import plot
 from sf_estimators import river as sf
@@ -22,6 +23,11 @@ def test_learning_curve_ends_at_the_progressive_loss():
     ax = plot.learning_curves({"ours": sf.AdaptiveVAWRegressor()}, stream(X, y))
     errors = (streams.forecasts(sf.AdaptiveVAWRegressor(), X, y) - y)[1:]
     assert ax.lines[0].get_ydata()[-1] == pytest.approx(np.mean(errors**2))
+
+
+def test_a_model_with_no_first_forecast():
+    losses = plot.progressive_losses(forest.AMFRegressor(seed=0), stream(*streams.regression(5)))
+    assert np.isfinite(losses.compressed()).sum() == 4
 
 
 def test_regret_of_a_classifier():
