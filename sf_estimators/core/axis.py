@@ -56,6 +56,12 @@ def anchor_row(anchors: Records, x: Array, z: Array, weight: float) -> bool:
     return fits
 
 
+def raw_row(x: Array) -> tuple[Array, float]:
+    """Return a row with 0 for its missing values, and its norm."""
+    x = np.where(np.isnan(x), 0.0, x)
+    return x, min(math.hypot(*x.tolist()), LARGEST)
+
+
 def extended(columns: Records, n: int, started: bool) -> Records:
     """Return records with axes added, for columns that were 0 so far if learning has started."""
     wide = np.zeros(n, columns.dtype)

@@ -119,6 +119,7 @@ def step(parts: tuple, extra: Array, x: Array, y: int, weight: float, p: Array) 
     if proven:
         for k in range(len(p)):
             top[0, k] = p[k]
+        # A prediction skips even the set-up when no certified expert would be read.
         if weight > 0 or top_votes[0].weight < 1 - NEGLIGIBLE / 2:
             rest = top_votes[1:]
             _certified_forecasts(experts, factors, sizes, rest, z, y, w, top[1:])
@@ -153,6 +154,10 @@ def _direct_step() -> Callable[..., bool]:
     return entry_point(step, parts, NO_FORECASTS, row, 0, 0.0, row)
 
 
+def _too_wide(n_classes: int, n: int) -> bool:
+    return (n_classes - 1) * n > MOST_CERTIFIED
+
+
 class LinearClassifier(FramedLearner, Classifier):
     def __init__(self, certify: bool, drift: bool, n_extra: int = 0) -> None:
         self.state = np.zeros(1, STATE)
@@ -164,7 +169,7 @@ class LinearClassifier(FramedLearner, Classifier):
         self._start_certified(2, 1)
 
     def _start_certified(self, n_classes: int, n: int) -> None:
-        if (n_classes - 1) * n > MOST_CERTIFIED:
+        if _too_wide(n_classes, n):
             self.unproven = self.unproven or TOO_WIDE
         reaches = REACHES[:0] if self.unproven else REACHES
         self.certified = FolkloreExperts(reaches, 1 / reaches, n_classes, n)
@@ -211,10 +216,11 @@ class LinearClassifier(FramedLearner, Classifier):
             practical=self.practical.resized(self.n_classes, n),
             anchors=extended(self.anchors, n_features, self.rows > 0),
         )
-        wide._start_certified(self.n_classes, n)
-        if not wide.unproven:
-            wide.certified, wide.top_votes = self.certified.widened(n), self.top_votes
-            wide.sizes[: len(self.sizes)] = self.sizes
+        if self.unproven or _too_wide(self.n_classes, n):
+            wide._start_certified(self.n_classes, n)
+        else:
+            wide.certified = self.certified.widened(n)
+            wide.sizes = np.append(self.sizes, np.ones(n - len(self.sizes)))
         return wide
 
     def _with_classes(self, n_classes: int) -> Self:

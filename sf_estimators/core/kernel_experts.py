@@ -81,8 +81,8 @@ class KernelLearner(FramedLearner):
 
     def check_room(self, X: Array) -> None:
         floats = len(self.dictionaries) * (1 + self._floats_per_pair())
-        for dictionary in self.dictionaries:
-            dictionary.check_room(np.atleast_2d(X), floats)
+        fullest = max(self.dictionaries, key=lambda dictionary: dictionary.size)
+        fullest.check_room(np.atleast_2d(X), floats)
 
     def _may_fail_halfway(self, X: Array) -> bool:
         return callable(self.kernel) or super()._may_fail_halfway(X)

@@ -11,11 +11,11 @@ from typing import Self
 
 import numpy as np
 
+from .axis import raw_row
 from .bayes_mixture import bayes_mean, score_bayes
 from .compiler import Array, Records, compiled
 from .folklore import FolkloreExperts, folklore_step, workspace
 from .learner import Classifier, named_weights
-from .paper_regressor import raw_row
 from .saving import record
 from .tally import TALLY, count_row, relative_weight
 from .validation import check_memory
@@ -67,7 +67,7 @@ class PaperClassifier(Classifier):
         self._start(2)
 
     def _start(self, n_classes: int) -> None:
-        self._check_room(n_classes, self.n_features)
+        self._check_size(n_classes, self.n_features)
         self.bank = _experts(np.full(len(NORMS), math.log(n_classes)), n_classes, self.n_features)
         self.votes = new_votes(grid_prior(np.arange(len(NORMS))))
         #: For each expert, the sum of the penalties of its finished runs.
@@ -75,7 +75,7 @@ class PaperClassifier(Classifier):
         self.largest = 0.0
 
     @staticmethod
-    def _check_room(n_classes: int, n_features: int) -> None:
+    def _check_size(n_classes: int, n_features: int) -> None:
         check_memory(
             len(NORMS) * ((n_classes - 1) * n_features) ** 2,
             f'method="paper" with {n_classes} classes and {n_features} features',
@@ -83,7 +83,7 @@ class PaperClassifier(Classifier):
         )
 
     def _widened(self, n_features: int) -> Self:
-        self._check_room(self.n_classes, n_features)
+        self._check_size(self.n_classes, n_features)
         return self.replaced(bank=self.bank.widened(n_features))
 
     def _with_classes(self, n_classes: int) -> Self:

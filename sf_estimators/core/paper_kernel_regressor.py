@@ -7,11 +7,12 @@ from typing import Self
 
 import numpy as np
 
+from .axis import raw_row
 from .compiler import Array
 from .dictionary import Dictionary
 from .kernels import Kernel, width_of
 from .learner import no_proof
-from .paper_regressor import PaperRegressor, raw_row
+from .paper_regressor import PaperRegressor
 from .validation import check_norm
 
 

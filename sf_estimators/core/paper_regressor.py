@@ -7,7 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from .axis import HUGE, LARGEST
+from .axis import HUGE, raw_row
 from .clipped_mixture import clipped_mean, mixing_cost, score_clipped
 from .compiler import Array, Records, compiled
 from .intervals import score_forecast
@@ -45,12 +45,6 @@ def step(
         state[0].radius = score_clipped(votes, forecasts, origin, radius, y, w)
         score_forecast(tally, errors, weight, played - y)
     return played
-
-
-def raw_row(x: Array) -> tuple[Array, float]:
-    """Return a row with 0 for its missing values, and its norm."""
-    x = np.where(np.isnan(x), 0.0, x)
-    return x, min(math.hypot(*x.tolist()), LARGEST)
 
 
 class PaperRegressor(Regressor):

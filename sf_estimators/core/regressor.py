@@ -203,7 +203,7 @@ class LinearRegressor(FramedLearner, Regressor):
         theta[0] += paired.sum() * state["target"]["column"]["axis"]["centre"]
         total, mass = to_user_units(self.frame.columns["axis"], theta), paired.sum()
         if not state["retired"]:
-            certified = weights[-len(self.certified.votes) :]
+            certified = weights[len(weights) - len(self.certified.votes) :]
             theta = self.certified.mean_coefficients(certified)
             theta[0] += certified.sum() * state["guard"]["origin"]
             total, mass = total + to_user_units(self.anchors["axis"], theta), mass + certified.sum()

@@ -158,7 +158,7 @@ class SparseClassifier(Classifier):
         self.state = np.zeros(1, STATE)
         self.sizes = np.ones(1)
         self.cells = np.zeros((1, 1, 3))
-        #: The cells as they were when the proof last started, or None if that was at the outset.
+        #: The `_ledger` when the proof last started, or None if that was at the outset.
         self.baseline: Array | None = None
 
     def _resized(self, n_slots: int, n_classes: int) -> Self:

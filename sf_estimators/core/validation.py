@@ -130,6 +130,6 @@ def check_weights(weights: Array) -> None:
         raise ValueError(f"A weight must be finite and not negative; got {weights[~usable][0]}.")
 
 
-def check_comparator(*parts: Array) -> None:
-    if not all(np.isfinite(part).all() for part in parts):
+def check_comparator(values: Array) -> None:
+    if not np.isfinite(values).all():
         raise ValueError("The comparator's coefficients and intercept must be finite numbers.")

@@ -14,6 +14,13 @@ if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 
+def present_entries(X: csr_array) -> tuple[Any, Any, Any]:
+    """Return the rows, columns and values of the entries that are neither 0 nor missing."""
+    entries = scipy.sparse.coo_array(X)
+    present = np.abs(entries.data) > 0
+    return entries.row[present], entries.col[present], entries.data[present]
+
+
 class Vocabulary(Part):
     def __init__(self) -> None:
         #: Slots count from 1, since 0 is the intercept's.
@@ -34,17 +41,16 @@ class Vocabulary(Part):
         When learning, unknown keys get the next slots, and are returned for `add`. Otherwise they
         are left out, as their weights are 0. So are missing values.
         """
-        entries = scipy.sparse.coo_array(X)
-        present = np.abs(entries.data) > 0
-        used, positions = np.unique(entries.col[present], return_inverse=True)
+        rows, columns, values = present_entries(X)
+        used, positions = np.unique(columns, return_inverse=True)
         slots = np.array([self.slots.get(keys[j], 0) for j in used.tolist()], dtype=np.int64)
         unknown = np.flatnonzero(slots == 0) if learning else used[:0]
         slots[unknown] = len(self) + 1 + np.arange(len(unknown))
 
         columns, n_rows = slots[positions], X.shape[0]
         known = columns > 0
-        values = np.concatenate([np.ones(n_rows), entries.data[present][known]], dtype=float)
-        rows = np.concatenate([np.arange(n_rows), entries.row[present][known]])
+        values = np.concatenate([np.ones(n_rows), values[known]], dtype=float)
+        rows = np.concatenate([np.arange(n_rows), rows[known]])
         columns = np.concatenate([np.zeros(n_rows, np.int64), columns[known]])
         shape = (n_rows, len(self) + len(unknown) + 1)
         encoded = scipy.sparse.csr_array((values, (rows, columns)), shape=shape)

@@ -41,7 +41,8 @@ class Estimator(Saved, BaseEstimator):
 
     @property
     def _fitted(self) -> Any:
-        check_is_fitted(self)
+        if not self.__sklearn_is_fitted__():
+            check_is_fitted(self)  # for its error only, as it costs more than a row
         return self._learner
 
     @contextmanager
@@ -121,7 +122,7 @@ class Estimator(Saved, BaseEstimator):
             self._learner.learn(self._encode(X[rows]), y[rows], weights[rows])
 
     def _forecast(self, X: ArrayLike) -> Array:
-        learner = self._learner if hasattr(self, "_learner") else self._fitted
+        learner = self._fitted
         rows: Any = X if self._is_plain(X) else self._validate(X, reset=False)
         spans = chunks(rows, rows.shape[0])
         return np.concatenate([learner.predict(self._encode(rows[span])) for span in spans])

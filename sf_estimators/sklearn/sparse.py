@@ -5,14 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import scipy
 from numpy.typing import ArrayLike
 from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from ..core import assembly
 from ..core.compiler import Array
-from ..core.vocabulary import Vocabulary
+from ..core.vocabulary import Vocabulary, present_entries
 from ._chunks import chunks
 from ._classifier import LinearClassifier
 
@@ -86,8 +85,8 @@ class SparseLinearClassifier(LinearClassifier):
         # Room for all the rows first, so that the memory limit cannot strike halfway.
         rows, used = weights.nonzero()[0], set()
         for chunk in chunks(X, len(rows)):
-            entries = scipy.sparse.coo_array(X[rows[chunk]])
-            used.update(np.unique(entries.col[np.abs(entries.data) > 0]).tolist())
+            _, columns, _ = present_entries(X[rows[chunk]])
+            used.update(np.unique(columns).tolist())
         new = sorted(used.difference(self._vocabulary.slots))
         self._learner.reserve(len(self._vocabulary) + len(new))
         self._vocabulary.add(new)
