@@ -12,8 +12,8 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sf_estimators.core import filters, folklore, givens, kernels
-from sf_estimators.core.compiler import compiled
+from sf_estimators.core.experts import filters, folklore, givens, kernels
+from sf_estimators.core.runtime.compiler import compiled
 
 from .timing import Job, race, table
 

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from sf_estimators import adversaries as adv
+from sf_estimators.adversaries._regression import _best_beta
 from sf_estimators.core.bayesian_logistic import BayesianLogistic
 
 STREAMS = [adv.beta_stream, adv.sign_stream, adv.logistic_stream]
@@ -34,7 +35,7 @@ def test_streams_are_seeded_and_cycle_through_the_columns(stream, dim):
 @pytest.mark.parametrize(("n", "radius"), [(1, 1.0), (30, 0.2), (200, 0.6)])
 def test_beta_bound_is_the_regret_of_the_best_learner(n, radius):
     """Sum the posterior variances, and integrate the clipped comparator's excess loss."""
-    a, _ = adv._best_beta(n, 1, radius, 1.0, 1.0)
+    a, _ = _best_beta(n, 1, radius, 1.0, 1.0)
     risk = 0.0
     for t in range(n):
         k = np.arange(t + 1)
@@ -48,7 +49,7 @@ def test_beta_stream_attains_its_bound():
     # Many columns stand in for many seeds; each has a comparator of size at most 1.5.
     n, dim, y_max = 40, 2000, 3.0
     params = {"radius": 1.5 * math.sqrt(dim), "x_max": 1.0, "y_max": y_max}
-    a, _ = adv._best_beta(n * dim, dim, **params)
+    a, _ = _best_beta(n * dim, dim, **params)
     y = adv.beta_stream(n * dim, dim, **params)[1].reshape(n, dim)
     posterior_mean = (y.cumsum(axis=0) - y) / (np.arange(n)[:, None] + 2 * a)
     best = y.mean(axis=0).clip(-1.5, 1.5)

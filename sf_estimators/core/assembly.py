@@ -4,17 +4,17 @@ from __future__ import annotations
 
 from typing import Any
 
-from .classifier import LinearClassifier
-from .kernel_classifier import KernelClassifier
-from .kernel_regressor import KernelRegressor
-from .kernels import NAMES
-from .learner import Classifier, Regressor
-from .paper_classifier import PaperClassifier
-from .paper_kernel_regressor import PaperKernelRegressor
-from .paper_regressor import PaperRegressor
-from .regressor import LinearRegressor
-from .sparse import SparseClassifier
-from .validation import check_budget, check_choice, check_flag, check_optional_scale
+from .experts.kernels import NAMES
+from .learners.classifier import LinearClassifier
+from .learners.interface import Classifier, Regressor
+from .learners.kernel_classifier import KernelClassifier
+from .learners.kernel_regressor import KernelRegressor
+from .learners.regressor import LinearRegressor
+from .learners.sparse import SparseClassifier
+from .paper.classifier import PaperClassifier
+from .paper.kernel_regressor import PaperKernelRegressor
+from .paper.regressor import PaperRegressor
+from .runtime.validation import check_budget, check_choice, check_flag, check_optional_scale
 
 METHODS = ("auto", "paper", "fast")
 

@@ -8,57 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from .axis import HUGE
-from .saving import Saved
-from .validation import check_finite, check_integer, check_positive
-from .votes import grid_log_prior
+from .columns.axis import HUGE
+from .paper.quadrature import RADII, NestedBalls
+from .runtime.saving import Saved
+from .runtime.validation import check_finite, check_integer, check_positive
 
 #: The default resolution, by the number of free coefficients.
 _RESOLUTION = {1: 128, 2: 24, 3: 8, 4: 6}
-_MAX_NODES = 8_000_000
-#: The radii of the nested balls. The space between two neighbours is a shell.
-_RADII = 2.0 ** np.arange(-12, 13)
-
-#: Nodes, one a row, and their weights, which sum to 1.
-Rule = tuple[np.ndarray, np.ndarray]
-
-
-def _product(first: Rule, second: Rule) -> Rule:
-    """Return the rule for a pair of independent vectors."""
-    (a, u), (b, v) = first, second
-    return np.hstack([a.repeat(len(b), axis=0), np.tile(b, (len(a), 1))]), np.kron(u, v)
-
-
-def _shell(dim: int, n: int, inner: float, outer: float) -> Rule:
-    """Return a rule for the length of a point that is uniform on a shell."""
-    nodes, weights = special.roots_sh_legendre(n)
-    lengths = inner + (outer - inner) * nodes
-    weights = weights * lengths ** (dim - 1)
-    return lengths[:, None], weights / weights.sum()
-
-
-def _sphere(dim: int, n: int) -> Rule:
-    """Return a rule for the uniform law on the unit sphere, with 6 n nodes around."""
-    if dim == 1:
-        return np.array([[-1.0], [1.0]]), np.full(2, 0.5)
-    heights, weights = special.roots_jacobi(3 * n, (dim - 3) / 2, (dim - 3) / 2)
-    nodes, weights = _product((heights[:, None], weights / weights.sum()), _sphere(dim - 1, n))
-    nodes[:, 1:] *= np.sqrt(1 - nodes[:, :1] ** 2)
-    return nodes, weights
-
-
-def _directions(n_vectors: int, dim: int, n: int) -> Rule:
-    """Return a rule for theta / |theta|, with theta uniform on a product of unit balls.
-
-    The norm is that of the longest vector: one lies on its sphere, the others in their balls.
-    """
-    nodes, weights = sphere = _sphere(dim, n)
-    for _ in range(n_vectors - 1):
-        polar, ball_weights = _product(_shell(dim, n, 0.0, 1.0), sphere)
-        nodes, weights = _product((nodes, weights), (polar[:, :1] * polar[:, 1:], ball_weights))
-    nodes = nodes.reshape(-1, n_vectors, dim)
-    faces = [np.roll(nodes, k, axis=1) for k in range(n_vectors)]
-    return np.concatenate(faces), np.tile(weights, n_vectors) / n_vectors
 
 
 class BayesianLogistic(Saved):
@@ -106,7 +62,7 @@ class BayesianLogistic(Saved):
            [0.57, 0.43]])
     """
 
-    _derived = ("_directions", "_lengths", "_log_prior", "_ball_densities")
+    _derived = ("_nodes",)
 
     def __init__(
         self,
@@ -120,43 +76,24 @@ class BayesianLogistic(Saved):
         self.radius = None if radius is None else check_positive("radius", radius)
         if self.radius is not None and not 1 / HUGE <= self.radius <= HUGE:
             raise ValueError(f"radius must be from {1 / HUGE:g} to {HUGE:g}.")
-        n_vectors = self.n_classes - 1
-        dim = n_vectors * self.n_features
+        dim = (self.n_classes - 1) * self.n_features
         if dim not in _RESOLUTION:
             raise ValueError(
                 f"BayesianLogistic integrates over at most {max(_RESOLUTION)} coefficients, but "
                 f"(n_classes - 1) * n_features is {dim}. Use AdaptiveLogisticClassifier."
             )
         n = _RESOLUTION[dim] if resolution is None else resolution
-        self.resolution = n = check_integer("resolution", n, low=2, high=1024)
-        n_ball = 2 * n * (3 * n) ** (self.n_features - 1)
-        n_nodes = len(_RADII) * n_vectors * n_ball**n_vectors
-        if n_nodes > _MAX_NODES:
-            raise ValueError(f"resolution={n} needs {n_nodes} nodes; the limit is {_MAX_NODES}.")
+        self.resolution = check_integer("resolution", n, low=2, high=1024)
 
         self.cumulative_loss = 0.0
         # Rows are divided by this. It is 0 while the first non-zero row has yet to set it.
-        self._scale = 0.0 if self.radius is None else float(_RADII[-1]) / self.radius
+        self._scale = 0.0 if self.radius is None else float(RADII[-1]) / self.radius
         self._derive()
-        self._log_posterior = self._log_prior
+        self._log_posterior = self._nodes.log_prior
 
     def _derive(self) -> None:
-        n_vectors, n = self.n_classes - 1, self.resolution
-        dim = n_vectors * self.n_features
-        size = len(_RADII)
-        prior = np.exp(grid_log_prior(size)) if self.radius is None else np.eye(size)[-1]
-        self._ball_densities = prior / _RADII**dim
-        # The balls are nested, so their mixture is uniform on each shell and they share nodes.
-        inner = np.r_[0.0, _RADII[:-1]]
-        masses = self._shell_densities() * (_RADII**dim - inner**dim)
-        shells = [_shell(dim, n, *ends) for ends in zip(inner, _RADII, strict=True)]
-        self._lengths = np.concatenate([lengths for lengths, _ in shells])
-        radial_weights = masses.repeat(n) * np.concatenate([weights for _, weights in shells])
-        self._directions, weights = _directions(n_vectors, self.n_features, n)
-        self._log_prior = np.log(np.kron(radial_weights, weights))
-
-    def _shell_densities(self) -> np.ndarray:
-        return self._ball_densities[::-1].cumsum()[::-1]
+        adaptive = self.radius is None
+        self._nodes = NestedBalls(self.n_classes - 1, self.n_features, self.resolution, adaptive)
 
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return the probability of each class for each row. Changes nothing.
@@ -208,11 +145,10 @@ class BayesianLogistic(Saved):
         """
         if self.radius is not None:
             return {f"radius={self.radius:.3g}": 1.0}
-        masses = np.exp(self._log_posterior).reshape(len(_RADII), -1).sum(axis=1)
-        weights = self._ball_densities * (masses / self._shell_densities()).cumsum()
+        weights = self._nodes.ball_weights(self._log_posterior)
         return {
             f"radius={radius / (self._scale or 1.0):.3g}": weight
-            for radius, weight in zip(_RADII.tolist(), weights.tolist(), strict=True)
+            for radius, weight in zip(RADII.tolist(), weights.tolist(), strict=True)
         }
 
     @property
@@ -236,9 +172,9 @@ class BayesianLogistic(Saved):
         if norm / HUGE > scale or norm == math.inf:
             raise ValueError(
                 f"A row of X is too large: its norm is {norm:g}, and the largest radius is "
-                f"{float(_RADII[-1]) / scale:g}, so the scores could overflow."
+                f"{float(RADII[-1]) / scale:g}, so the scores could overflow."
             )
-        margins = self._directions @ (x / (scale or 1.0))
-        scores = np.zeros((self.n_classes, len(self._lengths), len(margins)))
-        scores[1:] = self._lengths * margins.T[:, None, :]
+        margins = self._nodes.directions @ (x / (scale or 1.0))
+        scores = np.zeros((self.n_classes, len(self._nodes.lengths), len(margins)))
+        scores[1:] = self._nodes.lengths * margins.T[:, None, :]
         return special.log_softmax(scores.reshape(self.n_classes, -1), axis=0), scale

@@ -5,212 +5,20 @@ The formulas are derived in docs/reference-learners.md.
 
 from __future__ import annotations
 
-import functools
-import math
-import numbers
-
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy import special
-from scipy.interpolate import CubicSpline
 
-from .axis import HUGE
-from .saving import Saved
-from .validation import check_finite, check_integer, check_positive
-from .votes import grid_log_prior
+from .columns.axis import HUGE
+from .mixtures.votes import grid_log_prior
+from .paper.nml_mixture import NMLMixture
+from .runtime.validation import check_integer, check_positive
 
-_MAX_DIM = 100  # Bessel functions of much higher order underflow.
 _MAX_HORIZON = 10**15
 _N_RADII = 129
 _N_HORIZONS = 25
-_TAIL = 8.0  # Standard deviations beyond which a Gaussian is cut off.
-_NEGLIGIBLE = 50.0  # An expert this many nats behind another has no effect in float64.
-_FLAT = 40.0  # The value of ln(1 + z) from which `_sphere_table` is constant.
 
 
-def _log_sum(terms: np.ndarray) -> np.ndarray:
-    """Log-sum-exp over the last axis; SciPy's has too much overhead for these small arrays."""
-    top = terms.max(axis=-1)
-    return top + np.log(np.exp(terms - top[..., None]).sum(axis=-1))
-
-
-def _minimax_regret(dim: int, u: np.ndarray) -> np.ndarray:
-    """Return ln Z of Theorem 2 for u = radius sqrt(horizon) / sigma, by binomial expansion."""
-    k = np.arange(1, dim + 1)
-    coefficients = special.comb(dim, k) * 2 ** (k / 2) * special.gamma(k / 2 + 1)
-    terms = np.log(np.r_[1.0, coefficients]) + np.log(u)[:, None] * np.arange(dim, -1, -1)
-    return _log_sum(terms) - dim / 2 * math.log(2) - math.lgamma(dim / 2 + 1)
-
-
-@functools.cache
-def _sphere_table(dim: int) -> CubicSpline:
-    """Tabulate ln(z^-v I_v(z) e^-z (1 + z)^(v + 1/2)) against ln(1 + z), for v = dim / 2 - 1.
-
-    This is the slowly varying part of the noncentral chi density. The table is several times
-    faster than the Bessel function, which also fails for very small and very large z.
-    """
-    v = dim / 2 - 1
-    x = np.linspace(0, _FLAT, 2**14)
-    z = np.expm1(x)
-    small, middle, large = z[z < 1], z[(z >= 1) & (z < 1e8)], z[z >= 1e8]
-    pieces = (
-        np.log(special.hyp0f1(v + 1, small**2 / 4) / 2**v) - small - math.lgamma(v + 1),
-        np.log(special.ive(v, middle)) - v * np.log(middle),
-        (1 - 4 * v**2) / (8 * large) - np.log(2 * np.pi * large) / 2 - v * np.log(large),
-    )
-    return CubicSpline(x, np.concatenate(pieces) + (v + 0.5) * x)
-
-
-@functools.cache
-def _legendre_rule(dim: int) -> tuple[np.ndarray, np.ndarray]:
-    nodes, weights = special.roots_sh_legendre(40 + dim // 2)
-    return nodes, np.log(weights)
-
-
-def _log_radial_integral(
-    dim: int, b: np.ndarray, mean: np.ndarray, sd: np.ndarray, low: np.ndarray, high: np.ndarray
-) -> np.ndarray:
-    """Return ln of the integral of exp(-s^2 / 2) w(r) dr, r = mean + sd s, low < s < high.
-
-    Here exp(-(r - b)^2 / 2) w(r) is the density of |N(b e_1, I)|. Arguments have one shape.
-    """
-    # w grows no faster than r^(dim - 1), which limits how far it can push the mode up.
-    shift = (np.hypot(mean / sd, 2 * math.sqrt(dim - 1)) - mean / sd) / 2
-    start = np.maximum(low, -np.hypot(np.minimum(high, 0), _TAIL))
-    stop = np.minimum(high, shift + np.hypot(np.maximum(low - shift, 0), _TAIL))
-    # Rounding can close an interval, but only one that is too remote or too short to matter.
-    width = np.maximum(stop - start, 1e-300)
-
-    nodes, log_weights = _legendre_rule(dim)
-    s = start[:, None] + width[:, None] * nodes
-    r = np.maximum(mean[:, None] + sd[:, None] * s, 1e-300)
-    x = np.log1p(r * b[:, None])
-    log_w = (dim - 1) * (np.log(r) - x / 2) + _sphere_table(dim)(np.minimum(x, _FLAT))
-    return _log_sum(log_weights - s**2 / 2 + log_w) + np.log(width) + np.log(sd)
-
-
-def _log_g(dim: int, b: np.ndarray, c: np.ndarray, v: np.ndarray) -> np.ndarray:
-    """Return ln E exp(-v max(R - c, 0)^2 / 2), where R = |N(b e_1, I)|."""
-    inside = _log_radial_integral(dim, b, b, np.ones_like(b), -b, c - b)
-    # Beyond c the integrand is a product of two Gaussians, so again a Gaussian.
-    sd = 1 / np.sqrt(1 + v)
-    low = (c - b) * sd
-    outside = _log_radial_integral(dim, b, c - low * sd, sd, low, np.full_like(b, np.inf))
-    return np.logaddexp(inside, outside - v * low**2 / 2)
-
-
-class _NMLMixture(Saved):
-    """A Bayesian mixture of NML experts, each with its own radius and horizon.
-
-    The experts' joint densities share all factors but g_t(mean) / volume, so the state is the
-    mean and one score per expert: the log of its prior weight times that factor.
-    """
-
-    def __init__(self, dim: int, sigma: float) -> None:
-        self.dim = check_integer("dim", dim, high=_MAX_DIM)
-        self.sigma = check_positive("sigma", sigma)
-        if not 1 / HUGE <= sigma <= HUGE:
-            raise ValueError(f"sigma must be from {1 / HUGE:g} to {HUGE:g}, got {sigma}.")
-        self.horizon: int | None = None
-        self.n_rows = 0
-        self.cumulative_loss = 0.0
-        self._mean = np.zeros(dim)
-
-    def _set_experts(self, radii: np.ndarray, horizons: np.ndarray, log_prior: np.ndarray) -> None:
-        self._radii = radii
-        self._horizons = horizons
-        self._scores = log_prior
-        log_z = _minimax_regret(self.dim, radii / self.sigma * np.sqrt(horizons))
-        self._bounds = log_z - log_prior
-        # The scores at g = 1; the volume is Z (2 pi sigma^2 / T)^(dim / 2).
-        self._offsets = self.dim / 2 * np.log(horizons / (2 * np.pi * self.sigma**2)) - self._bounds
-
-    def log_density(self, y: ArrayLike) -> float:
-        """Return the log of the density forecast for the next observation. Changes nothing.
-
-        Parameters
-        ----------
-        y : array-like of shape (dim,)
-            The point at which to evaluate the density; a number will do if `dim` is 1.
-
-        Returns
-        -------
-        float
-        """
-        return self._step(y)[0]
-
-    def update(self, y: ArrayLike) -> None:
-        """Add ``-log_density(y)`` to `cumulative_loss`, then learn from `y`.
-
-        Parameters
-        ----------
-        y : array-like of shape (dim,)
-            The next observation; a number will do if `dim` is 1.
-        """
-        log_density, self._mean, self._scores = self._step(y)
-        self.cumulative_loss -= log_density
-        self.n_rows += 1
-
-    def regret_bound(self, norm: float) -> float:
-        """Bound `cumulative_loss` minus the log loss of N(theta, sigma^2 I) on the same rows.
-
-        Parameters
-        ----------
-        norm : float
-            The Euclidean norm of theta.
-
-        Returns
-        -------
-        float
-            The bound, or infinity if no expert's radius and horizon cover theta and the rows.
-        """
-        if not isinstance(norm, numbers.Real) or not norm >= 0:
-            raise ValueError(f"norm must be a non-negative number, got {norm!r}.")
-        covers = (self._radii >= float(norm)) & (self._horizons >= self.n_rows)
-        return float(self._bounds.min(where=covers, initial=np.inf))
-
-    def _step(self, y: ArrayLike) -> tuple[float, np.ndarray, np.ndarray]:
-        """Return the log density of y, and the mean and scores that would follow it."""
-        if self.n_rows == self.horizon:
-            raise ValueError(
-                f"The horizon of {self.horizon} observations has been reached. For a stream of "
-                "unknown length, use AdaptiveNormalLocation with horizon=None."
-            )
-        y = np.atleast_1d(check_finite("y", y))
-        if y.shape != (self.dim,):
-            raise ValueError(f"y must have shape ({self.dim},), got {y.shape}.")
-        if np.abs(y).max() > HUGE * self.sigma:
-            raise ValueError(f"y is too large: it must be within {HUGE:g} times sigma of 0.")
-
-        t = self.n_rows + 1
-        mean = self._mean + (y - self._mean) / t
-        scores = self._scores_at(t, float(np.linalg.norm(mean / self.sigma)))
-        log_density = _log_sum(scores) - _log_sum(self._scores)
-        if t > 1:
-            sd = self.sigma * math.sqrt(t / (t - 1))
-            error = (y - self._mean) / sd
-            log_density -= (error @ error + self.dim * math.log(2 * math.pi * sd**2)) / 2
-        return float(log_density), mean, scores
-
-    def _scores_at(self, t: int, norm: float) -> np.ndarray:
-        """Return the scores after t rows whose mean has length `norm` times sigma."""
-        radii, horizons = self._radii / self.sigma, self._horizons
-        # Upper bounds on the scores, which are exact at the horizon and deep inside the ball.
-        # Past its horizon an expert keeps its score.
-        ceilings = self._offsets - t * np.maximum(norm - radii, 0) ** 2 / 2
-        scores = np.where(horizons < t, self._scores, ceilings)
-        v = np.maximum(horizons - t, 0) / t
-        sd = np.sqrt(v / horizons)
-        inexact = (v > 0) & (radii - norm < (math.sqrt(self.dim) + _TAIL) * sd)
-        inexact &= scores >= scores.max(where=~inexact, initial=-np.inf) - _NEGLIGIBLE
-        if inexact.any():
-            sd = sd[inexact]
-            log_g = _log_g(self.dim, norm / sd, radii[inexact] / sd, v[inexact])
-            scores[inexact] = self._offsets[inexact] + log_g
-        return scores
-
-
-class NormalLocationNML(_NMLMixture):
+class NormalLocationNML(NMLMixture):
     """The minimax density forecaster for N(theta, sigma^2 I) with theta in a known ball.
 
     After `horizon` observations, its regret against the best theta in the ball equals
@@ -265,7 +73,7 @@ class NormalLocationNML(_NMLMixture):
         return float(self._bounds[0])
 
 
-class AdaptiveNormalLocation(_NMLMixture):
+class AdaptiveNormalLocation(NMLMixture):
     """A density forecaster for N(theta, sigma^2 I) that needs no bound on theta.
 
     It mixes `NormalLocationNML` over 129 radii from sigma / sqrt(horizon) up, whose squares

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ..core.compiler import Array
-from ..core.saving import Saved
-from ..core.validation import check_comparator
+from ..core.runtime.compiler import Array
+from ..core.runtime.saving import Saved
+from ..core.runtime.validation import check_comparator
 from . import _values
 from ._columns import Keys
 

@@ -9,7 +9,7 @@ import numpy as np
 from river import base
 from river.utils import dataframe
 
-from ..core.compiler import Array
+from ..core.runtime.compiler import Array
 from . import _frames, _labels, _values
 from ._base import Estimator, Features
 from ._explain import explain

@@ -15,11 +15,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..core.compiler import Array
-from ..core.saving import Part
-from ..core.sparse import Row
-from ..core.validation import check_width
-from ..core.vocabulary import Vocabulary
+from ..core.columns.vocabulary import Vocabulary
+from ..core.learners.sparse import Row
+from ..core.runtime.compiler import Array
+from ..core.runtime.saving import Part
+from ..core.runtime.validation import check_width
 from . import _frames
 from ._values import all_finite, canonical, check_mapping, feature
 

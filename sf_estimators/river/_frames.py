@@ -10,8 +10,8 @@ import narwhals.stable.v2 as nw
 import numpy as np
 import scipy
 
-from ..core.compiler import Array
-from ..core.validation import check_targets, check_weights
+from ..core.runtime.compiler import Array
+from ..core.runtime.validation import check_targets, check_weights
 from . import _values
 
 

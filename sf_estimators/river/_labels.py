@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.validation import check_class_count
+from ..core.runtime.validation import check_class_count
 from ._values import is_missing
 
 Labels = dict[Hashable, int]

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from river import base
 
-from ..core.saving import Part
+from ..core.runtime.saving import Part
 from ._values import as_float, infinite_feature
 
 #: A kind of value: a key, and the name of a type or GAP.

@@ -8,7 +8,7 @@ from typing import Any
 from river import base
 from river.utils import dataframe
 
-from ..core.validation import MAX_TARGET
+from ..core.runtime.validation import MAX_TARGET
 from . import _frames, _values
 from ._base import Features, Mixture
 

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.validation import MAX_TARGET, check_targets, check_weights
+from ..core.runtime.validation import MAX_TARGET, check_targets, check_weights
 
 
 def is_missing(value: Any) -> bool:

@@ -12,9 +12,9 @@ import numpy as np
 from river import base
 from river.utils import dataframe
 
-from ..core.aggregation import ClassificationMixture, RegressionMixture
-from ..core.compiler import Array
-from ..core.saving import Saved
+from ..core.learners.aggregation import ClassificationMixture, RegressionMixture
+from ..core.runtime.compiler import Array
+from ..core.runtime.saving import Saved
 from . import _frames, _labels, _values
 from ._members import Trainer, check_members, unless_diverged, unusual_kinds
 from ._regressor import Intervals

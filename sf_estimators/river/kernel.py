@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable
 
 from ..core import assembly
-from ..core.kernels import Kernel
-from ..core.validation import check_norm_alone
+from ..core.experts.kernels import Kernel
+from ..core.runtime.validation import check_norm_alone
 from ._base import Features, Mixture
 from ._classifier import Classifier
 from ._columns import DenseColumns

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from ..core.mean import MeanRegressor
+from ..core.learners.mean import MeanRegressor
 from ._columns import DenseColumns
 from ._regressor import Regressor
 

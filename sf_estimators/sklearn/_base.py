@@ -13,9 +13,9 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..core.compiler import Array
-from ..core.saving import Saved
-from ..core.validation import check_comparator, check_flag, check_weights
+from ..core.runtime.compiler import Array
+from ..core.runtime.saving import Saved
+from ..core.runtime.validation import check_comparator, check_flag, check_weights
 from ._chunks import chunks
 
 

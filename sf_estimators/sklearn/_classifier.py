@@ -10,8 +10,8 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets, unique_labels
 
-from ..core.compiler import Array, Indices
-from ..core.validation import check_weights
+from ..core.runtime.compiler import Array, Indices
+from ..core.runtime.validation import check_weights
 from ._base import Estimator
 
 

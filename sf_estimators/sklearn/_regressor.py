@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
-from ..core.compiler import Array
-from ..core.validation import check_targets
+from ..core.runtime.compiler import Array
+from ..core.runtime.validation import check_targets
 from ._base import Mixture
 
 

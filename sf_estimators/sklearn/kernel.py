@@ -7,8 +7,8 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..core import assembly
-from ..core.kernels import Kernel
-from ..core.validation import check_norm_alone
+from ..core.experts.kernels import Kernel
+from ..core.runtime.validation import check_norm_alone
 from ._base import Mixture
 from ._classifier import Classifier
 from ._regressor import Regressor

@@ -7,7 +7,7 @@ from typing import Any
 from sklearn.utils import Tags
 
 from ..core import assembly
-from ..core.compiler import Array
+from ..core.runtime.compiler import Array
 from ._base import Mixture
 from ._classifier import LinearClassifier
 from ._regressor import Regressor

@@ -6,7 +6,7 @@ from typing import Any
 
 from sklearn.utils import Tags
 
-from ..core.mean import MeanRegressor
+from ..core.learners.mean import MeanRegressor
 from ._regressor import Regressor
 
 

@@ -10,8 +10,8 @@ from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from ..core import assembly
-from ..core.compiler import Array
-from ..core.vocabulary import Vocabulary, present_entries
+from ..core.columns.vocabulary import Vocabulary, present_entries
+from ..core.runtime.compiler import Array
 from ._chunks import chunks
 from ._classifier import LinearClassifier
 

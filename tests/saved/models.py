@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.base import BaseEstimator, is_classifier
 
 from sf_estimators import core, river, sklearn
-from sf_estimators.core.saving import FORMAT
+from sf_estimators.core.runtime.saving import FORMAT
 from tests import streams
 
 #: Saved during the warm-up, so that the rest includes a replay.

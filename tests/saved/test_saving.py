@@ -6,7 +6,7 @@ import joblib
 import pytest
 
 from sf_estimators import core, river, sklearn
-from sf_estimators.core import saving
+from sf_estimators.core.runtime import saving
 from tests.saved.models import MODELS, SAVED_AT, half_trained, teach
 
 FIXTURES = sorted(Path(__file__).parent.glob("format_*/*.pkl"))

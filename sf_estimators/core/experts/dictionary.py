@@ -1,0 +1,124 @@
+"""The kernel feature map: coordinates in the span of a dictionary of past rows, its atoms.
+
+The atoms' kernel matrix is kept as a factor U' D U. A row's features are D^-1/2 U^-T k, and
+admitting the row appends one more, the root of its residual. Earlier rows keep 0 there.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..runtime.compiler import Array
+from ..runtime.saving import Part
+from ..runtime.validation import check_memory
+from . import givens
+from .kernels import Kernel, not_positive_definite, similarities
+
+#: Added to each atom's own similarity, so the factor stays accurate however close atoms are.
+NUGGET = 1e-12
+#: Under a budget, a row with a smaller residual than this share is not worth an atom.
+LEAST_NOVELTY = 1.0137e-5
+#: The weight of the latest row in moving averages.
+RATE = 0.02
+
+
+class Dictionary(Part):
+    def __init__(self, kernel: Kernel, width: float, budget: int | None, n_features: int) -> None:
+        self.kernel, self.width, self.budget = kernel, width, budget
+        self.size = 0
+        self.atoms = np.zeros((1, n_features))
+        self.factor = np.zeros((1, 2))
+        #: k(x, x) of the first row for which it is positive. Features are in units of its root.
+        self.unit = 0.0
+        #: The usual share of a row that the atoms leave unexplained, until they are complete.
+        self.novelty = 0.0
+        #: Once they are, how many of the latest rows were far less explained than that.
+        self.strangers = 0.0
+
+    @property
+    def capacity(self) -> int:
+        """How many features there is room for; always enough for the next row."""
+        return len(self.atoms)
+
+    def widened(self, n_features: int) -> Dictionary:
+        extra = n_features - self.atoms.shape[1]
+        return self.replaced(atoms=np.pad(self.atoms, [(0, 0), (0, extra)]))
+
+    def embed(self, z: Array, learn: bool) -> tuple[Array, float, float]:
+        """Return a row's features, its squared length, and the part of that left out of them.
+
+        The features are the same whether or not the row is learned.
+        """
+        size = self.size
+        u, own = similarities(self.kernel, self.width, self.atoms[:size], z)
+        residual = own - givens.sweep(self.factor, u, 0.0, 0.0)[1]
+        if not residual >= -1e-6 * abs(own):
+            raise not_positive_definite("the rows seen give a matrix with a negative eigenvalue")
+        if own == 0:
+            return np.zeros(size), 0.0, 0.0
+
+        residual, unit = max(residual, 0.0), self.unit or own
+        admit = self._admits(z, residual / own)
+        pivots, pivot = self.factor.diagonal()[:size], residual + NUGGET * own
+        features = np.empty(size + admit)
+        features[:size] = u / np.sqrt(pivots) / math.sqrt(unit)
+        features[size:] = math.sqrt(pivot / unit)
+        if learn:
+            self.unit = unit
+            self._track(residual / own)
+            if admit:
+                self._append(z, u / pivots, pivot)
+        return features, own / unit, 0.0 if admit else residual / unit
+
+    def _admits(self, z: Array, novelty: float) -> bool:
+        if self.budget is None and self.kernel != "linear":
+            return novelty > LEAST_NOVELTY or not (self.atoms[: self.size] == z).all(axis=1).any()
+        budget = self.budget or math.inf
+        # The second half of the budget is saved for rows that are at least as new as usual.
+        worthy = 2 * self.size < budget or novelty > self.novelty / 1.00137
+        return self.size < budget and novelty > LEAST_NOVELTY and worthy
+
+    def _track(self, novelty: float) -> None:
+        if self.size != self.budget:
+            self.novelty += RATE * (novelty - self.novelty)
+        else:
+            stranger = novelty * (1 - self.novelty) > 3 * self.novelty * (1 - novelty)  # by odds
+            self.strangers += RATE * (stranger - self.strangers)
+
+    def _append(self, z: Array, column: Array, pivot: float) -> None:
+        size = self.size
+        self.atoms[size], self.factor[:size, size], self.factor[size, size] = z, column, pivot
+        self.size += 1
+        if self.size == self.capacity != self.budget:
+            capacity = min(self.size + max(self.size // 4, 16), self.budget or 2**62)
+            self.atoms = np.pad(self.atoms, [(0, capacity - self.size), (0, 0)])
+            self.factor = givens.widened(self.factor[None], np.zeros(1), capacity)[0]
+
+    def make_room(self) -> bool:
+        """Drop the later half of the atoms if the inputs have left them behind; say if so."""
+        if self.strangers < 0.75:
+            return False
+        self.size //= 2
+        self.strangers = 0.0
+        return True
+
+    def check_room(self, X: Array, floats_per_pair: int) -> None:
+        """Refuse rows that could grow the dictionary, and the state behind it, past the limit."""
+        most = self.budget or math.inf
+        if self.kernel == "linear":
+            most = min(most, X.shape[1])
+
+        def check(n_rows: int) -> None:
+            size = int(min(self.size + n_rows, most))
+            check_memory(
+                floats_per_pair * size * size,
+                f"A dictionary of {size:,} rows",
+                "Set a budget, such as budget=512, which keeps memory and time per row constant.",
+            )
+
+        try:
+            check(len(X))
+        except ValueError:
+            check(len(np.unique(X, axis=0)))  # repeated rows add nothing

@@ -1,0 +1,91 @@
+"""Practical ridge experts, which may forget. Each gives a plain and a shrunk forecast."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..columns.frame import Move
+from ..runtime.compiler import Array, Records, compiled
+from ..runtime.saving import Part
+from . import givens
+from .givens import sweep
+
+INTERCEPT_PENALTY = 1e-6
+
+
+@compiled
+def ridge_forecasts(
+    settings: Array,
+    factors: Array,
+    votes: Records,
+    z: Array,
+    centre: float,
+    mean: float,
+    y: float,
+    weight: float,
+    forecasts: Array,
+) -> None:
+    """Write two forecasts for each expert, and learn the row if `weight` is positive.
+
+    `z` starts with 1. The experts model y - `centre`, and shrink towards `centre` + `mean`.
+    """
+    row = np.empty(len(z))
+    for e in range(len(factors)):
+        plain = leverage = 0.0
+        if weight > 0 or votes[2 * e].weight + votes[2 * e + 1].weight > 0:
+            for i in range(len(z)):
+                row[i] = z[i]
+            plain, leverage = sweep(factors[e], row, y - centre, weight)
+        forecasts[2 * e] = centre + plain
+        forecasts[2 * e + 1] = centre + (mean + (plain - mean) / (1 + leverage))
+
+        memory, penalty = settings[e, 0], settings[e, 1]
+        if weight > 0 and memory < 1:
+            # Decay towards the penalty, not to 0: idle inputs then cannot wind the gain up.
+            for i in range(len(z)):
+                floor = penalty if i else INTERCEPT_PENALTY
+                factors[e, i, i] = floor + memory * (factors[e, i, i] - floor)
+
+
+class RidgeExperts(Part):
+    """One expert for each (memory, penalty), on rows that start with 1."""
+
+    def __init__(self, settings: Sequence[tuple[float, float]]) -> None:
+        self.settings = np.array(settings, dtype=float)
+        self.factors = givens.fresh(np.full(len(settings), INTERCEPT_PENALTY), 1)
+
+    def widened(self, n: int) -> RidgeExperts:
+        return self.replaced(factors=givens.widened(self.factors, self.settings[:, 1], n))
+
+    def names(self) -> list[str]:
+        return [
+            f"{kind}(penalty={penalty:.3g}" + (f", memory={memory:g})" if memory < 1 else ")")
+            for memory, penalty in self.settings
+            for kind in ("ridge", "shrunk ridge")
+        ]
+
+    def coefficients(self) -> Array:
+        return np.array([givens.minimiser(factor) for factor in self.factors])
+
+    def truncate(self, n: int) -> None:
+        """Forget all but the first `n` columns. What is left is ridge on those alone."""
+        fresh = givens.fresh(self.settings[:, 1], self.factors.shape[1])
+        self.factors[:, n:], self.factors[:, :n, n:-1] = fresh[:, n:], 0.0
+
+    def follow(self, move: Move) -> None:
+        """Carry the experts over to a column's new coordinates."""
+        j = move.position
+        for factor, (_, penalty) in zip(self.factors, self.settings, strict=True):
+            if move.admitted:
+                factor[0, j] -= move.shift
+            if move.keeps_the_past:
+                factor[:j, j] /= move.stretch
+                factor[j, j + 1 :] *= move.stretch
+                factor[j, j] = max(factor[j, j] / move.stretch**2, 1e-100)
+            else:
+                # What was learned of this column no longer applies, nor does the intercept.
+                factor[:j, -1] -= factor[:j, j] * givens.minimiser(factor)[j]
+                factor[:j, j] = factor[j, j + 1 :] = 0.0
+                factor[j, j], factor[0, 0] = penalty, INTERCEPT_PENALTY

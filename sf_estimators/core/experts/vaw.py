@@ -1,0 +1,62 @@
+"""Vovk-Azoury-Warmuth forecasters: the certified experts for the square loss."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..mixtures.votes import new_votes
+from ..runtime.compiler import Array, compiled
+from ..runtime.saving import Part
+from . import givens
+from .givens import sweep
+
+
+@compiled
+def vaw_forecasts(
+    factors: Array,
+    log_dets: Array,
+    z: Array,
+    origin: float,
+    y: float,
+    weight: float,
+    forecasts: Array,
+) -> None:
+    """Write each expert's forecast, and learn y - `origin` if `weight` is positive."""
+    row = np.empty(len(z))
+    for e in range(len(factors)):
+        for i in range(len(z)):
+            row[i] = z[i]
+        ridge, leverage = sweep(factors[e], row, y - origin, weight)
+        forecasts[e] = origin + ridge / (1 + leverage)
+        if weight > 0:
+            log_dets[e] += math.log1p(leverage)
+
+
+class VAWExperts(Part):
+    """One expert for each penalty, with the votes of their clipped mixture."""
+
+    def __init__(self, penalties: Array, prior: Array) -> None:
+        self.penalties = penalties
+        self.factors = givens.fresh(penalties, 0)
+        self.log_dets = np.zeros(len(penalties))
+        self.votes = new_votes(prior)
+
+    def widened(self, n: int) -> VAWExperts:
+        return self.replaced(factors=givens.widened(self.factors, self.penalties, n))
+
+    def names(self) -> list[str]:
+        return [f"VAW(penalty={penalty:.3g})" for penalty in self.penalties]
+
+    def mean_coefficients(self, weights: Array) -> Array:
+        mean = np.zeros(self.factors.shape[1])
+        for e in np.flatnonzero(weights):
+            mean += weights[e] * givens.minimiser(self.factors[e])
+        return mean
+
+    @np.errstate(over="ignore")
+    def bounds(self, norm: float, radius: float) -> Array:
+        """Return each expert's regret bound against comparators of this norm."""
+        norm = math.inf if math.isnan(norm) else norm  # a comparator that overflowed
+        return (self.penalties * norm * norm + radius * radius * self.log_dets) / 2

@@ -1,0 +1,95 @@
+"""Square loss prediction without features (Theorem 12): a mixture of gradient descents.
+
+Gradient descent with steps 1 / (lambda + t) forecasts the sum of the targets over lambda + t.
+"""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..mixtures.clipped import grow_radius, mixing_cost
+from ..mixtures.votes import grid_prior, new_votes
+from ..runtime.compiler import Array, Records, compiled
+from ..runtime.saving import record
+from . import intervals
+from .interface import Regressor, named_weights
+from .intervals import remember_error
+from .tally import TALLY, count_row, relative_weight
+
+#: The paper's grid of lambda runs up to the horizon; this one covers 10^12 rows.
+LAMBDAS = 2.0 ** np.arange(41)
+
+STATE = record(tally=TALLY, radius=float, mass=float)
+
+
+@compiled
+def _mixed_step_size(votes: Records, mass: float) -> float:
+    size = 0.0
+    for e in range(len(votes)):
+        size += votes[e].weight / (LAMBDAS[e] + mass)
+    return size
+
+
+@compiled
+def run(
+    state: Records, errors: Array, votes: Records, total: Array, Y: Array, weights: Array
+) -> None:
+    tally = state[0].tally
+    for t in range(len(Y)):
+        w, radius, mass = relative_weight(tally, weights[t]), state[0].radius, state[0].mass
+        step_size, size, loss = _mixed_step_size(votes, mass), 0.0, 0.0
+        for j in range(len(total)):
+            error = step_size * total[j] - Y[t, j]
+            remember_error(errors[j], tally.rows, error)
+            size, loss = math.hypot(size, Y[t, j]), loss + error * error / 2
+        # Only the target needs clipping: the forecasts are within the radius already.
+        for e in range(len(votes) if radius > 0 else 0):
+            for j in range(len(total)):
+                error = total[j] / radius / (LAMBDAS[e] + mass) - Y[t, j] / max(size, radius)
+                votes[e].loss += w * error * error / 2
+        state[0].radius, state[0].mass = grow_radius(votes, radius, size), mass + w
+        for j in range(len(total)):
+            total[j] += w * Y[t, j]
+        count_row(tally, weights[t], loss)
+
+
+class MeanRegressor(Regressor):
+    """Ignores the rows. Targets have the given `shape`: () for a number, (dim,) for a vector."""
+
+    def __init__(self, shape: tuple[int, ...] = ()) -> None:
+        super().__init__(STATE)
+        self.target_shape = shape
+        self.total = np.zeros(shape)
+        self.errors = np.zeros((*shape, intervals.WINDOW))
+        self.votes = new_votes(grid_prior(np.arange(len(LAMBDAS))))
+
+    def mean(self) -> Array:
+        return _mixed_step_size(self.votes, self.state["mass"][0]) * self.total
+
+    def predict_one(self, x: Array) -> float:
+        return self.mean().tolist()
+
+    def predict(self, X: Array) -> Array:
+        return np.full((len(X), *self.target_shape), self.mean())
+
+    def learn_one(self, x: Array, y: float | Array, weight: float) -> None:
+        self.learn(x, np.array([y], dtype=float), np.array([weight]))
+
+    def learn(self, X: Array, y: Array, weights: Array) -> None:  # type: ignore[override]
+        errors, total = self.errors.reshape(-1, intervals.WINDOW), self.total.reshape(-1)
+        run(self.state, errors, self.votes, total, y.reshape(-1, len(total)), weights)
+
+    def expert_weights(self) -> dict[str, float]:
+        return named_weights((f"mean(lambda={x:.0f})" for x in LAMBDAS), self.votes["weight"])
+
+    @np.errstate(over="ignore")
+    def regret_bound(self, coef: Array, intercept: Array) -> float:
+        self._require_even_weights()
+        if coef.any():
+            return math.inf
+        constant = np.broadcast_to(intercept, self.target_shape)
+        radius, norm = float(self.state["radius"][0]), math.hypot(*constant.ravel())
+        descent = LAMBDAS * norm * norm / 2 + 2 * radius * radius * np.log1p(self.rows / LAMBDAS)
+        return float((descent + mixing_cost(self.votes, radius)).min())

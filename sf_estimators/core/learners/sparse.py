@@ -1,0 +1,240 @@
+"""A linear classifier in O(non-zeros) a row: ScInOL2 on the log loss or the hinge loss.
+
+From Kempka, Kotlowski and Warmuth, "Adaptive Scale-Invariant Online Algorithms for Learning
+Linear Models" (2019). Each weight bets a share of the wealth that its past bets have won.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from functools import cache
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+import numpy as np
+
+from ..experts.softmax import softmax
+from ..runtime.compiler import Array, Indices, borrowed, compiled, entry_point
+from ..runtime.saving import record
+from ..runtime.validation import check_memory
+from .interface import Classifier
+from .tally import TALLY, count_row, relative_weight
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+#: A cell belongs to a feature and a class. It holds the sum of the negative gradients and of
+#: their squares, both in units of the feature's largest size, and the wealth won beyond 1.
+SUM, SQUARES, WON = range(3)
+#: A heavy row is learned in at most this many parts of weight 1.
+MOST_PARTS = 1024
+
+STATE = record(tally=TALLY, charged=float)
+
+
+#: Slots, and their finite values. Slot 0 is the intercept's, and a negative slot is left out.
+Row: TypeAlias = tuple[Indices, Array]
+
+
+@compiled
+def _bet(total: float, squares: float, won: float) -> float:
+    """Return a cell's weight, times the feature's largest size."""
+    root = math.sqrt(squares + 1)
+    return min(max(total / root, -1.0), 1.0) * (1 + won) / (2 * root)
+
+
+@compiled
+def _sort(slots: Indices, values: Array) -> None:
+    """Shell-sort a row by slot, so that the order of its keys does not even change the rounding."""
+    gap = len(slots)
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 32 else 1
+        for i in range(gap, len(slots)):
+            slot, value, place = slots[i], values[i], i
+            while place >= gap and slots[place - gap] > slot:
+                slots[place], values[place] = slots[place - gap], values[place - gap]
+                place -= gap
+            slots[place], values[place] = slot, value
+
+
+@compiled
+def _slopes(scores: Array, y: int, hinge: bool, slopes: Array) -> float:
+    """Fill `slopes` with the gradient of the loss in the scores, and return the loss."""
+    if not hinge:
+        scale = 1.0
+        softmax(scores, scale, slopes)
+        loss = -math.log(slopes[y])
+        slopes[y] -= 1
+        return loss
+    rival = int(y == 0)
+    for k in range(len(scores)):
+        slopes[k] = 0.0
+        if k != y and scores[k] > scores[rival] + 1e-9:  # so that rounding breaks no tie
+            rival = k
+    loss = max(1 - scores[y] + scores[rival], 0.0)
+    if loss > 0:
+        slopes[y], slopes[rival] = -1.0, 1.0
+    return loss
+
+
+@compiled
+def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Array) -> None:
+    """Learn the row if `weight` is positive; otherwise, fill `scores` with the forecast.
+
+    With two classes, `cells` has only the second, and the first scores 0.
+    """
+    (state, sizes, cells), (slots, values) = borrowed(parts), borrowed(row)
+    _sort(slots, values)
+    n_classes, fixed = len(scores), len(scores) - cells.shape[1]
+    bets, slopes = np.empty((len(slots), cells.shape[1])), np.empty(n_classes)
+    w, loss, scale = relative_weight(state[0].tally, weight), 0.0, 1.0
+    for part in range(max(math.ceil(min(w, MOST_PARTS)), 1)):
+        for k in range(n_classes):
+            scores[k] = 0.0
+        for i in range(len(slots)):
+            j = slots[i]
+            if j < 0 or values[i] == 0:
+                continue
+            size = max(sizes[j], abs(values[i]))
+            shrink = sizes[j] / size
+            for c in range(cells.shape[1]):
+                total, squares = cells[j, c, SUM] * shrink, cells[j, c, SQUARES] * shrink * shrink
+                bets[i, c] = _bet(total, squares, cells[j, c, WON]) * (values[i] / size)
+                scores[fixed + c] += bets[i, c]
+                if weight > 0:
+                    cells[j, c, SUM], cells[j, c, SQUARES] = total, squares
+            if weight > 0:
+                sizes[j] = size
+        if weight == 0:
+            if not hinge:
+                softmax(scores, scale, scores)
+            return
+
+        part_loss = _slopes(scores, y, hinge, slopes)
+        loss = loss if part else part_loss
+        for i in range(len(slots)):
+            j = slots[i]
+            if j < 0 or values[i] == 0:
+                continue
+            for c in range(cells.shape[1]):
+                slope = min(w - part, 1.0) * slopes[fixed + c]
+                gradient = slope * (values[i] / sizes[j])
+                cells[j, c, SUM] -= gradient
+                cells[j, c, SQUARES] += gradient * gradient
+                cells[j, c, WON] -= slope * bets[i, c]
+    count_row(state[0].tally, weight, loss)
+
+
+@compiled
+def run(parts: tuple, hinge: bool, matrix: tuple, y: Indices, w: Array, S: Array) -> None:
+    starts, slots, values = borrowed(matrix)
+    for t in range(len(y)):
+        span = slice(starts[t], starts[t + 1])
+        step(parts, hinge, (slots[span], values[span]), y[t], w[t], S[t])
+
+
+@compiled
+def _weights(sizes: Array, cells: Array, theta: Array) -> None:
+    fixed = len(theta) - cells.shape[1]
+    for j in range(len(sizes)):
+        for c in range(cells.shape[1] if sizes[j] > 0 else 0):
+            bet = _bet(cells[j, c, SUM], cells[j, c, SQUARES], cells[j, c, WON])
+            theta[fixed + c, j] = bet / sizes[j]
+
+
+@cache
+def _direct_step() -> Callable[..., None]:
+    slots, values = np.zeros(0, np.int64), np.zeros(0)
+    return entry_point(
+        step, SparseClassifier(False)._parts(), False, (slots, values), 0, 0.0, values
+    )
+
+
+class SparseClassifier(Classifier):
+    """Takes a `Row`, or a CSR matrix of such rows. Under the hinge loss, it forecasts scores."""
+
+    def __init__(self, hinge: bool) -> None:
+        self.hinge = hinge
+        self.state = np.zeros(1, STATE)
+        self.sizes = np.ones(1)
+        self.cells = np.zeros((1, 1, 3))
+        #: The `_ledger` when the proof last started, or None if that was at the outset.
+        self.baseline: Array | None = None
+
+    def _resized(self, n_slots: int, n_classes: int) -> Self:
+        shape = (n_slots, 1 if n_classes == 2 else n_classes, 3)
+        check_memory(
+            math.prod(shape),
+            f"{n_slots:,} features with {n_classes:,} classes",
+            "Hash the features into fewer columns.",
+        )
+        cells, (slots, columns, _) = np.zeros(shape), self.cells.shape
+        first = int(columns == 1 < shape[1])
+        cells[:slots, first : first + columns] = self.cells
+        sizes = np.pad(self.sizes, (0, n_slots - slots))
+        return self.replaced(cells=cells, sizes=sizes, n_features=n_slots - 1)
+
+    def widened(self, n_features: int) -> Self:
+        """Return a learner with room for slots 1 to `n_features`."""
+        if n_features <= self.n_features:
+            return self
+        return self._resized(n_features + n_features // 2 + 1, self.n_classes)
+
+    def reserve(self, n_features: int) -> None:
+        """As `widened`, but in place."""
+        vars(self).update(vars(self.widened(n_features)))
+
+    def _may_fail_halfway(self, X: Any) -> bool:
+        return False  # an interrupt falls between rows, and the state is too large to copy
+
+    def _with_classes(self, n_classes: int) -> Self:
+        return self._resized(len(self.sizes), n_classes)
+
+    def _restart_proof(self) -> None:
+        self.state["charged"] = self.cumulative_loss
+        self.baseline = self._ledger()
+
+    def _parts(self) -> tuple:
+        return self.state, self.sizes, self.cells
+
+    def _step(self, x: Row, y: int, weight: float) -> Array:  # type: ignore[override]
+        scores = np.empty(self.n_classes)
+        _direct_step()(self._parts(), self.hinge, x, y, weight, scores)
+        return scores
+
+    def _run(self, X: csr_array, y: Indices, weights: Array) -> Array:
+        scores = np.empty((len(y), self.n_classes))
+        matrix = X.indptr.astype(np.int64), X.indices.astype(np.int64), X.data
+        run(self._parts(), self.hinge, matrix, y, weights, scores)
+        return scores
+
+    def learn(self, X: csr_array, y: Indices, weights: Array) -> None:  # type: ignore[override]
+        self._run(X, y, weights)
+
+    def predict(self, X: csr_array) -> Array:
+        return self._run(X, np.zeros(X.shape[0], np.int64), np.zeros(X.shape[0]))
+
+    def coefficients(self) -> Array:
+        """Return a row for each class, and a column for each slot."""
+        theta = np.zeros((self.n_classes, len(self.sizes)))
+        _weights(self.sizes, self.cells, theta)
+        return theta
+
+    def _ledger(self) -> Array:
+        """Return each cell's sum of negative gradients, in the user's units, and its winnings."""
+        return np.stack([self.cells[..., SUM] * self.sizes[:, None], self.cells[..., WON]])
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def regret_bound(self, coef: Array, intercept: Array) -> float:
+        """Return the regret on the losses' tangents, which convexity makes an upper bound."""
+        self._require_even_weights()
+        if self.n_labels < 2:
+            return 0.0
+        theta = self._centred(np.column_stack([intercept, coef]))
+        theta = theta[1:] - theta[0] if self.n_classes == 2 else theta
+        ledger = self._ledger()
+        if self.baseline is not None:
+            ledger[:, : self.baseline.shape[1]] -= self.baseline
+        tangents = (theta.T * ledger[0, : theta.shape[1]]).sum() - ledger[1].sum()
+        bound = float(tangents + self.state["charged"][0])
+        return math.inf if math.isnan(bound) else max(bound, 0.0)

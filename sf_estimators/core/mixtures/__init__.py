@@ -1,0 +1,4 @@
+"""Ways to weigh experts by their past loss.
+
+The clipped and Bayesian mixtures are proven. The fast one is a heuristic, which the guard bounds.
+"""

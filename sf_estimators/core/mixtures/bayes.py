@@ -1,0 +1,58 @@
+"""The paper's mixture for the log loss: Bayesian weights, with or without a fixed share."""
+
+from __future__ import annotations
+
+import math
+
+from ..experts.softmax import FLOOR
+from ..runtime.compiler import Array, Records, compiled
+from .votes import reweigh
+
+
+@compiled
+def bayes_mean(votes: Records, forecasts: Array, negligible: float, p: Array) -> float:
+    """Fill `p` with the weighted mean of the forecasts, which are rows of probabilities.
+
+    Experts of less than `negligible` weight are not read: each counts as giving probability 1 to
+    every class. Returns the factor by which `p` may then fall short of the true mean.
+    """
+    unread = total = 0.0
+    for e in range(len(votes)):
+        if votes[e].weight < negligible:
+            unread += votes[e].weight
+    for k in range(len(p)):
+        p[k] = unread
+        for e in range(len(votes)):
+            if votes[e].weight >= negligible:
+                p[k] += votes[e].weight * forecasts[e, k]
+        total += p[k]
+    for k in range(len(p)):
+        p[k] = max(p[k] / total, FLOOR)
+    return total
+
+
+@compiled
+def score_bayes(votes: Records, forecasts: Array, y: int, weight: float) -> None:
+    for e in range(len(votes)):
+        votes[e].loss -= weight * math.log(forecasts[e, y])
+    reweigh(votes, 1.0, math.inf)
+
+
+@compiled
+def score_shared(votes: Records, forecasts: Array, y: int, weight: float, rows: int) -> None:
+    """Update after `rows` earlier rows, and hand a share 1 / (rows + 2) back to a flat prior."""
+    best = total = 0.0
+    for e in range(len(votes)):
+        best = max(best, forecasts[e, y])
+    for e in range(len(votes)):
+        likelihood = forecasts[e, y] / best
+        votes[e].weight *= likelihood if weight == 1 else likelihood**weight
+        total += votes[e].weight
+    share = 1 / (rows + 2)
+    for e in range(len(votes)):
+        votes[e].weight = (1 - share) * votes[e].weight / total + share / len(votes)
+
+
+def shared_cost(n_experts: int, rows: int) -> float:
+    """Return the most that the fixed-share mixture has lost beyond any expert."""
+    return math.log(n_experts) + math.log(rows + 1)

@@ -1,0 +1,49 @@
+"""The paper's mixture for the square loss: exponential weights on clipped forecasts and targets.
+
+`radius` is the paper's Y, the largest target size so far. Losses are kept in units of its
+square, so that no scale of target overflows or underflows.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..runtime.compiler import Array, Records, compiled
+from .votes import reweigh
+
+
+@compiled
+def clipped_mean(votes: Records, forecasts: Array, origin: float, radius: float) -> float:
+    """Return the mixture's forecast, measured from `origin`."""
+    mean = 0.0
+    for e in range(len(votes)):
+        mean += votes[e].weight * min(max(forecasts[e] - origin, -radius), radius)
+    return mean
+
+
+@compiled
+def grow_radius(votes: Records, radius: float, size: float) -> float:
+    """Finish a round whose target had this size, and return the new radius."""
+    if size > radius:
+        for e in range(len(votes)):
+            votes[e].loss *= (radius / size) ** 2
+    reweigh(votes, 0.25, math.inf)
+    return max(radius, size)
+
+
+@compiled
+def score_clipped(
+    votes: Records, forecasts: Array, origin: float, radius: float, y: float, weight: float
+) -> float:
+    """Charge each expert for a row, and return the new radius."""
+    if radius > 0:
+        target = min(max(y - origin, -radius), radius)
+        for e in range(len(votes)):
+            error = (min(max(forecasts[e] - origin, -radius), radius) - target) / radius
+            votes[e].loss += weight * error * error / 2
+    return grow_radius(votes, radius, abs(y - origin))
+
+
+def mixing_cost(votes: Records, radius: float) -> Array:
+    """Return the most that the mixture has lost beyond each expert."""
+    return radius * radius * (4 * votes["surprise"] + 2)

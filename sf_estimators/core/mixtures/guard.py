@@ -1,0 +1,72 @@
+"""The guard: follow the fast mixture for as long as the clipped mixture's bound survives.
+
+It keeps our half squared error within ALLOWANCE * Y^2 of the clipped ("safe") mixture's, where
+Y is the largest distance of a target from the first one.
+"""
+
+from __future__ import annotations
+
+import math
+
+from ..runtime.compiler import Array, Record, Records, borrowed, compiled
+from ..runtime.saving import record
+from .clipped import clipped_mean, mixing_cost, score_clipped
+from .fast import FAST, fast_mean, score_fast
+
+ALLOWANCE = 8.0
+
+#: `origin` is the first target, and `excess` our loss beyond the safe mixture's, over radius^2.
+GUARD = record(fast=FAST, origin=float, radius=float, excess=float)
+
+
+@compiled
+def _leeway(room: float, slack: float) -> float:
+    """Return how far a forecast may move away from a target `room` away, for `slack` more loss."""
+    return min(math.sqrt(room * room + 2 * slack) - room, 2 * ALLOWANCE)
+
+
+@compiled
+def guarded_forecast(
+    guard: Record,
+    fast_votes: Records,
+    safe_votes: Records,
+    forecasts: Array,
+    y: float,
+    weight: float,
+    fast_weight: float,
+    enforce: bool,
+) -> float:
+    """Return the forecast to play and, given a positive `weight`, score the row.
+
+    The safe mixture is over the last `len(safe_votes)` forecasts. The fast one is over all of
+    them, and scores the row with `fast_weight`.
+    """
+    (forecasts,) = borrowed((forecasts,))
+    origin, radius = guard.origin, guard.radius
+    certified = forecasts[len(forecasts) - len(safe_votes) :]
+    played = wish = fast_mean(guard.fast, fast_votes, forecasts)
+    safe = clipped_mean(safe_votes, certified, origin, radius)
+    if enforce and radius > 0:
+        slack = max(ALLOWANCE - guard.excess, 0.0)
+        down = radius * _leeway(1 - safe / radius, slack)
+        up = radius * _leeway(1 + safe / radius, slack)
+        played = min(max(wish, origin + (safe - down)), origin + (safe + up))
+
+    if weight > 0:
+        if guard.fast.rows == 0:
+            guard.origin = origin = y
+        guard.radius = score_clipped(safe_votes, certified, origin, radius, y, weight)
+        if guard.radius > 0:
+            ours, theirs = (played - y) / guard.radius, (safe - (y - origin)) / guard.radius
+            guard.excess *= (radius / guard.radius) ** 2
+            guard.excess += (ours - theirs) * (ours + theirs) / 2
+        if fast_weight > 0:
+            score_fast(guard.fast, fast_votes, forecasts, wish, y, fast_weight)
+    return played
+
+
+def guarded_cost(guard: Record, safe_votes: Records) -> Array:
+    """Return the most that the played forecasts have lost beyond each safe expert."""
+    origin, radius = float(guard["origin"]), float(guard["radius"])
+    first_row = origin * origin / 2
+    return first_row + ALLOWANCE * radius * radius + mixing_cost(safe_votes, radius)

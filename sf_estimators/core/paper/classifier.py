@@ -1,0 +1,147 @@
+"""The paper's scale-free, adaptive, efficient logistic regression (Theorem 10), on raw rows.
+
+There is one expert for each bound U on the comparator's norm. It restarts whenever it has to
+double its bound X on the rows' norms, and sleeps once U X is too large.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Self
+
+import numpy as np
+
+from ..columns.axis import raw_row
+from ..experts.folklore import FolkloreExperts, folklore_step, workspace
+from ..learners.interface import Classifier, named_weights
+from ..learners.tally import TALLY, count_row, relative_weight
+from ..mixtures.bayes import bayes_mean, score_bayes
+from ..mixtures.votes import grid_prior, new_votes
+from ..runtime.compiler import Array, Records, compiled
+from ..runtime.saving import record
+from ..runtime.validation import check_memory
+
+#: The grid of U, times the norm of the first non-zero row.
+NORMS = 2.0 ** np.arange(-8, 10)
+#: An expert sleeps, and forecasts uniformly, once U X passes this.
+MOST_REACH = 2.0**11
+
+STATE = record(tally=TALLY, charged=float)
+
+
+@compiled
+def step(
+    state: Records,
+    experts: Records,
+    factors: Array,
+    votes: Records,
+    z: Array,
+    y: int,
+    weight: float,
+    p: Array,
+) -> None:
+    tally, everyone = state[0].tally, 0.0
+    w, work = relative_weight(tally, weight), workspace(len(p), factors.shape[1])
+    forecasts = np.full((len(experts), len(p)), 1 / len(p))
+    for e in range(len(experts)):
+        if experts[e].reach <= MOST_REACH:
+            rise = folklore_step(factors[e], experts[e].reach, z, y, w, forecasts[e], work)
+            if weight > 0:
+                experts[e].gap -= rise
+    bayes_mean(votes, forecasts, everyone, p)
+    if weight > 0:
+        score_bayes(votes, forecasts, y, w)
+        count_row(tally, weight, -math.log(p[y]))
+
+
+def _experts(reaches: Array, n_classes: int, n_features: int) -> FolkloreExperts:
+    # The penalty is X / U, where the reach is U X.
+    return FolkloreExperts(reaches, reaches / NORMS**2, n_classes, n_features)
+
+
+class PaperClassifier(Classifier):
+    def __init__(self) -> None:
+        self.state = np.zeros(1, STATE)
+        #: The norm of the first non-zero row, which is the unit of every other.
+        self.unit = 0.0
+        self._start(2)
+
+    def _start(self, n_classes: int) -> None:
+        self._check_size(n_classes, self.n_features)
+        self.bank = _experts(np.full(len(NORMS), math.log(n_classes)), n_classes, self.n_features)
+        self.votes = new_votes(grid_prior(np.arange(len(NORMS))))
+        #: For each expert, the sum of the penalties of its finished runs.
+        self.spent = np.zeros(len(NORMS))
+        self.largest = 0.0
+
+    @staticmethod
+    def _check_size(n_classes: int, n_features: int) -> None:
+        check_memory(
+            len(NORMS) * ((n_classes - 1) * n_features) ** 2,
+            f'method="paper" with {n_classes} classes and {n_features} features',
+            'Use method="auto", or SparseLinearClassifier.',
+        )
+
+    def _widened(self, n_features: int) -> Self:
+        self._check_size(self.n_classes, n_features)
+        return self.replaced(bank=self.bank.widened(n_features))
+
+    def _with_classes(self, n_classes: int) -> Self:
+        grown = self.replaced()
+        grown._start(n_classes)
+        return grown
+
+    def _restart_proof(self) -> None:
+        self._start(self.n_classes)
+        self.state["charged"] = self.cumulative_loss
+
+    def _covering(self, size: float) -> FolkloreExperts:
+        """Return the experts, with those restarted whose X is less than `size`."""
+        old = self.bank
+        reaches = old.experts["reach"].copy()
+        going_on = (NORMS * size <= reaches) | (reaches > MOST_REACH)
+        if going_on.all():
+            return old
+        while (short := (NORMS * size > reaches) & (reaches <= MOST_REACH)).any():
+            reaches[short] *= 2
+        new = _experts(reaches, self.n_classes, self.n_features)
+        new.experts["gap"], new.factors[going_on] = old.experts["gap"], old.factors[going_on]
+        return new
+
+    def _step(self, x: Array, y: int, weight: float) -> Array:
+        x, norm = raw_row(x)
+        unit = self.unit or norm
+        size = min(norm / unit, 2 * MOST_REACH / NORMS[0]) if unit else 0.0
+        bank = self._covering(size) if size > self.largest else self.bank
+        if weight > 0:
+            if bank is not self.bank and self.largest > 0:
+                before, after = self.bank.experts["penalty"], bank.experts["penalty"]
+                self.spent += before * (after != before)
+            self.bank, self.unit, self.largest = bank, unit, max(self.largest, size)
+        z, p = x / (norm or 1.0) * size, np.empty(self.n_classes)
+        step(self.state, bank.experts, bank.factors, self.votes, z, y, weight, p)
+        return p
+
+    def expert_weights(self) -> dict[str, float]:
+        return named_weights((f"FOLKLORE(norm={norm:g})" for norm in NORMS), self.votes["weight"])
+
+    def coefficients(self) -> Array:
+        awake = self.bank.experts["reach"] <= MOST_REACH
+        theta = self.bank.mean_coefficients(self.votes["weight"] * awake)
+        return np.pad(theta / (self.unit or 1.0), [(0, 0), (1, 0)])
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def regret_bound(self, coef: Array, intercept: Array) -> float:
+        self._require_even_weights()
+        if self.n_labels < 2:
+            return 0.0
+        if np.ptp(self._centred(intercept)):
+            return math.inf
+        squares = ((self._centred(coef) * self.unit) ** 2).sum(axis=1)
+        experts = self.bank.experts
+        penalty = (self.spent + experts["penalty"]) * squares.sum() / 2
+        covers = (squares.max() <= NORMS**2) & (experts["reach"] <= MOST_REACH)
+        bounds = experts["gap"] + penalty + self.votes["surprise"]
+        return max(
+            float(bounds.min(where=covers, initial=math.inf) + self.state["charged"][0]), 0.0
+        )

@@ -1,0 +1,64 @@
+"""KAAR-sf and A-KAAR as published: the paper's linear regressor behind a kernel feature map."""
+
+from __future__ import annotations
+
+import math
+from typing import Self
+
+import numpy as np
+
+from ..columns.axis import raw_row
+from ..experts.dictionary import Dictionary
+from ..experts.kernels import Kernel, width_of
+from ..learners.interface import no_proof
+from ..runtime.compiler import Array
+from ..runtime.validation import check_norm
+from .regressor import PaperRegressor
+
+
+class PaperKernelRegressor(PaperRegressor):
+    fallible = True
+
+    def __init__(
+        self, alpha: float | None, kernel: Kernel, gamma: float | None, budget: int | None
+    ) -> None:
+        super().__init__(alpha)
+        self.gamma = gamma
+        self.dictionary = Dictionary(kernel, width_of(gamma or 1.0), budget, 0)
+        self.experts = self.experts.widened(self.dictionary.capacity)
+        #: Projecting f on the dictionary has added at most |f| * cost[0] + |f|^2 * cost[1].
+        self.projection_cost = np.zeros(2)
+
+    def _widened(self, n_features: int) -> Self:
+        return self.replaced(dictionary=self.dictionary.widened(n_features))
+
+    def check_room(self, X: Array) -> None:
+        self.dictionary.check_room(np.atleast_2d(X), 1 + len(self.experts.penalties))
+
+    def _may_fail_halfway(self, X: Array) -> bool:
+        return callable(self.dictionary.kernel) or super()._may_fail_halfway(X)
+
+    def _step(self, x: Array, y: float, weight: float) -> float:
+        x, dictionary = raw_row(x)[0], self.dictionary
+        if self.gamma is None and x.any():
+            # The first non-zero row fixes d. Until then all rows are equal, under any width.
+            gamma = 1 / int(np.count_nonzero(x))
+            dictionary = dictionary.replaced(width=width_of(gamma))
+            if weight > 0:
+                self.gamma, self.dictionary = gamma, dictionary
+        features, own, residual = dictionary.embed(x, weight > 0)
+        if weight > 0:
+            self.projection_cost[0] += math.sqrt(residual) * abs(y)
+            self.projection_cost[1] += math.sqrt(residual * own) + residual / 2
+            if dictionary.capacity > self.experts.factors.shape[1]:
+                self.experts = self.experts.widened(dictionary.capacity)
+        return super()._step(features, y, weight)
+
+    def regret_bound(self, coef: Array, intercept: float) -> float:
+        raise no_proof("this kernel's comparators are not linear; call regret_bound(norm=...)")
+
+    def norm_bound(self, norm: float) -> float:
+        check_norm(norm)
+        norm = min(float(norm), 1e300) * math.sqrt(self.dictionary.unit)
+        linear, quadratic = self.projection_cost.tolist()
+        return super().norm_bound(norm) + (linear + quadratic * norm) * norm

@@ -1,0 +1,13 @@
+import numpy as np
+import pytest
+
+from sf_estimators.core.mixtures.bayes import bayes_mean
+from sf_estimators.core.mixtures.votes import new_votes
+
+
+def test_unread_experts_cost_no_more_than_reported():
+    votes, p = new_votes(np.array([0.99, 0.01])), np.empty(3)
+    forecasts = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, 1.0]])
+    shortfall = bayes_mean(votes, forecasts, 0.05, p)
+    assert p.sum() == pytest.approx(1)
+    assert (p * shortfall >= votes["weight"] @ forecasts - 1e-15).all()
