@@ -62,7 +62,7 @@ def main() -> None:
             report(f"Givens sweep, {name}", n, job, each * entries * len(Z), 8 * entries, passes)
     for n in (11, 51, 201, 1001):
         Z = table(max(2_000_000 // n**2, 4), n)[0]
-        bank, entries = filters.FilterExperts([(1.0, 0.0, np.inf)] * 4).resized(2, n), 4 * n * n
+        bank, entries = filters.FilterExperts([(1.0, 0.0, np.inf)] * 4).resized(n, 2), 4 * n * n
         parts = bank.settings, bank.means, bank.covariances
         job = partial(_filters, parts, Z, 1.0, np.empty((4, 2)))
         report("Logistic filter, learning", n, job, 4 * entries * len(Z), 8 * entries, 3 * len(Z))

@@ -94,19 +94,22 @@ def learning_curves(models: Mapping[str, Any], stream: Stream, ax: Axes | None =
     for name, model in models.items():
         losses = progressive_losses(model, rows)
         times = 1 + np.flatnonzero(~losses.mask)
-        ax.plot(times, losses.compressed().cumsum() / np.arange(1, len(times) + 1), label=name)
+        with np.errstate(over="ignore"):
+            means = losses.compressed().cumsum() / np.arange(1, len(times) + 1)
+        # A curve ends where its model diverges, since a log axis overflows past that.
+        ax.plot(times, np.where(means < 1e100, means, np.nan), label=name)
     ax.set_yscale("log")
     ax.legend()
     return ax
 
 
-def _comparator_loss(coef: Mapping[Any, Any], intercept: Any, x: Any, y: Any) -> float:
+def _comparator_loss(coef: Mapping[Any, Any], intercept: Any, x: Any, y: Any, labels: set) -> float:
     def score(weights: Mapping[Any, float], offset: float) -> float:
         return offset + sum(weights[key] * float(x[key]) for key in x if key in weights)
 
     if not isinstance(intercept, Mapping):
         return (score(coef, intercept) - y) ** 2 / 2
-    scores = {k: score(coef.get(k, {}), intercept.get(k, 0.0)) for k in {y, *coef, *intercept}}
+    scores = {k: score(coef.get(k, {}), intercept.get(k, 0.0)) for k in labels}
     return float(np.logaddexp.reduce(list(scores.values()))) - scores[y]
 
 
@@ -119,7 +122,7 @@ def regret(
 ) -> Axes:
     """Draw an untrained model's regret against a linear comparator, under its `regret_bound`.
 
-    `coef` and `intercept` are as for that method; for a classifier, name every label in them.
+    `coef` and `intercept` are as for that method.
     The stream must have no missing values.
 
     Examples
@@ -140,9 +143,11 @@ def regret(
         intercept = {} if isinstance(model, base.Classifier) else 0.0
     model.regret_bound(coef, intercept)  # fails now, not after training, if there is no bound
     rows, points, comparator_loss = _rows(stream), [], 0.0
-    snapshots = _snapshots(len(rows))
+    snapshots, labels = _snapshots(len(rows)), set()
+    if isinstance(model, base.Classifier):
+        labels = {*model.predict_proba_one({}), *(y for _, y in rows)}
     for t, (x, y) in enumerate(rows, 1):
-        comparator_loss += _comparator_loss(coef, intercept, x, y)
+        comparator_loss += _comparator_loss(coef, intercept, x, y, labels)
         model.learn_one(x, y)
         if t in snapshots:
             bound = model.regret_bound(coef, intercept)

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from matplotlib import pyplot
-from river import forest
+from river import forest, linear_model, optim
 
 from sf_estimators import plot
 from sf_estimators import river as sf
@@ -45,3 +45,22 @@ def test_light_experts_are_drawn_together():
     ax = plot.expert_weights(sf.AKAARRegressor(budget=8), stream(*streams.regression(50)), most=3)
     assert len(ax.collections) == 4
     assert ax.collections[-1].get_paths()[0].vertices[:, 1].max() == pytest.approx(1)
+
+
+def test_a_label_that_the_comparator_leaves_out_scores_0():
+    X, y = streams.classification(20)
+
+    def curves(coef):
+        model = sf.AdaptiveLogisticClassifier(classes=[0, 1])
+        ax = plot.regret(model, zip(streams.rows(X), y.tolist(), strict=True), coef)
+        return np.array([line.get_ydata() for line in ax.lines])
+
+    assert np.array_equal(curves({1: {0: 1.0}}), curves({1: {0: 1.0}, 0: {}}))
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_model_that_diverges_can_be_drawn():
+    wild = linear_model.LinearRegression(optim.SGD(1.0), clip_gradient=np.inf)
+    ax = plot.learning_curves({"wild": wild}, [({"a": 10.0}, 1.0)] * 100)
+    ax.figure.canvas.draw()
+    assert np.isfinite(ax.get_ylim()).all()

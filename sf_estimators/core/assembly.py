@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any
 
-from .experts.kernels import NAMES
-from .learners.classifier import LinearClassifier
+from .columns.frame import RANGE
+from .experts.filters import TRUST, FilterExperts
+from .experts.group import Group
+from .experts.kernel_map import KernelMap
+from .experts.kernels import NAMES, has_width
+from .experts.ridge import RidgeExperts
+from .learners.classifier import MixedClassifier
 from .learners.interface import Classifier, Regressor
-from .learners.kernel_classifier import KernelClassifier
-from .learners.kernel_regressor import KernelRegressor
-from .learners.regressor import LinearRegressor
+from .learners.regressor import MixedRegressor
 from .learners.sparse import SparseClassifier
 from .paper.classifier import PaperClassifier
 from .paper.kernel_regressor import PaperKernelRegressor
@@ -17,6 +21,21 @@ from .paper.regressor import PaperRegressor
 from .runtime.validation import check_budget, check_choice, check_flag, check_optional_scale
 
 METHODS = ("auto", "paper", "fast")
+
+#: Ridge experts, as (memory, penalty): the linear ones by `drift`, and those behind a kernel map.
+RIDGES = {
+    True: ((1.0, 2.0), (0.998, 2.0**-6), (0.97, 1.0), (0.6, 4.0)),
+    False: ((1.0, 2.0**-5), (1.0, 2.0), (1.0, 2.0**5)),
+}
+KERNEL_RIDGES = ((1.0, 3e-4), (1.0, 0.05))
+
+#: Logistic experts likewise, as (prior variance, drift rate, doubt). One of the linear ones takes
+#: far values for sentinels.
+FILTERS = {
+    True: ((0.2, 0.0, TRUST), (10.0, 0.0, TRUST), (3.0, 1e-4, RANGE**2), (3.0, 3e-2, TRUST)),
+    False: ((0.2, 0.0, TRUST), (1.0, 0.0, RANGE**2), (10.0, 0.0, TRUST), (100.0, 0.0, TRUST)),
+}
+KERNEL_FILTERS = ((10.0, 0.0, TRUST), (300.0, 0.0, TRUST))
 
 
 def _scale(name: str, value: Any) -> float | None:
@@ -31,13 +50,25 @@ def _kernel_options(kernel: Any, gamma: Any, budget: Any) -> tuple[Any, float | 
     return kernel, _scale("gamma", gamma), None if budget is None else int(budget)
 
 
+def _ridges(settings: tuple, alpha: float | None) -> RidgeExperts:
+    return RidgeExperts([*settings, *([(1.0, alpha)] if alpha else [])])
+
+
+def _maps(bank: Any, options: tuple, clip: float, widths: tuple[float, ...]) -> list[Group]:
+    kernel, gamma, budget = options
+    if gamma is not None or not has_width(kernel):
+        return [KernelMap(bank, kernel, gamma, budget, clip, "", widths[0])]
+    maps = [KernelMap(bank, kernel, None, budget, clip, f"(width={w:g})", w) for w in widths]
+    return [*maps, KernelMap(bank, kernel, None, budget, clip, "(widths by relevance)", 1.0, True)]
+
+
 def linear_regressor(method: Any, alpha: Any, drift: Any) -> Regressor:
     check_choice("method", method, METHODS)
     check_flag("drift", drift)
     alpha = _scale("alpha", alpha)
     if method == "paper":
         return PaperRegressor(alpha)
-    return LinearRegressor(method == "auto", drift, alpha)
+    return MixedRegressor(_ridges(RIDGES[drift], alpha), [], method == "auto")
 
 
 def kernel_regressor(
@@ -47,7 +78,8 @@ def kernel_regressor(
     check_flag("drift", drift)
     alpha, options = _scale("alpha", alpha), _kernel_options(kernel, gamma, budget)
     if method != "paper":
-        return KernelRegressor(method == "auto", drift, alpha, *options)
+        maps = _maps(_ridges(KERNEL_RIDGES, alpha), options, math.inf, (0.5, 1.5, 5.0))
+        return MixedRegressor(RidgeExperts(RIDGES[drift]), maps, method == "auto")
     # The linear kernel's feature map is the identity, and needs no dictionary.
     return PaperRegressor(alpha) if kernel == "linear" else PaperKernelRegressor(alpha, *options)
 
@@ -55,13 +87,19 @@ def kernel_regressor(
 def linear_classifier(method: Any, drift: Any) -> Classifier:
     check_choice("method", method, METHODS)
     check_flag("drift", drift)
-    return PaperClassifier() if method == "paper" else LinearClassifier(method == "auto", drift)
+    if method == "paper":
+        return PaperClassifier()
+    return MixedClassifier(FilterExperts(FILTERS[drift]), [], method == "auto")
 
 
 def kernel_classifier(method: Any, drift: Any, kernel: Any, gamma: Any, budget: Any) -> Classifier:
     check_choice("method", method, ("auto", "fast"))
     check_flag("drift", drift)
-    return KernelClassifier(method == "auto", drift, *_kernel_options(kernel, gamma, budget))
+    # Kernel features are correlated by design, so diagonal covariances would not do.
+    bank = FilterExperts(KERNEL_FILTERS, always_full=True)
+    # Wider than the linear experts' range, since any shift short of a review must stay visible.
+    maps = _maps(bank, _kernel_options(kernel, gamma, budget), 1.5 * RANGE, (0.5, 2.0))
+    return MixedClassifier(FilterExperts(FILTERS[drift]), maps, method == "auto")
 
 
 def sparse_classifier(loss: Any) -> SparseClassifier:

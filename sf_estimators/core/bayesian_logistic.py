@@ -10,7 +10,8 @@ from scipy import special
 
 from .columns.axis import HUGE
 from .paper.quadrature import RADII, NestedBalls
-from .runtime.saving import Saved
+from .runtime.locking import reads, writes
+from .runtime.saving import Saved, expect
 from .runtime.validation import check_finite, check_integer, check_positive
 
 #: The default resolution, by the number of free coefficients.
@@ -91,10 +92,15 @@ class BayesianLogistic(Saved):
         self._derive()
         self._log_posterior = self._nodes.log_prior
 
+    def _check(self) -> None:
+        self._derive()
+        expect(self._log_posterior, *self._nodes.log_prior.shape)
+
     def _derive(self) -> None:
         adaptive = self.radius is None
         self._nodes = NestedBalls(self.n_classes - 1, self.n_features, self.resolution, adaptive)
 
+    @reads
     def predict(self, X: ArrayLike) -> np.ndarray:
         """Return the probability of each class for each row. Changes nothing.
 
@@ -113,6 +119,7 @@ class BayesianLogistic(Saved):
             probabilities[i] = np.exp(self._log_likelihoods(x, self._scale)[0]) @ posterior
         return probabilities / probabilities.sum(axis=1, keepdims=True)
 
+    @writes
     def learn(self, X: ArrayLike, y: ArrayLike) -> None:
         """Score the forecast for each row and then learn from it, in order.
 

@@ -2,40 +2,97 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
-from typing import Any
+import copy
+from collections.abc import Hashable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Generic, Self, TypeVar
 
+import narwhals.stable.v2 as nw
 import numpy as np
+from river import base
 
+from ..core.learners.interface import Learner
+from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
-from ..core.runtime.saving import Saved
+from ..core.runtime.locking import reads, writes
+from ..core.runtime.saving import Saved, require
 from ..core.runtime.validation import check_comparator
 from . import _values
-from ._columns import Keys
+from ._columns import DenseColumns, Keys, SparseColumns
 
 Features = Mapping[Any, Any]
+Core = TypeVar("Core", bound=Learner)
+
+NO_NEW_PARAMETERS = (
+    "What this model has learned depends on its parameters, so a clone cannot keep the one and "
+    "change the other. Leave out include_attributes, or the new parameters."
+)
 
 
-class Estimator(Saved):
+class Estimator(Saved, base.Estimator, Generic[Core]):
     """Input is read, and the learner grown to suit it, before anything is changed."""
 
-    _learner: Any
-    _columns: Any
+    _learner: Core
+    _columns: DenseColumns | SparseColumns
+
+    def _check(self) -> None:
+        require(self._columns.width() <= self._learner.n_features, "the keys and the learner")
+
+    @writes
+    def clone(
+        self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
+    ) -> Self:
+        """Return a fresh estimator, or with `include_attributes` a copy that keeps its learning."""
+        fresh = super().clone(new_params)
+        if not include_attributes:
+            return fresh
+        if all(np.array_equal(getattr(self, k), getattr(fresh, k)) for k in new_params or ()):
+            return copy.deepcopy(self)
+        if self._learner.rows:
+            raise ValueError(NO_NEW_PARAMETERS)
+        return fresh
 
     def _forecast(self, x: Features) -> Any:
+        """The caller holds the lock's mutex."""
         row, new = self._columns.read(x, False)
         return (self._with_room(new) if new else self._learner).predict_one(row)
 
-    def _read_frame(self, X: Any, learning: bool) -> tuple[Any, Any, Keys]:
+    def _forecast_frame(self, X: nw.DataFrame[Any]) -> Array:
+        rows, learner, _ = self._read_frame(X, False)
+        return np.concatenate([learner.predict(rows[span]) for span in chunks(rows, len(X))])
+
+    @contextmanager
+    def _all_or_nothing(self, rows: Any) -> Iterator[None]:
+        """Undo a batch of these rows after an error or Ctrl-C."""
+        before, n_keys = dict(vars(self)), len(self._columns.slots)
+        restore = self._learner.checkpoint(getattr(rows, "indices", None))
+        try:
+            yield
+        except BaseException:
+            vars(self).update(before, _learner=restore())
+            self._columns.truncate(n_keys)
+            raise
+
+    @staticmethod
+    def _teach(learner: Core, rows: Any, y: Any, weights: Array) -> None:
+        for span in chunks(rows, len(y)):
+            learner.learn(rows[span], y[span], weights[span])
+
+    def _read_frame(self, X: Any, learning: bool) -> tuple[Any, Core, Keys]:
         """Return the rows, a learner with room for them, and their new keys."""
         rows, new = self._columns.read_frame(X, learning)
         return rows, self._with_room(new), new
 
-    def _with_room(self, new: Keys) -> Any:
+    def _with_room(self, new: Keys) -> Core:
         width = self._columns.width(len(new))
         return self._learner.widened(width) if width > self._learner.n_features else self._learner
 
-    def _commit(self, learner: Any, new: Keys) -> None:
+    def _pupil(self, new: Keys) -> Core:
+        """Return the learner to teach a row to, and then to commit: a copy, if that may fail."""
+        learner = self._with_room(new)
+        return learner.copy() if learner.fallible else learner
+
+    def _commit(self, learner: Core, new: Keys) -> None:
         self._learner = learner
         if new:
             self._columns.add(new)
@@ -57,13 +114,7 @@ class Estimator(Saved):
         return theta
 
     @property
+    @reads
     def cumulative_loss(self) -> float:
         """The summed loss of the forecasts so far, unweighted: half squared error, or log loss."""
         return self._learner.cumulative_loss
-
-
-class Mixture(Estimator):
-    @property
-    def expert_weights(self) -> dict[str, float]:
-        """Each expert's weight in the mixture, by name. The weights sum to 1."""
-        return self._learner.expert_weights()

@@ -2,25 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+import copy
+from collections.abc import Hashable, KeysView, Mapping, ValuesView
 from typing import Any
 
 import numpy as np
 from river import base
-from river.utils import dataframe
 
+from ..core.learners import interface
 from ..core.runtime.compiler import Array
+from ..core.runtime.locking import reads, writes
+from ..core.runtime.saving import require
 from . import _frames, _labels, _values
 from ._base import Estimator, Features
 from ._explain import explain
 
 
-class Classifier(Estimator, base.MiniBatchClassifier):
+class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
     _labels: _labels.Labels
 
-    def _start(self, learner: Any, classes: Any) -> None:
-        self._labels = _labels.announced(classes)
-        self._learner = learner.with_labels(len(self._labels))
+    def _start(self, learner: interface.Classifier, classes: Any) -> None:
+        self._labels = _labels.Labels(classes)
+        # A view of a dict, for one, can be neither cloned nor pickled.
+        self.classes = (
+            list(classes) if isinstance(classes, KeysView | ValuesView) else copy.copy(classes)
+        )
+        self._learner = learner.with_labels(len(self._labels.codes))
+
+    def _check(self) -> None:
+        super()._check()
+        codes = list(self._labels.codes.values())
+        require(codes == list(range(self._learner.n_labels)), "the labels and the learner")
 
     @property
     def _multiclass(self) -> bool:
@@ -28,23 +40,26 @@ class Classifier(Estimator, base.MiniBatchClassifier):
 
     def learn_one(self, x: Features, y: Hashable, w: float = 1.0) -> None:
         """Learn from one row. `w` is its weight, relative to the other rows'."""
-        row, new = self._columns.read(x, True)
-        labels, w = _labels.including(self._labels, y), _values.weight(w)
-        if w == 0:
-            return
-        if labels is self._labels and not (new or self._learner.fallible):
-            self._learner.learn_one(row, labels[y], w)
-            return
-        learner = self._with_room(new)
-        if labels is self._labels:
-            learner = learner.ready_for(row)
-            learner.learn_one(row, labels[y], w)
-        else:
-            learner = learner.with_labels(len(labels)).ready_for(row)
-            learner.learn_unscored(row, labels[y], w)
+        w = _values.weight(w)
+        with self._lock.mutex:  # as `writes` does, whose call would slow a short row
+            if self._lock.tickets:
+                self._lock.drain()
+            (row, new), labels = self._columns.read(x, True), self._labels.including(y)
+            if w == 0:
+                return
+            if labels is self._labels and not (new or self._learner.fallible):
+                self._learner.learn_one(row, labels.codes[y], w)
+                return
+            learner = self._pupil(new)
+            if y in self._labels.codes:
+                learner.learn_one(row, labels.codes[y], w)
+            else:
+                learner = learner.with_labels(len(labels.codes))
+                learner.learn_unscored(row, labels.codes[y], w)
             self._labels = labels
-        self._commit(learner, new)
+            self._commit(learner, new)
 
+    @writes
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from the rows of a frame, in order. `w` is one weight, or one for each row."""
         rows, learner, new = self._read_frame(_frames.frame(X), True)
@@ -52,56 +67,68 @@ class Classifier(Estimator, base.MiniBatchClassifier):
         for label in given:
             _labels.check_label(label)
         counted = np.flatnonzero(weights)
+        if len(counted) == 0:
+            return
         rows, weights = rows[counted], weights[counted]
 
         labels, codes, debuts = self._labels, np.empty(len(counted), np.int64), {}
         for t, position in enumerate(counted.tolist()):
-            if given[position] not in labels:
-                labels = _labels.including(labels, given[position])
-                debuts[t] = len(labels)
-            codes[t] = labels[given[position]]
-        if debuts:
-            learner.with_labels(len(labels)).check_room(rows)  # meets any limit before learning
+            known, labels = labels.codes, labels.including(given[position])
+            if given[position] not in known:
+                debuts[t] = len(labels.codes)
+            codes[t] = labels.codes[given[position]]
+        # Any limit is met now, and not after a long wait.
+        (learner.with_labels(len(labels.codes)) if debuts else learner).check_room(rows)
 
-        learner, start = learner.ready_for(rows), 0
-        for t, n_labels in debuts.items():
-            learner.learn(rows[start:t], codes[start:t], weights[start:t])
-            learner, start = learner.with_labels(n_labels), t + 1
-            learner.learn_unscored(self._columns.row(rows, t), int(codes[t]), float(weights[t]))
-        learner.learn(rows[start:], codes[start:], weights[start:])
-        if len(counted):
+        with self._all_or_nothing(rows):
+            start = 0
+            for t, n_labels in debuts.items():
+                self._teach(learner, rows[start:t], codes[start:t], weights[start:t])
+                learner, start = learner.with_labels(n_labels), t + 1
+                learner.learn_unscored(self._columns.row(rows, t), int(codes[t]), float(weights[t]))
+            self._teach(learner, rows[start:], codes[start:], weights[start:])
             self._labels = labels
             self._commit(learner, new)
 
     def predict_proba_one(self, x: Features, **kwargs: Any) -> dict[Any, float]:
         """Return the probability of each known label; `{}` while none is known."""
-        p = self._forecast(x)
-        if len(self._labels) < 2:
-            return dict.fromkeys(self._labels, 1.0)
-        return dict(zip(self._labels, p.tolist()))  # noqa: B905  (the keyword is slow)
+        with self._lock.mutex:
+            p, labels = self._forecast(x), self._labels.codes
+        if len(labels) < 2:
+            return dict.fromkeys(labels, 1.0)
+        return dict(zip(labels, p.tolist()))  # noqa: B905  (the keyword is slow)
 
     def predict_one(self, x: Features, **kwargs: Any) -> Any:
         """Return the likeliest label; `None` while none is known."""
-        return self._likeliest(self._forecast(x)[None])[0]
+        with self._lock.mutex:
+            return self._likeliest(self._forecast(x)[None])[0]
 
+    @reads
     def predict_proba_many(self, X: Any) -> Any:
         """Return a frame of the same library, with a column for each known label."""
-        X = _frames.frame(X)
-        rows, learner, _ = self._read_frame(X, False)
-        P = learner.predict(rows)
-        P = P if len(self._labels) > 1 else np.ones((len(X), len(self._labels)))
-        return dataframe.to_native_frame(P, like=X, columns=list(self._labels))
+        X, labels = _frames.frame(X), list(self._labels.codes)
+        P = self._forecast_frame(X)
+        return _frames.frame_like(
+            X, P if len(labels) > 1 else np.ones((len(X), len(labels))), labels
+        )
 
+    @reads
     def predict_many(self, X: Any) -> Any:
         """Return the likeliest label of each row, as a series of the same library."""
         X = _frames.frame(X)
-        rows, learner, _ = self._read_frame(X, False)
-        return dataframe.to_native_series(self._likeliest(learner.predict(rows)), name=None, like=X)
+        return _frames.series_like(X, self._likeliest(self._forecast_frame(X)))
 
     def _likeliest(self, forecasts: Array) -> list[Any]:
-        labels = list(self._labels) or [None]
+        labels = list(self._labels.codes) or [None]
         return [labels[k] for k in forecasts[:, : len(labels)].argmax(axis=1).tolist()]
 
+    @property
+    @reads
+    def expert_weights(self) -> dict[str, float]:
+        """Each expert's weight in the mixture, by name. The weights sum to 1."""
+        return self._learner.expert_weights()
+
+    @reads
     def regret_bound(
         self, coef: Mapping[Any, Features], intercept: Mapping[Any, float] | None = None
     ) -> float:
@@ -125,27 +152,30 @@ class Classifier(Estimator, base.MiniBatchClassifier):
         _values.check_mapping("intercept", intercept)
         for label, weights in coef.items():
             _values.check_mapping(f"coef[{label!r}] (coef is a dict by label)", weights)
-        named = [*coef, *intercept]
-        if named and self._labels and not any(label in self._labels for label in named):
-            raise ValueError(f"The comparator names none of the labels {list(self._labels)}.")
-        rows = [self._comparator(coef.get(k, {}), intercept.get(k, 0.0)) for k in self._labels]
+        named, labels = [*coef, *intercept], list(self._labels.codes)
+        if named and labels and not any(label in labels for label in named):
+            raise ValueError(f"The comparator names none of the labels {labels}.")
+        rows = [self._comparator(coef.get(k, {}), intercept.get(k, 0.0)) for k in labels]
         theta = np.reshape(rows, (len(rows), self._columns.width() + 1))
         return self._learner.regret_bound(theta[:, 1:], theta[:, 0])
 
 
 class LinearClassifier(Classifier):
     @property
+    @reads
     def weights(self) -> dict[Any, dict[Any, float]]:
         """For each label, the current weight of each feature, in your units."""
         theta = self._learner.coefficients()
-        return {label: self._by_feature(theta[k]) for label, k in self._labels.items()}
+        return {label: self._by_feature(theta[k]) for label, k in self._labels.codes.items()}
 
     @property
+    @reads
     def intercept(self) -> dict[Any, float]:
         """The current intercept of each label."""
         theta = self._learner.coefficients()
-        return {label: float(theta[k, 0]) for label, k in self._labels.items()}
+        return {label: float(theta[k, 0]) for label, k in self._labels.codes.items()}
 
+    @writes
     def debug_one(self, x: Features, decimals: int = 5) -> str:
         """Return a table of each feature's contribution to the score of the likeliest label."""
         label = self.predict_one(x)

@@ -10,7 +10,7 @@ import math
 import operator
 import struct
 from collections.abc import Hashable, Mapping, Sequence
-from itertools import repeat
+from itertools import islice, repeat
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -55,6 +55,10 @@ class DenseColumns(Part):
         self.slots = self._including(keys)
         self._derive()
 
+    def truncate(self, n_keys: int) -> None:
+        self.slots = dict(islice(self.slots.items(), n_keys))
+        self._derive()
+
     def _including(self, keys: Keys) -> dict[Hashable, int]:
         if not keys:
             return self.slots
@@ -82,8 +86,8 @@ class DenseColumns(Part):
     def read_frame(self, X: nw.DataFrame[Any], learning: bool) -> tuple[Array, Keys]:
         new = canonical(key for key in X.columns if key not in self.slots)
         rows, slots = np.zeros((len(X), self.width(len(new)))), self._including(new)
-        for key in X.columns:
-            rows[:, slots[key] - 1] = _frames.column(X, key)
+        for key, column in zip(X.columns, X.iter_columns(), strict=True):
+            rows[:, slots[key] - 1] = _frames.column(column)
         return rows, new
 
     @staticmethod

@@ -19,24 +19,48 @@ def frame(X: Any) -> nw.DataFrame[Any]:
     wrapped = nw.from_native(X, eager_only=True, pass_through=True)
     if not isinstance(wrapped, nw.DataFrame):
         raise TypeError(f"X must be a pandas or polars DataFrame; got {type(X).__name__}.")
+    _values.canonical(wrapped.columns)  # refuses a column named NaN
     return wrapped
+
+
+def _indexed_like(X: nw.DataFrame[Any], result: Any) -> Any:
+    if (index := nw.maybe_get_index(X)) is not None:
+        result.index = index
+    return result
+
+
+def series_like(X: nw.DataFrame[Any], values: Any) -> Any:
+    """Return an unnamed series of X's library, with X's index if it has one."""
+    name: Any = None
+    return _indexed_like(X, nw.new_series(name, values, backend=X.implementation).to_native())
+
+
+def frame_like(X: nw.DataFrame[Any], values: Array, names: list[Any]) -> Any:
+    if X.implementation.is_pandas_like():
+        return _indexed_like(X, nw.get_native_namespace(X).DataFrame(values, columns=names))
+    columns = dict(zip(map(str, names), values.T, strict=True))  # the others take text names only
+    return nw.from_dict(columns, backend=X.implementation).to_native()
 
 
 def _floats(values: Any, convert: Callable[[Any], float]) -> Array:
     if isinstance(values, nw.Series):
         numeric = values.dtype.is_numeric() or values.dtype == nw.Boolean
-        if numeric and not values.implementation.is_pandas_like():
-            values = values.cast(nw.Float64)  # NumPy has no 128-bit integers
+        if (
+            values.dtype.is_decimal()
+            or values.dtype in (nw.Int128, nw.UInt128)
+            or (values.dtype == nw.Boolean and not values.implementation.is_pandas_like())
+        ):
+            values = values.cast(nw.Float64)  # NumPy has no such type, or none with gaps
         values = values.to_numpy() if numeric else values.to_list()
     if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiub":
-        return values.astype(float)
+        return np.ma.filled(values.astype(float), np.nan)
     return np.array([convert(value) for value in values], dtype=float)
 
 
-def column(X: nw.DataFrame[Any], key: Any) -> Array:
-    values = _floats(X.get_column(key), partial(_values.feature, key))
+def column(series: Any) -> Array:
+    values = _floats(series, partial(_values.feature, series.name))
     if np.isinf(values).any():
-        raise _values.infinite_feature(key)
+        raise _values.infinite_feature(series.name)
     return values
 
 
@@ -49,18 +73,27 @@ def _is_sparse(X: nw.DataFrame[Any]) -> bool:
 
 def sparse_matrix(X: nw.DataFrame[Any]) -> Any:
     if _is_sparse(X):
-        matrix = scipy.sparse.coo_array(X.to_native().sparse.to_coo(), dtype=float)
+        native = X.to_native()
+        floats = nw.get_native_namespace(X).SparseDtype(float, 0.0)
+        if any(dtype.subtype.kind == "b" for dtype in set(native.dtypes)):
+            native = native.astype(floats)
+        matrix = scipy.sparse.coo_array(native.sparse.to_coo(), dtype=float)
         if not np.isinf(matrix.data).any():  # otherwise `column` finds the feature to name
             return matrix
-    columns = [scipy.sparse.coo_array(column(X, key)[:, None]) for key in X.columns]
+    columns = [scipy.sparse.coo_array(column(series)[:, None]) for series in X.iter_columns()]
     return scipy.sparse.hstack([scipy.sparse.coo_array((len(X), 0)), *columns])
 
 
 def rows(X: nw.DataFrame[Any]) -> Iterator[dict[Hashable, Any]]:
-    return (dict(zip(X.columns, row, strict=True)) for row in X.iter_rows())
+    """Yield each row as a dict. A gap is NaN, however the frame's library marks it."""
+    for row in X.iter_rows():
+        values = (np.nan if _values.is_missing(value) else value for value in row)
+        yield dict(zip(X.columns, values, strict=True))
 
 
 def _one_per_row(name: str, values: Any, n_rows: int) -> Any:
+    if hasattr(values, "to_pylist") and not hasattr(values, "columns"):
+        values = values.to_pylist()  # narwhals does not take a plain Arrow array
     values = nw.from_native(values, allow_series=True, pass_through=True)
     ordered = hasattr(values, "__len__") and not isinstance(values, Mapping | Set | str)
     if not ordered or len(getattr(values, "shape", "1")) != 1:

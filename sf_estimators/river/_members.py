@@ -3,21 +3,30 @@
 from __future__ import annotations
 
 import copy
-import inspect
+import io
 import math
+import pickle
 import re
+import struct
 from collections.abc import Callable, Mapping, Sequence
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 from river import base
 
-from ..core.runtime.saving import Part
-from ._values import as_float, infinite_feature
+from ..core.columns.values import as_float
+from ..core.runtime.saving import Part, Saved
+from . import _anatomy
+from ._values import infinite_feature
 
 #: A kind of value: a key, and the name of a type or GAP.
 Kind = tuple[Any, str]
-GAP = "NaN"
+#: A member is shown a gap in the first of these forms that does it no harm, or else not the row.
+GAP, NONE, ABSENT, NO_ROW = "NaN", "None", "absent", "no row"
+
+#: The bytes of a NaN that arithmetic passes on, so that it can be traced in a member's state.
+DYE = bytes.fromhex("7ff85ca1ab1e0d1e")
 
 BROKEN_ARITHMETIC = re.compile("math domain|expected a (positive|nonnegative) input|float NaN")
 
@@ -45,33 +54,88 @@ def unless_diverged(call: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
         return None
 
 
-def _takes_weight(model: base.Estimator) -> bool:
-    parameters = inspect.signature(model.learn_one).parameters  # type: ignore[attr-defined]
-    return "w" in parameters or any(p.kind is p.VAR_KEYWORD for p in parameters.values())
-
-
-class Trainer(Part):
-    """Teaches a row to the members or, if one of them refuses it, to none.
+class Members(Part):
+    """Asks the members for forecasts, and teaches a row to all of them or to none.
 
     Members cannot unlearn, so an unfamiliar kind of row is first tried on copies of them.
     """
 
-    def __init__(self, models: Sequence[Any]) -> None:
-        self.takes_weight = [_takes_weight(model) for model in models]
-        #: For each kind of value that has been tried, the members that it would ruin.
-        self.ruins: dict[Kind, list[int]] = {}
+    _derived = ("_takes",)
 
-    def teach(self, models: Sequence[Any], x: Any, y: Any, w: float, new_label: bool) -> None:
-        kinds = unusual_kinds(x)
-        untried = [kind for kind in kinds if kind not in self.ruins]
-        if untried or new_label:
-            ruined = [e for e, m in enumerate(copy.deepcopy(models)) if not _survives(m, x, y)]
-            self.ruins.update({kind: ruined if kind[1] == GAP else [] for kind in untried})
-        spared = {e for kind in kinds for e in self.ruins[kind]}
+    def __init__(self, n_members: int) -> None:
+        self.n_members = n_members
+        #: For each kind of value that has been tried, the form in which each member takes it.
+        self.forms: dict[Kind, list[str]] = {}
+        self._derive()
+
+    def _derive(self) -> None:
+        self._takes: dict[tuple[int, str, str], bool] = {}
+
+    def _row(self, e: int, x: Any, kinds: list[Kind]) -> Any:
+        """Return member e's own copy of a row, as it takes it; None if it cannot."""
+        if not isinstance(x, Mapping):
+            return x
+        row = dict(x)
+        for kind in kinds:
+            form = self.forms[kind][e] if kind in self.forms else GAP
+            if form == NO_ROW:
+                return None
+            _reshape(row, kind[0], form)
+        return row
+
+    def _keywords(
+        self, e: int, model: Any, method: str, keywords: dict[str, Any]
+    ) -> dict[str, Any]:
+        for name in keywords:
+            if (e, method, name) not in self._takes:
+                self._takes[e, method, name] = _anatomy.takes(model, method, name)
+        return {name: value for name, value in keywords.items() if self._takes[e, method, name]}
+
+    def ask(
+        self, models: Sequence[Any], method: str, x: Any, keywords: dict[str, Any], scoring: bool
+    ) -> list[Any]:
+        """Return each member's answer, or None. One asked for `scoring` only must not learn."""
+        if len(models) != self.n_members:
+            raise ValueError("The list of models was changed. Make a new aggregator instead.")
+        kinds, answers = unusual_kinds(x), []
+        bypass = scoring and _anatomy.predictions_teach()
         for e, model in enumerate(models):
-            if e not in spared:
-                weight = {"w": w} if w != 1 and self.takes_weight[e] else {}
-                unless_diverged(model.learn_one, x, y, **weight)
+            row = self._row(e, x, kinds)
+            if row is not None and bypass:
+                model, row = unless_diverged(_anatomy.bypass, model, row) or (model, None)
+            own = self._keywords(e, model, method, keywords) if keywords else keywords
+            answer = None if row is None else unless_diverged(getattr(model, method), row, **own)
+            answers.append(answer)
+        return answers
+
+    def tried(
+        self, models: Sequence[Any], x: Any, y: Any, keywords: dict[str, Any], new_label: bool
+    ) -> Members:
+        """Return members that know how to take this row, or raise if one refuses it."""
+        kinds = unusual_kinds(x)
+        untried = [kind for kind in kinds if kind not in self.forms]
+        if not (untried or new_label):
+            return self
+        members = self.replaced(forms=dict(self.forms))
+        whole = {**x, **{key: 1.0 for key, k in kinds if k == GAP}} if isinstance(x, Mapping) else x
+        for key, kind in untried:
+            members.forms[key, kind] = [
+                _harmless_form(
+                    model, whole, key, y, self._keywords(e, model, "learn_one", keywords)
+                )
+                if kind == GAP and isinstance(x, Mapping)
+                else GAP
+                for e, model in enumerate(models)
+            ]
+        members.teach(copy.deepcopy(models), x, y, keywords)
+        return members
+
+    def teach(self, models: Sequence[Any], x: Any, y: Any, keywords: dict[str, Any]) -> None:
+        kinds = unusual_kinds(x)
+        for e, model in enumerate(models):
+            if (row := self._row(e, x, kinds)) is not None:
+                own = self._keywords(e, model, "learn_one", keywords) if keywords else keywords
+                unless_diverged(model.learn_one, row, y, **own)
 
 
 def unusual_kinds(x: Any) -> list[Kind]:
@@ -88,16 +152,45 @@ def unusual_kinds(x: Any) -> list[Kind]:
     return kinds
 
 
-def _survives(model: Any, x: Any, y: Any) -> bool:
-    """Teach a row; say whether the model can still forecast one without gaps."""
-    unless_diverged(model.learn_one, x, y)
-    gaps = [key for key, kind in unusual_kinds(x) if kind == GAP]
-    if not (gaps and isinstance(x, Mapping)):
-        return True
-    whole = {**x, **dict.fromkeys(gaps, 1.0)}
-    unless_diverged(model.learn_one, whole, y)
-    if isinstance(model, base.Classifier):
-        answer = unless_diverged(model.predict_proba_one, whole)
-        return answer is not None and math.isfinite(sum(answer.values()))
-    answer = unless_diverged(model.predict_one, whole)
-    return answer is not None and math.isfinite(answer)
+def _reshape(row: dict[Any, Any], key: Any, form: str) -> None:
+    if form == NONE:
+        row[key] = None
+    elif form == ABSENT:
+        del row[key]
+
+
+def _harmless_form(model: Any, x: Any, key: Any, y: Any, keywords: dict[str, Any]) -> str:
+    """Return the first form of a gap that a copy of the model learns without keeping a NaN."""
+    for form in (GAP, NONE, ABSENT):
+        twin, row = copy.deepcopy(model), {**x, key: struct.unpack(">d", DYE)[0]}
+        _reshape(row, key, form)
+        try:
+            for _ in range(2):  # a first row is often only stored
+                if _anatomy.predictions_teach():
+                    twin.predict_one(dict(row))
+                twin.learn_one(dict(row), y, **keywords)
+                if _is_dyed(twin):
+                    break
+            else:
+                return form
+        except Exception:  # any way of failing rules the form out
+            continue
+    return NO_ROW
+
+
+class _Tracer(pickle.Pickler):
+    def persistent_id(self, value: Any) -> str | None:
+        # Our own models keep gaps safely. Code holds no state, and may not be picklable.
+        local = isinstance(value, FunctionType | type) and "<" in value.__qualname__
+        return "" if local or isinstance(value, Saved) else None
+
+    def reducer_override(self, value: Any) -> Any:
+        if "<" in type(value).__qualname__:
+            return list, ([getattr(value, "__dict__", None)],)
+        return NotImplemented
+
+
+def _is_dyed(model: Any) -> bool:
+    state = io.BytesIO()
+    _Tracer(state).dump(model)
+    return DYE[2:] in state.getvalue() or DYE[:1:-1] in state.getvalue()

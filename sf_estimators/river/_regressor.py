@@ -6,46 +6,48 @@ import math
 from typing import Any
 
 from river import base
-from river.utils import dataframe
 
+from ..core.learners import interface
+from ..core.runtime.locking import reads, writes
 from ..core.runtime.validation import MAX_TARGET
 from . import _frames, _values
-from ._base import Features, Mixture
+from ._base import Estimator, Features
 
 
-class Intervals:
-    _learner: Any
-    predict_one: Any
+class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
+    def learn_one(self, x: Features, y: float, w: float = 1.0) -> None:
+        """Learn from one row. `w` is its weight, relative to the other rows'."""
+        if not (type(y) is type(w) is float and abs(y) <= MAX_TARGET and 0 < w < math.inf):
+            y, w = _values.target(y), _values.weight(w)
+        with self._lock.mutex:  # as `writes` does, whose call would slow a short row
+            if self._lock.tickets:
+                self._lock.drain()
+            row, new = self._columns.read(x, True)
+            if w == 0:
+                return
+            if not (new or self._learner.fallible):
+                self._learner.learn_one(row, y, w)
+            else:
+                learner = self._pupil(new)
+                learner.learn_one(row, y, w)
+                self._commit(learner, new)
 
+    def predict_one(self, x: Features) -> float:
+        """Forecast the target of one row."""
+        with self._lock.mutex:
+            return self._forecast(x)
+
+    @reads
     def predict_interval_one(self, x: Features, coverage: float = 0.9) -> tuple[float, float]:
         """Return an interval, lower end first, that holds the target about `coverage` of the time.
 
         It is calibrated on the model's latest errors, up to 256, and is
         infinite until there is one.
         """
-        half_width, forecast = float(self._learner.half_width(coverage)), self.predict_one(x)
+        half_width, forecast = float(self._learner.half_width(coverage)), self._forecast(x)
         return forecast - half_width, forecast + half_width
 
-
-class Regressor(Mixture, Intervals, base.MiniBatchRegressor):
-    def learn_one(self, x: Features, y: float, w: float = 1.0) -> None:
-        """Learn from one row. `w` is its weight, relative to the other rows'."""
-        row, new = self._columns.read(x, True)
-        if not (type(y) is type(w) is float and abs(y) <= MAX_TARGET and 0 < w < math.inf):
-            y, w = _values.target(y), _values.weight(w)
-            if w == 0:
-                return
-        if not (new or self._learner.fallible):
-            self._learner.learn_one(row, y, w)
-        else:
-            learner = self._with_room(new).ready_for(row)
-            learner.learn_one(row, y, w)
-            self._commit(learner, new)
-
-    def predict_one(self, x: Features) -> float:
-        """Forecast the target of one row."""
-        return self._forecast(x)
-
+    @writes
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from the rows of a frame, in order. `w` is one weight, or one for each row."""
         rows, learner, new = self._read_frame(_frames.frame(X), True)
@@ -53,16 +55,24 @@ class Regressor(Mixture, Intervals, base.MiniBatchRegressor):
         counted = weights > 0
         if counted.any():
             rows = rows if counted.all() else rows[counted]
-            learner = learner.ready_for(rows)
-            learner.learn(rows, targets[counted], weights[counted])
-            self._commit(learner, new)
+            learner.check_room(rows)
+            with self._all_or_nothing(rows):
+                self._teach(learner, rows, targets[counted], weights[counted])
+                self._commit(learner, new)
 
+    @reads
     def predict_many(self, X: Any) -> Any:
         """Forecast each row of a frame; the result is a series of the same library."""
         X = _frames.frame(X)
-        rows, learner, _ = self._read_frame(X, False)
-        return dataframe.to_native_series(learner.predict(rows), name=None, like=X)
+        return _frames.series_like(X, self._forecast_frame(X))
 
+    @property
+    @reads
+    def expert_weights(self) -> dict[str, float]:
+        """Each expert's weight in the mixture, by name. The weights sum to 1."""
+        return self._learner.expert_weights()
+
+    @reads
     def regret_bound(self, coef: Features | None = None, intercept: float = 0.0) -> float:
         """Return a proven bound on `cumulative_loss` minus a linear model's loss on the same rows.
 

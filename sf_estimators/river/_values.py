@@ -4,31 +4,13 @@ from __future__ import annotations
 
 import math
 import numbers
-import sys
 from collections.abc import Hashable, Iterable, Mapping
-from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from ..core.columns.values import as_float, is_missing
 from ..core.runtime.validation import MAX_TARGET, check_targets, check_weights
-
-
-def is_missing(value: Any) -> bool:
-    if isinstance(value, float | np.floating):
-        return math.isnan(value)
-    return value is None or value is getattr(sys.modules.get("pandas"), "NA", None)
-
-
-def as_float(value: Any) -> float | None:
-    """Return a number as a float, NaN for a missing value, and None for anything else."""
-    # NumPy counts time spans as integers.
-    if isinstance(value, numbers.Real | Decimal | np.bool_) and type(value) is not np.timedelta64:
-        try:
-            return float(value)
-        except OverflowError:
-            return math.inf
-    return math.nan if is_missing(value) else None
 
 
 def all_finite(values: Iterable[Any]) -> bool:
@@ -90,8 +72,11 @@ def check_mapping(what: str, value: Any) -> None:
 
 def canonical(keys: Iterable[Hashable]) -> list[Hashable]:
     """Sort keys of any types, so that the order in which they came does not matter."""
-
-    return sorted(keys, key=_rank)
+    ordered = sorted(keys, key=_rank)
+    for key in ordered:
+        if key is not None and (is_missing(key) or key != key):
+            raise ValueError(f"A feature is named {key!r}, which equals no name. Rename it.")
+    return ordered
 
 
 def _rank(key: Any) -> tuple:

@@ -10,14 +10,14 @@ from typing import Any, Self
 
 import numpy as np
 from river import base
-from river.utils import dataframe
 
 from ..core.learners.aggregation import ClassificationMixture, RegressionMixture
 from ..core.runtime.compiler import Array
-from ..core.runtime.saving import Saved
-from . import _frames, _labels, _values
-from ._members import Trainer, check_members, unless_diverged, unusual_kinds
-from ._regressor import Intervals
+from ..core.runtime.locking import writes
+from ..core.runtime.saving import Saved, require
+from . import _anatomy, _frames, _labels, _values
+from ._base import NO_NEW_PARAMETERS
+from ._members import Members, check_members
 
 
 class _Aggregated(Saved, base.Estimator):
@@ -27,32 +27,59 @@ class _Aggregated(Saved, base.Estimator):
 
     def _start(self, models: Sequence[Any], kind: type[base.Estimator]) -> None:
         check_members(models, kind)
-        self.models = models
-        self._trainer = Trainer(models)
+        self.models = _anatomy.unshared(models)
+        self._members = Members(len(models))
 
+    def _check(self) -> None:
+        sizes = {len(self.models), self._members.n_members, len(self._learner.votes)}
+        require(len(sizes) == 1, "the members and their weights")
+
+    def _attributes(self) -> dict[str, Any]:
+        return vars(self) | {"models": copy.deepcopy(self.models)}
+
+    @writes
     def clone(
         self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
     ) -> Self:
         """Return a fresh mixture of fresh members, or a full copy with `include_attributes`."""
+        if include_attributes and not new_params:
+            return copy.deepcopy(self)
+        if include_attributes and self._learner.rows:
+            raise ValueError(NO_NEW_PARAMETERS)
         params = {"models": self.models} | (new_params or {})
-        if include_attributes:
-            return super().clone(params, include_attributes)
-        return type(self)(**params | {"models": [model.clone() for model in params["models"]]})
+        models = [model.clone(include_attributes=include_attributes) for model in params["models"]]
+        return type(self)(**params | {"models": models})
+
+    def _teach(self, x: Any, y: Any, w: float, keywords: dict[str, Any], new_label: bool) -> None:
+        relative = self._learner.relative(w)
+        keywords = keywords if relative == 1 else keywords | {"w": relative}
+        members = self._members.tried(self.models, x, y, keywords, new_label)
+        members.teach(self.models, x, y, keywords)
+        self._members = members
 
     def _learn_rows(self, X: Any, targets: Sequence[Any], w: Any) -> None:
         # Any member may refuse any row, so the batch is tried on a copy first.
         rows = list(zip(_frames.rows(X), targets, _frames.weights(w, len(X)).tolist(), strict=True))
-        for model in (copy.deepcopy(self), self):
+        twin = copy.deepcopy(self)
+        for row in rows:
+            twin.learn_one(*row)
+        try:
             for row in rows:
-                model.learn_one(*row)
+                self.learn_one(*row)
+        except BaseException:
+            vars(self).update(
+                vars(twin)
+            )  # members cannot unlearn, but the copy has the whole batch
+            raise
 
+    @writes
     def predict_many(self, X: Any) -> Any:
         """Forecast each row of a frame; the result is a series of the same library."""
         X = _frames.frame(X)
-        forecasts = [self.predict_one(x) for x in _frames.rows(X)]
-        return dataframe.to_native_series(forecasts, name=None, like=X)
+        return _frames.series_like(X, [self.predict_one(x) for x in _frames.rows(X)])
 
     @property
+    @writes
     def expert_weights(self) -> dict[str, float]:
         """Each member's weight, in the order of `models`, by its position and name."""
         weights = self._learner.votes["weight"].tolist()
@@ -63,12 +90,13 @@ class _Aggregated(Saved, base.Estimator):
         """The summed loss of the forecasts so far, unweighted: half squared error, or log loss."""
         return self._learner.cumulative_loss
 
+    @writes
     def regret_bound(self) -> float:
         """Return a proven bound on `cumulative_loss` minus the best member's loss."""
         return self._learner.member_bound()
 
 
-class AggregatedRegressor(_Aggregated, Intervals, base.MiniBatchRegressor):
+class AggregatedRegressor(_Aggregated, base.MiniBatchRegressor):
     """Runs several regressors as one, and provably does almost as well as the best of them.
 
     Use it in place of a grid search. A member that diverges is outvoted.
@@ -103,22 +131,30 @@ class AggregatedRegressor(_Aggregated, Intervals, base.MiniBatchRegressor):
         scaled = preprocessing.StandardScaler() | linear_model.LinearRegression()
         yield {"models": [scaled, scaled.clone({"LinearRegression": {"intercept_lr": 0.1}})]}
 
-    def _forecasts(self, x: Any) -> Array:
-        unusual_kinds(x)
-        forecasts = [unless_diverged(model.predict_one, x) for model in self.models]
+    def _forecasts(self, x: Any, keywords: dict[str, Any], scoring: bool) -> Array:
+        forecasts = self._members.ask(self.models, "predict_one", x, keywords, scoring)
         return np.array([math.nan if f is None else f for f in forecasts], dtype=float)
 
-    def predict_one(self, x: Any) -> float:
+    @writes
+    def predict_one(self, x: Any, **kwargs: Any) -> float:
         """Forecast the target of one row."""
-        return self._learner.predict_one(self._forecasts(x))
+        return self._learner.predict_one(self._forecasts(x, kwargs, False))
 
-    def learn_one(self, x: Any, y: float, w: float = 1.0) -> None:
-        """Learn from one row. Members that take a weight get `w` over the mean weight."""
-        y, w, forecasts = _values.target(y), _values.weight(w), self._forecasts(x)
+    @writes
+    def predict_interval_one(self, x: Any, coverage: float = 0.9) -> tuple[float, float]:
+        """Return the ends of an interval that holds the target about `coverage` of the time."""
+        half_width, forecast = float(self._learner.half_width(coverage)), self.predict_one(x)
+        return forecast - half_width, forecast + half_width
+
+    @writes
+    def learn_one(self, x: Any, y: float, w: float = 1.0, **kwargs: Any) -> None:
+        """Learn from one row. Members get the keywords that they take, and a relative weight."""
+        y, w, forecasts = _values.target(y), _values.weight(w), self._forecasts(x, kwargs, True)
         if w > 0:
-            self._trainer.teach(self.models, x, y, self._learner.relative(w), new_label=False)
+            self._teach(x, y, w, kwargs, new_label=False)
             self._learner.learn_one(forecasts, y, w)
 
+    @writes
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from the rows of a frame, in order."""
         X = _frames.frame(X)
@@ -154,7 +190,7 @@ class AggregatedClassifier(_Aggregated, base.MiniBatchClassifier):
     def __init__(self, models: Sequence[base.Classifier]):
         self._start(models, base.Classifier)
         self._learner = ClassificationMixture(len(models))
-        self._labels: _labels.Labels = {}
+        self._labels: dict[Hashable, int] = {}
 
     @classmethod
     def _unit_test_params(cls) -> Iterator[dict[str, Any]]:
@@ -168,47 +204,50 @@ class AggregatedClassifier(_Aggregated, base.MiniBatchClassifier):
     def _multiclass(self) -> bool:
         return all(model._multiclass for model in self.models)
 
-    def _forecasts(self, x: Any) -> tuple[list[Hashable], Array]:
+    def _forecasts(
+        self, x: Any, keywords: dict[str, Any], scoring: bool
+    ) -> tuple[list[Hashable], Array]:
         """Return the labels that we or any member know, and each member's probabilities."""
-        unusual_kinds(x)
         try:
-            answers = [unless_diverged(m.predict_proba_one, x) or {} for m in self.models]
+            answers = self._members.ask(self.models, "predict_proba_one", x, keywords, scoring)
         except NotImplementedError as error:
             raise TypeError("Each model must give probabilities, but one does not.") from error
-        return self._tabulate(answers)
+        return self._tabulate([answer or {} for answer in answers])
 
     def _tabulate(self, answers: list[dict[Any, float]]) -> tuple[list[Hashable], Array]:
         labels = list(dict.fromkeys(itertools.chain(self._labels, *answers)))
         table = np.array([[p.get(k, 0.0) for k in labels] for p in answers], dtype=float)
         return labels, table.reshape(len(answers), len(labels))
 
+    @writes
     def predict_proba_one(self, x: Any, **kwargs: Any) -> dict[Any, float]:
         """Return the probability of each known label; `{}` while none is known."""
-        labels, forecasts = self._forecasts(x)
+        labels, forecasts = self._forecasts(x, kwargs, False)
         return dict(zip(labels, self._learner.predict_one(forecasts).tolist(), strict=True))
 
-    def learn_one(self, x: Any, y: Hashable, w: float = 1.0) -> None:
-        """Learn from one row. Members that take a weight get `w` over the mean weight."""
+    @writes
+    def learn_one(self, x: Any, y: Hashable, w: float = 1.0, **kwargs: Any) -> None:
+        """Learn from one row. Members get the keywords that they take, and a relative weight."""
         _labels.check_label(y)
-        w, (labels, forecasts) = _values.weight(w), self._forecasts(x)
+        w, (labels, forecasts) = _values.weight(w), self._forecasts(x, kwargs, True)
         if w == 0:
             return
-        self._trainer.teach(
-            self.models, x, y, self._learner.relative(w), new_label=y not in self._labels
-        )
+        self._teach(x, y, w, kwargs, new_label=y not in self._labels)
         self._labels.setdefault(y, len(self._labels))
         if y in labels:
             self._learner.learn_one(forecasts, labels.index(y), w)
         else:
             self._learner.skip(w)
 
+    @writes
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from the rows of a frame, in order."""
         X = _frames.frame(X)
         self._learn_rows(X, _frames.labels(y, len(X)), w)
 
+    @writes
     def predict_proba_many(self, X: Any) -> Any:
         """Return a frame of the same library, with a column for each known label."""
         X = _frames.frame(X)
         labels, P = self._tabulate([self.predict_proba_one(x) for x in _frames.rows(X)])
-        return dataframe.to_native_frame(P, like=X, columns=labels)
+        return _frames.frame_like(X, P, labels)

@@ -6,8 +6,9 @@ from collections.abc import Collection, Hashable
 
 from ..core import assembly
 from ..core.experts.kernels import Kernel
+from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_norm_alone
-from ._base import Features, Mixture
+from ._base import Features
 from ._classifier import Classifier
 from ._columns import DenseColumns
 from ._regressor import Regressor
@@ -72,6 +73,7 @@ class AKAARRegressor(Regressor):
         self._learner = assembly.kernel_regressor(method, alpha, drift, kernel, gamma, budget)
         self._columns = DenseColumns()
 
+    @reads
     def regret_bound(
         self, coef: Features | None = None, intercept: float = 0.0, *, norm: float | None = None
     ) -> float:
@@ -87,7 +89,7 @@ class AKAARRegressor(Regressor):
         return self._learner.norm_bound(norm)
 
 
-class KernelLogisticClassifier(Mixture, Classifier):
+class KernelLogisticClassifier(Classifier):
     """Nonlinear classification in bounded memory, with no kernel width or penalty to choose.
 
     It adds kernel experts of several widths and priors to `AdaptiveLogisticClassifier`, reads
@@ -136,6 +138,5 @@ class KernelLogisticClassifier(Mixture, Classifier):
         self.kernel = kernel
         self.gamma = gamma
         self.budget = budget
-        self.classes = classes
         self._start(assembly.kernel_classifier(method, drift, kernel, gamma, budget), classes)
         self._columns = DenseColumns()

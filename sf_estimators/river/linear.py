@@ -6,7 +6,8 @@ from collections.abc import Collection, Hashable
 from typing import Any
 
 from ..core import assembly
-from ._base import Features, Mixture
+from ..core.runtime.locking import reads
+from ._base import Features
 from ._classifier import LinearClassifier
 from ._columns import DenseColumns
 from ._explain import explain
@@ -58,6 +59,7 @@ class AdaptiveVAWRegressor(Regressor):
         self._columns = DenseColumns()
 
     @property
+    @reads
     def weights(self) -> dict[Any, float]:
         """The experts' mean weight for each feature, in your units.
 
@@ -66,16 +68,18 @@ class AdaptiveVAWRegressor(Regressor):
         return self._by_feature(self._learner.coefficients())
 
     @property
+    @reads
     def intercept(self) -> float:
         """The intercept that goes with `weights`."""
         return float(self._learner.coefficients()[0])
 
+    @reads
     def debug_one(self, x: Features, decimals: int = 5) -> str:
         """Return a table of each feature's contribution, according to `weights`."""
         return explain(x, self.weights, self.intercept, decimals)
 
 
-class AdaptiveLogisticClassifier(Mixture, LinearClassifier):
+class AdaptiveLogisticClassifier(LinearClassifier):
     """Binary and multiclass logistic regression that needs no scaler, learning rate or penalty.
 
     It runs a few second-order learners and mixes them by their past log loss. Features may be in
@@ -114,6 +118,5 @@ class AdaptiveLogisticClassifier(Mixture, LinearClassifier):
     ):
         self.method = method
         self.drift = drift
-        self.classes = classes
         self._start(assembly.linear_classifier(method, drift), classes)
         self._columns = DenseColumns()

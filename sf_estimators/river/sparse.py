@@ -6,6 +6,7 @@ from collections.abc import Collection, Hashable
 from typing import Any
 
 from ..core import assembly
+from ..core.learners.sparse import SparseClassifier
 from ._base import Features
 from ._classifier import LinearClassifier
 from ._columns import SparseColumns
@@ -42,9 +43,10 @@ class SparseLinearClassifier(LinearClassifier):
     Linear Models.
     """
 
+    _learner: SparseClassifier
+
     def __init__(self, loss: str = "log", classes: Collection[Hashable] | None = None):
         self.loss = loss
-        self.classes = classes
         self._start(assembly.sparse_classifier(loss), classes)
         self._columns = SparseColumns()
 

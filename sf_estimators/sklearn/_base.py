@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterator
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,23 +14,42 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_array, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ..core.learners.interface import Learner
+from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
-from ..core.runtime.saving import Saved
+from ..core.runtime.locking import reads
+from ..core.runtime.saving import Saved, require
 from ..core.runtime.validation import check_comparator, check_flag, check_weights
-from ._chunks import chunks
+from ._attributes import NAMES, learned
+from ._inputs import check_no_gaps, with_nan_for_gaps
+
+Core = TypeVar("Core", bound=Learner)
+#: Functions that give back the learner as it was.
+Undo = list[Callable[[], Any]]
 
 
-class Estimator(Saved, BaseEstimator):
+class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
     """`fit` is a reset, and then the routine behind `partial_fit` on shuffled rows."""
 
     shuffle: bool
     random_state: Any
     verbose: bool
-    _learner: Any
+    _learner: Core
+    _derived = NAMES
 
-    def _new_learner(self) -> Any:
+    def _attributes(self) -> dict[str, Any]:
+        return super().__dict__  # the subclasses' `__dict__` adds the derived ones
+
+    def _check(self) -> None:
+        if self.__sklearn_is_fitted__():
+            require(self._width() <= self._learner.n_features, "the columns and the learner")
+
+    def _width(self) -> int:
+        return self.n_features_in_
+
+    @abstractmethod
+    def _new_learner(self) -> Core:
         """Check the parameters, and return a learner with no columns."""
-        raise NotImplementedError
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -40,19 +60,26 @@ class Estimator(Saved, BaseEstimator):
         return hasattr(self, "_learner")
 
     @property
-    def _fitted(self) -> Any:
+    def _fitted(self) -> Core:
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)  # for its error only, as it costs more than a row
         return self._learner
 
     @contextmanager
-    def _all_or_nothing(self) -> Iterator[None]:
+    def _all_or_nothing(self) -> Iterator[Undo]:
         """Put every attribute back after an error or Ctrl-C."""
-        before = dict(vars(self))
+        attributes = self._attributes()
+        for name in self._derived:
+            attributes.pop(name, None)
+        before, undo = dict(attributes), Undo()
         try:
-            yield
+            yield undo
         except BaseException:
-            self.__dict__ = before
+            attributes.clear()
+            attributes.update(before)
+            if "_learner" in before:
+                for restore in undo:
+                    self._learner = restore()
             raise
 
     def _is_plain(self, X: Any) -> bool:
@@ -70,12 +97,15 @@ class Estimator(Saved, BaseEstimator):
     def _validate(self, X: Any, y: Any = "no_validation", *, reset: bool, **options: Any) -> Any:
         sparse = "csr" if self.__sklearn_tags__().input_tags.sparse else False
         options |= {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
-        return validate_data(self, X, y, reset=reset, accept_sparse=sparse, **options)
+        return validate_data(
+            self, with_nan_for_gaps(X), y, reset=reset, accept_sparse=sparse, **options
+        )
 
     def _training_data(self, X: Any, y: Any, reset: bool, **options: Any) -> tuple[Any, Any]:
         plain_y = type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "fiubU"
         if not reset and plain_y and self._is_plain(X) and len(y) == len(X):
             return X, y
+        check_no_gaps("y", y)
         return self._validate(X, y, reset=reset, **options)
 
     @staticmethod
@@ -84,6 +114,7 @@ class Estimator(Saved, BaseEstimator):
             return np.ones(n_rows)
         if isinstance(sample_weight, numbers.Real):
             sample_weight = np.full(n_rows, sample_weight)
+        check_no_gaps("sample_weight", sample_weight)
         weights = check_array(
             sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
         )
@@ -92,35 +123,38 @@ class Estimator(Saved, BaseEstimator):
         check_weights(weights)
         return weights
 
-    def _start(self, learner: Any) -> None:
+    def _start(self, learner: Core) -> None:
         check_flag("shuffle", self.shuffle)
         check_random_state(self.random_state)
         if not isinstance(self.verbose, numbers.Integral | np.bool_):
             raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
         self._learner = self._sized(learner)
 
-    def _sized(self, learner: Any) -> Any:
+    def _sized(self, learner: Core) -> Core:
         return learner.widened(self.n_features_in_)
 
     def _encode(self, X: Any) -> Any:
         """Return a chunk of rows as the learner takes them."""
         return np.require(X, np.float64, ["C", "W", "A", "E"])
 
-    def _learn(self, X: Any, y: Any, weights: Array, whole: bool) -> None:
+    def _learn(self, X: Any, y: Any, weights: Array, whole: bool, undo: Undo) -> None:
+        self._learner.check_room(X)
+        if not whole and (len(y) > 1 or self._learner.fallible):
+            undo.append(self._learner.checkpoint())
+        self._teach(X, y, weights, whole)
+
+    def _teach(self, X: Any, y: Any, weights: Array, whole: bool) -> None:
         """Learn rows in order or, if they are the `whole` data set, as `fit` does."""
         order = weights.nonzero()[0]
         if whole and len(order) == 0:
             raise ValueError("Every row's weight is zero, so there is nothing to fit.")
         if whole and self.shuffle:
             order = check_random_state(self.random_state).permutation(order)
-        if whole:
-            self._learner.check_room(X)  # it is fresh, so an error has nothing to lose
-        else:
-            self._learner = self._learner.ready_for(X)
         for chunk in chunks(X, len(order), whole and bool(self.verbose)):
             rows = order[chunk]
             self._learner.learn(self._encode(X[rows]), y[rows], weights[rows])
 
+    @reads
     def _forecast(self, X: ArrayLike) -> Array:
         learner = self._fitted
         rows: Any = X if self._is_plain(X) else self._validate(X, reset=False)
@@ -138,14 +172,12 @@ class Estimator(Saved, BaseEstimator):
         check_comparator(array)
         return array.reshape(shape)
 
-    @property
+    @learned
     def cumulative_loss_(self) -> float:
         """The summed loss of the forecasts made while learning, unweighted."""
         return self._fitted.cumulative_loss
 
-
-class Mixture(Estimator):
-    @property
+    @learned
     def expert_weights_(self) -> dict[str, float]:
         """Each expert's weight in the mixture, by name. The weights sum to 1."""
-        return self._fitted.expert_weights()
+        return self._fitted.expert_weights()  # type: ignore[attr-defined]

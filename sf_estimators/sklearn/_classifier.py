@@ -2,22 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
-from sklearn.utils.class_weight import compute_class_weight
 from sklearn.utils.multiclass import check_classification_targets, unique_labels
 
+from ..core.learners import interface
 from ..core.runtime.compiler import Array, Indices
+from ..core.runtime.locking import reads, writes
+from ..core.runtime.saving import require
 from ..core.runtime.validation import check_weights
-from ._base import Estimator
+from ._attributes import learned, published
+from ._base import Estimator, Undo
 
 
-class Classifier(ClassifierMixin, Estimator):
+class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
+    __dict__ = property(published)
     class_weight: Any
 
+    def _check(self) -> None:
+        super()._check()
+        if self.__sklearn_is_fitted__():
+            require(len(self.classes_) == self._learner.n_labels, "the classes and the learner")
+
+    @writes
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Start afresh, and learn the rows in one pass.
 
@@ -31,13 +42,14 @@ class Classifier(ClassifierMixin, Estimator):
             Relative weights, which multiply the class weights. Unequal positive ones void the
             regret bound.
         """
-        with self._all_or_nothing():
+        with self._all_or_nothing() as undo:
             X, y = self._training_data(X, y, reset=True)
             check_classification_targets(y)
             self._start_with(np.unique(y))
-            self._learn_labels(X, y, sample_weight, whole=True)
+            self._learn_labels(X, y, sample_weight, True, undo)
         return self
 
+    @writes
     def partial_fit(
         self,
         X: ArrayLike,
@@ -55,7 +67,7 @@ class Classifier(ClassifierMixin, Estimator):
                 "class_weight='balanced' needs all the labels at once, so it works in fit only. "
                 "Pass a dict, for example from sklearn.utils.compute_class_weight on a sample."
             )
-        with self._all_or_nothing():
+        with self._all_or_nothing() as undo:
             reset = not self.__sklearn_is_fitted__()
             X, y = self._training_data(X, y, reset)
             if reset:
@@ -66,7 +78,7 @@ class Classifier(ClassifierMixin, Estimator):
                 raise ValueError(
                     f"`classes={classes}` is not the same as on the first call: {self.classes_}."
                 )
-            self._learn_labels(X, y, sample_weight, whole=False)
+            self._learn_labels(X, y, sample_weight, False, undo)
         return self
 
     def _start_with(self, classes: Any) -> None:
@@ -82,21 +94,28 @@ class Classifier(ClassifierMixin, Estimator):
         except KeyError as error:
             raise ValueError(f"y has the label {error}, which is not in {self.classes_}.") from None
 
-    def _learn_labels(self, X: Any, y: Any, sample_weight: Any, whole: bool) -> None:
+    def _class_weights(self, codes: Indices, weights: Array) -> Array:
+        labels, given = self.classes_.tolist(), self.class_weight
+        if isinstance(given, str) and given == "balanced":
+            totals = np.bincount(codes, weights, len(labels))
+            return np.divide(totals.mean(), totals, out=np.zeros(len(labels)), where=totals > 0)
+        if not isinstance(given, Mapping):
+            raise ValueError(f"class_weight must be None, 'balanced' or a dict; got {given!r}.")
+        left_out = [label for label in labels if label not in given]
+        if left_out and len(labels) - len(left_out) != len(given):
+            raise ValueError(f"The classes {left_out} are not in class_weight, but others are.")
+        by_class = np.array([given.get(label, 1.0) for label in labels], dtype=float)
+        check_weights(by_class)
+        return by_class
+
+    def _learn_labels(self, X: Any, y: Any, sample_weight: Any, whole: bool, undo: Undo) -> None:
         codes, weights = self._codes(y), self._row_weights(sample_weight, len(y))
         if self.class_weight is not None:
-            # A class whose rows all have weight 0 would be balanced by an infinite weight.
-            present = np.bincount(codes, weights, len(self.classes_)) > 0
-            with np.errstate(divide="ignore", invalid="ignore"):
-                by_class = compute_class_weight(
-                    self.class_weight, classes=self.classes_, y=y, sample_weight=weights
-                )
-            by_class = np.where(present, by_class, 0.0)
-            check_weights(by_class)
-            weights = weights * by_class[codes]
+            weights = weights * self._class_weights(codes, weights)[codes]
             check_weights(weights)
-        self._learn(X, codes, weights, whole)
+        self._learn(X, codes, weights, whole, undo)
 
+    @reads
     def predict(self, X: ArrayLike) -> Any:
         """Return the likeliest class of each row."""
         likeliest = self._forecast(X).argmax(axis=1)
@@ -122,6 +141,7 @@ class Classifier(ClassifierMixin, Estimator):
         """Return coefficients in the order of the learner's columns."""
         return coef
 
+    @reads
     def regret_bound(self, coef: ArrayLike, intercept: ArrayLike = 0.0) -> float:
         """Return a proven bound on `cumulative_loss_` minus a linear model's loss on those rows.
 
@@ -153,12 +173,12 @@ class LinearClassifier(Classifier):
         theta = self._fitted.coefficients()
         return theta[1:] - theta[0] if len(theta) == 2 else theta
 
-    @property
+    @learned
     def coef_(self) -> Array:
         """The current coefficients, in your units; one row for two classes."""
         return self._theta()[:, 1:]
 
-    @property
+    @learned
     def intercept_(self) -> Array:
         """The intercepts that go with `coef_`."""
         return self._theta()[:, 0]

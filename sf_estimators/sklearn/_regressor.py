@@ -8,12 +8,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 
+from ..core.learners import interface
 from ..core.runtime.compiler import Array
+from ..core.runtime.locking import reads, writes
 from ..core.runtime.validation import check_targets
-from ._base import Mixture
+from ._attributes import published
+from ._base import Estimator
 
 
-class Regressor(RegressorMixin, Mixture):
+class Regressor(RegressorMixin, Estimator[interface.Regressor]):
+    __dict__ = property(published)
+
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
         """Start afresh, and learn the rows in one pass.
 
@@ -34,8 +39,9 @@ class Regressor(RegressorMixin, Mixture):
         """Learn more rows, in the given order. The arguments are those of `fit`."""
         return self._fit(X, y, sample_weight, whole=False)
 
+    @writes
     def _fit(self, X: Any, y: Any, sample_weight: Any, whole: bool) -> Self:
-        with self._all_or_nothing():
+        with self._all_or_nothing() as undo:
             reset = whole or not self.__sklearn_is_fitted__()
             X, y = self._regression_data(X, y, reset)
             y = np.asarray(y, dtype=np.float64, order="C")
@@ -43,7 +49,7 @@ class Regressor(RegressorMixin, Mixture):
             weights = self._row_weights(sample_weight, len(y))
             if reset:
                 self._start(self._new_learner())
-            self._learn(X, y, weights, whole)
+            self._learn(X, y, weights, whole, undo)
         return self
 
     def _regression_data(self, X: Any, y: Any, reset: bool) -> tuple[Any, Any]:
@@ -53,6 +59,7 @@ class Regressor(RegressorMixin, Mixture):
         """Forecast the target of each row."""
         return self._forecast(X)
 
+    @reads
     def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> tuple[Array, Array]:
         """Return intervals that hold the target about `coverage` of the time.
 
@@ -66,6 +73,7 @@ class Regressor(RegressorMixin, Mixture):
         half_width, forecasts = self._fitted.half_width(coverage), self.predict(X)
         return forecasts - half_width, forecasts + half_width
 
+    @reads
     def regret_bound(self, coef: ArrayLike | None = None, intercept: ArrayLike = 0.0) -> float:
         """Return a proven bound on `cumulative_loss_` minus a linear model's loss on those rows.
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from ..core import assembly
 from ..core.experts.kernels import Kernel
+from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_norm_alone
-from ._base import Mixture
 from ._classifier import Classifier
 from ._regressor import Regressor
 
@@ -85,6 +85,7 @@ class AKAARRegressor(Regressor):
             self.method, self.alpha, self.drift, self.kernel, self.gamma, self.budget
         )
 
+    @reads
     def regret_bound(
         self,
         coef: ArrayLike | None = None,
@@ -104,7 +105,7 @@ class AKAARRegressor(Regressor):
         return self._fitted.norm_bound(norm)
 
 
-class KernelLogisticClassifier(Classifier, Mixture):
+class KernelLogisticClassifier(Classifier):
     """Kernel classification in one pass and bounded memory, with no width or penalty to choose.
 
     It adds kernel experts of several widths and priors to `AdaptiveLogisticClassifier`, and keeps

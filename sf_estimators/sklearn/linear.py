@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 
 from ..core import assembly
 from ..core.runtime.compiler import Array
-from ._base import Mixture
+from ._attributes import learned
 from ._classifier import LinearClassifier
 from ._regressor import Regressor
 
@@ -71,7 +71,7 @@ class AdaptiveVAWRegressor(Regressor):
     def _new_learner(self) -> Any:
         return assembly.linear_regressor(self.method, self.alpha, self.drift)
 
-    @property
+    @learned
     def coef_(self) -> Array:
         """The experts' mean coefficients, in your units.
 
@@ -79,13 +79,13 @@ class AdaptiveVAWRegressor(Regressor):
         """
         return self._fitted.coefficients()[1:]
 
-    @property
+    @learned
     def intercept_(self) -> float:
         """The intercept that goes with `coef_`."""
         return float(self._fitted.coefficients()[0])
 
 
-class AdaptiveLogisticClassifier(LinearClassifier, Mixture):
+class AdaptiveLogisticClassifier(LinearClassifier):
     """Logistic regression in one pass, with no scaler, learning rate or penalty to choose.
 
     It runs a few second-order learners and mixes them by their past log loss. Features may be in

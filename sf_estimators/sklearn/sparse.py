@@ -11,14 +11,19 @@ from sklearn.utils.metaestimators import available_if
 
 from ..core import assembly
 from ..core.columns.vocabulary import Vocabulary, present_entries
+from ..core.learners.sparse import SparseClassifier
+from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
-from ._chunks import chunks
+from ..core.runtime.locking import reads
+from ._attributes import learned
+from ._base import Undo
 from ._classifier import LinearClassifier
 
 
 def _gives_probabilities(estimator: SparseLinearClassifier) -> bool:
-    if estimator.loss == "hinge":
-        raise AttributeError('loss="hinge" gives no probabilities; use loss="log".')
+    fitted = estimator.__sklearn_is_fitted__()
+    if estimator.loss == "hinge" or (fitted and estimator._learner.hinge):
+        raise AttributeError('loss="hinge" gives no probabilities; fit with loss="log".')
     return True
 
 
@@ -54,6 +59,8 @@ class SparseLinearClassifier(LinearClassifier):
     disliked
     """
 
+    _learner: SparseClassifier
+
     def __init__(
         self,
         loss: str = "log",
@@ -81,22 +88,40 @@ class SparseLinearClassifier(LinearClassifier):
         self._vocabulary = Vocabulary()
         return learner
 
-    def _learn(self, X: Any, y: Any, weights: Array, whole: bool) -> None:
+    def _width(self) -> int:
+        return len(self._vocabulary)
+
+    def _learn(self, X: Any, y: Any, weights: Array, whole: bool, undo: Undo) -> None:
         # Room for all the rows first, so that the memory limit cannot strike halfway.
-        rows, used = weights.nonzero()[0], set()
+        rows, used, vocabulary = weights.nonzero()[0], set(), self._vocabulary
         for chunk in chunks(X, len(rows)):
             _, columns, _ = present_entries(X[rows[chunk]])
             used.update(np.unique(columns).tolist())
-        new = sorted(used.difference(self._vocabulary.slots))
-        self._learner.reserve(len(self._vocabulary) + len(new))
-        self._vocabulary.add(new)
-        super()._learn(X, y, weights, whole)
+        new, n_keys = sorted(key for key in used if key not in vocabulary.slots), len(vocabulary)
+        slots = [
+            0,
+            *range(n_keys + 1, n_keys + len(new) + 1),
+            *(vocabulary.slots.get(key, 0) for key in used),
+        ]
+        restore = self._learner.checkpoint(np.array(slots))
+
+        def take_back() -> SparseClassifier:
+            vocabulary.truncate(n_keys)
+            return restore()
+
+        if not whole:
+            undo.append(take_back)
+        self._learner = self._learner.widened(n_keys + len(new))
+        vocabulary.add(new)
+        self._teach(X, y, weights, whole)
 
     def _encode(self, X: Any) -> Any:
         return self._vocabulary.encode(X, range(X.shape[1]), learning=False)[0]
 
+    @reads
     def _scores(self, X: ArrayLike) -> Array:
-        return self._forecast(X) if self._fitted.hinge else super()._scores(X)
+        forecasts = self._forecast(X)
+        return forecasts if self._learner.hinge else np.log(forecasts)
 
     @available_if(_gives_probabilities)
     def predict_proba(self, X: ArrayLike) -> Array:
@@ -111,7 +136,7 @@ class SparseLinearClassifier(LinearClassifier):
     def _in_slots(self, coef: Array) -> Array:
         return coef[:, list(self._vocabulary.slots)]
 
-    @property
+    @learned
     def coef_(self) -> Array:
         """The current coefficients, in your units; one row for two classes."""
         theta, columns = self._theta(), list(self._vocabulary.slots)

@@ -110,6 +110,7 @@ def test_classifiers(model, kind, n_classes, announced):
     coef, intercept = np.pad(batch.coef_ / scale, [pad, (0, 0)]), np.pad(batch.intercept_, pad)
     counted = np.ones(len(y), bool)
     counted[np.unique(y, return_index=True)[1]] = announced
+    counted[np.argmax(y != y[0])] |= {y[0], y[np.argmax(y != y[0])]} == {0, 1}  # a partner
     regret = model.cumulative_loss - reference.log_loss(X[counted], y[counted], coef, intercept)
     by_label = {k: dict(enumerate(row)) for k, row in enumerate(coef)}
     bound = model.regret_bound(by_label, dict(enumerate(intercept)))

@@ -11,6 +11,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 
 from sf_estimators import river as sf
@@ -200,3 +201,84 @@ def test_too_many_classes():
 def test_bad_parameter(kind, name, value):
     with pytest.raises(ValueError, match=name):
         kind(**{name: value})
+
+
+FRAME = pd.DataFrame({"a": [1.0, 2.0, 3.0]})
+
+
+@pytest.mark.parametrize("wrap", [pa.array, lambda values: pa.chunked_array([values])])
+def test_arrow_labels_are_plain_values(wrap):
+    model = sf.AdaptiveLogisticClassifier()
+    with pytest.raises(ValueError, match="missing"):
+        model.learn_many(FRAME, wrap(["x", None, "y"]))
+    model.learn_many(FRAME, wrap(["x", "y", "x"]))
+    assert list(model.predict_proba_one({"a": 1.0})) == ["x", "y"]
+
+
+@pytest.mark.parametrize("make", [pa.table, pl.DataFrame])
+def test_large_integers_in_frames(make):
+    values = [2**53 + 1, None, 2**55 + 1]
+    model, twin = sf.AdaptiveVAWRegressor(), sf.AdaptiveVAWRegressor()
+    model.learn_many(make({"a": values}), pa.array([2**53 + 1, 2, 3]))
+    twin.learn_many(pd.DataFrame({"a": values}, dtype=float), [2.0**53, 2, 3])
+    assert model.weights == twin.weights
+
+
+def test_masked_targets_and_a_column_named_nan_are_refused():
+    with pytest.raises(ValueError, match="missing"):
+        sf.AdaptiveVAWRegressor().learn_many(FRAME, np.ma.masked_equal([1.0, 2.0, 9.0], 9.0))
+    with pytest.raises(ValueError, match="named nan"):
+        sf.AdaptiveVAWRegressor().learn_many(FRAME.set_axis([math.nan], axis=1), [1, 2, 3])
+    with pytest.raises(ValueError, match="named nan"):
+        sf.AdaptiveVAWRegressor().learn_one({math.nan: 1.0}, 1.0)
+
+
+def test_a_0_d_array_is_a_number():
+    model, twin = sf.AdaptiveVAWRegressor(), sf.AdaptiveVAWRegressor()
+    for t in range(5):
+        model.learn_one({"a": np.array(t), "b": 1.0}, np.array(2.0 * t))
+        twin.learn_one({"a": t, "b": 1.0}, 2.0 * t)
+    assert model.weights == twin.weights
+
+
+def test_sparse_columns_of_bools_and_floats():
+    dense = pd.DataFrame({"a": [False, True, True], "b": [1.5, 0.0, 2.0]})
+    model, twin = sf.SparseLinearClassifier(), sf.SparseLinearClassifier()
+    model.learn_many(
+        dense.astype({"a": "Sparse[bool]", "b": pd.SparseDtype(float, 0.0)}), [0, 1, 0]
+    )
+    twin.learn_many(dense, [0, 1, 0])
+    assert model.weights == twin.weights
+
+
+@pytest.mark.parametrize("pair", [(0, 1), (0.0, 1.0), (-1, 1)])
+@pytest.mark.parametrize("name", ["AdaptiveLogisticClassifier", "SparseLinearClassifier"])
+def test_the_usual_pairs_of_labels_score_as_bools_do(name, pair):
+    X, y = streams.classification(100)
+    y[:3] = 0
+    ours = streams.forecasts(getattr(sf, name)(), X, np.array(pair)[y])
+    assert ours[1:] == pytest.approx(streams.forecasts(getattr(sf, name)(), X, y > 0)[1:])
+
+
+def test_a_partner_that_never_comes_gives_way():
+    model, batch = sf.AdaptiveLogisticClassifier(), sf.AdaptiveLogisticClassifier()
+    streams.forecasts(model, [{"a": a} for a in FRAME["a"]], [1, 1, 2])
+    batch.learn_many(FRAME, [1, 1, 2])
+    assert list(model.predict_proba_one({})) == [1, 2]
+    assert batch.predict_proba_one({}) == model.predict_proba_one({})
+
+
+def test_clones_with_attributes():
+    model = sf.AdaptiveVAWRegressor()
+    still = model.clone({"drift": False}, include_attributes=True)
+    assert still.expert_weights == sf.AdaptiveVAWRegressor(drift=False).expert_weights
+    model.learn_one({"a": 1.0}, 2.0)
+    assert model.clone({"drift": True}, True).predict_one({"a": 1.0}) == 2.0
+    with pytest.raises(ValueError, match="include_attributes"):
+        model.clone({"drift": False}, include_attributes=True)
+
+
+def test_classes_from_the_keys_of_a_dict():
+    model = sf.AdaptiveLogisticClassifier(classes={"x": 3, "y": 5}.keys())
+    for twin in (model.clone(), pickle.loads(pickle.dumps(model))):
+        assert twin.predict_proba_one({}) == {"x": 0.5, "y": 0.5}

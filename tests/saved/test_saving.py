@@ -1,30 +1,83 @@
 import copy
+import gzip
+import json
 import pickle
 from pathlib import Path
 
 import joblib
+import numpy as np
 import pytest
 
 from sf_estimators import core, river, sklearn
 from sf_estimators.core.runtime import saving
+from tests.saved import released
 from tests.saved.models import MODELS, SAVED_AT, half_trained, teach
 
 FIXTURES = sorted(Path(__file__).parent.glob("format_*/*.pkl"))
+RECORDED = {
+    f"{age}/{name}": (n_rows, *case)
+    for age, n_rows in released.AGES.items()
+    for name, case in pickle.loads(
+        gzip.decompress((released.FOLDER / f"{age}.pkl.gz").read_bytes())
+    ).items()
+}
 REST = slice(SAVED_AT, None)
 
 
 def test_every_public_class_has_a_fixture():
-    saved = {path.stem for path in FIXTURES if path.parent.name == f"format_{saving.FORMAT}"}
+    saved = {path.stem for path in FIXTURES if path.parent.name == "format_1"}
     assert saved == set(MODELS)
     public = {getattr(module, name) for module in (core, river, sklearn) for name in module.__all__}
     assert {type(model) for model in MODELS.values()} == public
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: f"{path.parent.name}/{path.stem}")
-def test_a_fixture_goes_on_as_an_unbroken_run(path):
+def test_a_fixture_goes_on_as_it_did_in_its_release(path):
+    expected = json.loads((released.FOLDER / "losses.json").read_text())[path.stem]
+    assert teach(pickle.loads(path.read_bytes()), REST) == pytest.approx(expected, rel=1e-9)
+
+
+@pytest.mark.parametrize("name", RECORDED)
+def test_a_released_model_forecasts_as_it_did_and_goes_on_learning(name):
+    n_rows, data, forecasts, loss = RECORDED[name]
     # Not bit for bit: the fixture may come from a processor that rounds differently.
-    loaded = pickle.loads(path.read_bytes())
-    assert teach(loaded, REST) == pytest.approx(teach(half_trained(path.stem), REST), rel=1e-9)
+    for model in (pickle.loads(data), pickle.loads(pickle.dumps(pickle.loads(data)))):
+        assert released.forecasts(model) == pytest.approx(forecasts, rel=1e-9)
+        assert released.teach(model, slice(n_rows, 680)) == pytest.approx(loss, rel=1e-9)
+
+
+def places(state):
+    """Yield the container and key of each array in a state."""
+    for key, value in state.items() if isinstance(state, dict) else enumerate(state):
+        if isinstance(value, np.ndarray) and value.size:
+            yield state, key
+        elif type(value) in (dict, list):
+            yield from places(value)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_any_array_of_the_wrong_shape_or_type_is_refused(name):
+    model = half_trained(name)
+    state = model.__getstate__()
+    for container, key in list(places(state)):
+        array = container[key]
+        spoiled = [array[None], *([array[:-1], np.append(array, array, 0)] if array.ndim else [])]
+        spoiled += [array[..., :-1]] if array.ndim else []
+        spoiled += [np.zeros(array.shape, np.float32)] if key != "classes_" else []
+        for container[key] in spoiled:
+            with pytest.raises(ValueError, match="damaged"):
+                type(model).__new__(type(model)).__setstate__(state)
+        container[key] = array
+
+
+@pytest.mark.parametrize("marker", ["part", "dict", "attributes", "arguments", "__part__"])
+@pytest.mark.parametrize("protocol", [0, pickle.HIGHEST_PROTOCOL])
+def test_keys_and_labels_may_look_like_markers(marker, protocol):
+    model = river.AdaptiveLogisticClassifier(classes=[marker, "other"])
+    for label in (marker, "other", marker):
+        model.learn_one({marker: len(label)}, label)
+    loaded = pickle.loads(pickle.dumps(model, protocol))
+    assert loaded.predict_proba_one({marker: 2}) == model.predict_proba_one({marker: 2})
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -118,9 +118,6 @@ def test_ctrl_c_leaves_the_model_usable_or_unfitted(model, table, monkeypatch):
                 call(X, y)
     with pytest.raises(NotFittedError):
         model.predict(X)
-    if isinstance(model, sf.SparseLinearClassifier):  # too large to copy, it keeps what it learned
-        order = np.r_[np.random.RandomState(0).permutation(700), :350]
-        before = answers(model.set_params(shuffle=False).fit(X[order], y[order]), X)
     assert np.array_equal(answers(fitted, X), before)
 
 

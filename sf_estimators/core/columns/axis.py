@@ -18,6 +18,9 @@ AXIS = record(centre=float, scale=float)
 #: An axis that never moves, and the range of the coordinates seen on it.
 ANCHOR = record(axis=AXIS, low=float, high=float)
 
+#: Thresholds are moved off round numbers by multiples of this. Discrete columns land exactly on
+#: round ones, where rounding would decide, and a change of unit would then change the forecasts.
+NUDGE = 0.0137
 #: Coordinates stop here, so that their squares stay finite.
 HUGE = 1e100
 LARGEST = sys.float_info.max

@@ -11,20 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.compiler import Array, Record, Records, compiled
-from ..runtime.saving import Part, record
-from .axis import AXIS, HUGE, LARGEST, extended, settle
+from ..runtime.saving import record
+from .axis import AXIS, HUGE, LARGEST, NUDGE, settle
+from .warm_up import WARM_UP
 
-#: The frame is refitted, and the rows so far are replayed, after this many rows.
-REPLAYS = (4, 16, 64, 256)
-WARM_UP = REPLAYS[-1]
-
-# Thresholds are not round: discrete columns land on round ones, where rounding would decide.
 #: Ordinary coordinates are within this range.
-RANGE = 8.0137
+RANGE = 8 + NUDGE
 #: A column is reviewed when most of a batch of its off-centre values are out of range.
 BATCH, MOST = 16, 13
 #: It is also reviewed when this many batches in a row only jitter, within a speck of the scale.
-PATIENCE, SPECK = 16, 1 / 12.137
+PATIENCE, SPECK = 16, 1 / (12 + 10 * NUDGE)
 
 COLUMN = record(
     axis=AXIS,
@@ -61,8 +57,8 @@ def _needs_review(column: Record) -> bool:
 
 @compiled
 def watch_row(columns: Records, x: Array, row: int) -> bool:
-    """Show the frame a learned row; return whether a column is due for `Frame.review`."""
-    due = False
+    """Show the frame a learned row; return whether the row is to be kept, or a `review` is due."""
+    due = row < WARM_UP
     for j in range(len(x)):
         column = columns[j]
         settle(column.axis, x[j])
@@ -127,33 +123,10 @@ class Move(NamedTuple):
         return self.admitted and self.stretch > 1 / RANGE
 
 
-class Frame(Part):
-    def __init__(self) -> None:
-        self.columns: Records = np.zeros(0, COLUMN)
-        #: The first rows, as (target, weight, features); None once the warm-up is over.
-        self.kept: Array | None = np.zeros((0, 2))
-
-    def widened(self, n: int, started: bool) -> Frame:
-        kept = self.kept
-        if kept is not None:
-            kept = np.pad(kept, [(0, 0), (0, n - len(self.columns))])
-        return self.replaced(columns=extended(self.columns, n, started), kept=kept)
-
-    @property
-    def rows_to_keep(self) -> int:
-        return 0 if self.kept is None else WARM_UP - len(self.kept)
-
-    def keep(self, x: Array, y: float, weight: float) -> Array | None:
-        """Keep a row of the warm-up; return all the rows if it is time to replay them."""
-        assert self.kept is not None
-        rows = np.concatenate([self.kept, np.concatenate([(y, weight), x])[None]])
-        self.kept = rows if len(rows) < WARM_UP else None
-        return rows if len(rows) in REPLAYS else None
-
-    def review(self, rows: int) -> list[Move]:
-        """Refit the columns that are due, and say how their coordinates moved."""
-        due = np.flatnonzero(self.columns["count"] == BATCH)
-        return [move for j in due if (move := _refit(self.columns[j], int(j) + 1, rows))]
+def review(columns: Records, rows: int) -> list[Move]:
+    """Refit the columns that are due, and say how their coordinates moved."""
+    due = np.flatnonzero(columns["count"] == BATCH)
+    return [move for j in due if (move := _refit(columns[j], int(j) + 1, rows))]
 
 
 @np.errstate(over="ignore")
@@ -172,7 +145,7 @@ def _refit(column: Record, position: int, rows: int) -> Move | None:
     awoke = not (mature or sparse) and new_scale > 0
     # Widening for a trend, rather than chasing it, makes its moves ever rarer.
     trending = mature and _is_trend(batch, gap / scale, new_scale / scale)
-    if sparse or trending or new_scale == 0 or abs(new_centre - centre) < new_scale / 1.0137:
+    if sparse or trending or new_scale == 0 or abs(new_centre - centre) < new_scale / (1 + NUDGE):
         new_centre, new_scale = centre, gap
     shift = min(max((new_centre - centre) / scale, -HUGE), HUGE)
     stretch = min(max(new_scale / scale, 1 / HUGE), HUGE)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import scipy
 
-from ..runtime.saving import Part
+from ..runtime.saving import Part, require
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -26,12 +26,22 @@ class Vocabulary(Part):
         #: Slots count from 1, since 0 is the intercept's.
         self.slots: dict[Any, int] = {}
 
+    def _check(self) -> None:
+        require(
+            list(self.slots.values()) == list(range(1, len(self) + 1)), "the keys and their slots"
+        )
+
     def __len__(self) -> int:
         return len(self.slots)
 
     def add(self, keys: Sequence[Hashable]) -> None:
         for key in keys:
             self.slots[key] = len(self.slots) + 1
+
+    def truncate(self, n_keys: int) -> None:
+        """Undo the latest additions."""
+        while len(self.slots) > n_keys:
+            self.slots.popitem()
 
     def encode(
         self, X: csr_array, keys: Sequence[Hashable], learning: bool

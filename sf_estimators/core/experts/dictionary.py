@@ -7,19 +7,21 @@ admitting the row appends one more, the root of its residual. Earlier rows keep 
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
+from ..columns.axis import NUDGE
 from ..runtime.compiler import Array
-from ..runtime.saving import Part
-from ..runtime.validation import check_memory
+from ..runtime.saving import Part, expect, require
+from ..runtime.validation import MAX_BYTES, check_memory
 from . import givens
 from .kernels import Kernel, not_positive_definite, similarities
 
 #: Added to each atom's own similarity, so the factor stays accurate however close atoms are.
 NUGGET = 1e-12
 #: Under a budget, a row with a smaller residual than this share is not worth an atom.
-LEAST_NOVELTY = 1.0137e-5
+LEAST_NOVELTY = (1 + NUDGE) * 1e-5
 #: The weight of the latest row in moving averages.
 RATE = 0.02
 
@@ -37,6 +39,13 @@ class Dictionary(Part):
         #: Once they are, how many of the latest rows were far less explained than that.
         self.strangers = 0.0
 
+    def _check(self) -> None:
+        expect(self.atoms, self.capacity, self.atoms.shape[1])
+        expect(self.factor, self.capacity, self.capacity + 1)
+        require(
+            0 <= self.size < self.capacity + (self.size == self.budget), "the atoms and their room"
+        )
+
     @property
     def capacity(self) -> int:
         """How many features there is room for; always enough for the next row."""
@@ -53,7 +62,7 @@ class Dictionary(Part):
         """
         size = self.size
         u, own = similarities(self.kernel, self.width, self.atoms[:size], z)
-        residual = own - givens.sweep(self.factor, u, 0.0, 0.0)[1]
+        residual = own - givens.SWEEP.checked(self.factor, u, 0.0, 0.0)[1]
         if not residual >= -1e-6 * abs(own):
             raise not_positive_definite("the rows seen give a matrix with a negative eigenvalue")
         if own == 0:
@@ -77,7 +86,7 @@ class Dictionary(Part):
             return novelty > LEAST_NOVELTY or not (self.atoms[: self.size] == z).all(axis=1).any()
         budget = self.budget or math.inf
         # The second half of the budget is saved for rows that are at least as new as usual.
-        worthy = 2 * self.size < budget or novelty > self.novelty / 1.00137
+        worthy = 2 * self.size < budget or novelty > self.novelty / (1 + NUDGE / 10)
         return self.size < budget and novelty > LEAST_NOVELTY and worthy
 
     def _track(self, novelty: float) -> None:
@@ -104,21 +113,18 @@ class Dictionary(Part):
         self.strangers = 0.0
         return True
 
-    def check_room(self, X: Array, floats_per_pair: int) -> None:
-        """Refuse rows that could grow the dictionary, and the state behind it, past the limit."""
-        most = self.budget or math.inf
-        if self.kernel == "linear":
-            most = min(most, X.shape[1])
+    def size_after(self, X: Array) -> int:
+        """Return the most atoms that there could be once these rows are learned."""
+        most = min(self.budget or math.inf, X.shape[1] if self.kernel == "linear" else math.inf)
+        return int(min(self.size + len(X), most))
 
-        def check(n_rows: int) -> None:
-            size = int(min(self.size + n_rows, most))
-            check_memory(
-                floats_per_pair * size * size,
-                f"A dictionary of {size:,} rows",
-                "Set a budget, such as budget=512, which keeps memory and time per row constant.",
-            )
 
-        try:
-            check(len(X))
-        except ValueError:
-            check(len(np.unique(X, axis=0)))  # repeated rows add nothing
+def check_room(floats_after: Callable[[Array], int], X: Array) -> None:
+    """Refuse rows that could grow dictionaries, and the state behind them, past the limit."""
+    X = np.atleast_2d(X)
+    if 8 * floats_after(X) > MAX_BYTES:
+        check_memory(
+            floats_after(np.unique(X, axis=0)),  # repeated rows add nothing
+            "The kernel's dictionary",
+            "Set a budget, such as budget=512, which keeps memory and time per row constant.",
+        )

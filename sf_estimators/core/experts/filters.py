@@ -8,12 +8,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..columns.frame import RANGE, Move
-from ..runtime.compiler import Array, borrowed, compiled
-from ..runtime.saving import Part
+from ..runtime.compiler import Array, Entry, Records, borrowed, compiled
+from ..runtime.saving import Part, expect
+from ..runtime.validation import check_memory
+from .group import Row
 from .softmax import softmax
 
 #: Past this many covariance entries an expert, only their diagonals are kept.
 FULL_COVARIANCE = 2**21
+#: A `doubt` that takes every value at its word.
+TRUST = math.inf
 #: Drift stops at this multiple of the prior variance, in directions that the rows leave idle.
 MOST_DRIFT = 100.0
 
@@ -117,6 +121,9 @@ def filter_forecasts(
                     covariances[e, k, i * full, i] += drift * prior
 
 
+_FORECASTS = Entry(filter_forecasts)
+
+
 class FilterExperts(Part):
     """One expert for each (prior variance, drift rate, doubt), on rows that start with 1.
 
@@ -129,12 +136,45 @@ class FilterExperts(Part):
         self.means = np.zeros((len(settings), 0, 0))
         self.covariances = np.zeros((len(settings), 0, 0, 0))
 
-    def resized(self, n_classes: int, n: int) -> FilterExperts:
+    def _check(self) -> None:
+        experts, blocks, n = self.means.shape
+        expect(self.settings, experts, 3)
+        expect(self.means, experts, blocks, n)
+        expect(self.covariances, experts, blocks, n if self._is_full(blocks, n) else 1, n)
+
+    @property
+    def n_classes(self) -> int:
+        return max(self.means.shape[1], 2)
+
+    @property
+    def n_columns(self) -> int:
+        return self.means.shape[2]
+
+    @property
+    def n_matrices(self) -> int:
+        return len(self.settings) * self.means.shape[1]
+
+    def _is_full(self, n_blocks: int, n: int) -> bool:
+        return self.always_full or n_blocks * n * n <= FULL_COVARIANCE
+
+    def fresh(self, n: int) -> FilterExperts:
+        return FilterExperts(self.settings.tolist(), self.always_full).resized(n, self.n_classes)
+
+    def step(self, z: Array, row: Row, votes: Records, forecasts: Array) -> None:
+        parts = self.settings, self.means, self.covariances
+        _FORECASTS.checked(*parts, z, row.y, row.weight, forecasts)
+
+    def resized(self, n: int, n_classes: int) -> FilterExperts:
         """Return experts with more classes or columns, which start from the prior."""
         n_blocks = 1 if n_classes == 2 else n_classes
         means = self.coefficients() if n_blocks > 1 else self.means
         n_experts, classes, columns = means.shape
-        full = self.always_full or n_blocks * n * n <= FULL_COVARIANCE
+        full = self._is_full(n_blocks, n)
+        check_memory(
+            n_experts * n_blocks * n * (n if full else 1),
+            f"Kernel experts for {n_classes:,} classes",
+            "Use a smaller budget, or AdaptiveLogisticClassifier.",
+        )
         grown = self.replaced(
             means=np.zeros((n_experts, n_blocks, n)),
             covariances=np.zeros((n_experts, n_blocks, n if full else 1, n)),

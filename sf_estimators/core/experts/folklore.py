@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from ..runtime.compiler import Array, Records, borrowed, compiled
-from ..runtime.saving import Part, record
+from ..runtime.saving import Part, expect, record, require
 from .givens import minimiser, sweep
 from .softmax import softmax
 
@@ -172,6 +172,12 @@ class FolkloreExperts(Part):
             block = np.diag(rest / (rest + 1)) - np.triu(np.outer(1 / rest, rest > 0), 1)
             self.factors[:, :, :-1] = np.kron(block, np.eye(n))
             self.factors[:, range(size), range(size)] *= penalties[:, None]
+
+    def check(self, n_experts: int, n_classes: int, n: int) -> None:
+        size = (n_classes - 1) * n if n_experts else 0
+        require(self.n_classes == n_classes, "the experts and the classes")
+        expect(self.experts, n_experts, dtype=EXPERT)
+        expect(self.factors, n_experts, size, size + 1)
 
     def widened(self, n: int) -> FolkloreExperts:
         wide = FolkloreExperts(self.experts["reach"], self.experts["penalty"], self.n_classes, n)

@@ -10,7 +10,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from ..runtime.compiler import Array, compiled, unsigned
+from ..runtime.compiler import Array, Entry, compiled, unsigned
 
 
 @compiled
@@ -58,6 +58,9 @@ def sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float,
             for k in range(i + one, n):
                 z[k] = z[k] - held_u * factor[i - one, k] - u * factor[i, k]
     return forecast, leverage
+
+
+SWEEP = Entry(sweep)
 
 
 def fresh(penalties: Array, n: int) -> Array:

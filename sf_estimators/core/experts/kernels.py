@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ..runtime.compiler import Array, compiled
+from ..runtime.compiler import Array, Entry, compiled
 
 Kernel: TypeAlias = str | Callable[[Array, Array], Any]
 
@@ -33,6 +33,9 @@ def _matern(smoothness: float, width: float, atoms: Array, z: Array, values: Arr
             values[i] = polynomial * math.exp(-r)
 
 
+_MATERN = Entry(_matern)
+
+
 def similarities(kernel: Kernel, width: float, atoms: Array, z: Array) -> tuple[Array, float]:
     """Return k(atom, z) for each atom, and k(z, z). A callable kernel takes no width."""
     if callable(kernel):
@@ -46,7 +49,7 @@ def similarities(kernel: Kernel, width: float, atoms: Array, z: Array) -> tuple[
     if kernel == "linear":
         return atoms @ z, float(z @ z)
     values = np.empty(len(atoms))
-    _matern(SMOOTHNESS[kernel], width, atoms, z, values)
+    _MATERN.checked(SMOOTHNESS[kernel], width, atoms, z, values)
     return values, 1.0
 
 

@@ -7,10 +7,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..columns.frame import Move
-from ..runtime.compiler import Array, Records, compiled
-from ..runtime.saving import Part
+from ..runtime.compiler import Array, Entry, Records, compiled
+from ..runtime.saving import Part, expect
 from . import givens
 from .givens import sweep
+from .group import Row
 
 INTERCEPT_PENALTY = 1e-6
 
@@ -49,15 +50,40 @@ def ridge_forecasts(
                 factors[e, i, i] = floor + memory * (factors[e, i, i] - floor)
 
 
+_FORECASTS = Entry(ridge_forecasts)
+
+
 class RidgeExperts(Part):
     """One expert for each (memory, penalty), on rows that start with 1."""
 
-    def __init__(self, settings: Sequence[tuple[float, float]]) -> None:
+    n_classes = 0
+
+    def __init__(self, settings: Sequence[Sequence[float]]) -> None:
         self.settings = np.array(settings, dtype=float)
         self.factors = givens.fresh(np.full(len(settings), INTERCEPT_PENALTY), 1)
 
-    def widened(self, n: int) -> RidgeExperts:
+    def _check(self) -> None:
+        expect(self.settings, len(self.factors), 2)
+        expect(self.factors, len(self.settings), self.n_columns, self.n_columns + 1)
+
+    @property
+    def n_columns(self) -> int:
+        return self.factors.shape[1]
+
+    @property
+    def n_matrices(self) -> int:
+        return len(self.settings)
+
+    def fresh(self, n: int) -> RidgeExperts:
+        return RidgeExperts(self.settings.tolist()).resized(n)
+
+    def resized(self, n: int, n_classes: int = 0) -> RidgeExperts:
         return self.replaced(factors=givens.widened(self.factors, self.settings[:, 1], n))
+
+    def step(self, z: Array, row: Row, votes: Records, forecasts: Array) -> None:
+        _, y, weight, centre, mean = row
+        parts = self.settings, self.factors
+        _FORECASTS.checked(*parts, votes, z, centre, mean, y, weight, forecasts)
 
     def names(self) -> list[str]:
         return [

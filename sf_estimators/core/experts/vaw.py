@@ -6,9 +6,8 @@ import math
 
 import numpy as np
 
-from ..mixtures.votes import new_votes
 from ..runtime.compiler import Array, compiled
-from ..runtime.saving import Part
+from ..runtime.saving import Part, expect
 from . import givens
 from .givens import sweep
 
@@ -35,13 +34,18 @@ def vaw_forecasts(
 
 
 class VAWExperts(Part):
-    """One expert for each penalty, with the votes of their clipped mixture."""
+    """One expert for each penalty."""
 
-    def __init__(self, penalties: Array, prior: Array) -> None:
+    def __init__(self, penalties: Array, n: int) -> None:
         self.penalties = penalties
-        self.factors = givens.fresh(penalties, 0)
+        self.factors = givens.fresh(penalties, n)
         self.log_dets = np.zeros(len(penalties))
-        self.votes = new_votes(prior)
+
+    def _check(self) -> None:
+        experts, n, _ = self.factors.shape
+        expect(self.factors, experts, n, n + 1)
+        expect(self.penalties, experts)
+        expect(self.log_dets, experts)
 
     def widened(self, n: int) -> VAWExperts:
         return self.replaced(factors=givens.widened(self.factors, self.penalties, n))

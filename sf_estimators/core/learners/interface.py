@@ -2,22 +2,26 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Iterable
-from typing import Any, Self
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import Part
-from ..runtime.validation import check_class_count, check_coverage, check_width
+from ..runtime.validation import check_class_count, check_width
 from . import intervals
-from .tally import relative_weight
+from .tally import RELATIVE_WEIGHT
 
-LONG_BATCH = 64
+FAST_HAS_NO_PROOF = 'method="fast" runs no certified experts; use method="auto"'
+OVERFLOWED = (
+    "the certified experts were retired, since a feature grew past 1e100 times its first change "
+    "and would overflow"
+)
 
 
-class Learner(Part):
+class Learner(Part, ABC):
     """Predicts rows without changing, and learns rows in order.
 
     Rows are writable, contiguous float64 arrays with NaN for missing values. The adapters check
@@ -28,12 +32,14 @@ class Learner(Part):
     #: A single record, whose `tally` field is a TALLY.
     state: Records
     n_features = 0
-    #: Whether a checked row can still be refused. If so, `ready_for` must come before learning.
+    #: Whether learning runs the user's code, which may raise. If so, take a `checkpoint` first.
     fallible = False
+    #: Stands in for the target of a mere prediction, and has its type.
+    no_target: ClassVar[float] = 0.0
 
-    def _step(self, x: Array, y: Any, weight: float) -> Any:
+    @abstractmethod
+    def _step(self, x: Any, y: Any, weight: float) -> Any:
         """Return the forecast for a row, and learn the row if `weight` is positive."""
-        raise NotImplementedError
 
     def _widened(self, n_features: int) -> Self:
         return self.replaced()
@@ -46,34 +52,30 @@ class Learner(Part):
         return wide
 
     def check_room(self, X: Array) -> None:
-        """Refuse rows that would make the state outgrow its limit."""
+        """Refuse a batch at once, if the state would outgrow its limit on the way."""
 
-    def _may_fail_halfway(self, X: Array) -> bool:
-        return X.ndim == 2 and len(X) > LONG_BATCH  # by being interrupted
+    def checkpoint(self, slots: Indices | None = None) -> Callable[[], Self]:
+        """Return a function that gives the learner as it is now.
 
-    def ready_for(self, X: Array) -> Self:
-        """Return the learner to teach these rows to: a copy, if that could fail halfway."""
-        self.check_room(X)
-        return copy.deepcopy(self) if self._may_fail_halfway(X) else self
+        A sparse learner must be told the `slots` that will be touched.
+        """
+        twin = self.copy()
+        return lambda: twin
 
-    def learn_one(self, x: Array, y: Any, weight: float) -> None:
+    def predict_one(self, x: Any) -> Any:
+        return self._step(x, self.no_target, 0.0)
+
+    def learn_one(self, x: Any, y: Any, weight: float) -> None:
         """Learn a row of positive weight."""
         self._step(x, y, weight)
 
-    def learn(self, X: Array, y: Array | Indices, weights: Array) -> None:
+    def learn(self, X: Any, y: Any, weights: Array) -> None:
         """Learn rows of positive weight."""
         for x, target, weight in zip(X, y.tolist(), weights.tolist(), strict=True):
             self.learn_one(x, target, weight)
 
-    def expert_weights(self) -> dict[str, float]:
-        raise NotImplementedError
-
-    def coefficients(self) -> Array:
-        """Return the intercept and then the coefficients, in the user's units."""
-        raise NotImplementedError
-
-    def regret_bound(self, coef: Array, intercept: Any) -> float:
-        raise NotImplementedError
+    def predict(self, X: Any) -> Array:
+        return np.array([self.predict_one(x) for x in X])
 
     @property
     def rows(self) -> int:
@@ -85,9 +87,11 @@ class Learner(Part):
 
     def relative(self, weight: float) -> float:
         """Return what this weight would count for on the next row."""
-        return relative_weight(self.state[0]["tally"], weight)
+        return RELATIVE_WEIGHT.checked(self.state[0]["tally"], weight)
 
-    def _require_even_weights(self) -> None:
+    def _require_proof(self, obstacle: str | None = None) -> None:
+        if obstacle:
+            raise no_proof(obstacle)
         if self.state["tally"]["uneven"][0]:
             raise no_proof("the rows had unequal weights, which the proof does not cover")
 
@@ -99,16 +103,19 @@ class Regressor(Learner):
         self.state = np.zeros(1, state)
         self.errors: Array = np.zeros(intervals.WINDOW)
 
-    def predict_one(self, x: Array) -> float:
-        return self._step(x, 0.0, 0.0)
-
-    def predict(self, X: Array) -> Array:
-        return np.array([self.predict_one(x) for x in X])
-
     def half_width(self, coverage: float) -> Array:
         """Return the distance from a forecast to either end of its prediction interval."""
-        check_coverage(coverage)
-        return intervals.half_width(self.errors, self.rows, float(coverage))
+        return intervals.half_width(self.errors, self.rows, coverage)
+
+    @abstractmethod
+    def expert_weights(self) -> dict[str, float]: ...
+
+    @abstractmethod
+    def coefficients(self) -> Array:
+        """Return the intercept and then the coefficients, in the user's units."""
+
+    @abstractmethod
+    def regret_bound(self, coef: Array, intercept: Any) -> float: ...
 
     def norm_bound(self, norm: float) -> float:
         """Return the regret bound against every function of at most this RKHS norm."""
@@ -119,24 +126,34 @@ class Classifier(Learner):
     """Classes are numbered from 0. There are at least two, even if fewer labels are known."""
 
     n_labels = 0
+    no_target = 0
 
     @property
     def n_classes(self) -> int:
         return max(self.n_labels, 2)
 
-    def _with_classes(self, n_classes: int) -> Self:
-        raise NotImplementedError
+    @abstractmethod
+    def _with_classes(self, n_classes: int) -> Self: ...
 
+    @abstractmethod
     def _restart_proof(self) -> None:
         """Start the certified experts afresh, and charge the loss so far to the bound."""
-        raise NotImplementedError
+
+    @abstractmethod
+    def expert_weights(self) -> dict[str, float]: ...
+
+    @abstractmethod
+    def coefficients(self) -> Array:
+        """Return each class's intercept and then its coefficients, in the user's units."""
+
+    @abstractmethod
+    def regret_bound(self, coef: Array, intercept: Any) -> float: ...
 
     def with_labels(self, n_labels: int) -> Self:
         """Return a learner for more labels. Once it has learned, follow with `learn_unscored`."""
         check_class_count(n_labels)
         grown = self._with_classes(max(n_labels, 2))
-        grown.n_labels = n_labels
-        grown.state = self.state.copy()
+        grown = grown.replaced(n_labels=n_labels, state=self.state.copy())
         grown.state["tally"]["loss"] = self.cumulative_loss
         return grown
 
@@ -147,11 +164,8 @@ class Classifier(Learner):
         self.state["tally"]["loss"] = loss
         self._restart_proof()
 
-    def predict_one(self, x: Any) -> Array:
-        return self._step(x, 0, 0.0)
-
     def predict(self, X: Any) -> Array:
-        return np.array([self.predict_one(x) for x in X]).reshape(-1, self.n_classes)
+        return super().predict(X).reshape(-1, self.n_classes)
 
     @property
     def cumulative_loss(self) -> float:

@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ..runtime.compiler import Array, Record, compiled
+from ..runtime.validation import check_coverage
 from .tally import count_row
 
 #: The most and the fewest errors that an interval rests on, once there are that many.
@@ -28,11 +29,12 @@ def score_forecast(tally: Record, errors: Array, weight: float, error: float) ->
 
 def half_width(errors: Array, rows: int, coverage: float) -> Array:
     """Return a quantile of the latest errors, along the last axis."""
+    check_coverage(coverage)
     known = rows - 1
     if known <= 0:
         return np.full(errors.shape[:-1], math.inf)
     # Early errors are large, so a young model looks at its latest quarter only.
     count = min(max(known // 4, FEWEST), known, WINDOW)
     latest = errors.take(np.arange(known - count, known) % WINDOW, axis=-1)
-    rank = min(max(round(coverage * (count + 1)), 1), count) - 1
+    rank = min(max(round(float(coverage) * (count + 1)), 1), count) - 1
     return np.partition(latest, rank)[..., rank]

@@ -10,9 +10,9 @@ import math
 import numpy as np
 
 from ..mixtures.clipped import grow_radius, mixing_cost
-from ..mixtures.votes import grid_prior, new_votes
-from ..runtime.compiler import Array, Records, compiled
-from ..runtime.saving import record
+from ..mixtures.votes import VOTE, grid_prior, new_votes
+from ..runtime.compiler import Array, Entry, Records, compiled
+from ..runtime.saving import expect, record
 from . import intervals
 from .interface import Regressor, named_weights
 from .intervals import remember_error
@@ -55,6 +55,9 @@ def run(
         count_row(tally, weights[t], loss)
 
 
+STEP_SIZE, RUN = map(Entry, (_mixed_step_size, run))
+
+
 class MeanRegressor(Regressor):
     """Ignores the rows. Targets have the given `shape`: () for a number, (dim,) for a vector."""
 
@@ -65,28 +68,37 @@ class MeanRegressor(Regressor):
         self.errors = np.zeros((*shape, intervals.WINDOW))
         self.votes = new_votes(grid_prior(np.arange(len(LAMBDAS))))
 
-    def mean(self) -> Array:
-        return _mixed_step_size(self.votes, self.state["mass"][0]) * self.total
+    def _check(self) -> None:
+        expect(self.state, 1, dtype=STATE)
+        expect(self.total, *self.target_shape)
+        expect(self.errors, *self.target_shape, intervals.WINDOW)
+        expect(self.votes, len(LAMBDAS), dtype=VOTE)
 
-    def predict_one(self, x: Array) -> float:
-        return self.mean().tolist()
+    def mean(self) -> Array:
+        return STEP_SIZE.checked(self.votes, self.state["mass"][0]) * self.total
+
+    def _step(self, x: Array, y: float | Array, weight: float) -> float:
+        forecast = self.mean().tolist()
+        if weight > 0:
+            self.learn(x, np.array([y], dtype=float), np.array([weight]))
+        return forecast
 
     def predict(self, X: Array) -> Array:
         return np.full((len(X), *self.target_shape), self.mean())
 
-    def learn_one(self, x: Array, y: float | Array, weight: float) -> None:
-        self.learn(x, np.array([y], dtype=float), np.array([weight]))
-
-    def learn(self, X: Array, y: Array, weights: Array) -> None:  # type: ignore[override]
+    def learn(self, X: Array, y: Array, weights: Array) -> None:
         errors, total = self.errors.reshape(-1, intervals.WINDOW), self.total.reshape(-1)
-        run(self.state, errors, self.votes, total, y.reshape(-1, len(total)), weights)
+        RUN.checked(self.state, errors, self.votes, total, y.reshape(-1, len(total)), weights)
 
     def expert_weights(self) -> dict[str, float]:
         return named_weights((f"mean(lambda={x:.0f})" for x in LAMBDAS), self.votes["weight"])
 
+    def coefficients(self) -> Array:
+        return np.append(self.mean(), np.zeros(self.n_features))
+
     @np.errstate(over="ignore")
     def regret_bound(self, coef: Array, intercept: Array) -> float:
-        self._require_even_weights()
+        self._require_proof()
         if coef.any():
             return math.inf
         constant = np.broadcast_to(intercept, self.target_shape)

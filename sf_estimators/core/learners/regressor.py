@@ -1,209 +1,246 @@
-"""Adaptive VAW as it runs by default: practical and certified experts, mixed under the guard."""
+"""Adaptive VAW and A-KAAR as they run by default: practical and certified experts, under the guard.
+
+A row goes through `open_row`, then through each group of experts, then through `close_row`.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
-from functools import cache
-from typing import Self
+from collections.abc import Sequence
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from ..columns.axis import ANCHOR, anchor_row, extended, to_coordinates, to_user_units
-from ..columns.frame import COLUMN, RANGE, Frame, Move, fit_columns, watch_row
+from ..columns.frame import COLUMN, RANGE, clipped_coordinates, fit_columns, watch_row
 from ..columns.gate import screen_row, widen_gate
+from ..columns.warm_up import WARM_UP
+from ..experts.group import Group, Row
 from ..experts.ridge import RidgeExperts, ridge_forecasts
 from ..experts.vaw import VAWExperts, vaw_forecasts
 from ..mixtures.guard import GUARD, guarded_cost, guarded_forecast
-from ..mixtures.votes import new_votes
-from ..runtime.compiler import Array, Records, borrowed, compiled, entry_point
-from ..runtime.saving import record
-from .interface import Regressor, named_weights
-from .intervals import score_forecast
+from ..mixtures.votes import VOTE, new_votes
+from ..runtime.compiler import Array, Entry, Records, borrowed, compiled
+from ..runtime.saving import expect, record
+from .interface import FAST_HAS_NO_PROOF, OVERFLOWED, Regressor, named_weights
+from .intervals import WINDOW, score_forecast
+from .panel import Panel
 from .tally import TALLY, relative_weight
-from .warm_up import FAST_HAS_NO_PROOF, FramedLearner
 
-#: The practical experts, as (memory, penalty).
-DRIFTING = ((1.0, 2.0), (0.998, 2.0**-6), (0.97, 1.0), (0.6, 4.0))
-STATIONARY = ((1.0, 2.0**-5), (1.0, 2.0), (1.0, 2.0**5))
-CERTIFIED_PENALTIES = (2.0**-20, 2.0**-4, 2.0**4)
+CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 #: The target's place in the frame, and its weighted mean measured from the centre.
 TARGET = record(column=COLUMN, mean=float, mass=float)
 STATE = record(tally=TALLY, target=TARGET, guard=GUARD, retired=np.int64)
 
-NO_FORECASTS = np.zeros(0)
+
+class Parts(NamedTuple):
+    """The arrays that compiled code works on."""
+
+    state: Records
+    errors: Array
+    columns: Records
+    settings: Array
+    practical: Array
+    votes: Records
+    anchors: Records
+    certified: Array
+    log_dets: Array
+    safe_votes: Records
 
 
 @compiled
-def practical_row(
-    state: Records, columns: Records, x: Array, y: float, weight: float, z: Array
+def open_row(
+    parts: Parts, x: Array, y: float, weight: float, z: Array, forecasts: Array
 ) -> tuple[float, float, float]:
-    """Fill `z` for the practical experts; return their row weight, target centre and mean."""
-    target = state[0].target
-    usable = screen_row(columns, target.column, x, y, z)
-    centre = target.column.axis.centre
-    w = relative_weight(state[0].tally, weight) if usable else 0.0
-    return w, (y if math.isnan(centre) else centre), target.mean
+    """Fill `z`, and step the linear experts. Return the rest of a `Row`: weight, centre, mean."""
+    own = borrowed(parts)
+    target = own.state[0].target
+    usable = screen_row(own.columns, target.column, x, y, z)
+    gated = relative_weight(own.state[0].tally, weight) if usable else 0.0
+    centre = y if math.isnan(target.column.axis.centre) else target.column.axis.centre
+    mean = target.mean
+    ridge_forecasts(own.settings, own.practical, own.votes, z, centre, mean, y, gated, forecasts)
+    return gated, centre, mean
 
 
 @compiled
-def step(parts: tuple, extra: Array, x: Array, y: float, weight: float) -> tuple[float, bool]:
-    """Forecast a row, and learn it if `weight` is positive.
+def close_row(
+    parts: Parts, x: Array, weight: float, row: Row, forecasts: Array
+) -> tuple[float, bool]:
+    """Step the certified experts, whose forecasts come last, and mix.
 
-    Forecasts are ordered as `votes` is: practical, then `extra` ones, then certified.
-    Also returns whether the frame is due for a review.
+    Returns the forecast, and whether the panel is due to be tended.
     """
-    state, errors, columns, settings, practical, votes = borrowed(parts[:6])
-    anchors, certified, log_dets, safe_votes = borrowed(parts[6:])
-    tally, target, guard = state[0].tally, state[0].target, state[0].guard
-    z, forecasts = np.empty(len(x) + 1), np.empty(len(votes))
-    first_certified = len(votes) - len(certified)
+    own = borrowed(parts)
+    z, y, gated, centre, mean = row
+    state = own.state[0]
+    tally, target, guard = state.tally, state.target, state.guard
+    w, certified = relative_weight(tally, weight), forecasts[len(own.votes) - len(own.certified) :]
 
-    w = relative_weight(tally, weight)
-    gated, centre, mean = practical_row(state, columns, x, y, weight, z)
-    ridge_forecasts(settings, practical, votes, z, centre, mean, y, gated, forecasts)
-    for e in range(len(extra)):
-        forecasts[2 * len(practical) + e] = extra[e]
-
-    proven = len(certified) > 0 and not state[0].retired and anchor_row(anchors, x, z, w)
+    proven = len(certified) > 0 and not state.retired and anchor_row(own.anchors, x, z, w)
     if proven:
         origin = guard.origin if tally.rows else y
-        vaw_forecasts(certified, log_dets, z, origin, y, w, forecasts[first_certified:])
+        vaw_forecasts(own.certified, own.log_dets, z, origin, y, w, certified)
     else:
-        for e in range(first_certified, len(votes)):
-            forecasts[e] = centre + mean
+        for e in range(len(certified)):
+            certified[e] = centre + mean
     enforce = proven and not tally.uneven
-    played = guarded_forecast(guard, votes, safe_votes, forecasts, y, w, gated, enforce)
+    played = guarded_forecast(guard, own.votes, own.safe_votes, forecasts, y, w, gated, enforce)
     if weight == 0:
         return played, False
 
-    state[0].retired = not proven
+    state.retired = not proven
     if gated > 0:
         target.mass += gated
         target.mean += gated / target.mass * (y - centre - mean)
-    widen_gate(columns, target.column, x, y)
-    due = watch_row(columns, x, tally.rows)
-    score_forecast(tally, errors, weight, played - y)
+    widen_gate(own.columns, target.column, x, y)
+    due = watch_row(own.columns, x, tally.rows)
+    score_forecast(tally, own.errors, weight, played - y)
     return played, due
 
 
 @compiled
-def run(parts: tuple, X: Array, y: Array, weights: Array, forecasts: Array) -> int:
-    """Step through rows until the frame is due for a review; return how many were done."""
-    (X,) = borrowed((X,))
-    extra = X[0, :0]
+def step(parts: Parts, x: Array, y: float, weight: float) -> tuple[float, bool]:
+    """Take a row through a learner that has no groups."""
+    z, forecasts = np.empty(len(x) + 1), np.empty(len(parts.votes))
+    gated, centre, mean = open_row(parts, x, y, weight, z, forecasts)
+    return close_row(parts, x, weight, Row(z, y, gated, centre, mean), forecasts)
+
+
+@compiled
+def run(parts: Parts, X: Array, y: Array, weights: Array, forecasts: Array) -> int:
+    """Step through rows until the panel is due; return the last one's index, or else len(X)."""
+    own, (X,) = borrowed(parts), borrowed((X,))
     for t in range(len(X)):
-        forecasts[t], due = step(parts, extra, X[t], y[t], weights[t])
+        forecasts[t], due = step(own, X[t], y[t], weights[t])
         if due:
-            return t + 1
+            return t
     return len(X)
 
 
-@cache
-def _direct_step() -> Callable[..., tuple[float, bool]]:
-    parts = LinearRegressor(True, True, None)._parts
-    return entry_point(step, parts, NO_FORECASTS, NO_FORECASTS, 0.0, 0.0)
+OPEN, CLOSE, STEP, RUN = map(Entry, (open_row, close_row, step, run))
 
 
-def _certified_experts(penalties: Sequence[float]) -> VAWExperts:
-    return VAWExperts(np.array(penalties), np.ones(len(penalties))).widened(1)
+class MixedRegressor(Regressor):
+    _derived = ("_parts", "fallible")
 
-
-class LinearRegressor(FramedLearner, Regressor):
-    _derived = ("_parts",)
-
-    def __init__(self, certify: bool, drift: bool, alpha: float | None, n_extra: int = 0) -> None:
-        Regressor.__init__(self, STATE)
+    def __init__(self, linear: RidgeExperts, groups: Sequence[Group], certify: bool) -> None:
+        super().__init__(STATE)
         self.state["target"]["column"]["axis"]["centre"] = math.nan
-        self.frame = Frame()
-        settings = [*(DRIFTING if drift else STATIONARY), *([(1.0, alpha)] if alpha else [])]
-        self.practical = RidgeExperts(settings)
+        self.panel = Panel(linear, groups)
         self.anchors: Records = np.zeros(0, ANCHOR)
-        self.certified = _certified_experts(CERTIFIED_PENALTIES if certify else ())
-        self.unproven = None if certify else FAST_HAS_NO_PROOF
-        self.votes = new_votes(np.ones(2 * len(settings) + n_extra + len(self.certified.votes)))
+        self.certified = VAWExperts(CERTIFIED_PENALTIES[: None if certify else 0], 1)
+        self.safe_votes = new_votes(np.ones(len(self.certified.penalties)))
+        self.votes = new_votes(np.ones(len(self.panel.names()) + len(self.safe_votes)))
         self._derive()
 
+    def _check(self) -> None:
+        n, n_certified = self.n_features, len(self.certified.penalties)
+        self.panel.check(n, 0)
+        expect(self.state, 1, dtype=STATE)
+        expect(self.errors, WINDOW)
+        expect(self.anchors, n, dtype=ANCHOR)
+        expect(self.certified.factors, n_certified, n + 1, n + 2)
+        expect(self.safe_votes, n_certified, dtype=VOTE)
+        expect(self.votes, len(self.panel.names()) + n_certified, dtype=VOTE)
+
     def _derive(self) -> None:
-        practical, certified = self.practical, self.certified
-        self._parts = (
+        self.fallible = any(group.fallible for group in self.panel.groups)
+        self._parts = Parts(
             self.state,
             self.errors,
-            self.frame.columns,
-            practical.settings,
-            practical.factors,
+            self.panel.columns,
+            self.panel.linear.settings,
+            self.panel.linear.factors,
             self.votes,
             self.anchors,
-            certified.factors,
-            certified.log_dets,
-            certified.votes,
+            self.certified.factors,
+            self.certified.log_dets,
+            self.safe_votes,
         )
 
-    def _step(
-        self, x: Array, y: float, weight: float, extra: Array = NO_FORECASTS
-    ) -> tuple[float, bool]:
-        return _direct_step()(self._parts, extra, x, y, weight)
-
-    def _run(self, X: Array, y: Array, weights: Array) -> int:
-        return run(self._parts, X, y, weights, np.empty(len(X)))
+    def _play(self, x: Array, y: float, weight: float) -> tuple[float, bool]:
+        if not self.panel.groups:
+            return STEP.direct(self._parts, x, y, weight)
+        if weight > 0:
+            self.check_room(x)
+        z, forecasts = np.empty(len(x) + 1), np.zeros(len(self.votes))
+        row = Row(z, y, *OPEN.direct(self._parts, x, y, weight, z, forecasts))
+        self.panel.step_groups(row, self.votes, forecasts)
+        return CLOSE.direct(self._parts, x, weight, row, forecasts)
 
     def predict_one(self, x: Array) -> float:
-        return self._step(x, 0.0, 0.0)[0]
+        return self._play(x, 0.0, 0.0)[0]
 
-    def predict(self, X: Array) -> Array:
-        forecasts, zeros = np.empty(len(X)), np.zeros(len(X))
-        run(self._parts, X, zeros, zeros, forecasts)
-        return forecasts
+    def _step(self, x: Array, y: float, weight: float) -> float:
+        played, due = self._play(x, y, weight)
+        if due:
+            self._tend(x, y, weight)
+        return played
 
-    def _widened(self, n_features: int) -> Self:
-        return self.replaced(
-            frame=self.frame.widened(n_features, self.rows > 0),
-            practical=self.practical.widened(n_features + 1),
-            anchors=extended(self.anchors, n_features, self.rows > 0),
-            certified=self.certified.widened(n_features + 1),
+    def _tend(self, x: Array, y: float, weight: float) -> None:
+        rows = self.panel.tend(x, y, weight, self.rows)
+        if rows is not None:
+            self._replay(rows[:, 2:], rows[:, 0], rows[:, 1])
+
+    def _replay(self, X: Array, y: Array, weights: Array) -> None:
+        """Teach the first rows to fresh practical experts. The mixing weights carry on."""
+        understudy = MixedRegressor(self.panel.linear, self.panel.groups, certify=False)
+        understudy.state["target"]["column"] = column = fit_columns(y[:, None])
+        understudy.panel = self.panel.restarted(
+            X, clipped_coordinates(column, y[:, None]), self.rows
         )
+        understudy._derive()
+        for row in zip(X, y.tolist(), weights.tolist(), strict=True):
+            understudy._play(*row)
 
-    def _understudy(self, columns: Records, X: Array, y: Array) -> Self:
-        state = np.zeros(1, STATE)
-        state["target"]["column"] = fit_columns(y[:, None])
-        return self.replaced(
-            state=state,
-            errors=np.zeros_like(self.errors),
-            frame=self.frame.replaced(columns=columns),
-            practical=RidgeExperts(self.practical.settings.tolist()).widened(self.n_features + 1),
-            certified=_certified_experts(()),
-            votes=new_votes(np.ones(len(self.votes) - len(self.certified.votes))),
-        )
-
-    def _adopt(self, understudy: Self) -> None:
         self.state["target"] = target = understudy.state["target"]
         # One wild target among the first would otherwise dull the fast mixture for long.
         scale, fast = target["column"]["axis"]["scale"][0], self.state["guard"]["fast"]
         if 0 < scale < fast["spread"][0] / RANGE:
             fast["spread"] = scale
-        self.frame, self.practical = understudy.frame, understudy.practical
+        self.panel = understudy.panel
         self._derive()
 
-    def _follow(self, move: Move) -> None:
-        self.practical.follow(move)
+    def learn(self, X: Array, y: Array, weights: Array) -> None:
+        t = len(X) if self.panel.groups else max(WARM_UP - self.rows, 0)
+        super().learn(X[:t], y[:t], weights[:t])
+        while t < len(X):
+            t += RUN.checked(self._parts, X[t:], y[t:], weights[t:], np.empty(len(X) - t)) + 1
+            if t <= len(X):
+                self._tend(X[t - 1], y[t - 1], weights[t - 1])
 
-    def _expert_names(self) -> list[str]:
-        return self.practical.names()
+    def predict(self, X: Array) -> Array:
+        if self.panel.groups:
+            return super().predict(X)
+        forecasts, zeros = np.empty(len(X)), np.zeros(len(X))
+        RUN.checked(self._parts, X, zeros, zeros, forecasts)
+        return forecasts
+
+    def check_room(self, X: Array) -> None:
+        self.panel.check_room(X)
+
+    def _widened(self, n_features: int) -> Self:
+        return self.replaced(
+            panel=self.panel.resized(n_features, 0, self.rows > 0),
+            anchors=extended(self.anchors, n_features, self.rows > 0),
+            certified=self.certified.widened(n_features + 1),
+        )
 
     def expert_weights(self) -> dict[str, float]:
-        return named_weights(self._expert_names() + self.certified.names(), self.votes["weight"])
+        return named_weights(self.panel.names() + self.certified.names(), self.votes["weight"])
 
     def coefficients(self) -> Array:
         if self.rows == 0:
             return np.zeros(self.n_features + 1)
         state, weights = self.state[0], self.votes["weight"]
-        paired = weights[: 2 * len(self.practical.factors)].reshape(-1, 2).sum(axis=1)
-        theta = paired @ self.practical.coefficients()
+        paired = weights[: 2 * len(self.panel.linear.factors)].reshape(-1, 2).sum(axis=1)
+        theta = paired @ self.panel.linear.coefficients()
         theta[0] += paired.sum() * state["target"]["column"]["axis"]["centre"]
-        total, mass = to_user_units(self.frame.columns["axis"], theta), paired.sum()
+        total, mass = to_user_units(self.panel.columns["axis"], theta), paired.sum()
         if not state["retired"]:
-            certified = weights[len(weights) - len(self.certified.votes) :]
+            certified = weights[len(weights) - len(self.safe_votes) :]
             theta = self.certified.mean_coefficients(certified)
             theta[0] += certified.sum() * state["guard"]["origin"]
             total, mass = total + to_user_units(self.anchors["axis"], theta), mass + certified.sum()
@@ -211,10 +248,11 @@ class LinearRegressor(FramedLearner, Regressor):
 
     @np.errstate(over="ignore", invalid="ignore")
     def regret_bound(self, coef: Array, intercept: float) -> float:
-        self._require_proof()
+        retired = OVERFLOWED if self.state["retired"][0] else None
+        self._require_proof(retired if len(self.safe_votes) else FAST_HAS_NO_PROOF)
         if self.rows == 0:
             return 0.0
         guard = self.state[0]["guard"]
         theta = to_coordinates(self.anchors["axis"], coef, intercept - guard["origin"])
         bounds = self.certified.bounds(math.hypot(*theta), guard["radius"])
-        return float((bounds + guarded_cost(guard, self.certified.votes)).min())
+        return float((bounds + guarded_cost(guard, self.safe_votes)).min())

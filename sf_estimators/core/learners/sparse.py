@@ -8,14 +8,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from functools import cache
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 import numpy as np
 
 from ..experts.softmax import softmax
-from ..runtime.compiler import Array, Indices, borrowed, compiled, entry_point
-from ..runtime.saving import record
+from ..runtime.compiler import Array, Entry, Indices, borrowed, compiled
+from ..runtime.saving import expect, record
 from ..runtime.validation import check_memory
 from .interface import Classifier
 from .tally import TALLY, count_row, relative_weight
@@ -142,12 +141,7 @@ def _weights(sizes: Array, cells: Array, theta: Array) -> None:
             theta[fixed + c, j] = bet / sizes[j]
 
 
-@cache
-def _direct_step() -> Callable[..., None]:
-    slots, values = np.zeros(0, np.int64), np.zeros(0)
-    return entry_point(
-        step, SparseClassifier(False)._parts(), False, (slots, values), 0, 0.0, values
-    )
+STEP, RUN, WEIGHTS = map(Entry, (step, run, _weights))
 
 
 class SparseClassifier(Classifier):
@@ -160,6 +154,15 @@ class SparseClassifier(Classifier):
         self.cells = np.zeros((1, 1, 3))
         #: The `_ledger` when the proof last started, or None if that was at the outset.
         self.baseline: Array | None = None
+
+    def _check(self) -> None:
+        expect(self.state, 1, dtype=STATE)
+        expect(self.sizes, self.n_features + 1)
+        expect(self.cells, len(self.sizes), 1 if self.n_classes == 2 else self.n_classes, 3)
+        if self.baseline is not None:
+            expect(
+                self.baseline, 2, min(self.baseline.shape[1], len(self.sizes)), self.cells.shape[1]
+            )
 
     def _resized(self, n_slots: int, n_classes: int) -> Self:
         shape = (n_slots, 1 if n_classes == 2 else n_classes, 3)
@@ -180,12 +183,17 @@ class SparseClassifier(Classifier):
             return self
         return self._resized(n_features + n_features // 2 + 1, self.n_classes)
 
-    def reserve(self, n_features: int) -> None:
-        """As `widened`, but in place."""
-        vars(self).update(vars(self.widened(n_features)))
+    def checkpoint(self, slots: Indices | None = None) -> Callable[[], Self]:
+        # The state is too large to copy, so only the slots that these rows touch are kept.
+        twin = self.replaced(state=self.state.copy())
+        slots = np.arange(len(self.sizes)) if slots is None else slots[slots < len(self.sizes)]
+        sizes, cells = self.sizes[slots], self.cells[slots]
 
-    def _may_fail_halfway(self, X: Any) -> bool:
-        return False  # an interrupt falls between rows, and the state is too large to copy
+        def restore() -> Any:
+            twin.sizes[slots], twin.cells[slots] = sizes, cells
+            return twin
+
+        return restore
 
     def _with_classes(self, n_classes: int) -> Self:
         return self._resized(len(self.sizes), n_classes)
@@ -197,27 +205,30 @@ class SparseClassifier(Classifier):
     def _parts(self) -> tuple:
         return self.state, self.sizes, self.cells
 
-    def _step(self, x: Row, y: int, weight: float) -> Array:  # type: ignore[override]
+    def _step(self, x: Row, y: int, weight: float) -> Array:
         scores = np.empty(self.n_classes)
-        _direct_step()(self._parts(), self.hinge, x, y, weight, scores)
+        STEP.direct(self._parts(), self.hinge, x, y, weight, scores)
         return scores
 
     def _run(self, X: csr_array, y: Indices, weights: Array) -> Array:
         scores = np.empty((len(y), self.n_classes))
         matrix = X.indptr.astype(np.int64), X.indices.astype(np.int64), X.data
-        run(self._parts(), self.hinge, matrix, y, weights, scores)
+        RUN.checked(self._parts(), self.hinge, matrix, y, weights, scores)
         return scores
 
-    def learn(self, X: csr_array, y: Indices, weights: Array) -> None:  # type: ignore[override]
+    def learn(self, X: csr_array, y: Indices, weights: Array) -> None:
         self._run(X, y, weights)
 
     def predict(self, X: csr_array) -> Array:
         return self._run(X, np.zeros(X.shape[0], np.int64), np.zeros(X.shape[0]))
 
+    def expert_weights(self) -> dict[str, float]:
+        raise AttributeError("The sparse learner is no mixture, and has no expert weights.")
+
     def coefficients(self) -> Array:
         """Return a row for each class, and a column for each slot."""
         theta = np.zeros((self.n_classes, len(self.sizes)))
-        _weights(self.sizes, self.cells, theta)
+        WEIGHTS.checked(self.sizes, self.cells, theta)
         return theta
 
     def _ledger(self) -> Array:
@@ -227,7 +238,7 @@ class SparseClassifier(Classifier):
     @np.errstate(over="ignore", invalid="ignore")
     def regret_bound(self, coef: Array, intercept: Array) -> float:
         """Return the regret on the losses' tangents, which convexity makes an upper bound."""
-        self._require_even_weights()
+        self._require_proof()
         if self.n_labels < 2:
             return 0.0
         theta = self._centred(np.column_stack([intercept, coef]))

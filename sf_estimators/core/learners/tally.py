@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..runtime.compiler import Record, compiled
+from ..runtime.compiler import Entry, Record, compiled
 from ..runtime.saving import record
 
 TALLY = record(rows=np.int64, mean_weight=float, uneven=np.int64, loss=float)
@@ -26,3 +26,6 @@ def count_row(tally: Record, weight: float, loss: float) -> None:
     tally.rows += 1
     tally.mean_weight += (weight - tally.mean_weight) / tally.rows
     tally.loss += loss
+
+
+RELATIVE_WEIGHT = Entry(relative_weight)

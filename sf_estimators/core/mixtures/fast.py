@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..columns.axis import HUGE
+from ..columns.axis import HUGE, NUDGE
 from ..runtime.compiler import Array, Record, Records, compiled
 from ..runtime.saving import record
 from .votes import reweigh
@@ -16,7 +16,7 @@ MEMORY = 0.998
 #: One row counts for at most this many typical squared errors.
 CAP = 50.0
 #: An expert this far behind has weight 0, and is not evaluated for a mere prediction.
-CUTOFF = 16.137
+CUTOFF = 16 + 10 * NUDGE
 
 #: The range of the targets, and the mixture's typical error.
 FAST = record(low=float, high=float, spread=float, rows=np.int64)

@@ -16,9 +16,9 @@ from ..experts.folklore import FolkloreExperts, folklore_step, workspace
 from ..learners.interface import Classifier, named_weights
 from ..learners.tally import TALLY, count_row, relative_weight
 from ..mixtures.bayes import bayes_mean, score_bayes
-from ..mixtures.votes import grid_prior, new_votes
-from ..runtime.compiler import Array, Records, compiled
-from ..runtime.saving import record
+from ..mixtures.votes import VOTE, grid_prior, new_votes
+from ..runtime.compiler import Array, Entry, Records, compiled
+from ..runtime.saving import expect, record
 from ..runtime.validation import check_memory
 
 #: The grid of U, times the norm of the first non-zero row.
@@ -54,6 +54,9 @@ def step(
         count_row(tally, weight, -math.log(p[y]))
 
 
+STEP = Entry(step)
+
+
 def _experts(reaches: Array, n_classes: int, n_features: int) -> FolkloreExperts:
     # The penalty is X / U, where the reach is U X.
     return FolkloreExperts(reaches, reaches / NORMS**2, n_classes, n_features)
@@ -73,6 +76,12 @@ class PaperClassifier(Classifier):
         #: For each expert, the sum of the penalties of its finished runs.
         self.spent = np.zeros(len(NORMS))
         self.largest = 0.0
+
+    def _check(self) -> None:
+        self.bank.check(len(NORMS), self.n_classes, self.n_features)
+        expect(self.state, 1, dtype=STATE)
+        expect(self.votes, len(NORMS), dtype=VOTE)
+        expect(self.spent, len(NORMS))
 
     @staticmethod
     def _check_size(n_classes: int, n_features: int) -> None:
@@ -119,7 +128,7 @@ class PaperClassifier(Classifier):
                 self.spent += before * (after != before)
             self.bank, self.unit, self.largest = bank, unit, max(self.largest, size)
         z, p = x / (norm or 1.0) * size, np.empty(self.n_classes)
-        step(self.state, bank.experts, bank.factors, self.votes, z, y, weight, p)
+        STEP.checked(self.state, bank.experts, bank.factors, self.votes, z, y, weight, p)
         return p
 
     def expert_weights(self) -> dict[str, float]:
@@ -132,7 +141,7 @@ class PaperClassifier(Classifier):
 
     @np.errstate(over="ignore", invalid="ignore")
     def regret_bound(self, coef: Array, intercept: Array) -> float:
-        self._require_even_weights()
+        self._require_proof()
         if self.n_labels < 2:
             return 0.0
         if np.ptp(self._centred(intercept)):

@@ -8,37 +8,44 @@ from typing import Self
 import numpy as np
 
 from ..columns.axis import raw_row
-from ..experts.dictionary import Dictionary
+from ..experts.dictionary import Dictionary, check_room
 from ..experts.kernels import Kernel, width_of
 from ..learners.interface import no_proof
 from ..runtime.compiler import Array
+from ..runtime.saving import expect
 from ..runtime.validation import check_norm
 from .regressor import PaperRegressor
 
 
 class PaperKernelRegressor(PaperRegressor):
-    fallible = True
-
     def __init__(
         self, alpha: float | None, kernel: Kernel, gamma: float | None, budget: int | None
     ) -> None:
         super().__init__(alpha)
-        self.gamma = gamma
+        self.gamma, self.fallible = gamma, callable(kernel)
         self.dictionary = Dictionary(kernel, width_of(gamma or 1.0), budget, 0)
         self.experts = self.experts.widened(self.dictionary.capacity)
         #: Projecting f on the dictionary has added at most |f| * cost[0] + |f|^2 * cost[1].
         self.projection_cost = np.zeros(2)
 
+    def _check(self) -> None:
+        super()._check()
+        expect(self.dictionary.atoms, self.dictionary.capacity, self.n_features)
+        expect(self.projection_cost, 2)
+
+    def _n_columns(self) -> int:
+        return self.dictionary.capacity
+
     def _widened(self, n_features: int) -> Self:
         return self.replaced(dictionary=self.dictionary.widened(n_features))
 
     def check_room(self, X: Array) -> None:
-        self.dictionary.check_room(np.atleast_2d(X), 1 + len(self.experts.penalties))
-
-    def _may_fail_halfway(self, X: Array) -> bool:
-        return callable(self.dictionary.kernel) or super()._may_fail_halfway(X)
+        n_matrices = 1 + len(self.votes)
+        check_room(lambda rows: n_matrices * self.dictionary.size_after(rows) ** 2, X)
 
     def _step(self, x: Array, y: float, weight: float) -> float:
+        if weight > 0:
+            self.check_room(x)
         x, dictionary = raw_row(x)[0], self.dictionary
         if self.gamma is None and x.any():
             # The first non-zero row fixes d. Until then all rows are equal, under any width.

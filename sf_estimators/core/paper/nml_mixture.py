@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..columns.axis import HUGE
-from ..runtime.saving import Saved
+from ..runtime.locking import reads, writes
+from ..runtime.saving import Saved, expect
 from ..runtime.validation import check_finite, check_integer, check_positive
 from .nml_integrals import TAIL, log_g, log_sum, minimax_regret
 
@@ -43,6 +44,12 @@ class NMLMixture(Saved):
         # The scores at g = 1; the volume is Z (2 pi sigma^2 / T)^(dim / 2).
         self._offsets = self.dim / 2 * np.log(horizons / (2 * np.pi * self.sigma**2)) - self._bounds
 
+    def _check(self) -> None:
+        expect(self._mean, self.dim)
+        for array in (self._radii, self._horizons, self._scores, self._bounds, self._offsets):
+            expect(array, len(self._radii))
+
+    @reads
     def log_density(self, y: ArrayLike) -> float:
         """Return the log of the density forecast for the next observation. Changes nothing.
 
@@ -57,6 +64,7 @@ class NMLMixture(Saved):
         """
         return self._step(y)[0]
 
+    @writes
     def update(self, y: ArrayLike) -> None:
         """Add ``-log_density(y)`` to `cumulative_loss`, then learn from `y`.
 
@@ -69,6 +77,7 @@ class NMLMixture(Saved):
         self.cumulative_loss -= log_density
         self.n_rows += 1
 
+    @reads
     def regret_bound(self, norm: float) -> float:
         """Bound `cumulative_loss` minus the log loss of N(theta, sigma^2 I) on the same rows.
 

@@ -10,12 +10,12 @@ import numpy as np
 from ..columns.axis import HUGE, raw_row
 from ..experts.vaw import VAWExperts, vaw_forecasts
 from ..learners.interface import Regressor, named_weights, no_proof
-from ..learners.intervals import score_forecast
+from ..learners.intervals import WINDOW, score_forecast
 from ..learners.tally import TALLY, relative_weight
 from ..mixtures.clipped import clipped_mean, mixing_cost, score_clipped
-from ..mixtures.votes import grid_prior
-from ..runtime.compiler import Array, Records, compiled
-from ..runtime.saving import record
+from ..mixtures.votes import VOTE, grid_prior, new_votes
+from ..runtime.compiler import Array, Entry, Records, compiled
+from ..runtime.saving import expect, record, require
 from ..runtime.validation import check_norm
 
 #: The grid of alpha, as powers of 2.
@@ -47,38 +47,50 @@ def step(
     return played
 
 
+STEP = Entry(step)
+
+
 class PaperRegressor(Regressor):
     def __init__(self, alpha: float | None) -> None:
         super().__init__(STATE)
         alphas = np.array([alpha], dtype=float) if alpha else 2.0**EXPONENTS
         prior = np.ones(1) if alpha else grid_prior(np.abs(EXPONENTS) / 2)
-        self.experts = VAWExperts(alphas, prior)
+        self.experts = VAWExperts(alphas, 0)
+        self.votes = new_votes(prior)
         #: The norm of the first non-zero row. Rows are divided by it, in place of the penalties.
         self.unit = 0.0
         self.restarted = False
+
+    def _check(self) -> None:
+        expect(self.state, 1, dtype=STATE)
+        expect(self.errors, WINDOW)
+        expect(self.votes, len(self.experts.penalties), dtype=VOTE)
+        require(self.experts.factors.shape[1] == self._n_columns(), "the experts and the rows")
+
+    def _n_columns(self) -> int:
+        return self.n_features
 
     def _widened(self, n_features: int) -> Self:
         return self.replaced(experts=self.experts.widened(n_features))
 
     def _step(self, x: Array, y: float, weight: float) -> float:
         x, norm = raw_row(x)
-        experts, unit = self.experts, self.unit or norm
+        experts, votes, unit = self.experts, self.votes, self.unit or norm
         overflows = norm > HUGE * unit
         if overflows:
-            fresh = VAWExperts(experts.penalties, np.exp(-experts.votes["surprise"]))
-            experts, unit = fresh.widened(experts.factors.shape[1]), norm
+            experts = VAWExperts(experts.penalties, experts.factors.shape[1])
+            votes, unit = new_votes(np.exp(-votes["surprise"])), norm
         if weight > 0:
-            self.experts, self.unit, self.restarted = experts, unit, self.restarted or overflows
-        z = x / (unit or 1.0)
-        return step(
-            self.state, self.errors, experts.factors, experts.log_dets, experts.votes, z, y, weight
-        )
+            self.experts, self.votes, self.unit = experts, votes, unit
+            self.restarted |= overflows
+        parts = self.state, self.errors, experts.factors, experts.log_dets, votes
+        return STEP.checked(*parts, x / (unit or 1.0), y, weight)
 
     def expert_weights(self) -> dict[str, float]:
-        return named_weights(self.experts.names(), self.experts.votes["weight"])
+        return named_weights(self.experts.names(), self.votes["weight"])
 
     def coefficients(self) -> Array:
-        theta = self.experts.mean_coefficients(self.experts.votes["weight"])
+        theta = self.experts.mean_coefficients(self.votes["weight"])
         return np.concatenate([[0.0], theta / (self.unit or 1.0)])
 
     def regret_bound(self, coef: Array, intercept: float) -> float:
@@ -87,12 +99,12 @@ class PaperRegressor(Regressor):
 
     def norm_bound(self, norm: float) -> float:
         check_norm(norm)
-        self._require_even_weights()
+        self._require_proof()
         if self.restarted:
             raise no_proof(
                 "the experts were retired and restarted, since a row grew past 1e100 times the "
                 "first one and would overflow"
             )
-        radius, votes = float(self.state["radius"][0]), self.experts.votes
+        radius, votes = float(self.state["radius"][0]), self.votes
         bounds = self.experts.bounds(float(norm) * self.unit, radius)
         return float((bounds + mixing_cost(votes, radius)).min() if len(votes) > 1 else bounds[0])

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
+import contextlib
 import zlib
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
+from functools import cache
+from importlib import resources
+from importlib.resources.abc import Traversable
 from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
-from numba.extending import intrinsic
+from numba.extending import intrinsic, is_jitted, overload
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
@@ -18,6 +21,7 @@ Indices: TypeAlias = NDArray[np.int64]
 Record: TypeAlias = Any
 Records: TypeAlias = NDArray[Any]
 
+Arrays = TypeVar("Arrays", bound=tuple)
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 #: Loop bounds of this type spare the check for negative indices, so the loop vectorises.
@@ -30,31 +34,96 @@ _OPTIONS: dict[str, Any] = {
     "fastmath": {"contract"},
     "no_cfunc_wrapper": True,
 }
-_SOURCES = sorted(Path(__file__).parents[1].rglob("*.py"))
-_DIGEST = f"{zlib.crc32(b''.join(path.read_bytes() for path in _SOURCES)):08x}"
+
+if not is_jitted(numba.njit(lambda: None)):
+    raise ImportError("sf_estimators runs compiled code only. Unset NUMBA_DISABLE_JIT to use it.")
 
 
 def compiled(function: Function) -> Function:
-    """Compile on first use, and cache the result on disk if there is a writable place.
+    """Make a kernel, which other kernels call. Python calls it through an `Entry`."""
+    return numba.njit(**_OPTIONS)(function)
 
-    Call each kernel with one set of argument types. It then compiles once, and processes that
-    race to fill the cache all write the same thing.
+
+class Entry:
+    """Python's way into a kernel, compiled on first use and cached on disk if that works.
+
+    Call it with one set of argument types. It then compiles once, and processes that race to
+    fill the cache all write the same thing.
     """
+
+    def __init__(self, kernel: Any) -> None:
+        self.kernel = kernel
+        self._dispatcher: Any = None
+        #: Skips numba's inspection of the arguments, which costs as much as a short row's
+        #: arithmetic. Every call must pass arrays of the same dtypes and dimensions, in C order.
+        self.direct: Callable[..., Any] = self._first_direct
+
+    def checked(self, *args: Any) -> Any:
+        if self._dispatcher is None:
+            self._dispatcher = _load(self.kernel, _types(args))
+        return self._dispatcher(*args)
+
+    def _first_direct(self, *args: Any) -> Any:
+        result = self.checked(*args)
+        code = self._dispatcher.compile(_types(args))
+        self.direct = code if callable(code) else self._dispatcher
+        return result
+
+
+def _types(args: tuple) -> tuple:
+    return tuple(map(numba.typeof, args))
+
+
+def _load(kernel: Any, types: tuple) -> Any:
+    """Return a dispatcher that holds the kernel's machine code, whatever state the cache is in."""
+    function = kernel.py_func
     # numba would miss a change to a kernel's callees in other files. This names its cache file.
-    function.__qualname__ += f"_{_DIGEST}"
-    try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return numba.njit(**_OPTIONS)(function)
+    function.__qualname__ = f"{function.__name__}_{_digest()}"
+    with contextlib.suppress(Exception):  # a real error is raised again below
+        cached = numba.njit(cache=True, **_OPTIONS)(function)
+        with contextlib.suppress(Exception):
+            cached.compile(types)  # on a full disk this compiles, and then fails to save
+        if not cached.signatures:
+            cached.recompile()  # discards a damaged cache
+            cached.compile(types)
+        return cached
+    kernel.compile(types)
+    return kernel
 
 
-def entry_point(kernel: Any, *example: Any) -> Callable[..., Any]:
-    """Return a kernel's machine code for arguments like these, to call without numba's dispatch.
+@cache
+def _digest() -> str:
+    def sources(folder: Traversable) -> Iterator[bytes]:
+        for item in sorted(folder.iterdir(), key=lambda item: item.name):
+            if item.is_dir():
+                yield from sources(item)
+            elif item.name.endswith(".py"):
+                yield item.read_bytes()
 
-    Dispatch inspects each array on each call, which costs as much as a short row's arithmetic.
-    The caller must pass arrays of the example's dtypes and dimensions, in C order.
+    return f"{zlib.crc32(b''.join(sources(resources.files(__name__.rsplit('.', 2)[0])))):08x}"
+
+
+def borrowed(arrays: Arrays) -> Arrays:
+    """In a kernel, return a tuple of arrays as views that count no references.
+
+    Counting is atomic, and took half of a short row's time. Borrow only arguments, which the
+    caller keeps alive, and do not return the views.
     """
-    return kernel.compile(tuple(map(numba.typeof, example)))
+    return arrays
+
+
+@overload(borrowed)
+def _compile_borrowed(arrays):  # type: ignore[no-untyped-def]  # numba compares the signatures
+    return (lambda arrays: _borrow(arrays)) if _can_borrow() else (lambda arrays: arrays)
+
+
+@cache
+def _can_borrow() -> bool:
+    """Say whether this numba lays arrays out as `_borrow` expects, which it does not promise."""
+    try:
+        return compiled(lambda arrays: _borrow(arrays)[0][1])((np.arange(3.0),)) == 1
+    except Exception:
+        return False
 
 
 def _type_borrowed(typing_context: Any, arrays: Any) -> Any:
@@ -69,7 +138,4 @@ def _type_borrowed(typing_context: Any, arrays: Any) -> Any:
     return arrays(arrays), generate
 
 
-#: In a kernel, returns a tuple of arrays as views that count no references. Counting is atomic,
-#: and took half of a short row's time. Borrow only arguments, which the caller keeps alive, and
-#: do not return the views.
-borrowed: Any = intrinsic(_type_borrowed)
+_borrow: Any = intrinsic(_type_borrowed)

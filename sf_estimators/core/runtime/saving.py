@@ -1,12 +1,20 @@
-"""The pickle format: a format number and plain data, with no reference to internal classes."""
+"""The pickle format: a format number and plain data, with no reference to internal classes.
+
+In that data a dict is `{"part": name, "attributes": ...}` for one of our objects, or
+`{"dict": ...}` around a real one. So no key or label of the user's can be mistaken for either.
+"""
 
 from __future__ import annotations
 
+import copy
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-FORMAT = 1
+from .locking import Lock, writes
+from .migration import from_format_1
+
+FORMAT = 2
 
 _PARTS: dict[str, type[Part]] = {}
 _RECORDS: dict[tuple[str, ...] | None, np.dtype] = {}
@@ -15,36 +23,38 @@ _RECORDS: dict[tuple[str, ...] | None, np.dtype] = {}
 def record(**fields: Any) -> np.dtype:
     """Declare a structured dtype, which lets compiled code reach state by name."""
     dtype = np.dtype(list(fields.items()), align=True)
-    _RECORDS[dtype.names] = dtype
-    return dtype
+    if _RECORDS.setdefault(dtype.names, dtype) != dtype:
+        raise TypeError(f"Two different records have the fields {dtype.names}.")
+    return _RECORDS[dtype.names]
 
 
-class Saved:
-    """Pickles its attributes as versioned plain data."""
+def expect(array: Any, *shape: int, dtype: Any = float) -> None:
+    """Check a loaded array, since compiled code does not."""
+    if not (isinstance(array, np.ndarray) and array.shape == shape and array.dtype == dtype):
+        found = (array.shape, array.dtype.name) if isinstance(array, np.ndarray) else type(array)
+        raise ValueError(f"expected an array of {shape, np.dtype(dtype).name}, found {found}")
+
+
+def require(condition: Any, what: str) -> None:
+    if not condition:
+        raise ValueError(f"{what} do not agree")
+
+
+class Part:
+    """An internal object. Inside a pickle it is a dict under its class name, so it can move."""
 
     #: Attributes that are left out of a pickle, because `_derive` computes them.
     _derived: ClassVar[tuple[str, ...]] = ()
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        _PARTS[cls.__name__] = cls
+
     def _derive(self) -> None:
         """Compute the attributes named in `_derived`."""
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"format": FORMAT, "attributes": _flatten_attributes(self)}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > FORMAT:
-            raise ValueError(
-                f"This model was saved in format {state['format']} by a newer sf_estimators; "
-                f"this version reads formats up to {FORMAT}. Upgrade sf_estimators to load it."
-            )
-        _restore_attributes(self, state["attributes"])
-
-
-class Part(Saved):
-    """An internal object. Inside a pickle it is a dict under its class name, so it can move."""
-
-    def __init_subclass__(cls) -> None:
-        _PARTS[cls.__name__] = cls
+    def _check(self) -> None:
+        """Raise if loaded attributes do not fit together. The parts among them are checked."""
 
     def replaced(self, **changes: Any) -> Self:
         """Return a twin that shares every attribute but those given."""
@@ -55,31 +65,91 @@ class Part(Saved):
         twin._derive()
         return twin
 
+    def copy(self) -> Self:
+        """Return a twin that shares nothing of ours, far faster than `copy.deepcopy` would."""
+        own = vars(self).items()
+        return self.replaced(**{k: _copied(v) for k, v in own if k not in self._derived})
 
-def _flatten_attributes(owner: Saved) -> dict[str, Any]:
-    return {k: _flatten(v) for k, v in vars(owner).items() if k not in owner._derived}
+
+def _copied(value: Any) -> Any:
+    if type(value) is list:
+        return [_copied(item) for item in value]
+    return value.copy() if isinstance(value, np.ndarray | Part | dict) else value
+
+
+class Saved:
+    """A public model. It has a lock, and pickles its attributes as versioned plain data."""
+
+    # A slot is not among the attributes, so pickles and clones leave it out.
+    __slots__ = ("_lock",)
+    _lock: Lock
+    _derived: ClassVar[tuple[str, ...]] = ()
+
+    def __new__(cls, *args: Any, **kwargs: Any) -> Self:
+        model = super().__new__(cls)
+        model._lock = Lock()
+        return model
+
+    def _derive(self) -> None:
+        """As for a `Part`."""
+
+    def _check(self) -> None:
+        """As for a `Part`."""
+
+    def _attributes(self) -> dict[str, Any]:
+        """Return the attributes to save."""
+        return vars(self)
+
+    @writes
+    def __getstate__(self) -> dict[str, Any]:
+        # Copies, since the lock is released before the pickler reads them.
+        return {"format": FORMAT, "attributes": _flatten_all(self._attributes(), self._derived)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > FORMAT:
+            raise ValueError(
+                f"This model was saved in format {state['format']} by a newer sf_estimators; "
+                f"this version reads formats up to {FORMAT}. Upgrade sf_estimators to load it."
+            )
+        self._lock = Lock()  # the oldest pickle protocols skip __new__
+        try:
+            attributes = state["attributes"]
+            _restore_all(self, from_format_1(attributes) if state["format"] == 1 else attributes)
+        except (AttributeError, LookupError, TypeError, ValueError) as error:
+            raise ValueError(f"This saved {type(self).__name__} is damaged: {error}.") from error
+
+
+def _flatten_all(attributes: dict[str, Any], derived: tuple[str, ...]) -> dict[str, Any]:
+    return {name: _flatten(value) for name, value in attributes.items() if name not in derived}
 
 
 def _flatten(value: Any) -> Any:
     if isinstance(value, Part):
-        return {"__part__": type(value).__name__, "attributes": _flatten_attributes(value)}
+        attributes = _flatten_all(vars(value), value._derived)
+        return {"part": type(value).__name__, "attributes": attributes}
     if type(value) is list:
         return [_flatten(item) for item in value]
-    return value
+    if type(value) is dict:
+        return {"dict": dict(value)}
+    return copy.copy(value) if isinstance(value, np.ndarray) else value
 
 
-def _restore_attributes(owner: Saved, attributes: dict[str, Any]) -> None:
+def _restore_all(owner: Part | Saved, attributes: dict[str, Any]) -> None:
     for name, value in attributes.items():
         setattr(owner, name, _restore(value))
+    owner._check()
     owner._derive()
 
 
 def _restore(value: Any) -> Any:
     if type(value) is dict:
-        if "__part__" not in value:
-            return dict(value)
-        part = object.__new__(_PARTS[value["__part__"]])
-        _restore_attributes(part, value["attributes"])
+        if "dict" in value:
+            return dict(value["dict"])
+        kind = _PARTS[value["part"]]
+        if "arguments" in value:  # a migration asks for a part that the old format lacked
+            return kind(*_restore(value["arguments"]))
+        part = object.__new__(kind)
+        _restore_all(part, value["attributes"])
         return part
     if type(value) is list:
         return [_restore(item) for item in value]

@@ -46,7 +46,7 @@ def test_sweep_stays_accurate_when_rows_dwarf_the_past(jump):
 def trained():
     rng = np.random.default_rng(0)
     Z, y = np.c_[np.ones(40), rng.normal(size=(40, 4))], rng.normal(size=40)
-    experts = RidgeExperts([(1.0, 0.5)]).widened(5)
+    experts = RidgeExperts([(1.0, 0.5)]).resized(5)
     for z, target in zip(Z, y, strict=True):
         givens.sweep(experts.factors[0], z.copy(), target, 1.0)
     return experts, Z, y

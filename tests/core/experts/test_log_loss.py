@@ -24,7 +24,7 @@ def test_filter(n_classes, drift, diagonal, monkeypatch):
         monkeypatch.setattr(filters, "FULL_COVARIANCE", 0)
     X, y = streams.classification(150, 3, n_classes)
     Z, played = np.c_[np.ones(150), X], np.empty((150, 1, n_classes))
-    bank = filters.FilterExperts([(3.0, drift, np.inf)]).resized(n_classes, 4)
+    bank = filters.FilterExperts([(3.0, drift, np.inf)]).resized(4, n_classes)
     for z, label, p in zip(Z, y.tolist(), played, strict=True):
         filters.filter_forecasts(bank.settings, bank.means, bank.covariances, z, label, 1.0, p)
     expected = reference.gaussian_filter(Z, y, n_classes, 3.0, drift, diagonal)

@@ -6,11 +6,10 @@ import sys
 import numba
 import numpy as np
 import pytest
-from numba.extending import is_jitted
 
 from sf_estimators import river as sf
 from sf_estimators import sklearn as sf_sklearn
-from sf_estimators.core.runtime.compiler import compiled
+from sf_estimators.core.runtime.compiler import Entry, compiled
 from tests import streams
 
 
@@ -41,7 +40,7 @@ def test_array_types_survive_growth_replays_and_loading(make):
 def test_compiles_without_a_place_for_the_cache():
     namespace = {}
     exec("def double(x): return 2 * x", namespace)  # numba can cache nothing for this source
-    assert compiled(namespace["double"])(2.0) == 4.0
+    assert Entry(compiled(namespace["double"])).direct(2.0) == 4.0
 
 
 def test_each_kernel_has_one_signature():
@@ -57,10 +56,10 @@ def test_each_kernel_has_one_signature():
     streams.forecasts(sf.AggregatedRegressor([sf.AdaptiveMeanRegressor()]), X, y)
     streams.forecasts(sf.AggregatedClassifier([sf.AdaptiveLogisticClassifier()]), X, y)
     counts = {
-        f"{module_name}.{name}": len(kernel.signatures)
+        f"{module_name}.{name}": len(entry._dispatcher.signatures)
         for module_name, module in list(sys.modules.items())
         if module_name.startswith("sf_estimators.core.")
-        for name, kernel in vars(module).items()
-        if is_jitted(kernel)
+        for name, entry in vars(module).items()
+        if isinstance(entry, Entry) and entry._dispatcher
     }
     assert max(counts.values()) == 1, [name for name, count in counts.items() if count > 1]

@@ -7,11 +7,15 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from typing import Any
 
-from tqdm import tqdm
-
 SECONDS = 0.1
 FIRST_ROWS = 16
 MOST_VALUES = 2**18
+
+
+def _bar(n_rows: int) -> Any:
+    from tqdm import tqdm  # only here, as it would slow every start
+
+    return tqdm(total=n_rows, unit=" rows")
 
 
 def chunks(X: Any, n_rows: int, progress: bool = False) -> Iterator[slice]:
@@ -21,7 +25,7 @@ def chunks(X: Any, n_rows: int, progress: bool = False) -> Iterator[slice]:
         return
     start, size = 0, FIRST_ROWS
     row_size = X.size // X.shape[0] + 1  # the size of a sparse matrix counts its stored values
-    with tqdm(total=n_rows, unit=" rows") if progress else nullcontext() as bar:
+    with _bar(n_rows) if progress else nullcontext() as bar:
         while start < n_rows:
             stop, began = min(start + size, n_rows), time.perf_counter()
             yield slice(start, stop)

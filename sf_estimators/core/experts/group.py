@@ -1,0 +1,56 @@
+"""How a family of experts joins a learner."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple, Protocol, Self
+
+from ..columns.frame import Move
+from ..runtime.compiler import Array, Records
+
+
+class Row(NamedTuple):
+    """A row as the practical experts see it."""
+
+    #: 1, and then the coordinates in the frame.
+    z: Array
+    #: The target or the class's number. Read it only to learn.
+    y: Any
+    #: What the row counts for. 0 means that it is only to be forecast.
+    weight: float
+    #: For regression: the targets' centre, and their mean measured from it.
+    centre: float = 0.0
+    mean: float = 0.0
+
+
+class Group(Protocol):
+    """Experts that a learner mixes with its linear ones.
+
+    Methods that return a group leave this one as it was, but may share its state.
+    """
+
+    #: Whether `step` runs the user's code, which may raise.
+    fallible: bool
+
+    def names(self) -> list[str]:
+        """Name each forecast."""
+
+    def step(self, row: Row, votes: Records, forecasts: Array) -> None:
+        """Write a number, or a row of probabilities, for each name. Then learn the row.
+
+        `votes` are the forecasts' own. A mere prediction may skip those of weight 0.
+        """
+
+    def resized(self, n_features: int, n_classes: int) -> Self:
+        """Return the group for more columns or more classes. Regression has 0 classes."""
+
+    def restarted(self, columns: Records, Z: Array, outputs: Array) -> Self:
+        """Return a fresh group, to replay rows with these coordinates and unit-free targets."""
+
+    def follow(self, move: Move, columns: Records) -> None:
+        """Carry on after a column was refitted."""
+
+    def check(self, n_features: int, n_classes: int) -> None:
+        """Raise unless a loaded group's arrays suit these sizes. Compiled code does not check."""
+
+    def floats_after(self, X: Array) -> int:
+        """Return how many numbers the state could hold once these rows are learned."""

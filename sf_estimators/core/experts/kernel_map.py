@@ -1,0 +1,91 @@
+"""A group of linear experts behind a kernel feature map."""
+
+from __future__ import annotations
+
+import math
+from typing import Self
+
+import numpy as np
+
+from ..columns.frame import Move
+from ..runtime.compiler import Array, Records
+from ..runtime.saving import Part, expect, require
+from .dictionary import Dictionary
+from .filters import FilterExperts
+from .group import Row
+from .kernels import Kernel, width_of
+from .relevance import emphasis
+from .ridge import RidgeExperts
+
+
+class KernelMap(Part):
+    """Unless `gamma` fixes it, the width is `multiple` times the root of the columns that vary.
+
+    A map that `emphasises` first stretches the columns that explain the target. Coordinates stop
+    at `clip`.
+    """
+
+    def __init__(
+        self,
+        bank: RidgeExperts | FilterExperts,
+        kernel: Kernel,
+        gamma: float | None,
+        budget: int | None,
+        clip: float,
+        label: str = "",
+        multiple: float = 1.0,
+        emphasises: bool = False,
+    ) -> None:
+        self.label = (kernel if isinstance(kernel, str) else "kernel") + label
+        self.gamma, self.multiple, self.emphasises, self.clip = gamma, multiple, emphasises, clip
+        self.fallible = callable(kernel)
+        self.emphasis = np.ones(0)
+        self.dictionary = Dictionary(kernel, self._width(1), budget, 0)
+        self.bank = bank.fresh(2)
+
+    def _width(self, varying: int) -> float:
+        return width_of(self.gamma) if self.gamma else self.multiple * math.sqrt(varying)
+
+    def _start(self, columns: Records) -> None:
+        width, old = self._width(int((columns["axis"]["scale"] > 0).sum()) or 1), self.dictionary
+        self.dictionary = Dictionary(old.kernel, width, old.budget, len(columns))
+        self.bank = self.bank.fresh(2)
+
+    def names(self) -> list[str]:
+        return [f"{self.label} {name}" for name in self.bank.names()]
+
+    def step(self, row: Row, votes: Records, forecasts: Array) -> None:
+        dictionary, learn = self.dictionary, row.weight > 0
+        if not (learn or votes["weight"].any()):
+            return
+        z = row.z[1:].clip(-self.clip, self.clip) if self.clip < math.inf else row.z[1:]
+        features = dictionary.embed(z * self.emphasis if self.emphasises else z, learn)[0]
+        if dictionary.capacity >= self.bank.n_columns:
+            self.bank = self.bank.resized(dictionary.capacity + 1, self.bank.n_classes)
+        self.bank.step(np.concatenate([(1.0,), features]), row, votes, forecasts)
+        if learn and dictionary.make_room():
+            self.bank.truncate(dictionary.size + 1)
+
+    def resized(self, n_features: int, n_classes: int) -> Self:
+        bank = self.bank
+        return self.replaced(
+            dictionary=self.dictionary.widened(n_features),
+            bank=bank if n_classes == bank.n_classes else bank.resized(bank.n_columns, n_classes),
+            emphasis=np.append(self.emphasis, np.ones(n_features - len(self.emphasis))),
+        )
+
+    def restarted(self, columns: Records, Z: Array, outputs: Array) -> Self:
+        fresh = self.replaced(emphasis=emphasis(Z, outputs) if self.emphasises else self.emphasis)
+        fresh._start(columns)
+        return fresh
+
+    def follow(self, move: Move, columns: Records) -> None:
+        self._start(columns)  # distances have changed, and the atoms' kernel matrix with them
+
+    def check(self, n_features: int, n_classes: int) -> None:
+        expect(self.emphasis, n_features)
+        expect(self.dictionary.atoms, self.bank.n_columns - 1, n_features)
+        require(self.bank.n_classes == n_classes, "the kernel experts and the classes")
+
+    def floats_after(self, X: Array) -> int:
+        return (1 + self.bank.n_matrices) * self.dictionary.size_after(X) ** 2

@@ -1,0 +1,93 @@
+"""The practical side of a learner: a frame, and the experts that see rows through it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Generic, Self, TypeVar
+
+import numpy as np
+
+from ..columns.axis import extended
+from ..columns.frame import BATCH, COLUMN, clipped_coordinates, fit_columns, review
+from ..columns.warm_up import REPLAYS, WARM_UP, WarmUp
+from ..experts.dictionary import check_room
+from ..experts.filters import FilterExperts
+from ..experts.group import Group, Row
+from ..experts.ridge import RidgeExperts
+from ..runtime.compiler import Array, Records
+from ..runtime.saving import Part, expect, require
+
+Bank = TypeVar("Bank", RidgeExperts, FilterExperts)
+
+
+class Panel(Part, Generic[Bank]):
+    """Forecasts are ordered as `names` is: the linear experts', then each group's."""
+
+    _derived = ("_spans",)
+
+    def __init__(self, linear: Bank, groups: Sequence[Group]) -> None:
+        self.columns: Records = np.zeros(0, COLUMN)
+        self.warm_up: WarmUp | None = WarmUp()
+        self.linear: Bank = linear.fresh(1)
+        self.groups = list(groups)
+        self._derive()
+
+    def _derive(self) -> None:
+        ends = np.cumsum(
+            [len(self.linear.names()), *(len(g.names()) for g in self.groups)]
+        ).tolist()
+        self._spans = list(map(slice, ends, ends[1:]))
+
+    def check(self, n_features: int, n_classes: int) -> None:
+        expect(self.columns, n_features, dtype=COLUMN)
+        counts, sizes = self.columns["count"], (self.linear.n_columns - 1, self.linear.n_classes)
+        require(((counts >= 0) & (counts <= BATCH)).all(), "a column's batch and its count")
+        require(sizes == (n_features, n_classes), "the experts and the rows")
+        if self.warm_up is not None:
+            expect(self.warm_up.rows, len(self.warm_up.rows), n_features + 2)
+        for group in self.groups:
+            group.check(n_features, n_classes)
+
+    def names(self) -> list[str]:
+        return self.linear.names() + [name for group in self.groups for name in group.names()]
+
+    def step_groups(self, row: Row, votes: Records, forecasts: Array) -> None:
+        for group, span in zip(self.groups, self._spans, strict=True):
+            group.step(row, votes[span], forecasts[span])
+
+    def tend(self, x: Array, y: float, weight: float, rows: int) -> Array | None:
+        """Keep a learned row of the warm-up, or refit the columns that are due.
+
+        Returns the rows so far, as (target, weight, features), if it is time to replay them.
+        """
+        if self.warm_up is not None:
+            self.warm_up.keep(x, y, weight)
+            return self.warm_up.rows if rows in REPLAYS or rows > WARM_UP else None
+        for move in review(self.columns, rows):
+            self.linear.follow(move)
+            for group in self.groups:
+                group.follow(move, self.columns)
+        return None
+
+    def restarted(self, X: Array, outputs: Array, rows: int) -> Self:
+        """Return fresh experts on a frame that is fitted to the rows of the warm-up."""
+        columns = fit_columns(X)
+        Z = clipped_coordinates(columns, X)
+        return self.replaced(
+            columns=columns,
+            warm_up=self.warm_up if rows < WARM_UP else None,
+            linear=self.linear.fresh(len(columns) + 1),
+            groups=[group.restarted(columns, Z, outputs) for group in self.groups],
+        )
+
+    def resized(self, n_features: int, n_classes: int, started: bool) -> Self:
+        return self.replaced(
+            columns=extended(self.columns, n_features, started),
+            warm_up=self.warm_up and self.warm_up.widened(n_features),
+            linear=self.linear.resized(n_features + 1, n_classes),
+            groups=[group.resized(n_features, n_classes) for group in self.groups],
+        )
+
+    def check_room(self, X: Array) -> None:
+        if self.groups:
+            check_room(lambda rows: sum(group.floats_after(rows) for group in self.groups), X)

@@ -1,0 +1,32 @@
+"""Fitted attributes that are computed on demand, as a solve would slow every `partial_fit`."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ..core.runtime.locking import reads
+
+NAMES = ("coef_", "intercept_", "cumulative_loss_", "expert_weights_")
+
+
+def learned(getter: Callable[[Any], Any]) -> Any:
+    """Return a property that cannot be changed. dask-ml's wrappers assign it its own value."""
+
+    def setter(estimator: Any, value: Any) -> None:
+        if not np.array_equal(value, getter(estimator)):
+            raise AttributeError(f"{getter.__name__} is computed from the model, and is read-only.")
+
+    return property(reads(getter), setter)
+
+
+@reads
+def published(estimator: Any) -> dict[str, Any]:
+    """Return an estimator's `__dict__` with those attributes in it, where other tools look."""
+    attributes = estimator._attributes()
+    for name in NAMES:
+        if name not in attributes and (value := getattr(estimator, name, None)) is not None:
+            attributes[name] = value
+    return attributes

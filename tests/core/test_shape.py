@@ -1,0 +1,37 @@
+"""The layout that docs/contributing.md describes."""
+
+import ast
+import importlib
+import pkgutil
+from pathlib import Path
+
+import pytest
+
+import sf_estimators
+
+ROOT = Path(sf_estimators.__file__).parent
+ORDER = ["runtime", "columns", "experts", "mixtures", "learners", "paper"]
+
+
+@pytest.mark.parametrize("folder", ORDER)
+def test_a_folder_imports_only_from_those_before_it(folder):
+    for path in (ROOT / "core" / folder).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level > 1:
+                assert node.level == 2, path
+                assert (node.module or "").split(".")[0] in ORDER[: ORDER.index(folder)], path
+            elif isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
+                names = [node.module] if hasattr(node, "module") else [a.name for a in node.names]
+                assert not {n.split(".")[0] for n in names} & {"river", "sklearn", "sf_estimators"}
+
+
+def test_no_folder_has_over_16_files():
+    folders = {path.parent for path in ROOT.rglob("*.py")}
+    assert max(len(list(folder.glob("*.py"))) for folder in folders) <= 16
+
+
+def test_no_class_has_over_five_of_ours_in_its_chain():
+    for module in pkgutil.walk_packages([str(ROOT)], "sf_estimators."):
+        for value in vars(importlib.import_module(module.name)).values():
+            chain = getattr(value, "__mro__", ()) if isinstance(value, type) else ()
+            assert sum(kind.__module__.startswith("sf_estimators") for kind in chain) <= 5, value

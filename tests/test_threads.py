@@ -1,0 +1,110 @@
+"""One model, shared by threads or stopped by Ctrl-C."""
+
+import copy
+import pickle
+import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pandas as pd
+import pytest
+from river import linear_model
+
+from sf_estimators import river, sklearn
+from sf_estimators.river import _base
+from tests import streams
+
+MODELS = [
+    river.AdaptiveVAWRegressor(),
+    river.AKAARRegressor(budget=8),
+    river.AdaptiveMeanRegressor(),
+    river.AdaptiveLogisticClassifier(),
+    river.AdaptiveLogisticClassifier("paper"),
+    river.KernelLogisticClassifier(budget=8),
+    river.SparseLinearClassifier(),
+]
+MIXTURE = river.AggregatedRegressor([linear_model.LinearRegression(), MODELS[0].clone()])
+
+
+@pytest.fixture(autouse=True)
+def _eager_switching():
+    interval = sys.getswitchinterval()
+    sys.setswitchinterval(1e-6)
+    yield
+    sys.setswitchinterval(interval)
+
+
+@pytest.mark.parametrize("model", [*MODELS, MIXTURE], ids=str)
+def test_threads_lose_no_row_and_no_key(model):
+    model = model.clone()
+    with ThreadPoolExecutor(4) as pool:
+        list(pool.map(lambda t: model.learn_one({t // 4: 1.0}, t % 3), range(100)))
+    assert model._learner.rows == 100
+    assert set(getattr(model, "_columns", model).__dict__.get("slots", range(25))) == set(range(25))
+
+
+@pytest.mark.parametrize("model", [*MODELS, MIXTURE], ids=str)
+def test_a_reader_sees_whole_rows_only(model):
+    X, y = streams.classification(80, 2, 3)
+    rows = [(x | {2 + t // 8: 1.0}, int(y[t])) for t, x in enumerate(streams.rows(X))]
+
+    def answer(m):
+        return repr(getattr(m, "predict_proba_one", m.predict_one)({0: 1.0, 1: -1.0}))
+
+    alone, shared = model.clone(), model.clone()
+    possible = {answer(alone), *(alone.learn_one(*row) or answer(alone) for row in rows)}
+    with ThreadPoolExecutor(1) as pool:
+        learning = pool.submit(lambda: [shared.learn_one(*row) for row in rows])
+        while not learning.done():
+            assert {answer(shared), answer(pickle.loads(pickle.dumps(shared)))} <= possible
+    learning.result()
+
+
+@pytest.mark.parametrize("name", sklearn.__all__)
+def test_threads_share_a_scikit_learn_model(name):
+    X, y = streams.classification(400, 2, 3)
+    model = getattr(sklearn, name)().fit(X[:20], y[:20])
+
+    def work(t):
+        model.partial_fit(X[t : t + 10], y[t : t + 10])
+        return model.predict(X[:50])
+
+    with ThreadPoolExecutor(4) as pool:
+        assert np.isfinite(list(pool.map(work, range(20, 400, 10)))).all()
+    assert model._learner.rows == 400
+
+
+def test_batch_predictions_run_side_by_side():
+    meeting = None
+
+    def kernel(A, B):
+        if meeting:
+            meeting.wait(timeout=30)  # breaks unless both threads are inside at once
+        return A @ B.T
+
+    X, y = streams.regression(30)
+    model = sklearn.AKAARRegressor("paper", kernel=kernel).fit(X, y)
+    meeting = threading.Barrier(2)
+    with ThreadPoolExecutor(2) as pool:
+        first, second = pool.map(model.predict, [X[:3], X[:3]])
+    assert np.array_equal(first, second)
+
+
+@pytest.mark.parametrize("model", MODELS, ids=str)
+@pytest.mark.parametrize("n_rows", [4, 300])
+def test_ctrl_c_in_a_river_batch_changes_nothing(model, n_rows, monkeypatch):
+    def interrupted(X, n):
+        yield slice(n // 2)
+        if n > 1:
+            raise KeyboardInterrupt
+
+    X, y = streams.classification(300, 4, 3)
+    model = model.clone()
+    model.learn_many(pd.DataFrame(X[:20, :2]), y[:20])
+    before = copy.deepcopy(model)
+    with monkeypatch.context() as patch:
+        patch.setattr(_base, "chunks", interrupted)
+        with pytest.raises(KeyboardInterrupt):
+            model.learn_many(pd.DataFrame(X[:n_rows]), np.r_[7, y[1:n_rows]])
+    assert pickle.dumps(copy.deepcopy(model)) == pickle.dumps(before)
