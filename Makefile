@@ -25,6 +25,7 @@ bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.rates
+	$(BIN)/python -m benchmarks.reference
 
 install-check: $(VENV)/.dev
 	$(BIN)/python .ci/check_install.py

@@ -30,6 +30,7 @@ nav:
   - Using it:
       - choosing.md
       - inputs.md
+      - real-use.md
       - inspecting.md
       - deploying.md
   - Understanding it:

@@ -37,7 +37,7 @@ from sf_estimators import river as sf_river
 from sf_estimators import sklearn as sf_sklearn
 
 from .peers import batch_peer, linear_grid, stream_peers
-from .streams import progressive_loss, tables
+from .streams import late_loss, progressive_loss, tables
 from .timing import dict_rows
 
 ESTIMATORS = {
@@ -46,6 +46,7 @@ ESTIMATORS = {
     ("regression", "nonlinear"): "AKAARRegressor",
     ("classification", "nonlinear"): "KernelLogisticClassifier",
 }
+IN_TIME_ORDER = ("bike_hourly", "trump_approval", "elec2", "weather")
 
 
 def report(title: str, ratios: dict[str, float]) -> None:
@@ -90,6 +91,21 @@ def batch(options: argparse.Namespace) -> None:
                     losses.append(mean_squared_error(y[test], model.predict(X[test])))
             ratios[name] = losses[0] / losses[1]
         report(f"Batch, {estimator}", ratios)
+
+
+def late(options: argparse.Namespace) -> None:
+    """Loss on the streams that are in time order, with targets 48 rows late."""
+    print("| Stream | Model | `horizon=49` | `drift=True` | `drift=False` | Ratio | river |")
+    for (task, group), estimator in ESTIMATORS.items():
+        make = getattr(sf_river, estimator)
+        for name, X, y, n_classes in tables(options.folder, task):
+            if name in IN_TIME_ORDER:
+                rows = dict_rows(X, y)[: 5000 if group == "nonlinear" else None]
+                models = make(horizon=49), make(), make(drift=False)
+                ours = [late_loss(model, rows, 48) for model in models]
+                peer = min(late_loss(peer, rows, 48) for peer in linear_grid(n_classes))
+                cells = " | ".join(f"{v:.4g}" for v in (*ours, ours[0] / min(ours[1:]), peer))
+                print(f"| {name} | {estimator} | {cells} |", flush=True)
 
 
 def aggregation(options: argparse.Namespace) -> None:
@@ -166,7 +182,7 @@ def text(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (streams, batch, aggregation, intervals, text)}
+    sections = {f.__name__: f for f in (streams, batch, late, aggregation, intervals, text)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)

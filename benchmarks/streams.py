@@ -49,6 +49,20 @@ def tables(folder: Path | None, task: str) -> Iterator[tuple[str, np.ndarray, np
             yield name, X, codes == 1 if len(classes) == 2 else codes, len(classes)
 
 
+def late_loss(model: Any, rows: list[tuple[Any, Any]], delay: int) -> float:
+    """Return the mean loss from row 100 on, when each target comes `delay` forecasts late."""
+    losses = []
+    for t, (x, y) in enumerate(rows):
+        if isinstance(y, float):
+            error = model.predict_one(x) - y
+            losses.append(error * error)
+        else:
+            losses.append(-math.log(max(model.predict_proba_one(x).get(y, 0.0), 1e-15)))
+        if t >= delay:
+            model.learn_one(*rows[t - delay])
+    return float(np.nan_to_num(np.mean(losses[100:]), nan=math.inf))
+
+
 def progressive_loss(model: Any, rows: list[tuple[Any, Any]]) -> float:
     """Predict and then learn each row; return the mean loss, or infinity if the model diverges.
 

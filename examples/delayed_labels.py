@@ -1,10 +1,23 @@
-"""River's progressive validation, with each label arriving some rows after its forecast."""
+"""Late targets, with and without telling the model how late they are."""
 
-from river import datasets, evaluate, metrics
+from river import datasets, metrics, stream
 
-from sf_estimators.river import AdaptiveLogisticClassifier
+from sf_estimators.river import AdaptiveVAWRegressor
 
-for delay in (1, 30, 200):
-    model, metric = AdaptiveLogisticClassifier(classes=[False, True]), metrics.LogLoss()
-    evaluate.progressive_val_score(datasets.Phishing(), model, metric, delay=delay)
-    print(f"Labels {delay:>3} rows late: {metric}")
+
+def error(model, delay):
+    metric, forecasts = metrics.MSE(), {}
+    for t, x, y in stream.simulate_qa(datasets.TrumpApproval(), moment=None, delay=delay):
+        if y is None:
+            forecasts[t] = model.predict_one(x)
+            continue
+        model.learn_one(x, y)
+        if t >= 2 * delay:  # the first forecasts were made before any target had come
+            metric.update(y, forecasts[t])
+    return metric.get()
+
+
+for delay in (14, 48):
+    plain = error(AdaptiveVAWRegressor(), delay)
+    told = error(AdaptiveVAWRegressor(horizon=delay + 1), delay)
+    print(f"Targets {delay} rows late: MSE {plain:.2f}, or {told:.2f} with horizon={delay + 1}")

@@ -18,7 +18,13 @@ from .learners.sparse import SparseClassifier
 from .paper.classifier import PaperClassifier
 from .paper.kernel_regressor import PaperKernelRegressor
 from .paper.regressor import PaperRegressor
-from .runtime.validation import check_budget, check_choice, check_flag, check_optional_scale
+from .runtime.validation import (
+    check_budget,
+    check_choice,
+    check_flag,
+    check_horizon,
+    check_optional_scale,
+)
 
 METHODS = ("auto", "paper", "fast")
 
@@ -62,44 +68,58 @@ def _maps(bank: Any, options: tuple, clip: float, widths: tuple[float, ...]) -> 
     return [*maps, KernelMap(bank, kernel, None, budget, clip, "(widths by relevance)", 1.0, True)]
 
 
-def linear_regressor(method: Any, alpha: Any, drift: Any) -> Regressor:
+def linear_regressor(method: Any, alpha: Any, drift: Any, horizon: Any) -> Regressor:
     check_choice("method", method, METHODS)
     check_flag("drift", drift)
+    check_horizon(horizon, method)
     alpha = _scale("alpha", alpha)
     if method == "paper":
         return PaperRegressor(alpha)
-    return MixedRegressor(_ridges(RIDGES[drift], alpha), [], method == "auto")
+    return MixedRegressor(_ridges(RIDGES[drift], alpha), [], method == "auto").with_horizon(
+        int(horizon)
+    )
 
 
 def kernel_regressor(
-    method: Any, alpha: Any, drift: Any, kernel: Any, gamma: Any, budget: Any
+    method: Any, alpha: Any, drift: Any, kernel: Any, gamma: Any, budget: Any, horizon: Any
 ) -> Regressor:
     check_choice("method", method, METHODS)
     check_flag("drift", drift)
+    check_horizon(horizon, method)
     alpha, options = _scale("alpha", alpha), _kernel_options(kernel, gamma, budget)
     if method != "paper":
         maps = _maps(_ridges(KERNEL_RIDGES, alpha), options, math.inf, (0.5, 1.5, 5.0))
-        return MixedRegressor(RidgeExperts(RIDGES[drift]), maps, method == "auto")
+        return MixedRegressor(RidgeExperts(RIDGES[drift]), maps, method == "auto").with_horizon(
+            int(horizon)
+        )
     # The linear kernel's feature map is the identity, and needs no dictionary.
     return PaperRegressor(alpha) if kernel == "linear" else PaperKernelRegressor(alpha, *options)
 
 
-def linear_classifier(method: Any, drift: Any) -> Classifier:
+def linear_classifier(method: Any, drift: Any, horizon: Any) -> Classifier:
     check_choice("method", method, METHODS)
     check_flag("drift", drift)
+    check_horizon(horizon, method)
     if method == "paper":
         return PaperClassifier()
-    return MixedClassifier(FilterExperts(FILTERS[drift]), [], method == "auto")
+    return MixedClassifier(FilterExperts(FILTERS[drift]), [], method == "auto").with_horizon(
+        int(horizon)
+    )
 
 
-def kernel_classifier(method: Any, drift: Any, kernel: Any, gamma: Any, budget: Any) -> Classifier:
+def kernel_classifier(
+    method: Any, drift: Any, kernel: Any, gamma: Any, budget: Any, horizon: Any
+) -> Classifier:
     check_choice("method", method, ("auto", "fast"))
     check_flag("drift", drift)
+    check_horizon(horizon, method)
     # Kernel features are correlated by design, so diagonal covariances would not do.
     bank = FilterExperts(KERNEL_FILTERS, always_full=True)
     # Wider than the linear experts' range, since any shift short of a review must stay visible.
     maps = _maps(bank, _kernel_options(kernel, gamma, budget), 1.5 * RANGE, (0.5, 2.0))
-    return MixedClassifier(FilterExperts(FILTERS[drift]), maps, method == "auto")
+    return MixedClassifier(FilterExperts(FILTERS[drift]), maps, method == "auto").with_horizon(
+        int(horizon)
+    )
 
 
 def sparse_classifier(loss: Any) -> SparseClassifier:

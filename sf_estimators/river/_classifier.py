@@ -85,7 +85,7 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
             for t, n_labels in debuts.items():
                 self._teach(learner, rows[start:t], codes[start:t], weights[start:t])
                 learner, start = learner.with_labels(n_labels), t + 1
-                learner.learn_unscored(self._columns.row(rows, t), int(codes[t]), float(weights[t]))
+                learner.learn_unscored(learner.row(rows, t), int(codes[t]), float(weights[t]))
             self._teach(learner, rows[start:], codes[start:], weights[start:])
             self._labels = labels
             self._commit(learner, new)

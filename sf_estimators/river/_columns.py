@@ -90,10 +90,6 @@ class DenseColumns(Part):
             rows[:, slots[key] - 1] = _frames.column(column)
         return rows, new
 
-    @staticmethod
-    def row(rows: Array, t: int) -> Array:
-        return rows[t]
-
 
 class SparseColumns(Vocabulary):
     def width(self, n_new: int = 0) -> int:
@@ -123,8 +119,3 @@ class SparseColumns(Vocabulary):
 
     def read_frame(self, X: nw.DataFrame[Any], learning: bool) -> tuple[csr_array, Keys]:
         return self.encode(_frames.sparse_matrix(X), X.columns, learning)
-
-    @staticmethod
-    def row(rows: csr_array, t: int) -> Row:
-        span = slice(rows.indptr[t], rows.indptr[t + 1])
-        return rows.indices[span].astype(np.int64), rows.data[span]

@@ -8,17 +8,18 @@ import math
 import pickle
 import re
 import struct
+import zlib
 from collections.abc import Callable, Mapping, Sequence
 from types import FunctionType
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
-from river import base
+from river import base, compose
 
 from ..core.columns.values import as_float
 from ..core.runtime.saving import Part, Saved
 from . import _anatomy
-from ._values import infinite_feature
+from ._values import canonical, infinite_feature
 
 #: A kind of value: a key, and the name of a type or GAP.
 Kind = tuple[Any, str]
@@ -29,6 +30,21 @@ GAP, NONE, ABSENT, NO_ROW = "NaN", "None", "absent", "no row"
 DYE = bytes.fromhex("7ff85ca1ab1e0d1e")
 
 BROKEN_ARITHMETIC = re.compile("math domain|expected a (positive|nonnegative) input|float NaN")
+
+
+class Weight(NamedTuple):
+    """A row's weight. Our own models find its unit; others take it as a multiple of their step."""
+
+    given: float
+    relative: float
+
+
+def row_hash(x: Any) -> int:
+    """Hash a row's values, alike in every process and for any order of its keys."""
+    values = [x[key] for key in canonical(x)] if isinstance(x, Mapping) else [x]
+    numbers = ((v, v if type(v) is float else as_float(v)) for v in values)
+    text = " ".join(str(v) if n is None else n.hex() for v, n in numbers).encode(errors="replace")
+    return zlib.crc32(text) + (zlib.adler32(text) >> 1 << 32)
 
 
 def check_members(models: Any, kind: type[base.Estimator]) -> None:
@@ -89,7 +105,13 @@ class Members(Part):
         for name in keywords:
             if (e, method, name) not in self._takes:
                 self._takes[e, method, name] = _anatomy.takes(model, method, name)
-        return {name: value for name, value in keywords.items() if self._takes[e, method, name]}
+        own = {name: value for name, value in keywords.items() if self._takes[e, method, name]}
+        if isinstance(weight := own.get("w"), Weight):
+            last = list(model.steps.values())[-1] if isinstance(model, compose.Pipeline) else model
+            own["w"] = weight.given if isinstance(last, Saved) else weight.relative
+            if own["w"] == 1:
+                del own["w"]
+        return own
 
     def ask(
         self, models: Sequence[Any], method: str, x: Any, keywords: dict[str, Any], scoring: bool

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from typing import Any
 
+import numpy as np
 from river import base
 
 from ..core.learners import interface
@@ -44,8 +45,9 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
         It is calibrated on the model's latest errors, up to 256, and is
         infinite until there is one.
         """
-        half_width, forecast = float(self._learner.half_width(coverage)), self._forecast(x)
-        return forecast - half_width, forecast + half_width
+        row, new = self._columns.read(x, False)
+        lower, upper = self._with_room(new).interval(np.atleast_2d(row), coverage)
+        return float(lower[0]), float(upper[0])
 
     @writes
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:

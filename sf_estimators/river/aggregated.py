@@ -17,7 +17,7 @@ from ..core.runtime.locking import writes
 from ..core.runtime.saving import Saved, require
 from . import _anatomy, _frames, _labels, _values
 from ._base import NO_NEW_PARAMETERS
-from ._members import Members, check_members
+from ._members import Members, Weight, check_members, row_hash
 
 
 class _Aggregated(Saved, base.Estimator):
@@ -31,7 +31,7 @@ class _Aggregated(Saved, base.Estimator):
         self._members = Members(len(models))
 
     def _check(self) -> None:
-        sizes = {len(self.models), self._members.n_members, len(self._learner.votes)}
+        sizes = {len(self.models), self._members.n_members, len(self._learner.weights)}
         require(len(sizes) == 1, "the members and their weights")
 
     def _attributes(self) -> dict[str, Any]:
@@ -51,8 +51,7 @@ class _Aggregated(Saved, base.Estimator):
         return type(self)(**params | {"models": models})
 
     def _teach(self, x: Any, y: Any, w: float, keywords: dict[str, Any], new_label: bool) -> None:
-        relative = self._learner.relative(w)
-        keywords = keywords if relative == 1 else keywords | {"w": relative}
+        keywords = keywords | {"w": Weight(w, self._learner.beside_mean(w))}
         members = self._members.tried(self.models, x, y, keywords, new_label)
         members.teach(self.models, x, y, keywords)
         self._members = members
@@ -82,7 +81,7 @@ class _Aggregated(Saved, base.Estimator):
     @writes
     def expert_weights(self) -> dict[str, float]:
         """Each member's weight, in the order of `models`, by its position and name."""
-        weights = self._learner.votes["weight"].tolist()
+        weights = self._learner.weights.tolist()
         return {f"{e}: {model}": weights[e] for e, model in enumerate(self.models)}
 
     @property
@@ -131,9 +130,9 @@ class AggregatedRegressor(_Aggregated, base.MiniBatchRegressor):
         scaled = preprocessing.StandardScaler() | linear_model.LinearRegression()
         yield {"models": [scaled, scaled.clone({"LinearRegression": {"intercept_lr": 0.1}})]}
 
-    def _forecasts(self, x: Any, keywords: dict[str, Any], scoring: bool) -> Array:
+    def _forecasts(self, x: Any, keywords: dict[str, Any], scoring: bool) -> tuple[int, Array]:
         forecasts = self._members.ask(self.models, "predict_one", x, keywords, scoring)
-        return np.array([math.nan if f is None else f for f in forecasts], dtype=float)
+        return row_hash(x), np.array([math.nan if f is None else f for f in forecasts], dtype=float)
 
     @writes
     def predict_one(self, x: Any, **kwargs: Any) -> float:
@@ -143,8 +142,8 @@ class AggregatedRegressor(_Aggregated, base.MiniBatchRegressor):
     @writes
     def predict_interval_one(self, x: Any, coverage: float = 0.9) -> tuple[float, float]:
         """Return the ends of an interval that holds the target about `coverage` of the time."""
-        half_width, forecast = float(self._learner.half_width(coverage)), self.predict_one(x)
-        return forecast - half_width, forecast + half_width
+        lower, upper = self._learner.interval_one(self._forecasts(x, {}, False), coverage)
+        return float(lower[0]), float(upper[0])
 
     @writes
     def learn_one(self, x: Any, y: float, w: float = 1.0, **kwargs: Any) -> None:

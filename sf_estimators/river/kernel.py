@@ -40,6 +40,9 @@ class AKAARRegressor(Regressor):
         Linear and callable kernels ignore it.
     budget
         How many past rows each width keeps. `None` keeps all: exact, but O(t^2) at row t.
+    horizon
+        How many rows past the last learned one a forecast is typically for: the targets' delay in
+        rows, plus 1. Experts and intervals are judged that far ahead.
 
     Examples
     --------
@@ -63,14 +66,18 @@ class AKAARRegressor(Regressor):
         kernel: Kernel = "matern32",
         gamma: float | None = None,
         budget: int | None = 256,
+        horizon: int = 1,
     ):
         self.method = method
         self.alpha = alpha
         self.drift = drift
+        self.horizon = horizon
         self.kernel = kernel
         self.gamma = gamma
         self.budget = budget
-        self._learner = assembly.kernel_regressor(method, alpha, drift, kernel, gamma, budget)
+        self._learner = assembly.kernel_regressor(
+            method, alpha, drift, kernel, gamma, budget, horizon
+        )
         self._columns = DenseColumns()
 
     @reads
@@ -113,6 +120,9 @@ class KernelLogisticClassifier(Classifier):
         How many past rows each width keeps. `None` keeps all, at O(t^2) at row t.
     classes
         Labels that are known beforehand. Others are added as they come.
+    horizon
+        How many rows past the last learned one a forecast is typically for: the targets' delay in
+        rows, plus 1. Experts and intervals are judged that far ahead.
 
     Examples
     --------
@@ -132,11 +142,15 @@ class KernelLogisticClassifier(Classifier):
         gamma: float | None = None,
         budget: int | None = 128,
         classes: Collection[Hashable] | None = None,
+        horizon: int = 1,
     ):
         self.method = method
         self.drift = drift
+        self.horizon = horizon
         self.kernel = kernel
         self.gamma = gamma
         self.budget = budget
-        self._start(assembly.kernel_classifier(method, drift, kernel, gamma, budget), classes)
+        self._start(
+            assembly.kernel_classifier(method, drift, kernel, gamma, budget, horizon), classes
+        )
         self._columns = DenseColumns()

@@ -31,6 +31,9 @@ class AdaptiveVAWRegressor(Regressor):
         penalty `alpha` times the first non-zero row's squared norm. Otherwise it adds an expert.
     drift
         Whether to include experts that forget old rows. `"paper"` has none.
+    horizon
+        How many rows past the last learned one a forecast is typically for: the targets' delay in
+        rows, plus 1. Experts and intervals are judged that far ahead.
 
     Examples
     --------
@@ -51,11 +54,14 @@ class AdaptiveVAWRegressor(Regressor):
     Mayo, Hadiji and van Erven (2022). Scale-free Unconstrained Online Learning for Curved Losses.
     """
 
-    def __init__(self, method: str = "auto", alpha: float | None = None, drift: bool = True):
+    def __init__(
+        self, method: str = "auto", alpha: float | None = None, drift: bool = True, horizon: int = 1
+    ):
         self.method = method
         self.alpha = alpha
         self.drift = drift
-        self._learner = assembly.linear_regressor(method, alpha, drift)
+        self.horizon = horizon
+        self._learner = assembly.linear_regressor(method, alpha, drift, horizon)
         self._columns = DenseColumns()
 
     @property
@@ -96,6 +102,9 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         Whether to include experts that forget old rows. `"paper"` has none.
     classes
         Labels that are known beforehand. Others are added as they come.
+    horizon
+        How many rows past the last learned one a forecast is typically for: the targets' delay in
+        rows, plus 1. Experts and intervals are judged that far ahead.
 
     Examples
     --------
@@ -114,9 +123,14 @@ class AdaptiveLogisticClassifier(LinearClassifier):
     """
 
     def __init__(
-        self, method: str = "auto", drift: bool = True, classes: Collection[Hashable] | None = None
+        self,
+        method: str = "auto",
+        drift: bool = True,
+        classes: Collection[Hashable] | None = None,
+        horizon: int = 1,
     ):
         self.method = method
         self.drift = drift
-        self._start(assembly.linear_classifier(method, drift), classes)
+        self.horizon = horizon
+        self._start(assembly.linear_classifier(method, drift, horizon), classes)
         self._columns = DenseColumns()

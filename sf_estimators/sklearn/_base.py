@@ -157,9 +157,12 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
     @reads
     def _forecast(self, X: ArrayLike) -> Array:
         learner = self._fitted
+        return np.concatenate([learner.predict(rows) for rows in self._chunks(X)])
+
+    def _chunks(self, X: ArrayLike) -> Iterator[Any]:
+        """Yield the rows to forecast, as the learner takes them."""
         rows: Any = X if self._is_plain(X) else self._validate(X, reset=False)
-        spans = chunks(rows, rows.shape[0])
-        return np.concatenate([learner.predict(self._encode(rows[span])) for span in spans])
+        return (self._encode(rows[span]) for span in chunks(rows, rows.shape[0]))
 
     @staticmethod
     def _comparator(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:

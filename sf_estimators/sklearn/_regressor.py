@@ -70,8 +70,10 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
         -------
         lower, upper : ndarray of shape (n_samples,)
         """
-        half_width, forecasts = self._fitted.half_width(coverage), self.predict(X)
-        return forecasts - half_width, forecasts + half_width
+        learner = self._fitted
+        ends = [learner.interval(rows, coverage) for rows in self._chunks(X)]
+        lower, upper = map(np.concatenate, zip(*ends, strict=True))
+        return lower, upper
 
     @reads
     def regret_bound(self, coef: ArrayLike | None = None, intercept: ArrayLike = 0.0) -> float:

@@ -40,6 +40,9 @@ class AKAARRegressor(Regressor):
         Linear and callable kernels ignore it.
     budget : int or None, default=640
         How many past rows each width keeps. `None` keeps all: exact, but O(t^2) at row t.
+    horizon : int, default=1
+        For `partial_fit` on a stream: how many rows past the last learned one a forecast is
+        typically for. Experts and intervals are judged that far ahead.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -66,6 +69,7 @@ class AKAARRegressor(Regressor):
         kernel: Kernel = "matern32",
         gamma: float | None = None,
         budget: int | None = 640,
+        horizon: int = 1,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -76,13 +80,14 @@ class AKAARRegressor(Regressor):
         self.kernel = kernel
         self.gamma = gamma
         self.budget = budget
+        self.horizon = horizon
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
 
     def _new_learner(self) -> Any:
         return assembly.kernel_regressor(
-            self.method, self.alpha, self.drift, self.kernel, self.gamma, self.budget
+            self.method, self.alpha, self.drift, self.kernel, self.gamma, self.budget, self.horizon
         )
 
     @reads
@@ -129,6 +134,9 @@ class KernelLogisticClassifier(Classifier):
         How many past rows each width keeps. `None` keeps all, at O(t^2) at row t.
     class_weight : dict or "balanced", default=None
         Weights of the classes. `"balanced"` works in `fit` only.
+    horizon : int, default=1
+        For `partial_fit` on a stream: how many rows past the last learned one a forecast is
+        typically for. Experts and intervals are judged that far ahead.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -155,6 +163,7 @@ class KernelLogisticClassifier(Classifier):
         gamma: float | None = None,
         budget: int | None = 128,
         class_weight: Any = None,
+        horizon: int = 1,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -165,11 +174,12 @@ class KernelLogisticClassifier(Classifier):
         self.gamma = gamma
         self.budget = budget
         self.class_weight = class_weight
+        self.horizon = horizon
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
 
     def _new_learner(self) -> Any:
         return assembly.kernel_classifier(
-            self.method, self.drift, self.kernel, self.gamma, self.budget
+            self.method, self.drift, self.kernel, self.gamma, self.budget, self.horizon
         )

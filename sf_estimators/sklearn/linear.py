@@ -30,6 +30,9 @@ class AdaptiveVAWRegressor(Regressor):
         penalty `alpha` times the first non-zero row's squared norm. Otherwise it adds an expert.
     drift : bool, default=False
         Whether to include linear experts that forget old rows, for `partial_fit` on a stream.
+    horizon : int, default=1
+        For `partial_fit` on a stream: how many rows past the last learned one a forecast is
+        typically for. Experts and intervals are judged that far ahead.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -57,6 +60,7 @@ class AdaptiveVAWRegressor(Regressor):
         *,
         alpha: float | None = None,
         drift: bool = False,
+        horizon: int = 1,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -64,12 +68,13 @@ class AdaptiveVAWRegressor(Regressor):
         self.method = method
         self.alpha = alpha
         self.drift = drift
+        self.horizon = horizon
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
 
     def _new_learner(self) -> Any:
-        return assembly.linear_regressor(self.method, self.alpha, self.drift)
+        return assembly.linear_regressor(self.method, self.alpha, self.drift, self.horizon)
 
     @learned
     def coef_(self) -> Array:
@@ -101,6 +106,9 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         Whether to include linear experts that forget old rows, for `partial_fit` on a stream.
     class_weight : dict or "balanced", default=None
         Weights of the classes. `"balanced"` works in `fit` only.
+    horizon : int, default=1
+        For `partial_fit` on a stream: how many rows past the last learned one a forecast is
+        typically for. Experts and intervals are judged that far ahead.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -129,6 +137,7 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         *,
         drift: bool = False,
         class_weight: Any = None,
+        horizon: int = 1,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -136,6 +145,7 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         self.method = method
         self.drift = drift
         self.class_weight = class_weight
+        self.horizon = horizon
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
@@ -147,4 +157,4 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         return tags
 
     def _new_learner(self) -> Any:
-        return assembly.linear_classifier(self.method, self.drift)
+        return assembly.linear_classifier(self.method, self.drift, self.horizon)

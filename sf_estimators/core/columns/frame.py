@@ -34,6 +34,14 @@ COLUMN = record(
     low=float,  # the range of those batches
     high=float,
     shrinks=np.int64,
+    least=float,  # the range of the coordinates learned, to which groups of experts are held
+    most=float,
+    last=float,  # the latest coordinate, and the recent mean of the signs of its steps
+    trend=float,
+    shown=np.int64,  # for rare effects: the rows in which it was off centre,
+    suspect=float,  # the slope that its last showing suggested,
+    effect=float,  # the slope that has been confirmed, and how many times
+    confirmed=np.int64,
 )
 
 
@@ -155,6 +163,9 @@ def _refit(column: Record, position: int, rows: int) -> Move | None:
     reach = max(float(column["extent"]), RANGE)
     move = Move(position, shift, stretch, admitted=gap <= RANGE * reach * scale and not awoke)
     column["axis"] = new_centre, new_scale
+    for name in ("least", "most", "last"):
+        column[name] = (column[name] - shift) / stretch
+    column["suspect"], column["effect"] = 0.0, 0.0 if shift else column["effect"] * stretch
     column["extent"] = (reach + abs(shift)) / stretch if move.keeps_the_past else 0.0
     return move
 

@@ -2,13 +2,21 @@
 
 A value far beyond all that its column has shown is read as missing. If the target is unusual
 too, the value may be real: the row is skipped, and the gate opens further for the next one.
+A column that has been trending is expected to go on, and is forecast from for further.
 """
 
 from __future__ import annotations
 
+import math
+
 from ..runtime.compiler import Array, Record, Records, compiled
-from .axis import locate, settle
+from .axis import NUDGE, locate, settle
 from .frame import RANGE
+
+#: A column trends when the recent mean of its steps' signs passes this.
+TRENDING, TREND_RATE = 0.9 + NUDGE, 1 / 16
+#: Groups of experts are asked at most this share of a column's range beyond it.
+MARGIN = (1 + NUDGE) / 16
 
 
 @compiled
@@ -17,15 +25,31 @@ def limit(column: Record) -> float:
 
 
 @compiled
-def screen_row(columns: Records, target: Record, x: Array, y: float, z: Array) -> bool:
-    """Fill `z` with 1 and the row's coordinates; return whether the row may be learned."""
+def screen_row(columns: Records, target: Record, x: Array, z: Array) -> float:
+    """Fill `z` with 1 and the row's coordinates. Return the largest target that may be learned."""
     z[0] = 1.0
-    refused = False
+    refused = ahead = False
     for j in range(len(x)):
         z[j + 1] = locate(columns[j].axis, x[j])
-        if abs(z[j + 1]) > limit(columns[j]):
-            z[j + 1], refused = 0.0, True
-    return abs(locate(target.axis, y)) <= (RANGE if refused else limit(target))
+        column, size = columns[j], abs(z[j + 1])
+        if size > limit(column):
+            if column.trend * z[j + 1] > TRENDING * size and size < RANGE * limit(column):
+                ahead = True
+            else:
+                z[j + 1], refused = 0.0, True
+    return -1.0 if ahead else RANGE if refused else limit(target)
+
+
+@compiled
+def hold_in_box(columns: Records, z: Array, inside: Array) -> bool:
+    """Fill `inside` with the nearest point that is near the rows' range; say if it moved."""
+    inside[0], outside = 1.0, False
+    for j in range(len(columns)):
+        least, most = columns[j].least, columns[j].most
+        margin = MARGIN * (most - least) if most > least else math.inf
+        inside[j + 1] = min(max(z[j + 1], least - margin), most + margin)
+        outside |= inside[j + 1] != z[j + 1]
+    return outside
 
 
 @compiled
@@ -36,6 +60,15 @@ def widen_gate(columns: Records, target: Record, x: Array, y: float) -> None:
     target.extent = max(target.extent, min(size, limit(target)))
     for j in range(len(x)):
         column = columns[j]
-        size = abs(locate(column.axis, x[j]))
+        position = locate(column.axis, x[j])
+        size = abs(position)
+        if size <= limit(column):
+            column.least, column.most = min(column.least, position), max(column.most, position)
+            if abs(position - column.last) > 1e-9 and not math.isnan(x[j]):
+                step = 1.0 if position > column.last else -1.0
+                column.last, column.trend = (
+                    position,
+                    column.trend + TREND_RATE * (step - column.trend),
+                )
         if size > column.extent and (unusual or size <= limit(column)):
             column.extent = min(size, limit(column))

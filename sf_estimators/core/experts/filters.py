@@ -16,6 +16,8 @@ from .softmax import softmax
 
 #: Past this many covariance entries an expert, only their diagonals are kept.
 FULL_COVARIANCE = 2**21
+#: An expert's typical tempering is a mean over its latest quarter of rows, or this many.
+TEMPERING_MEMORY = 200.0
 #: A `doubt` that takes every value at its word.
 TRUST = math.inf
 #: Drift stops at this multiple of the prior variance, in directions that the rows leave idle.
@@ -47,6 +49,7 @@ def filter_forecasts(
     settings: Array,
     means: Array,
     covariances: Array,
+    temperings: Array,
     z: Array,
     y: int,
     weight: float,
@@ -89,6 +92,8 @@ def filter_forecasts(
             forecasts[e, k] = p[k]
         if weight == 0:
             continue
+        temperings[e, 1] = min(temperings[e, 1] + weight / 4, TEMPERING_MEMORY)
+        temperings[e, 0] += (kappa - temperings[e, 0]) * weight / max(temperings[e, 1], weight)
 
         # A heavy row is taken in doubling parts, since one large step would overshoot.
         done = 0.0
@@ -118,7 +123,7 @@ def filter_forecasts(
                 else:
                     covariances[e, k, 0, i] -= h * v * v
                 if drift > 0 and covariances[e, k, i * full, i] < MOST_DRIFT * prior:
-                    covariances[e, k, i * full, i] += drift * prior
+                    covariances[e, k, i * full, i] += min(weight, 1.0) * drift * prior
 
 
 _FORECASTS = Entry(filter_forecasts)
@@ -133,12 +138,15 @@ class FilterExperts(Part):
     def __init__(self, settings: Sequence[Sequence[float]], always_full: bool = False) -> None:
         self.always_full = always_full
         self.settings = np.array(settings, dtype=float)
+        #: The typical factor by which each expert tempers its scores, and the weight behind it.
+        self.temperings = np.tile([1.0, 0.0], (len(settings), 1))
         self.means = np.zeros((len(settings), 0, 0))
         self.covariances = np.zeros((len(settings), 0, 0, 0))
 
     def _check(self) -> None:
         experts, blocks, n = self.means.shape
         expect(self.settings, experts, 3)
+        expect(self.temperings, experts, 2)
         expect(self.means, experts, blocks, n)
         expect(self.covariances, experts, blocks, n if self._is_full(blocks, n) else 1, n)
 
@@ -161,13 +169,13 @@ class FilterExperts(Part):
         return FilterExperts(self.settings.tolist(), self.always_full).resized(n, self.n_classes)
 
     def step(self, z: Array, row: Row, votes: Records, forecasts: Array) -> None:
-        parts = self.settings, self.means, self.covariances
-        _FORECASTS.checked(*parts, z, row.y, row.weight, forecasts)
+        parts = self.settings, self.means, self.covariances, self.temperings
+        _FORECASTS.direct(*parts, z, row.y, row.weight, forecasts)
 
     def resized(self, n: int, n_classes: int) -> FilterExperts:
         """Return experts with more classes or columns, which start from the prior."""
         n_blocks = 1 if n_classes == 2 else n_classes
-        means = self.coefficients() if n_blocks > 1 else self.means
+        means = self._every_class() if n_blocks > 1 else self.means
         n_experts, classes, columns = means.shape
         full = self._is_full(n_blocks, n)
         check_memory(
@@ -188,7 +196,31 @@ class FilterExperts(Part):
         return grown
 
     def coefficients(self) -> Array:
-        """Return the means, with a row for every class."""
+        """Return each expert's weights for every class, tempered as its forecasts typically are."""
+        return self.temperings[:, 0, None, None] * self._every_class()
+
+    def rescale(self, factor: float) -> None:
+        """Multiply the precision that the rows gave, along each principal axis."""
+        for means, covariances, (prior, drift, _) in zip(
+            self.means, self.covariances, self.settings, strict=True
+        ):
+            full = covariances.shape[1] > 1
+            variances, axes = np.linalg.eigh(covariances) if full else (covariances[:, 0], None)
+            gain = 1 / (factor + (1 - factor) * (variances / prior).clip(1e-15, 1))
+            # Drift hides how much the rows said, so there it is never amplified.
+            pull = np.minimum(factor * gain, 1.0 if drift else math.inf)
+            if axes is None:
+                means *= pull
+                covariances[:, 0] *= gain
+            else:
+                means[:] = np.einsum(
+                    "kij,kj->ki", axes, pull * np.einsum("kij,ki->kj", axes, means)
+                )
+                scaled = axes * (variances.clip(1e-15 * prior) * gain)[:, None]
+                covariances[:] = scaled @ axes.transpose(0, 2, 1)
+        self.temperings[:, 1] *= min(factor, 1.0)
+
+    def _every_class(self) -> Array:
         mirrored = self.means.shape[1] == 1
         return np.concatenate([self.means, -self.means], axis=1) if mirrored else self.means
 

@@ -13,7 +13,7 @@ import math
 
 import numpy as np
 
-from ..runtime.compiler import Array, Records, borrowed, compiled
+from ..runtime.compiler import Array, Entry, Records, borrowed, compiled
 from ..runtime.saving import Part, expect, record, require
 from .givens import minimiser, sweep
 from .softmax import softmax
@@ -103,7 +103,7 @@ def raise_penalty(factor: Array, n_classes: int, extra: Array, penalty: float) -
     flat, zero = np.full(n_classes, 1 / n_classes), np.zeros(n_classes)
     rise = 0.0
     for j in range(len(extra)):
-        if extra[j] > 0:
+        if extra[j] != 0:
             unit[j] = 1.0
             rise += _add_variance(factor, unit, flat, zero, n_classes * penalty * extra[j], row)
             unit[j] = 0.0
@@ -157,6 +157,9 @@ def workspace(n_classes: int, size: int) -> Array:
     return np.empty((3 * n_classes - 1, max(size, n_classes)))
 
 
+_RAISE_PENALTY = Entry(raise_penalty)
+
+
 class FolkloreExperts(Part):
     """One expert for each reach, with a penalty on the squares of the centred weights."""
 
@@ -186,6 +189,14 @@ class FolkloreExperts(Part):
         old = (n * np.arange(blocks)[:, None] + np.arange(self.factors.shape[1] // blocks)).ravel()
         wide.factors[:, old[:, None], np.append(old, -1)] = self.factors
         return wide
+
+    def rescale(self, factor: float) -> None:
+        """Multiply the weight of every row so far, but not the penalties."""
+        size = self.factors.shape[1]
+        self.factors[:, range(size), range(size)] *= factor
+        extra = np.full(size // (self.n_classes - 1), 1 - factor)
+        for own, penalty in zip(self.factors, self.experts["penalty"].tolist(), strict=True):
+            _RAISE_PENALTY.checked(own, self.n_classes, extra, penalty)
 
     def mean_coefficients(self, weights: Array) -> Array:
         """Return the weighted sum of the experts' centred weights, with a row for each class."""

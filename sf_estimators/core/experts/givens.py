@@ -17,7 +17,7 @@ from ..runtime.compiler import Array, Entry, compiled, unsigned
 def sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float, float]:
     """Return the forecast z'w and the leverage z' A^-1 z, where A = U' D U, before the row.
 
-    A positive `weight` also adds weight (z'w - target)^2 / 2 to the quadratic. `z` is
+    A non-zero `weight` also adds weight (z'w - target)^2 / 2 to the quadratic. `z` is
     overwritten with U^-T z; if it is shorter than the factor, the other columns stay unused.
     """
     n, last, one = unsigned(len(z)), unsigned(factor.shape[1] - 1), unsigned(1)
@@ -27,7 +27,7 @@ def sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float,
         u, keep, gain = z[i], 1.0, 0.0
         if u != 0:
             ratio, fitted = u / factor[i, i], factor[i, last]
-            if weight > 0:
+            if weight != 0:
                 factor[i, i] += weight * share * u * u
                 share = 1 / (1 + weight * (leverage + u * ratio))
                 keep, gain = (1 + weight * leverage) * share, weight * ratio * share
@@ -43,11 +43,11 @@ def sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float,
             if u != 0 and i + one < n:
                 entry, value = factor[i, i + one], z[i + one]
                 z[i + one] = value - u * entry
-                if weight > 0:
+                if weight != 0:
                     factor[i, i + one] = keep * entry + gain * value
         elif u == 0 and held_u == 0:
             continue
-        elif weight > 0:
+        elif weight != 0:
             for k in range(i + one, n):
                 above, entry, value = factor[i - one, k], factor[i, k], z[k]
                 factor[i - one, k] = held_keep * above + held_gain * value
@@ -60,7 +60,28 @@ def sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float,
     return forecast, leverage
 
 
-SWEEP = Entry(sweep)
+@compiled
+def _rescale(factors: Array, penalties: Array, scale: float) -> None:
+    n, nothing = factors.shape[1], 0.0
+    z = np.empty(n)
+    for e in range(len(factors)):
+        for j in range(n):
+            factors[e, j, j] *= scale
+        for j in range(n):
+            weight = (1 - scale) * penalties[e, j]
+            if weight < 0:  # forgetting may have left less of the penalty than is to be removed
+                z[:], z[j] = 0.0, 1.0
+                weight = max(weight, -0.75 / sweep(factors[e], z, nothing, nothing)[1])
+            z[:], z[j] = 0.0, 1.0
+            sweep(factors[e], z, nothing, weight)
+
+
+SWEEP, _RESCALE = Entry(sweep), Entry(_rescale)
+
+
+def rescale(factors: Array, penalties: Array, scale: float) -> None:
+    """Multiply the weight of every row in a stack of factors, but not their ridge penalties."""
+    _RESCALE.checked(factors, np.broadcast_to(penalties, factors.shape[:2]).copy(), scale)
 
 
 def fresh(penalties: Array, n: int) -> Array:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any, NamedTuple, Protocol, Self
 
 from ..columns.frame import Move
+from ..columns.repeats import Sighting
 from ..runtime.compiler import Array, Records
 
 
@@ -17,9 +18,15 @@ class Row(NamedTuple):
     y: Any
     #: What the row counts for. 0 means that it is only to be forecast.
     weight: float
+    #: Whether forecasts whose votes have weight 0 may be skipped.
+    lazy: bool
+    #: Whether its features were learned lately.
+    seen: Sighting
     #: For regression: the targets' centre, and their mean measured from it.
     centre: float = 0.0
     mean: float = 0.0
+    #: The share of a row's leverage by which cautious linear experts shrink their forecasts.
+    caution: float = 1.0
 
 
 class Group(Protocol):
@@ -37,7 +44,7 @@ class Group(Protocol):
     def step(self, row: Row, votes: Records, forecasts: Array) -> None:
         """Write a number, or a row of probabilities, for each name. Then learn the row.
 
-        `votes` are the forecasts' own. A mere prediction may skip those of weight 0.
+        `votes` are the forecasts' own.
         """
 
     def resized(self, n_features: int, n_classes: int) -> Self:
@@ -48,6 +55,9 @@ class Group(Protocol):
 
     def follow(self, move: Move, columns: Records) -> None:
         """Carry on after a column was refitted."""
+
+    def rescale(self, factor: float) -> None:
+        """Multiply the weight of every row so far."""
 
     def check(self, n_features: int, n_classes: int) -> None:
         """Raise unless a loaded group's arrays suit these sizes. Compiled code does not check."""

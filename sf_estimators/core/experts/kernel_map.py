@@ -56,7 +56,7 @@ class KernelMap(Part):
 
     def step(self, row: Row, votes: Records, forecasts: Array) -> None:
         dictionary, learn = self.dictionary, row.weight > 0
-        if not (learn or votes["weight"].any()):
+        if row.lazy and not votes["weight"].any():
             return
         z = row.z[1:].clip(-self.clip, self.clip) if self.clip < math.inf else row.z[1:]
         features = dictionary.embed(z * self.emphasis if self.emphasises else z, learn)[0]
@@ -81,6 +81,9 @@ class KernelMap(Part):
 
     def follow(self, move: Move, columns: Records) -> None:
         self._start(columns)  # distances have changed, and the atoms' kernel matrix with them
+
+    def rescale(self, factor: float) -> None:
+        self.bank.rescale(factor)
 
     def check(self, n_features: int, n_classes: int) -> None:
         expect(self.emphasis, n_features)

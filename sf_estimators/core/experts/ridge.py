@@ -21,6 +21,8 @@ def ridge_forecasts(
     settings: Array,
     factors: Array,
     votes: Records,
+    lazy: bool,
+    caution: float,
     z: Array,
     centre: float,
     mean: float,
@@ -30,19 +32,20 @@ def ridge_forecasts(
 ) -> None:
     """Write two forecasts for each expert, and learn the row if `weight` is positive.
 
-    `z` starts with 1. The experts model y - `centre`, and shrink towards `centre` + `mean`.
+    If `lazy`, experts whose votes have weight 0 are skipped. `z` starts with 1. The experts
+    model y - `centre`, and shrink towards `centre` + `mean` by `caution` times the leverage.
     """
     row = np.empty(len(z))
     for e in range(len(factors)):
         plain = leverage = 0.0
-        if weight > 0 or votes[2 * e].weight + votes[2 * e + 1].weight > 0:
+        if not lazy or votes[2 * e].weight + votes[2 * e + 1].weight > 0:
             for i in range(len(z)):
                 row[i] = z[i]
             plain, leverage = sweep(factors[e], row, y - centre, weight)
         forecasts[2 * e] = centre + plain
-        forecasts[2 * e + 1] = centre + (mean + (plain - mean) / (1 + leverage))
+        forecasts[2 * e + 1] = centre + (mean + (plain - mean) / (1 + caution * leverage))
 
-        memory, penalty = settings[e, 0], settings[e, 1]
+        memory, penalty = 1 - min(weight, 1.0) * (1 - settings[e, 0]), settings[e, 1]
         if weight > 0 and memory < 1:
             # Decay towards the penalty, not to 0: idle inputs then cannot wind the gain up.
             for i in range(len(z)):
@@ -81,9 +84,13 @@ class RidgeExperts(Part):
         return self.replaced(factors=givens.widened(self.factors, self.settings[:, 1], n))
 
     def step(self, z: Array, row: Row, votes: Records, forecasts: Array) -> None:
-        _, y, weight, centre, mean = row
-        parts = self.settings, self.factors
-        _FORECASTS.checked(*parts, votes, z, centre, mean, y, weight, forecasts)
+        parts = self.settings, self.factors, votes, row.lazy, 1.0
+        _FORECASTS.direct(*parts, z, row.centre, row.mean, row.y, row.weight, forecasts)
+
+    def rescale(self, factor: float) -> None:
+        penalties = self.settings[:, 1:].repeat(self.n_columns, axis=1)
+        penalties[:, 0] = INTERCEPT_PENALTY
+        givens.rescale(self.factors, penalties, factor)
 
     def names(self) -> list[str]:
         return [

@@ -21,14 +21,15 @@ def vaw_forecasts(
     y: float,
     weight: float,
     forecasts: Array,
+    leverages: Array,
 ) -> None:
-    """Write each expert's forecast, and learn y - `origin` if `weight` is positive."""
+    """Write each expert's forecast and leverage, and learn y - `origin` if `weight` is positive."""
     row = np.empty(len(z))
     for e in range(len(factors)):
         for i in range(len(z)):
             row[i] = z[i]
         ridge, leverage = sweep(factors[e], row, y - origin, weight)
-        forecasts[e] = origin + ridge / (1 + leverage)
+        forecasts[e], leverages[e] = origin + ridge / (1 + leverage), leverage
         if weight > 0:
             log_dets[e] += math.log1p(leverage)
 
@@ -49,6 +50,9 @@ class VAWExperts(Part):
 
     def widened(self, n: int) -> VAWExperts:
         return self.replaced(factors=givens.widened(self.factors, self.penalties, n))
+
+    def rescale(self, factor: float) -> None:
+        givens.rescale(self.factors, self.penalties[:, None], factor)
 
     def names(self) -> list[str]:
         return [f"VAW(penalty={penalty:.3g})" for penalty in self.penalties]

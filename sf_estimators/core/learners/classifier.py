@@ -1,13 +1,10 @@
-"""Adaptive and kernel logistic regression as they run by default: practical and certified experts.
-
-A row goes through `open_row`, then through each group of experts, then through `close_row`.
-"""
+"""The default adaptive and kernel logistic regression: practical and certified experts."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -21,16 +18,18 @@ from ..columns.axis import (
     to_user_units,
 )
 from ..columns.frame import RANGE, watch_row
-from ..columns.warm_up import WARM_UP
+from ..columns.repeats import Sighting
 from ..experts.filters import FilterExperts, filter_forecasts
 from ..experts.folklore import FolkloreExperts, folklore_step, raise_penalty, workspace
 from ..experts.group import Group, Row
-from ..mixtures.bayes import bayes_mean, score_bayes, score_shared
+from ..mixtures.bayes import bayes_mean, score_bayes
 from ..mixtures.votes import VOTE, new_votes
 from ..runtime.compiler import Array, Entry, Indices, Records, borrowed, compiled
 from ..runtime.saving import expect, record
 from .interface import FAST_HAS_NO_PROOF, OVERFLOWED, Classifier, named_weights
+from .mixed import Mixed
 from .panel import Panel
+from .poll import Poll, PollParts, score_classes, sight
 from .tally import TALLY, count_row, relative_weight
 
 REACHES = np.array([8.0, 40.0, 256.0])
@@ -57,8 +56,9 @@ class Parts(NamedTuple):
     settings: Array
     means: Array
     covariances: Array
+    temperings: Array
     #: Mixes the practical experts.
-    votes: Records
+    poll: PollParts
     anchors: Records
     experts: Records
     factors: Array
@@ -68,15 +68,15 @@ class Parts(NamedTuple):
 
 
 @compiled
-def open_row(parts: Parts, x: Array, y: int, weight: float, z: Array, forecasts: Array) -> float:
-    """Fill `z`, and step the linear experts. Return what the row counts for."""
+def open_row(parts: Parts, x: Array, y: int, weight: float, z: Array, forecasts: Array) -> tuple:
+    """Fill `z`, and step the linear experts. Return the row's weight and its sighting."""
     own, (x, z, forecasts) = borrowed(parts), borrowed((x, z, forecasts))
     z[0] = 1.0
     for j in range(len(x)):
         z[j + 1] = locate(own.columns[j].axis, x[j])
     w = relative_weight(own.state[0].tally, weight)
-    filter_forecasts(own.settings, own.means, own.covariances, z, y, w, forecasts)
-    return w
+    filter_forecasts(own.settings, own.means, own.covariances, own.temperings, z, y, w, forecasts)
+    return w, sight(own.poll, x, weight)[:]
 
 
 @compiled
@@ -119,15 +119,25 @@ def _certified_forecasts(
 
 
 @compiled
-def close_row(parts: Parts, x: Array, weight: float, row: Row, forecasts: Array, p: Array) -> bool:
+def close_row(
+    parts: Parts,
+    x: Array,
+    y: int,
+    weight: float,
+    row: Row,
+    forecasts: Array,
+    scored: Array,
+    pace: float,
+    p: Array,
+) -> bool:
     """Step the certified experts, and fill `p` with the mixture. Say if the panel is due.
 
-    `forecasts` has a row for each of `votes`, and then room for `top_votes`.
+    `forecasts` has a row for each practical expert, and then room for `top_votes`.
     """
-    own, (x, forecasts, p) = borrowed(parts), borrowed((x, forecasts, p))
-    z, y, w, state = row.z, row.y, row.weight, own.state[0]
-    top, top_votes, everyone = forecasts[len(own.votes) :], own.top_votes, 0.0
-    bayes_mean(own.votes, forecasts, everyone, p)
+    own, (x, forecasts, scored, p) = borrowed(parts), borrowed((x, forecasts, scored, p))
+    z, w, state, votes = row.z, row.weight, own.state[0], own.poll.votes[row.seen.ballot]
+    top, top_votes, everyone = forecasts[len(votes) :], own.top_votes, 0.0
+    bayes_mean(votes, forecasts, everyone, p)
 
     shortfall = 1.0
     proven = len(own.experts) > 0 and not state.retired and anchor_row(own.anchors, x, z, w)
@@ -142,22 +152,24 @@ def close_row(parts: Parts, x: Array, weight: float, row: Row, forecasts: Array,
     if weight == 0:
         return False
 
-    state.retired = not proven
     if proven:
         score_bayes(top_votes, top, y, w)
         state.charged += math.log(shortfall)
-    score_shared(own.votes, forecasts, y, w, state.tally.rows)
+    score_classes(own.poll, row.seen, scored, y, w, pace)
     due = watch_row(own.columns, x, state.tally.rows)
     count_row(state.tally, weight, -math.log(p[y]))
+    state.retired = not proven or state.tally.uneven  # they are only there for the proof
     return due
 
 
 @compiled
 def step(parts: Parts, x: Array, y: int, weight: float, p: Array) -> bool:
     """Take a row through a learner that has no groups."""
-    z, forecasts = np.empty(len(x) + 1), np.empty((len(parts.votes) + len(parts.top_votes), len(p)))
-    w = open_row(parts, x, y, weight, z, forecasts)
-    return close_row(parts, x, weight, Row(z, y, w, 0.0, 0.0), forecasts, p)
+    n_forecasts = len(parts.poll.first) + len(parts.top_votes)
+    z, forecasts = np.empty(len(x) + 1), np.empty((n_forecasts, len(p)))
+    w, seen = open_row(parts, x, y, weight, z, forecasts)
+    row = Row(z, y, w, weight == 0, Sighting(*seen), 0.0, 0.0, 1.0)
+    return close_row(parts, x, y, weight, row, forecasts, forecasts, 1.0, p)
 
 
 @compiled
@@ -177,13 +189,11 @@ def _too_wide(n_classes: int, n: int) -> bool:
     return (n_classes - 1) * n > MOST_CERTIFIED
 
 
-class MixedClassifier(Classifier):
-    _derived = ("_parts", "fallible")
-
+class MixedClassifier(Mixed, Classifier):
     def __init__(self, linear: FilterExperts, groups: Sequence[Group], certify: bool) -> None:
         self.state = np.zeros(1, STATE)
         self.panel = Panel(linear, groups)
-        self.votes = new_votes(np.ones(len(self.panel.names())))
+        self.poll = Poll(len(self.panel.names()), linear.n_classes)
         self.anchors: Records = np.zeros(0, ANCHOR)
         #: Why there are no certified experts, if there are none.
         self.unproven = None if certify else FAST_HAS_NO_PROOF
@@ -199,24 +209,26 @@ class MixedClassifier(Classifier):
         self._derive()
 
     def _check(self) -> None:
+        super()._check()
         n, n_certified = self.n_features, 0 if self.unproven else len(REACHES)
         self.panel.check(n, self.n_classes)
         self.certified.check(n_certified, self.n_classes, n + 1)
         expect(self.state, 1, dtype=STATE)
         expect(self.anchors, n, dtype=ANCHOR)
         expect(self.sizes, n + 1)
-        expect(self.votes, len(self.panel.names()), dtype=VOTE)
+        self.poll.check(len(self.panel.names()), self.n_classes)
         expect(self.top_votes, 1 + n_certified, dtype=VOTE)
 
     def _derive(self) -> None:
-        self.fallible = any(group.fallible for group in self.panel.groups)
+        super()._derive()
         self._parts = Parts(
             self.state,
             self.panel.columns,
             self.panel.linear.settings,
             self.panel.linear.means,
             self.panel.linear.covariances,
-            self.votes,
+            self.panel.linear.temperings,
+            self.poll.parts,
             self.anchors,
             self.certified.experts,
             self.certified.factors,
@@ -225,59 +237,33 @@ class MixedClassifier(Classifier):
         )
 
     def _play(self, x: Array, y: int, weight: float) -> tuple[Array, bool]:
+        if not self._plain:
+            return self._lead(x, y, weight)
         p = np.empty(self.certified.n_classes)
-        if not self.panel.groups:
-            return p, STEP.direct(self._parts, x, y, weight, p)
-        if weight > 0:
-            self.check_room(x)
-        z = np.empty(len(x) + 1)
-        forecasts = np.zeros((len(self.votes) + len(self.top_votes), len(p)))
-        row = Row(z, y, OPEN.direct(self._parts, x, y, weight, z, forecasts))
-        self.panel.step_groups(row, self.votes, forecasts)
-        return p, CLOSE.direct(self._parts, x, weight, row, forecasts, p)
+        return p, STEP.direct(self._parts, x, y, weight, p)
 
-    def predict_one(self, x: Array) -> Array:
-        return self._play(x, 0, 0.0)[0]
+    def _open(self, x: Array, y: int, weight: float, lazy: bool) -> tuple[Row, Array]:
+        z, (n, n_classes) = np.empty(len(x) + 1), self.poll.first.shape
+        forecasts = np.zeros((n + len(self.top_votes), n_classes))
+        w, seen = OPEN.direct(self._parts, x, y, weight, z, forecasts)
+        row = Row(z, y, w, lazy, Sighting(*seen))
+        self.panel.step_groups(row, self.poll.votes[row.seen.ballot], forecasts)
+        return row, forecasts
 
-    def _step(self, x: Array, y: int, weight: float) -> Array:
-        p, due = self._play(x, y, weight)
-        if due:
-            self._tend(x, y, weight)
-        return p
+    def _close(self, *arguments: Any) -> tuple[Array, bool]:
+        p = np.empty(self.certified.n_classes)
+        return p, CLOSE.direct(self._parts, *arguments, p)
 
-    def _tend(self, x: Array, y: int, weight: float) -> None:
-        rows = self.panel.tend(x, y, weight, self.rows)
-        if rows is not None:
-            self._replay(rows[:, 2:], rows[:, 0].astype(int), rows[:, 1])
-
-    def _replay(self, X: Array, y: Indices, weights: Array) -> None:
-        """Teach the first rows to fresh practical experts. The mixing weights carry on."""
-        understudy = MixedClassifier(self.panel.linear, self.panel.groups, certify=False)
-        understudy.panel = self.panel.restarted(X, 1.0 * (y[:, None] == np.unique(y)), self.rows)
-        understudy._derive()
-        for row in zip(X, y.tolist(), weights.tolist(), strict=True):
-            understudy._play(*row)
-        self.panel = understudy.panel
-        self._derive()
-
-    def learn(self, X: Array, y: Indices, weights: Array) -> None:
-        t = len(X) if self.panel.groups else max(WARM_UP - self.rows, 0)
-        super().learn(X[:t], y[:t], weights[:t])
-        while t < len(X):
-            P = np.empty((len(X) - t, self.n_classes))
-            t += RUN.checked(self._parts, X[t:], y[t:], weights[t:], P) + 1
-            if t <= len(X):
-                self._tend(X[t - 1], y[t - 1], weights[t - 1])
-
-    def predict(self, X: Array) -> Array:
-        if self.panel.groups:
-            return super().predict(X)
+    def _sweep(self, X: Array, y: Indices, weights: Array) -> tuple[Array, int]:
         P = np.empty((len(X), self.n_classes))
-        RUN.checked(self._parts, X, np.zeros(len(X), np.int64), np.zeros(len(X)), P)
-        return P
+        return P, RUN.checked(self._parts, X, y, weights, P)
 
-    def check_room(self, X: Array) -> None:
-        self.panel.check_room(X)
+    def _twin(self) -> Self:
+        return type(self)(self.panel.linear, self.panel.copy().groups, certify=False)
+
+    def _understudy(self, X: Array, y: Array) -> Self:
+        panel = self.panel.restarted(X, 1.0 * (y[:, None] == np.unique(y)), self.rows)
+        return type(self)(panel.linear, panel.groups, certify=False).replaced(panel=panel)
 
     def _widened(self, n_features: int) -> Self:
         n = n_features + 1
@@ -292,9 +278,18 @@ class MixedClassifier(Classifier):
         return wide.replaced(certified=self.certified.widened(n), sizes=sizes)
 
     def _with_classes(self, n_classes: int) -> Self:
-        grown = self.replaced(panel=self.panel.resized(self.n_features, n_classes, self.rows > 0))
+        grown = self.replaced(
+            panel=self.panel.resized(self.n_features, n_classes, self.rows > 0),
+            poll=self.poll.with_classes(n_classes),
+        )
         grown._start_certified(n_classes, self.n_features + 1)
         return grown
+
+    def with_labels(self, n_labels: int) -> Self:
+        grown = super().with_labels(n_labels)
+        if self.lag is None:
+            return grown
+        return grown.replaced(lag=self.lag.replaced(twin=self.lag.twin.with_labels(n_labels)))
 
     def _restart_proof(self) -> None:
         self._start_certified(self.n_classes, self.n_features + 1)
@@ -304,8 +299,8 @@ class MixedClassifier(Classifier):
         """Return the overall weights of the practical experts, and of the certified ones."""
         top = self.top_votes["weight"]
         if self.state["retired"][0]:
-            return self.votes["weight"], 0 * top[1:]
-        return top[0] * self.votes["weight"], top[1:]
+            return self.poll.weights, 0 * top[1:]
+        return top[0] * self.poll.weights, top[1:]
 
     def expert_weights(self) -> dict[str, float]:
         certified = [f"FOLKLORE(reach={reach:g})" for reach in self.certified.experts["reach"]]

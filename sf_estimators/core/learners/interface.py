@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from typing import Any, ClassVar, Self
@@ -12,7 +13,7 @@ from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import Part
 from ..runtime.validation import check_class_count, check_width
 from . import intervals
-from .tally import RELATIVE_WEIGHT
+from .tally import STEADY_ROWS, move_unit
 
 FAST_HAS_NO_PROOF = 'method="fast" runs no certified experts; use method="auto"'
 OVERFLOWED = (
@@ -32,8 +33,11 @@ class Learner(Part, ABC):
     #: A single record, whose `tally` field is a TALLY.
     state: Records
     n_features = 0
+    #: The tally's unit, where Python reads it quickly; 0 until it has been looked up.
+    weight_unit = 0.0
     #: Whether learning runs the user's code, which may raise. If so, take a `checkpoint` first.
     fallible = False
+    _derived: ClassVar[tuple[str, ...]] = ("weight_unit",)
     #: Stands in for the target of a mere prediction, and has its type.
     no_target: ClassVar[float] = 0.0
 
@@ -65,17 +69,59 @@ class Learner(Part, ABC):
     def predict_one(self, x: Any) -> Any:
         return self._step(x, self.no_target, 0.0)
 
+    def predict(self, X: Any) -> Array:
+        return np.array([self.predict_one(x) for x in X])
+
     def learn_one(self, x: Any, y: Any, weight: float) -> None:
         """Learn a row of positive weight."""
+        if weight == self.weight_unit or self._steady_rows(np.array([weight])):
+            self._step(x, y, weight)
+            return
+        # The loss is that of the forecast that a prediction would have given.
+        loss = self.state["tally"]["loss"][0] + self._loss(self.predict_one(x), y)
+        self._rescale(move_unit(self.state[0]["tally"], weight))
+        self.weight_unit = float(self.state["tally"]["unit"][0])
         self._step(x, y, weight)
+        self.state["tally"]["loss"] = loss
 
     def learn(self, X: Any, y: Any, weights: Array) -> None:
         """Learn rows of positive weight."""
-        for x, target, weight in zip(X, y.tolist(), weights.tolist(), strict=True):
-            self.learn_one(x, target, weight)
+        t = 0
+        while t < len(y):
+            end = t + self._steady_rows(weights[t:])
+            if end > t:
+                self._run(X[t:end], y[t:end], weights[t:end])
+            if end < len(y):
+                self.learn_one(self.row(X, end), y[end].tolist(), float(weights[end]))
+            t = end + 1
 
-    def predict(self, X: Any) -> Array:
-        return np.array([self.predict_one(x) for x in X])
+    def _steady_rows(self, weights: Array) -> int:
+        tallies = self.state["tally"].copy()
+        self.weight_unit = float(tallies["unit"][0])
+        return STEADY_ROWS.direct(tallies, np.require(weights, float, ["C", "W"]))
+
+    def _run(self, X: Any, y: Any, weights: Array) -> None:
+        """Learn rows that leave the weights' unit where it is."""
+        for x, target, weight in zip(X, y.tolist(), weights.tolist(), strict=True):
+            self._step(x, target, weight)
+
+    @staticmethod
+    def row(X: Any, t: int) -> Any:
+        return X[t]
+
+    @abstractmethod
+    def _rescale(self, factor: float) -> None:
+        """Become what the rows so far would have taught at `factor` times their weights."""
+
+    def _loss(self, forecast: Any, y: Any) -> float:
+        if isinstance(self.no_target, int):
+            return -math.log(forecast[y])
+        return float(np.square(np.subtract(forecast, y)).sum()) / 2
+
+    def beside_mean(self, weight: float) -> float:
+        """Return a row's weight over the mean weight, that row's included."""
+        mean = float(self.state["tally"]["mean_weight"][0])
+        return weight / (mean + (weight - mean) / (self.rows + 1))
 
     @property
     def rows(self) -> int:
@@ -85,15 +131,11 @@ class Learner(Part, ABC):
     def cumulative_loss(self) -> float:
         return float(self.state["tally"]["loss"][0])
 
-    def relative(self, weight: float) -> float:
-        """Return what this weight would count for on the next row."""
-        return RELATIVE_WEIGHT.checked(self.state[0]["tally"], weight)
-
     def _require_proof(self, obstacle: str | None = None) -> None:
+        if self.state["tally"]["uneven"][0] and obstacle != FAST_HAS_NO_PROOF:
+            obstacle = "the rows had unequal weights, which the proof does not cover"
         if obstacle:
             raise no_proof(obstacle)
-        if self.state["tally"]["uneven"][0]:
-            raise no_proof("the rows had unequal weights, which the proof does not cover")
 
 
 class Regressor(Learner):
@@ -103,9 +145,11 @@ class Regressor(Learner):
         self.state = np.zeros(1, state)
         self.errors: Array = np.zeros(intervals.WINDOW)
 
-    def half_width(self, coverage: float) -> Array:
-        """Return the distance from a forecast to either end of its prediction interval."""
-        return intervals.half_width(self.errors, self.rows, coverage)
+    def interval(self, X: Array, coverage: float) -> tuple[Array, Array]:
+        """Return the lower and the upper ends of the rows' prediction intervals."""
+        half_width = intervals.half_width(self.errors, self.rows - 1, coverage)
+        forecasts = self.predict(X)
+        return forecasts - half_width, forecasts + half_width
 
     @abstractmethod
     def expert_weights(self) -> dict[str, float]: ...

@@ -27,10 +27,9 @@ def score_forecast(tally: Record, errors: Array, weight: float, error: float) ->
     count_row(tally, weight, error * error / 2)
 
 
-def half_width(errors: Array, rows: int, coverage: float) -> Array:
-    """Return a quantile of the latest errors, along the last axis."""
+def half_width(errors: Array, known: int, coverage: float) -> Array:
+    """Return a quantile of the latest of the `known` errors, along the last axis."""
     check_coverage(coverage)
-    known = rows - 1
     if known <= 0:
         return np.full(errors.shape[:-1], math.inf)
     # Early errors are large, so a young model looks at its latest quarter only.

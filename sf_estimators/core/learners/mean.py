@@ -80,13 +80,18 @@ class MeanRegressor(Regressor):
     def _step(self, x: Array, y: float | Array, weight: float) -> float:
         forecast = self.mean().tolist()
         if weight > 0:
-            self.learn(x, np.array([y], dtype=float), np.array([weight]))
+            self._run(x, np.array([y], dtype=float), np.array([weight]))
         return forecast
 
     def predict(self, X: Array) -> Array:
         return np.full((len(X), *self.target_shape), self.mean())
 
-    def learn(self, X: Array, y: Array, weights: Array) -> None:
+    def _rescale(self, factor: float) -> None:
+        self.total *= factor
+        self.state["mass"] *= factor
+        self.votes["loss"] *= factor
+
+    def _run(self, X: Array, y: Array, weights: Array) -> None:
         errors, total = self.errors.reshape(-1, intervals.WINDOW), self.total.reshape(-1)
         RUN.checked(self.state, errors, self.votes, total, y.reshape(-1, len(total)), weights)
 

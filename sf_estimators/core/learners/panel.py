@@ -52,6 +52,8 @@ class Panel(Part, Generic[Bank]):
         return self.linear.names() + [name for group in self.groups for name in group.names()]
 
     def step_groups(self, row: Row, votes: Records, forecasts: Array) -> None:
+        if row.y == row.seen.target:  # a group is flexible enough to learn a copy's noise
+            row = row._replace(weight=row.weight * row.seen.worth)
         for group, span in zip(self.groups, self._spans, strict=True):
             group.step(row, votes[span], forecasts[span])
 
@@ -87,6 +89,16 @@ class Panel(Part, Generic[Bank]):
             linear=self.linear.resized(n_features + 1, n_classes),
             groups=[group.resized(n_features, n_classes) for group in self.groups],
         )
+
+    def rescale(self, factor: float) -> None:
+        self.linear.rescale(factor)
+        for group in self.groups:
+            group.rescale(factor)
+
+    @property
+    def rows_to_recognise(self) -> int:
+        """A linear model soon forgets a single row. Groups may remember one for long."""
+        return WARM_UP if self.warm_up else 2**15 if self.groups else 2**13
 
     def check_room(self, X: Array) -> None:
         if self.groups:

@@ -1,48 +1,48 @@
-"""Adaptive VAW and A-KAAR as they run by default: practical and certified experts, under the guard.
-
-A row goes through `open_row`, then through each group of experts, then through `close_row`.
-"""
+"""The default adaptive VAW and A-KAAR: practical and certified experts, under the guard."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from ..columns.axis import ANCHOR, anchor_row, extended, to_coordinates, to_user_units
+from ..columns.axis import ANCHOR, anchor_row, extended, locate, to_coordinates, to_user_units
 from ..columns.frame import COLUMN, RANGE, clipped_coordinates, fit_columns, watch_row
-from ..columns.gate import screen_row, widen_gate
-from ..columns.warm_up import WARM_UP
+from ..columns.gate import hold_in_box, screen_row, widen_gate
+from ..columns.rare import n_explaining, note_rare, rare_offset
+from ..columns.repeats import Sighting, row_keys
 from ..experts.group import Group, Row
 from ..experts.ridge import RidgeExperts, ridge_forecasts
 from ..experts.vaw import VAWExperts, vaw_forecasts
+from ..mixtures.fast import fast_mean, mean_of_some
 from ..mixtures.guard import GUARD, guarded_cost, guarded_forecast
+from ..mixtures.scope import SCOPE, clarity, walled
 from ..mixtures.votes import VOTE, new_votes
 from ..runtime.compiler import Array, Entry, Records, borrowed, compiled
 from ..runtime.saving import expect, record
 from .interface import FAST_HAS_NO_PROOF, OVERFLOWED, Regressor, named_weights
-from .intervals import WINDOW, score_forecast
+from .mixed import Mixed
 from .panel import Panel
-from .tally import TALLY, relative_weight
+from .poll import Poll, PollParts, score_numbers, sight
+from .tally import TALLY, count_row, relative_weight
 
 CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 #: The target's place in the frame, and its weighted mean measured from the centre.
 TARGET = record(column=COLUMN, mean=float, mass=float)
-STATE = record(tally=TALLY, target=TARGET, guard=GUARD, retired=np.int64)
+STATE = record(tally=TALLY, target=TARGET, guard=GUARD, scope=SCOPE, retired=np.int64)
 
 
 class Parts(NamedTuple):
     """The arrays that compiled code works on."""
 
     state: Records
-    errors: Array
     columns: Records
     settings: Array
     practical: Array
-    votes: Records
+    poll: PollParts
     anchors: Records
     certified: Array
     log_dets: Array
@@ -50,62 +50,126 @@ class Parts(NamedTuple):
 
 
 @compiled
-def open_row(
-    parts: Parts, x: Array, y: float, weight: float, z: Array, forecasts: Array
-) -> tuple[float, float, float]:
-    """Fill `z`, and step the linear experts. Return the rest of a `Row`: weight, centre, mean."""
-    own = borrowed(parts)
+def _read_row(own: Parts, x: Array, y: float, weight: float, z: Array) -> Row:
+    """Fill `z`. The row's target is y less the effects of rare columns."""
     target = own.state[0].target
-    usable = screen_row(own.columns, target.column, x, y, z)
+    largest = screen_row(own.columns, target.column, x, z)
+    y -= rare_offset(own.columns, z)
+    usable = weight > 0 and abs(locate(target.column.axis, y)) <= largest
+    usable = usable and not n_explaining(own.columns, target.column, z, y)
     gated = relative_weight(own.state[0].tally, weight) if usable else 0.0
     centre = y if math.isnan(target.column.axis.centre) else target.column.axis.centre
-    mean = target.mean
-    ridge_forecasts(own.settings, own.practical, own.votes, z, centre, mean, y, gated, forecasts)
-    return gated, centre, mean
+    caution = 1.0 if largest == RANGE else clarity(own.state[0].scope) ** -2
+    return Row(z, y, gated, weight == 0, sight(own.poll, x, weight), centre, target.mean, caution)
+
+
+@compiled
+def _step_linear(own: Parts, row: Row, z: Array, weight: float, lazy: bool, out: Array) -> None:
+    votes, caution = own.poll.votes[row.seen.ballot], row.caution
+    ridge_forecasts(
+        own.settings,
+        own.practical,
+        votes,
+        lazy,
+        caution,
+        z,
+        row.centre,
+        row.mean,
+        row.y,
+        weight,
+        out,
+    )
+
+
+@compiled
+def open_row(
+    parts: Parts, x: Array, y: float, weight: float, z: Array, inside: Array, forecasts: Array
+) -> tuple:
+    """Step the linear experts, and return a `Row`'s numbers and its rise.
+
+    If the row is beyond those learned, its rise is how much more the linear experts forecast for
+    it than for the point `inside`. If not, it is NaN.
+    """
+    own = borrowed(parts)
+    row = _read_row(own, x, y, weight, z)
+    votes, rise, lazy = own.poll.votes[row.seen.ballot, : 2 * len(own.practical)], math.nan, False
+    if hold_in_box(own.columns, z, inside):
+        _step_linear(own, row, inside, 0 * weight, lazy, forecasts)
+        rise = -mean_of_some(votes, forecasts)
+    _step_linear(own, row, z, row.weight, lazy, forecasts)
+    if not math.isnan(rise):
+        rise += mean_of_some(votes, forecasts)
+    return row.y, row.weight, row.seen[:], row.centre, row.mean, row.caution, rise
+
+
+@compiled
+def step_certified(
+    parts: Parts, x: Array, y: float, weight: float, row: Row, safe: Array, forecasts: Array
+) -> bool:
+    """Write the certified experts' forecasts to `safe`, and say if their proof goes on.
+
+    They end `forecasts` too, with the offset and the caution of the practical ones.
+    """
+    own, (x, safe, forecasts) = borrowed(parts), borrowed((x, safe, forecasts))
+    state, z, bold = own.state[0], np.empty(len(x) + 1), forecasts[len(forecasts) - len(safe) :]
+    w = relative_weight(state.tally, weight)
+    if len(safe) > 0 and not state.retired and anchor_row(own.anchors, x, z, w):
+        origin, caution = state.guard.origin if state.tally.rows else y, row.caution
+        vaw_forecasts(own.certified, own.log_dets, z, origin, y, w, safe, bold)
+        for e in range(len(safe)):
+            lost = (safe[e] - origin) * (1 - caution) * bold[e] / (1 + caution * bold[e])
+            bold[e] = safe[e] + lost - (y - row.y)
+        return True
+    centre = state.target.column.axis.centre
+    for e in range(len(safe)):
+        bold[e] = safe[e] = (y if math.isnan(centre) else centre) + state.target.mean
+    return False
 
 
 @compiled
 def close_row(
-    parts: Parts, x: Array, weight: float, row: Row, forecasts: Array
+    parts: Parts,
+    x: Array,
+    y: float,
+    weight: float,
+    row: Row,
+    forecasts: Array,
+    scored: Array,
+    pace: float,
 ) -> tuple[float, bool]:
-    """Step the certified experts, whose forecasts come last, and mix.
-
-    Returns the forecast, and whether the panel is due to be tended.
-    """
-    own = borrowed(parts)
-    z, y, gated, centre, mean = row
-    state = own.state[0]
-    tally, target, guard = state.tally, state.target, state.guard
-    w, certified = relative_weight(tally, weight), forecasts[len(own.votes) - len(own.certified) :]
-
-    proven = len(certified) > 0 and not state.retired and anchor_row(own.anchors, x, z, w)
-    if proven:
-        origin = guard.origin if tally.rows else y
-        vaw_forecasts(own.certified, own.log_dets, z, origin, y, w, certified)
-    else:
-        for e in range(len(certified)):
-            certified[e] = centre + mean
+    """Step the certified experts, and mix. Return the forecast, and whether the panel is due."""
+    own, (x, forecasts, scored) = borrowed(parts), borrowed((x, forecasts, scored))
+    state, offset = own.state[0], rare_offset(own.columns, row.z)
+    tally, target, scope = state.tally, state.target, state.scope
+    safe = np.empty(len(own.certified))
+    proven = step_certified(own, x, y, weight, row, safe, forecasts)
+    mean = fast_mean(scope, own.poll.votes[row.seen.ballot], forecasts)
+    w, wish = relative_weight(tally, weight), walled(scope, mean) + offset
     enforce = proven and not tally.uneven
-    played = guarded_forecast(guard, own.votes, own.safe_votes, forecasts, y, w, gated, enforce)
+    played = guarded_forecast(state.guard, own.safe_votes, safe, wish, y, w, enforce)
     if weight == 0:
         return played, False
 
     state.retired = not proven
-    if gated > 0:
-        target.mass += gated
-        target.mean += gated / target.mass * (y - centre - mean)
-    widen_gate(own.columns, target.column, x, y)
+    score_numbers(own.poll, scope, row.seen, scored, y, offset, row.weight, pace)
+    if row.weight > 0:
+        target.mass += row.weight
+        target.mean += row.weight / target.mass * (row.y - row.centre - row.mean)
+    note_rare(own.columns, target.column, row.z, row.y, row.y - mean, tally.rows)
+    widen_gate(own.columns, target.column, x, row.y)
     due = watch_row(own.columns, x, tally.rows)
-    score_forecast(tally, own.errors, weight, played - y)
+    count_row(tally, weight, (played - y) ** 2 / 2)
     return played, due
 
 
 @compiled
 def step(parts: Parts, x: Array, y: float, weight: float) -> tuple[float, bool]:
     """Take a row through a learner that has no groups."""
-    z, forecasts = np.empty(len(x) + 1), np.empty(len(parts.votes))
-    gated, centre, mean = open_row(parts, x, y, weight, z, forecasts)
-    return close_row(parts, x, weight, Row(z, y, gated, centre, mean), forecasts)
+    own, n = borrowed(parts), len(x) + 1
+    work = np.empty(n + own.poll.votes.shape[1])
+    forecasts, row = work[n:], _read_row(own, x, y, weight, work[:n])
+    _step_linear(own, row, row.z, row.weight, row.lazy, forecasts)
+    return close_row(own, x, y, weight, row, forecasts, forecasts, 1.0)
 
 
 @compiled
@@ -119,41 +183,38 @@ def run(parts: Parts, X: Array, y: Array, weights: Array, forecasts: Array) -> i
     return len(X)
 
 
-OPEN, CLOSE, STEP, RUN = map(Entry, (open_row, close_row, step, run))
+OPEN, CERTIFIED, CLOSE, STEP, RUN = map(Entry, (open_row, step_certified, close_row, step, run))
 
 
-class MixedRegressor(Regressor):
-    _derived = ("_parts", "fallible")
-
+class MixedRegressor(Mixed, Regressor):
     def __init__(self, linear: RidgeExperts, groups: Sequence[Group], certify: bool) -> None:
-        super().__init__(STATE)
+        self.state = np.zeros(1, STATE)
         self.state["target"]["column"]["axis"]["centre"] = math.nan
         self.panel = Panel(linear, groups)
         self.anchors: Records = np.zeros(0, ANCHOR)
         self.certified = VAWExperts(CERTIFIED_PENALTIES[: None if certify else 0], 1)
         self.safe_votes = new_votes(np.ones(len(self.certified.penalties)))
-        self.votes = new_votes(np.ones(len(self.panel.names()) + len(self.safe_votes)))
+        self.poll = Poll(len(self.panel.names()) + len(self.safe_votes))
         self._derive()
 
     def _check(self) -> None:
+        super()._check()
         n, n_certified = self.n_features, len(self.certified.penalties)
         self.panel.check(n, 0)
+        self.poll.check(len(self.panel.names()) + n_certified)
         expect(self.state, 1, dtype=STATE)
-        expect(self.errors, WINDOW)
         expect(self.anchors, n, dtype=ANCHOR)
         expect(self.certified.factors, n_certified, n + 1, n + 2)
         expect(self.safe_votes, n_certified, dtype=VOTE)
-        expect(self.votes, len(self.panel.names()) + n_certified, dtype=VOTE)
 
     def _derive(self) -> None:
-        self.fallible = any(group.fallible for group in self.panel.groups)
+        super()._derive()
         self._parts = Parts(
             self.state,
-            self.errors,
             self.panel.columns,
             self.panel.linear.settings,
             self.panel.linear.factors,
-            self.votes,
+            self.poll.parts,
             self.anchors,
             self.certified.factors,
             self.certified.log_dets,
@@ -161,65 +222,61 @@ class MixedRegressor(Regressor):
         )
 
     def _play(self, x: Array, y: float, weight: float) -> tuple[float, bool]:
-        if not self.panel.groups:
-            return STEP.direct(self._parts, x, y, weight)
-        if weight > 0:
-            self.check_room(x)
-        z, forecasts = np.empty(len(x) + 1), np.zeros(len(self.votes))
-        row = Row(z, y, *OPEN.direct(self._parts, x, y, weight, z, forecasts))
-        self.panel.step_groups(row, self.votes, forecasts)
-        return CLOSE.direct(self._parts, x, weight, row, forecasts)
+        return STEP.direct(self._parts, x, y, weight) if self._plain else self._lead(x, y, weight)
 
-    def predict_one(self, x: Array) -> float:
-        return self._play(x, 0.0, 0.0)[0]
+    def _open(self, x: Array, y: float, weight: float, lazy: bool) -> tuple[Row, Array]:
+        z, inside = np.empty(len(x) + 1), np.empty(len(x) + 1)
+        forecasts = np.zeros(len(self.poll.first))
+        y, w, seen, *numbers, rise = OPEN.direct(self._parts, x, y, weight, z, inside, forecasts)
+        row = Row(z, y, w, lazy, Sighting(*seen), *numbers)
+        votes = self.poll.votes[row.seen.ballot]
+        if math.isnan(rise):
+            self.panel.step_groups(row, votes, forecasts)
+            return row, forecasts
+        # Groups fade to the mean far from their rows, so the linear experts carry the trend.
+        held = forecasts - rise
+        self.panel.step_groups(row._replace(z=inside, weight=0.0), votes, held)
+        if w > 0:
+            self.panel.step_groups(row, votes, forecasts)
+        first = 2 * len(self.panel.linear.factors)
+        forecasts[first:] = held[first:] + rise
+        return row, forecasts
 
-    def _step(self, x: Array, y: float, weight: float) -> float:
-        played, due = self._play(x, y, weight)
-        if due:
-            self._tend(x, y, weight)
-        return played
-
-    def _tend(self, x: Array, y: float, weight: float) -> None:
-        rows = self.panel.tend(x, y, weight, self.rows)
-        if rows is not None:
-            self._replay(rows[:, 2:], rows[:, 0], rows[:, 1])
-
-    def _replay(self, X: Array, y: Array, weights: Array) -> None:
-        """Teach the first rows to fresh practical experts. The mixing weights carry on."""
-        understudy = MixedRegressor(self.panel.linear, self.panel.groups, certify=False)
-        understudy.state["target"]["column"] = column = fit_columns(y[:, None])
-        understudy.panel = self.panel.restarted(
-            X, clipped_coordinates(column, y[:, None]), self.rows
-        )
-        understudy._derive()
-        for row in zip(X, y.tolist(), weights.tolist(), strict=True):
-            understudy._play(*row)
-
-        self.state["target"] = target = understudy.state["target"]
-        # One wild target among the first would otherwise dull the fast mixture for long.
-        scale, fast = target["column"]["axis"]["scale"][0], self.state["guard"]["fast"]
-        if 0 < scale < fast["spread"][0] / RANGE:
-            fast["spread"] = scale
-        self.panel = understudy.panel
-        self._derive()
-
-    def learn(self, X: Array, y: Array, weights: Array) -> None:
-        t = len(X) if self.panel.groups else max(WARM_UP - self.rows, 0)
-        super().learn(X[:t], y[:t], weights[:t])
-        while t < len(X):
-            t += RUN.checked(self._parts, X[t:], y[t:], weights[t:], np.empty(len(X) - t)) + 1
-            if t <= len(X):
-                self._tend(X[t - 1], y[t - 1], weights[t - 1])
-
-    def predict(self, X: Array) -> Array:
-        if self.panel.groups:
-            return super().predict(X)
-        forecasts, zeros = np.empty(len(X)), np.zeros(len(X))
-        RUN.checked(self._parts, X, zeros, zeros, forecasts)
+    def _late_forecasts(self, x: Array) -> Array:
+        row, forecasts = self._open(x, 0.0, 0.0, False)
+        CERTIFIED.direct(self._parts, x, 0.0, 0.0, row, np.empty(len(self.safe_votes)), forecasts)
         return forecasts
 
-    def check_room(self, X: Array) -> None:
-        self.panel.check_room(X)
+    def _close(self, *arguments: Any) -> tuple[float, bool]:
+        return CLOSE.direct(self._parts, *arguments)
+
+    def _sweep(self, X: Array, y: Array, weights: Array) -> tuple[Array, int]:
+        forecasts = np.empty(len(X))
+        return forecasts, RUN.checked(self._parts, X, y, weights, forecasts)
+
+    def _understudy(self, X: Array, y: Array) -> Self:
+        fresh, column = (
+            type(self)(self.panel.linear, self.panel.groups, False),
+            fit_columns(y[:, None]),
+        )
+        fresh.state["target"]["column"] = column
+        outputs = clipped_coordinates(column, y[:, None])
+        return fresh.replaced(panel=self.panel.restarted(X, outputs, self.rows))
+
+    def _take_over(self, understudy: Self) -> None:
+        super()._take_over(understudy)
+        self.state["target"] = target = understudy.state["target"]
+        # One wild target among the first would otherwise dull the fast mixture for long.
+        scale, spreads = target["column"]["axis"]["scale"][0], self.poll.ballots["spread"]
+        spreads[(scale > 0) & (scale < spreads / RANGE)] = scale
+
+    def _rescale(self, factor: float) -> None:
+        super()._rescale(factor)
+        self.certified.rescale(factor)
+        self.state["target"]["mass"] *= factor
+
+    def interval(self, X: Array, coverage: float) -> tuple[Array, Array]:
+        return self.poll.interval(self.state[0]["scope"], row_keys(X), self.predict(X), coverage)
 
     def _widened(self, n_features: int) -> Self:
         return self.replaced(
@@ -229,15 +286,16 @@ class MixedRegressor(Regressor):
         )
 
     def expert_weights(self) -> dict[str, float]:
-        return named_weights(self.panel.names() + self.certified.names(), self.votes["weight"])
+        return named_weights(self.panel.names() + self.certified.names(), self.poll.weights)
 
     def coefficients(self) -> Array:
         if self.rows == 0:
             return np.zeros(self.n_features + 1)
-        state, weights = self.state[0], self.votes["weight"]
+        state, weights = self.state[0], self.poll.weights
         paired = weights[: 2 * len(self.panel.linear.factors)].reshape(-1, 2).sum(axis=1)
         theta = paired @ self.panel.linear.coefficients()
         theta[0] += paired.sum() * state["target"]["column"]["axis"]["centre"]
+        theta[1:] += paired.sum() * self.panel.columns["effect"]
         total, mass = to_user_units(self.panel.columns["axis"], theta), paired.sum()
         if not state["retired"]:
             certified = weights[len(weights) - len(self.safe_votes) :]

@@ -210,17 +210,34 @@ class SparseClassifier(Classifier):
         STEP.direct(self._parts(), self.hinge, x, y, weight, scores)
         return scores
 
-    def _run(self, X: csr_array, y: Indices, weights: Array) -> Array:
+    def _scores(self, X: csr_array, y: Indices, weights: Array) -> Array:
         scores = np.empty((len(y), self.n_classes))
         matrix = X.indptr.astype(np.int64), X.indices.astype(np.int64), X.data
         RUN.checked(self._parts(), self.hinge, matrix, y, weights, scores)
         return scores
 
-    def learn(self, X: csr_array, y: Indices, weights: Array) -> None:
-        self._run(X, y, weights)
+    def _run(self, X: csr_array, y: Indices, weights: Array) -> None:
+        self._scores(X, y, weights)
+
+    @staticmethod
+    def row(X: csr_array, t: int) -> Row:
+        span = slice(X.indptr[t], X.indptr[t + 1])
+        return X.indices[span].astype(np.int64), X.data[span]
+
+    def _rescale(self, factor: float) -> None:
+        # New arrays, as a checkpoint shares the old ones. Lost wealth is not magnified, or it
+        # could all be lost.
+        cells = self.cells * (factor, factor * factor, factor)
+        cells[..., WON] = np.maximum(cells[..., WON], np.minimum(self.cells[..., WON], 0))
+        self.cells, self.sizes = cells, self.sizes.copy()
+
+    def _loss(self, forecast: Array, y: int) -> float:
+        if self.hinge:
+            return max(1 - forecast[y] + np.delete(forecast, y).max(), 0.0)
+        return super()._loss(forecast, y)
 
     def predict(self, X: csr_array) -> Array:
-        return self._run(X, np.zeros(X.shape[0], np.int64), np.zeros(X.shape[0]))
+        return self._scores(X, np.zeros(X.shape[0], np.int64), np.zeros(X.shape[0]))
 
     def expert_weights(self) -> dict[str, float]:
         raise AttributeError("The sparse learner is no mixture, and has no expert weights.")

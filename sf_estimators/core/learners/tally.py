@@ -1,31 +1,71 @@
-"""What every learner counts: rows, row weights and its own loss."""
+"""What every learner counts: rows, row weights and its own loss.
+
+Weights are measured in a unit near sum(w^2) / sum(w). The rows then weigh as much together as
+their effective sample size, so a heavy row is never taken for many observations.
+"""
 
 from __future__ import annotations
 
 import numpy as np
 
-from ..runtime.compiler import Entry, Record, compiled
+from ..columns.axis import HUGE, NUDGE
+from ..runtime.compiler import Array, Entry, Record, Records, compiled
 from ..runtime.saving import record
 
-TALLY = record(rows=np.int64, mean_weight=float, uneven=np.int64, loss=float)
+#: `mass` and `squares` sum the weights and their squares, in that unit.
+TALLY = record(
+    rows=np.int64,
+    mean_weight=float,
+    uneven=np.int64,
+    loss=float,
+    unit=float,
+    mass=float,
+    squares=float,
+)
+#: Moving the unit costs as much as many rows, so it waits until it is off by this factor.
+SLACK = 2 + NUDGE
 
 
 @compiled
 def relative_weight(tally: Record, weight: float) -> float:
-    """Return a row's weight over the mean of the positive weights, its own included."""
     if weight == 0:
         return 0.0
-    mean = tally.mean_weight + (weight - tally.mean_weight) / (tally.rows + 1)
-    return max(weight / mean, 1e-300)  # 0 would mean "only predict"
+    return max(weight / tally.unit, 1e-300) if tally.unit else 1.0  # 0 would mean "only predict"
 
 
 @compiled
 def count_row(tally: Record, weight: float, loss: float) -> None:
-    if tally.rows > 0 and weight != tally.mean_weight:
+    tally.unit = tally.unit or weight
+    if tally.rows and weight != tally.mean_weight:
         tally.uneven = 1
     tally.rows += 1
     tally.mean_weight += (weight - tally.mean_weight) / tally.rows
+    tally.mass += weight / tally.unit
+    tally.squares += (weight / tally.unit) ** 2
     tally.loss += loss
 
 
-RELATIVE_WEIGHT = Entry(relative_weight)
+@compiled
+def _steady_rows(tallies: Records, weights: Array) -> int:
+    """Return how many of these rows can be learned before the unit has to move."""
+    tally = tallies[0]
+    mass, squares = tally.mass, tally.squares
+    for t in range(len(weights)):
+        w = min(weights[t] / (tally.unit or weights[0]), HUGE)
+        mass, squares = mass + w, squares + w * w
+        if not mass / SLACK < squares < mass * SLACK:
+            return t
+    return len(weights)
+
+
+STEADY_ROWS = Entry(_steady_rows)
+
+
+def move_unit(tally: Record, weight: float) -> float:
+    """Suit the unit to the next row's weight. Return the factor by which past weights change."""
+    unit, mass, squares = (float(tally[name]) for name in ("unit", "mass", "squares"))
+    w = min(weight / unit, HUGE)
+    factor = (mass + w) / (squares + w * w)
+    tally["unit"] = unit / factor if w < HUGE else weight
+    tally["mass"], tally["squares"] = mass * factor, squares * factor * factor
+    return factor

@@ -39,16 +39,23 @@ def score_bayes(votes: Records, forecasts: Array, y: int, weight: float) -> None
 
 
 @compiled
-def score_shared(votes: Records, forecasts: Array, y: int, weight: float, rows: int) -> None:
-    """Update after `rows` earlier rows, and hand a share 1 / (rows + 2) back to a flat prior."""
-    best = total = 0.0
+def score_shared(votes: Records, forecasts: Array, y: int, weight: float, rows: float) -> None:
+    """Update after rows of total weight `rows`; hand a share 1 / (rows + 2) to a flat prior.
+
+    A light row takes a step of Soft-Bayes (Orseau, Lattimore and Legg, 2017), which seeks the best
+    blend of the experts. Tempering would seek the best single one.
+    """
+    best = mean = total = 0.0
     for e in range(len(votes)):
-        best = max(best, forecasts[e, y])
+        best, mean = max(best, forecasts[e, y]), mean + votes[e].weight * forecasts[e, y]
     for e in range(len(votes)):
-        likelihood = forecasts[e, y] / best
-        votes[e].weight *= likelihood if weight == 1 else likelihood**weight
+        if weight < 1:
+            votes[e].weight *= 1 - weight + weight * forecasts[e, y] / mean
+        else:
+            likelihood = forecasts[e, y] / best
+            votes[e].weight *= likelihood if weight == 1 else likelihood**weight
         total += votes[e].weight
-    share = 1 / (rows + 2)
+    share = min(weight, 1.0) / (rows + 2)
     for e in range(len(votes)):
         votes[e].weight = (1 - share) * votes[e].weight / total + share / len(votes)
 

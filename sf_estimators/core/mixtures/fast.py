@@ -4,11 +4,9 @@ from __future__ import annotations
 
 import math
 
-import numpy as np
-
 from ..columns.axis import HUGE, NUDGE
 from ..runtime.compiler import Array, Record, Records, compiled
-from ..runtime.saving import record
+from .scope import limits
 from .votes import reweigh
 
 RATE = 0.15
@@ -18,45 +16,56 @@ CAP = 50.0
 #: An expert this far behind has weight 0, and is not evaluated for a mere prediction.
 CUTOFF = 16 + 10 * NUDGE
 
-#: The range of the targets, and the mixture's typical error.
-FAST = record(low=float, high=float, spread=float, rows=np.int64)
-
 
 @compiled
-def _clip(fast: Record, forecast: float) -> float:
-    margin = (fast.high - fast.low) / 2
-    return min(max(forecast, fast.low - margin), fast.high + margin)
-
-
-@compiled
-def fast_mean(fast: Record, votes: Records, forecasts: Array) -> float:
-    mean = 0.0
+def fast_mean(scope: Record, votes: Records, forecasts: Array) -> float:
+    (low, high), mean = limits(scope), 0.0
     for e in range(len(votes)):
-        mean += votes[e].weight * _clip(fast, forecasts[e])
-    return _clip(fast, mean)  # exact, not merely close, while the target is constant
+        mean += votes[e].weight * min(max(forecasts[e], low), high)
+    return min(max(mean, low), high)  # exact, not merely close, while the target is constant
+
+
+@compiled
+def mean_of_some(votes: Records, forecasts: Array) -> float:
+    """Return the forecast that the mixture would make if it had these votes alone."""
+    own, mean = votes.copy(), 0.0
+    reweigh(own, RATE, CUTOFF)
+    for e in range(len(own)):
+        mean += own[e].weight * forecasts[e]
+    return mean
 
 
 @compiled
 def score_fast(
-    fast: Record, votes: Records, forecasts: Array, mean: float, y: float, weight: float
+    scope: Record,
+    ballot: Record,
+    votes: Records,
+    forecasts: Array,
+    y: float,
+    weight: float,
+    pace: float,
 ) -> None:
-    if fast.rows == 0:
-        fast.low = fast.high = y
-    elif fast.spread == 0:
-        fast.spread = abs(mean - y)
-    else:
-        rate = min(weight, 1.0) * max(1 / fast.rows, 0.01)
-        fast.spread *= math.sqrt(1 + rate * (min(((mean - y) / fast.spread) ** 2, CAP) - 1))
+    """Charge the experts for a row. `ballot.spread` follows the mixture's typical error.
 
-    if fast.spread > 0:
-        least = math.inf
+    The row's evidence counts `pace` times its weight.
+    """
+    error = fast_mean(scope, votes, forecasts) - y
+    if ballot.spread > 0:
+        rate = min(weight, 1.0) * max(1 / (ballot.mass + 1e-300), 0.01)
+        ballot.spread *= math.sqrt(
+            1 + min(rate, 1.0) * (min((error / ballot.spread) ** 2, CAP) - 1)
+        )
+    elif scope.rows:
+        ballot.spread = abs(error)
+    ballot.mass += weight
+
+    if ballot.spread > 0:
+        (low, high), least = limits(scope), math.inf
         for e in range(len(votes)):
-            least = min(least, abs(_clip(fast, forecasts[e]) - y))
-        least = min(least / fast.spread, HUGE)
+            least = min(least, abs(min(max(forecasts[e], low), high) - y))
+        least, memory = min(least / ballot.spread, HUGE), 1 - min(weight, 1.0) * pace * (1 - MEMORY)
         for e in range(len(votes)):
-            error = min(abs(_clip(fast, forecasts[e]) - y) / fast.spread, HUGE)
+            error = min(abs(min(max(forecasts[e], low), high) - y) / ballot.spread, HUGE)
             excess = min((error - least) * (error + least), CAP)
-            votes[e].loss = MEMORY * votes[e].loss + weight * excess
+            votes[e].loss = memory * votes[e].loss + weight * pace * excess
         reweigh(votes, RATE, CUTOFF)
-    fast.low, fast.high = min(fast.low, y), max(fast.high, y)
-    fast.rows += 1

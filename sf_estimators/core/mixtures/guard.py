@@ -8,15 +8,16 @@ from __future__ import annotations
 
 import math
 
-from ..runtime.compiler import Array, Record, Records, borrowed, compiled
+import numpy as np
+
+from ..runtime.compiler import Array, Record, Records, compiled
 from ..runtime.saving import record
 from .clipped import clipped_mean, mixing_cost, score_clipped
-from .fast import FAST, fast_mean, score_fast
 
 ALLOWANCE = 8.0
 
 #: `origin` is the first target, and `excess` our loss beyond the safe mixture's, over radius^2.
-GUARD = record(fast=FAST, origin=float, radius=float, excess=float)
+GUARD = record(rows=np.int64, origin=float, radius=float, excess=float)
 
 
 @compiled
@@ -28,23 +29,18 @@ def _leeway(room: float, slack: float) -> float:
 @compiled
 def guarded_forecast(
     guard: Record,
-    fast_votes: Records,
     safe_votes: Records,
-    forecasts: Array,
+    certified: Array,
+    wish: float,
     y: float,
     weight: float,
-    fast_weight: float,
     enforce: bool,
 ) -> float:
-    """Return the forecast to play and, given a positive `weight`, score the row.
+    """Return the forecast nearest to `wish` that may be played; score it if `weight` is positive.
 
-    The safe mixture is over the last `len(safe_votes)` forecasts. The fast one is over all of
-    them, and scores the row with `fast_weight`.
+    The safe mixture is over the `certified` forecasts.
     """
-    (forecasts,) = borrowed((forecasts,))
-    origin, radius = guard.origin, guard.radius
-    certified = forecasts[len(forecasts) - len(safe_votes) :]
-    played = wish = fast_mean(guard.fast, fast_votes, forecasts)
+    origin, radius, played = guard.origin, guard.radius, wish
     safe = clipped_mean(safe_votes, certified, origin, radius)
     if enforce and radius > 0:
         slack = max(ALLOWANCE - guard.excess, 0.0)
@@ -53,15 +49,14 @@ def guarded_forecast(
         played = min(max(wish, origin + (safe - down)), origin + (safe + up))
 
     if weight > 0:
-        if guard.fast.rows == 0:
+        if guard.rows == 0:
             guard.origin = origin = y
+        guard.rows += 1
         guard.radius = score_clipped(safe_votes, certified, origin, radius, y, weight)
         if guard.radius > 0:
             ours, theirs = (played - y) / guard.radius, (safe - (y - origin)) / guard.radius
             guard.excess *= (radius / guard.radius) ** 2
             guard.excess += (ours - theirs) * (ours + theirs) / 2
-        if fast_weight > 0:
-            score_fast(guard.fast, fast_votes, forecasts, wish, y, fast_weight)
     return played
 
 

@@ -30,6 +30,13 @@ def grid_log_prior(size: int) -> Array:
     return -new_votes(grid_prior(np.arange(size)))["surprise"]
 
 
+def temper(votes: Records, factor: float) -> None:
+    """Multiply the evidence behind each set of votes, from a flat prior, by `factor`."""
+    weights = (votes["weight"] / votes["weight"].max(axis=-1, keepdims=True)) ** factor
+    votes["weight"] = weights / weights.sum(axis=-1, keepdims=True)
+    votes["loss"] *= factor
+
+
 @compiled
 def reweigh(votes: Records, rate: float, cutoff: float) -> None:
     """Set weights in proportion to prior * exp(-rate * loss), or to 0 below exp(-cutoff)."""

@@ -104,6 +104,10 @@ class PaperClassifier(Classifier):
         self._start(self.n_classes)
         self.state["charged"] = self.cumulative_loss
 
+    def _rescale(self, factor: float) -> None:
+        self.bank.rescale(factor)
+        self.votes["loss"] *= factor
+
     def _covering(self, size: float) -> FolkloreExperts:
         """Return the experts, with those restarted whose X is less than `size`."""
         old = self.bank

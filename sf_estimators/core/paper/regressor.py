@@ -38,7 +38,7 @@ def step(
     tally, radius = state[0].tally, state[0].radius
     w, forecasts = relative_weight(tally, weight), np.empty(len(votes))
     origin = 0.0
-    vaw_forecasts(factors, log_dets, z, origin, y, w, forecasts)
+    vaw_forecasts(factors, log_dets, z, origin, y, w, forecasts, np.empty(len(votes)))
     # A single expert is KAAR-sf, which is not clipped.
     played = clipped_mean(votes, forecasts, origin, radius) if len(votes) > 1 else forecasts[0]
     if weight > 0:
@@ -72,6 +72,10 @@ class PaperRegressor(Regressor):
 
     def _widened(self, n_features: int) -> Self:
         return self.replaced(experts=self.experts.widened(n_features))
+
+    def _rescale(self, factor: float) -> None:
+        self.experts.rescale(factor)
+        self.votes["loss"] *= factor
 
     def _step(self, x: Array, y: float, weight: float) -> float:
         x, norm = raw_row(x)

@@ -100,11 +100,14 @@ def _digest() -> str:
             elif item.name.endswith(".py"):
                 yield item.read_bytes()
 
-    return f"{zlib.crc32(b''.join(sources(resources.files(__name__.rsplit('.', 2)[0])))):08x}"
+    return (
+        __import__("os").environ.get("TAG", "")
+        + f"{zlib.crc32(b''.join(sources(resources.files(__name__.rsplit('.', 2)[0])))):08x}"
+    )
 
 
 def borrowed(arrays: Arrays) -> Arrays:
-    """In a kernel, return a tuple of arrays as views that count no references.
+    """In a kernel, return a tuple of arrays, or of such tuples, as views that count no references.
 
     Counting is atomic, and took half of a short row's time. Borrow only arguments, which the
     caller keeps alive, and do not return the views.
@@ -126,13 +129,19 @@ def _can_borrow() -> bool:
         return False
 
 
+def _leaves(kind: Any, *path: int) -> list[tuple[tuple[int, ...], Any]]:
+    if isinstance(kind, numba.types.Array):
+        return [(path, kind)]
+    return [leaf for i, item in enumerate(kind) for leaf in _leaves(item, *path, i)]
+
+
 def _type_borrowed(typing_context: Any, arrays: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         value = args[0]
-        for i, array in enumerate(arrays):
-            owner = context.data_model_manager[array].get_field_position("meminfo")
-            nobody = value.type.elements[i].elements[owner](None)
-            value = builder.insert_value(value, nobody, [i, owner])
+        for path, array in _leaves(arrays):
+            owner = [*path, context.data_model_manager[array].get_field_position("meminfo")]
+            nobody = builder.extract_value(value, owner).type(None)
+            value = builder.insert_value(value, nobody, owner)
         return value
 
     return arrays(arrays), generate

@@ -9,12 +9,16 @@ import math
 from collections.abc import Callable
 from typing import Any, TypeAlias
 
+import numpy as np
+
 Attributes: TypeAlias = dict[str, Any]
 
 
 def from_format_1(attributes: Attributes) -> Attributes:
     """Convert a public model's attributes."""
     new = {name: _value(value) for name, value in attributes.items()}
+    if "drift" in new:
+        new["horizon"] = 1
     if "_trainer" in new:
         new["_members"] = _fresh("Members", len(new["models"]))
         new["models"] = list(new["models"])
@@ -42,7 +46,54 @@ def _value(value: Any) -> Any:
         return {"dict": value}
     name = value["__part__"]
     attributes = {key: _value(item) for key, item in value["attributes"].items()}
+    if "state" in attributes:
+        attributes["state"] = _state(attributes["state"])
     return _CHANGED[name](name, attributes) if name in _CHANGED else _part(name, **attributes)
+
+
+def _fields(records: np.ndarray) -> Any:
+    names = records.dtype.names
+    return {name: _fields(records[name]) for name in names} if names else records
+
+
+def _records(fields: Attributes, *shape: int) -> Attributes:
+    return {"fields": fields, "shape": shape}
+
+
+def _state(old: np.ndarray) -> Attributes:
+    state = _fields(old)
+    tally = state["tally"]
+    tally |= {"unit": tally["mean_weight"], "mass": tally["rows"], "squares": tally["rows"]}
+    return _records(state, *old.shape)
+
+
+def _poll(votes: np.ndarray, first: np.ndarray, **ballot: Any) -> Attributes:
+    ballots, repeats = _records(ballot, 3), _fresh("Repeats", 2**13)
+    classes = np.ones((first.shape[1] if first.ndim > 1 else 0, 2))
+    return _part(
+        "Poll",
+        classes=classes,
+        repeats=repeats,
+        ballots=ballots,
+        votes=np.tile(votes, (3, 1)),
+        first=first,
+    )
+
+
+def _with_poll(old: Attributes) -> Attributes:
+    """Split a regressor's fast mixture into a poll and a scope."""
+    state, votes = old["state"]["fields"], old.pop("votes")
+    fast, rows = state["guard"].pop("fast"), state["tally"]["rows"]
+    spread, middle = fast.pop("spread"), fast["low"] / 2 + fast["high"] / 2
+    state["guard"]["rows"], state["scope"] = fast["rows"], fast | {"mean": middle}
+    ballot = {"mass": fast["rows"], "spread": spread, "errors": old.pop("errors")}
+    return old | {
+        "poll": _poll(votes, np.zeros(len(votes)), **ballot, n_errors=np.maximum(rows - 1, 0))
+    }
+
+
+def _filters(name: str, old: Attributes) -> Attributes:
+    return _part(name, **old, temperings=np.tile([1.0, 0.0], (len(old["settings"]), 1)))
 
 
 def _kernel_maps(old: Attributes, widths: tuple[float, ...], clip: float) -> list[Attributes]:
@@ -75,20 +126,30 @@ def _panel(old: Attributes, groups: list[Attributes]) -> Attributes:
         else _part("WarmUp", rows=frame["kept"], count=len(frame["kept"]))
     )
     linear = old.pop("practical")
-    return _part("Panel", columns=frame["columns"], warm_up=warm_up, linear=linear, groups=groups)
+    # The range of the rows was not kept.
+    columns = _fields(frame["columns"]) | {"least": -1e100, "most": 1e100}
+    return _part(
+        "Panel",
+        columns=_records(columns, len(frame["columns"])),
+        warm_up=warm_up,
+        linear=linear,
+        groups=groups,
+    )
 
 
 def _regressor(name: str, old: Attributes) -> Attributes:
     maps = _kernel_maps(old, (0.5, 1.5, 5.0, 1.0), math.inf) if "banks" in old else []
     panel, safe_votes = _panel(old, maps), old["certified"]["attributes"].pop("votes")
     del old["unproven"]
-    return _part("MixedRegressor", **old, panel=panel, safe_votes=safe_votes)
+    return _part("MixedRegressor", **_with_poll(old), panel=panel, safe_votes=safe_votes)
 
 
 def _classifier(name: str, old: Attributes) -> Attributes:
     maps = _kernel_maps(old, (0.5, 2.0, 1.0), 1.5 * 8.0137) if "banks" in old else []
-    panel = _panel(old, maps)
-    return _part("MixedClassifier", **old, panel=panel)
+    panel, votes = _panel(old, maps), old.pop("votes")
+    first = np.ones((len(votes), max(old.get("n_labels", 0), 2)))
+    poll = _poll(votes, first, mass=old["state"]["fields"]["tally"]["rows"], spread=0.0)
+    return _part("MixedClassifier", **old, panel=panel, poll=poll)
 
 
 def _paper_regressor(name: str, old: Attributes) -> Attributes:
@@ -102,6 +163,8 @@ _CHANGED: dict[str, Callable[[str, Attributes], Attributes]] = {
     "KernelRegressor": _regressor,
     "LinearClassifier": _classifier,
     "KernelClassifier": _classifier,
+    "FilterExperts": _filters,
+    "RegressionMixture": lambda name, old: _part(name, **_with_poll(old)),
     "PaperRegressor": _paper_regressor,
     "PaperKernelRegressor": _paper_regressor,
 }

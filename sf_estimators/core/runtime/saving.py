@@ -17,7 +17,7 @@ from .migration import from_format_1
 FORMAT = 2
 
 _PARTS: dict[str, type[Part]] = {}
-_RECORDS: dict[tuple[str, ...] | None, np.dtype] = {}
+_RECORDS: dict[Any, np.dtype] = {}
 
 
 def record(**fields: Any) -> np.dtype:
@@ -145,6 +145,8 @@ def _restore(value: Any) -> Any:
     if type(value) is dict:
         if "dict" in value:
             return dict(value["dict"])
+        if "fields" in value:
+            return _records(value["fields"], value["shape"])
         kind = _PARTS[value["part"]]
         if "arguments" in value:  # a migration asks for a part that the old format lacked
             return kind(*_restore(value["arguments"]))
@@ -158,3 +160,19 @@ def _restore(value: Any) -> Any:
         # dispatches on it faster than on an equal one.
         return np.array(value, dtype=_RECORDS.get(value.dtype.names, value.dtype), order="C")
     return value
+
+
+def _records(fields: dict[str, Any], shape: tuple[int, ...]) -> np.ndarray:
+    """For a migration: fill the smallest declared record that has these fields. The rest are 0."""
+
+    def fill(array: np.ndarray, fields: dict[str, Any]) -> None:
+        for name, value in fields.items():
+            if type(value) is dict:
+                fill(array[name], value)
+            else:
+                array[name] = value
+
+    names = min((names for names in _RECORDS if fields.keys() <= set(names)), key=len)
+    records = np.zeros(shape, _RECORDS[names])
+    fill(records, fields)
+    return records

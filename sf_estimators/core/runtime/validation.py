@@ -69,10 +69,23 @@ def check_optional_scale(name: str, value: Any) -> None:
         )
 
 
+def _is_count(value: Any, least: int) -> bool:
+    return _is_real(value) and isinstance(value, numbers.Integral) and int(value) >= least
+
+
 def check_budget(budget: Any) -> None:
-    whole = _is_real(budget) and isinstance(budget, numbers.Integral)
-    if budget is not None and not (whole and budget >= 1):
+    if budget is not None and not _is_count(budget, 1):
         raise ValueError(f"budget must be None or a positive integer; got {budget!r}.")
+
+
+def check_horizon(horizon: Any, method: str) -> None:
+    if not _is_count(horizon, 1):
+        raise ValueError(f"horizon must be a positive integer, a number of rows; got {horizon!r}.")
+    if method == "paper" and horizon != 1:
+        raise ValueError(
+            f'method="paper" forecasts one row ahead, so horizon must be 1; got {horizon}. '
+            'Use method="auto" for late targets.'
+        )
 
 
 def check_coverage(coverage: Any) -> None:

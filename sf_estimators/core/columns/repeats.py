@@ -1,0 +1,182 @@
+"""Recognising rows that were learned lately, by a hash of their raw values.
+
+An expert that forgets fast, or that remembers rows, "predicts" a copy well. So a mixture keeps
+three *ballots*, each with its own votes, and forecasts a row with the ballot of its kind. A row
+scores its own ballot and those after it.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..runtime.compiler import Array, Entry, Indices, Record, Records, compiled
+from ..runtime.saving import Part, expect, record, require
+from .warm_up import WARM_UP
+
+#: The kinds of row: with new features, those of a recent row, and those of the last row.
+FRESH, SEEN, LAST = range(3)
+N_BALLOTS = 3
+#: A run of copies counts as one row of at most this weight.
+LONGEST_RUN = 256
+MEMORY = 0.999
+CHANCE = 4.0
+
+#: A ring of rows, which is also a chained hash table. `head` is the latest slot whose key falls in
+#: this bucket, and `back` the distance to the slot before this one in its own key's bucket.
+SLOT = record(key=np.int64, target=float, head=np.int32, back=np.int32)
+HISTORY = record(
+    count=np.int64,
+    split=np.int64,  # until a row repeats, the ballots are equal and only the first is kept
+    run=np.int64,  # how many times the last row has come, target and all
+    first_kind=np.int64,  # what it was the first time
+    runs=float,  # fading sums of the runs' lengths, and of their squares
+    run_squares=float,
+    fresh=float,
+    same=float,  # rows that were not fresh, by whether they had the earlier one's target
+    different=float,
+)
+
+
+class Sighting(NamedTuple):
+    key: int
+    kind: int
+    ballot: int
+    #: The target that these features last had; NaN if they are fresh.
+    target: float
+    #: What the row would count for if it had that target again. Epochs soon count for nothing.
+    worth: float
+
+
+@compiled
+def row_key(x: Array) -> Any:
+    """Hash a row. Zeros are left out, so that new columns do not change the hash."""
+    key = np.uint64(0)
+    for j in range(len(x)):
+        if x[j] != 0:
+            bits = np.uint64(1) if math.isnan(x[j]) else np.float64(x[j]).view(np.uint64)
+            key = scramble(key + np.uint64(j + 1)) ^ bits
+    return np.int64(scramble(key))
+
+
+@compiled
+def scramble(bits: np.uint64) -> np.uint64:
+    """The finaliser of SplitMix64 (Steele, Lea and Flood, 2014)."""
+    bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    bits = (bits ^ (bits >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return bits ^ (bits >> np.uint64(31))
+
+
+@compiled
+def recognise(history: Record, slots: Records, key: int) -> Sighting:
+    mask, known = len(slots) - 1, min(history.count, len(slots))
+    age = (history.count - 1 - slots[key & mask].head) & mask
+    while age < known:
+        slot = slots[(history.count - 1 - age) & mask]
+        if slot.key == key:
+            kind = SEEN if age else LAST
+            # Rows that repeat by chance sometimes differ in their targets. Copies never do.
+            novel = 2 * (history.fresh + CHANCE * history.different) / history.count
+            worth = min(novel, 1.0) ** 2 if age else 1.0
+            return Sighting(key, kind, kind if history.split else FRESH, slot.target, worth)
+        if slot.back <= 0 or (slot.key ^ key) & mask:
+            break
+        age += slot.back
+    return Sighting(key, FRESH, FRESH, math.nan, 1.0)
+
+
+@compiled
+def _insert(history: Record, slots: Records, key: int, y: float) -> None:
+    mask = len(slots) - 1
+    here, bucket = history.count & mask, slots[key & mask]
+    slots[here].back = (here - bucket.head) & mask
+    slots[here].key, slots[here].target, bucket.head = key, y, here
+    history.count += 1
+
+
+@compiled
+def remember(history: Record, slots: Records, seen: Sighting, y: float) -> None:
+    """Note a learned row. Call this before `share`, and after splitting the ballots."""
+    copy = seen.kind == LAST and y == seen.target
+    history.run = history.run + 1 if copy else 1
+    if not copy:
+        history.first_kind = seen.kind
+        history.runs *= MEMORY
+        history.run_squares *= MEMORY
+    if history.run <= LONGEST_RUN and history.first_kind != LAST:
+        history.runs += 1
+        history.run_squares += 2 * history.run - 1
+    history.split |= seen.kind != FRESH
+    history.fresh += seen.kind == FRESH
+    history.same += y == seen.target
+    history.different += seen.kind != FRESH and y != seen.target
+    if seen.kind == LAST:
+        slots[(history.count - 1) & (len(slots) - 1)].target = y
+    else:
+        _insert(history, slots, seen.key, y)
+
+
+@compiled
+def share(history: Record, ballot: int) -> float:
+    """Return the share of its weight with which the row just remembered scores a ballot.
+
+    A copy scores the earlier ballots with its first showing's forecasts, as a weight would. A run
+    is still one observation, so those ballots are tempered by the runs' effective sample size.
+    """
+    if ballot == LAST:
+        return 1.0 if history.split else 0.0
+    if ballot < history.first_kind or history.run > LONGEST_RUN or (ballot and not history.split):
+        return 0.0
+    return history.runs / history.run_squares
+
+
+@compiled
+def _refill(history: Records, slots: Records, old: Records) -> None:
+    history[0].count -= len(old)
+    for slot in old:
+        _insert(history[0], slots, slot.key, slot.target)
+
+
+@compiled
+def _row_keys(X: Array, keys: Indices) -> None:
+    for t in range(len(X)):
+        keys[t] = row_key(X[t])
+
+
+_REFILL, _ROW_KEYS = Entry(_refill), Entry(_row_keys)
+
+
+def row_keys(X: Array) -> Indices:
+    keys = np.empty(len(X), np.int64)
+    _ROW_KEYS.checked(X, keys)
+    return keys
+
+
+class Repeats(Part):
+    """Remembers the latest `size` rows, a power of 2."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.history: Records = np.zeros(1, HISTORY)
+        self.slots: Records = np.zeros(size, SLOT)
+
+    def _check(self) -> None:
+        expect(self.history, 1, dtype=HISTORY)
+        expect(self.slots, self.size, dtype=SLOT)
+        require(self.size >= WARM_UP and self.size.bit_count() == 1, "the table and its size")
+
+    def enlarged(self, size: int) -> Repeats:
+        if size <= self.size:
+            return self
+        larger, count = Repeats(size), int(self.history["count"][0])
+        larger.history[:] = self.history
+        latest = np.arange(max(count - self.size, 0), count) % self.size
+        _REFILL.checked(larger.history, larger.slots, self.slots[latest])
+        return larger
+
+    @property
+    def usual_ballot(self) -> int:
+        """The ballot to report: for fresh rows, unless most observations reuse their features."""
+        return int(self.history["different"][0] > self.history["fresh"][0])

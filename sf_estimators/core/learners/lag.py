@@ -1,0 +1,51 @@
+"""For a `horizon`: a twin that learns each row late, and so forecasts as a stale model would."""
+
+from __future__ import annotations
+
+from typing import Any, Self
+
+import numpy as np
+
+from ..runtime.compiler import Array
+from ..runtime.saving import Part, expect, require
+
+#: The rows that wait hold at most this many numbers. A longer horizon counts as the longest.
+MOST_WAITING = 2**24
+SLOWEST = 1 / 64
+
+
+class Lag(Part):
+    """Keeps the twin `horizon - 1` rows behind, but never by more than half of the rows."""
+
+    def __init__(self, twin: Any, horizon: int) -> None:
+        self.twin, self.horizon = twin, horizon
+        #: A ring of (target, weight, features), of which `count` wait from `start` on.
+        self.ring: Array = np.zeros((1, 2))
+        self.start = self.count = 0
+        self.size = 1
+
+    def _check(self) -> None:
+        expect(self.ring, self.size, self.twin.n_features + 2)
+        require(self.count < self.size, "the waiting rows and their room")
+
+    @property
+    def pace(self) -> float:
+        """Neighbouring rows' late errors are alike, so each is less evidence."""
+        return max(1 / (self.count + 1), SLOWEST)
+
+    def push(self, x: Array, y: float, weight: float) -> None:
+        row = self.ring[(self.start + self.count) % self.size]
+        row[0], row[1], row[2:] = y, weight, x
+        self.count += 1
+        if self.count > min(self.horizon - 1, self.twin.rows, MOST_WAITING // len(row)):
+            row, kind = self.ring[self.start], type(self.twin.no_target)
+            self.twin.learn_one(row[2:].copy(), kind(row[0]), float(row[1]))
+            self.start, self.count = (self.start + 1) % self.size, self.count - 1
+        if self.count == self.size:
+            extra = min(self.size, self.horizon - self.size)
+            self.ring = np.pad(np.roll(self.ring, -self.start, axis=0), [(0, extra), (0, 0)])
+            self.start, self.size = 0, len(self.ring)
+
+    def widened(self, n_features: int) -> Self:
+        ring = np.pad(self.ring, [(0, 0), (0, n_features + 2 - self.ring.shape[1])])
+        return self.replaced(twin=self.twin.widened(n_features), ring=ring)

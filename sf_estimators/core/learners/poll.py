@@ -1,0 +1,185 @@
+"""The heuristic mixtures, with a ballot for each kind of repeated row."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..columns.repeats import (
+    FRESH,
+    LAST,
+    MEMORY,
+    N_BALLOTS,
+    Repeats,
+    Sighting,
+    recognise,
+    remember,
+    row_key,
+    share,
+)
+from ..columns.warm_up import WARM_UP
+from ..mixtures.bayes import score_shared
+from ..mixtures.fast import fast_mean, score_fast
+from ..mixtures.scope import WALL, observe, walled
+from ..mixtures.votes import VOTE, new_votes, temper
+from ..runtime.compiler import Array, Entry, Indices, Record, Records, compiled
+from ..runtime.saving import Part, expect, record
+from . import intervals
+from .intervals import WINDOW
+
+#: `mass` is the weight of the rows scored. The rest is for regression: the typical error, and a
+#: ring of the latest errors' sizes.
+BALLOT = record(mass=float, spread=float, n_errors=np.int64, errors=(float, WINDOW))
+
+
+class PollParts(NamedTuple):
+    history: Records
+    slots: Records
+    ballots: Records
+    #: A row for each ballot.
+    votes: Records
+    #: The forecasts that the last row scored when it first came.
+    first: Array
+    #: For each class, fading counts of its rows and of the fresh ones among them, from 1.
+    classes: Array
+
+
+@compiled
+def sight(poll: PollParts, x: Array, weight: float) -> Sighting:
+    if weight == 0 and not poll.history[0].split:
+        return Sighting(0, FRESH, FRESH, math.nan, 1.0)
+    return recognise(poll.history[0], poll.slots, row_key(x))
+
+
+@compiled
+def _ballots_of(poll: PollParts, keys: Indices, ballots: Indices) -> None:
+    for t in range(len(keys)):
+        ballots[t] = recognise(poll.history[0], poll.slots, keys[t]).ballot
+
+
+_BALLOTS_OF = Entry(_ballots_of)
+
+
+@compiled
+def _begin(poll: PollParts, seen: Sighting, forecasts: Array, y: float) -> None:
+    history = poll.history[0]
+    if seen.kind != FRESH and not history.split:
+        for b in range(1, N_BALLOTS):
+            poll.ballots[b] = poll.ballots[0]
+            for e in range(poll.votes.shape[1]):
+                poll.votes[b, e] = poll.votes[0, e]
+    remember(history, poll.slots, seen, y)
+    for i in range(poll.first.size if history.run == 1 else 0):
+        poll.first.flat[i] = forecasts.flat[i]
+
+
+@compiled
+def score_numbers(
+    poll: PollParts,
+    scope: Record,
+    seen: Sighting,
+    forecasts: Array,
+    y: float,
+    offset: float,
+    weight: float,
+    pace: float,
+) -> None:
+    """Score forecasts of y - `offset`. With a `weight` of 0, only the intervals take note."""
+    _begin(poll, seen, forecasts, y)
+    # The fast mixture is tempered already, so it needs far less of the slower pace.
+    pace = math.sqrt(math.sqrt(pace))
+    history, y = poll.history[0], y - offset
+    forecast = fast_mean(scope, poll.votes[seen.ballot], forecasts)
+    for b in range(N_BALLOTS if history.split else 1):
+        ballot, w = poll.ballots[b], weight * share(history, b)
+        if b >= seen.kind and history.fresh + history.same + history.different > 1:
+            own = forecast if b == seen.ballot else fast_mean(scope, poll.votes[b], forecasts)
+            ballot.errors[ballot.n_errors % WINDOW] = abs(walled(scope, own) - y)
+            ballot.n_errors += 1
+        if w > 0:
+            scored = forecasts if b == LAST else poll.first
+            score_fast(scope, ballot, poll.votes[b], scored, y, w, pace)
+    if weight > 0:
+        observe(scope, forecast, y, y + offset != seen.target)
+
+
+@compiled
+def _importance(classes: Array, history: Record, y: int) -> float:
+    """Weigh a fresh row so that such rows have the balance of classes that all rows have.
+
+    Behind an over-sampler, they have not. The unit is that of the effective sample size.
+    """
+    for k in range(len(classes) if history.run == 1 else 0):
+        classes[k, 0] = 1 + MEMORY * (classes[k, 0] - 1) + (k == y)
+        classes[k, 1] = 1 + MEMORY * (classes[k, 1] - 1) + (k == y and history.first_kind == FRESH)
+    mass = squares = 0.0
+    for k in range(len(classes)):
+        mass += classes[k, 0]
+        squares += classes[k, 0] * (classes[k, 0] / classes[k, 1])
+    return classes[y, 0] / classes[y, 1] * (mass / squares)
+
+
+@compiled
+def score_classes(
+    poll: PollParts, seen: Sighting, forecasts: Array, y: int, weight: float, pace: float
+) -> None:
+    _begin(poll, seen, forecasts, float(y))
+    for b in range(N_BALLOTS if poll.history[0].split else 1):
+        w = pace * weight * share(poll.history[0], b)
+        w *= _importance(poll.classes, poll.history[0], y) if b == FRESH else 1.0
+        if w > 0:
+            scored = forecasts if b == LAST else poll.first
+            score_shared(poll.votes[b], scored, y, w, poll.ballots[b].mass)
+            poll.ballots[b].mass += w
+
+
+class Poll(Part):
+    """Mixes `n` forecasts, which are numbers or, given `n_classes`, rows of probabilities."""
+
+    def __init__(self, n: int, n_classes: int = 0) -> None:
+        self.repeats = Repeats(WARM_UP)
+        self.ballots: Records = np.zeros(N_BALLOTS, BALLOT)
+        self.votes: Records = np.tile(new_votes(np.ones(n)), (N_BALLOTS, 1))
+        self.first: Array = np.full((n, n_classes), 1 / n_classes) if n_classes else np.zeros(n)
+        self.classes: Array = np.ones((n_classes, 2))
+
+    def check(self, n: int, *n_classes: int) -> None:
+        expect(self.ballots, N_BALLOTS, dtype=BALLOT)
+        expect(self.votes, N_BALLOTS, n, dtype=VOTE)
+        expect(self.first, n, *n_classes)
+        expect(self.classes, sum(n_classes), 2)
+
+    def with_classes(self, n_classes: int) -> Poll:
+        classes = np.vstack([self.classes, np.ones((n_classes - len(self.classes), 2))])
+        return self.replaced(first=np.ones((len(self.first), n_classes)), classes=classes)
+
+    @property
+    def parts(self) -> PollParts:
+        repeats = self.repeats
+        return PollParts(
+            repeats.history, repeats.slots, self.ballots, self.votes, self.first, self.classes
+        )
+
+    @property
+    def weights(self) -> Array:
+        return self.votes[self.repeats.usual_ballot]["weight"]
+
+    def rescale(self, factor: float) -> None:
+        temper(self.votes, factor)
+        self.ballots["mass"] *= factor
+
+    def interval(
+        self, scope: Record, keys: Indices, forecasts: Array, coverage: float
+    ) -> tuple[Array, Array]:
+        """Return the ends of intervals around the forecasts for rows with these hashes."""
+        half_widths, ballots = np.zeros(len(keys)), np.empty_like(keys)
+        _BALLOTS_OF.checked(self.parts, keys, ballots)
+        for b in set(ballots.tolist()):
+            errors, known = self.ballots[b]["errors"], int(self.ballots[b]["n_errors"])
+            half_widths[ballots == b] = intervals.half_width(errors, known, coverage)
+        low = scope["low"] if scope["floor"] > WALL else -np.inf
+        high = scope["high"] if scope["ceiling"] > WALL else np.inf
+        lower = np.maximum(forecasts - half_widths, np.minimum(forecasts, low))
+        return lower, np.minimum(forecasts + half_widths, np.maximum(forecasts, high))
