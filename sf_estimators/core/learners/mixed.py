@@ -81,6 +81,12 @@ class Mixed(Learner):
     def predict_one(self, x: Array) -> Any:
         return self._play(x, self.no_target, 0.0)[0]
 
+    def learn_one(self, x: Array, y: Any, weight: float) -> None:
+        if weight != self.weight_unit:
+            super().learn_one(x, y, weight)
+        elif self._play(x, y, weight)[1]:  # as `_step` does, whose call would slow a short row
+            self._tend(x, y, weight)
+
     def predict(self, X: Array) -> Array:
         if self.panel.groups:
             return super().predict(X)

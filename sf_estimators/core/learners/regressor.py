@@ -59,7 +59,7 @@ def _read_row(own: Parts, x: Array, y: float, weight: float, z: Array) -> Row:
     usable = usable and not n_explaining(own.columns, target.column, z, y)
     gated = relative_weight(own.state[0].tally, weight) if usable else 0.0
     centre = y if math.isnan(target.column.axis.centre) else target.column.axis.centre
-    caution = 1.0 if largest == RANGE else clarity(own.state[0].scope) ** -2
+    caution = 1.0 if largest == RANGE else 1 / clarity(own.state[0].scope) ** 2
     return Row(z, y, gated, weight == 0, sight(own.poll, x, weight), centre, target.mean, caution)
 
 
@@ -223,6 +223,11 @@ class MixedRegressor(Mixed, Regressor):
 
     def _play(self, x: Array, y: float, weight: float) -> tuple[float, bool]:
         return STEP.direct(self._parts, x, y, weight) if self._plain else self._lead(x, y, weight)
+
+    def predict_one(self, x: Array) -> float:
+        return (
+            self._lead(x, 0.0, 0.0) if self.panel.groups else STEP.direct(self._parts, x, 0.0, 0.0)
+        )[0]
 
     def _open(self, x: Array, y: float, weight: float, lazy: bool) -> tuple[Row, Array]:
         z, inside = np.empty(len(x) + 1), np.empty(len(x) + 1)

@@ -41,7 +41,8 @@ if not is_jitted(numba.njit(lambda: None)):
 
 def compiled(function: Function) -> Function:
     """Make a kernel, which other kernels call. Python calls it through an `Entry`."""
-    return numba.njit(**_OPTIONS)(function)
+    # A call copies the headers of its arrays, which costs more than most kernels' work.
+    return numba.njit(forceinline=True, **_OPTIONS)(function)
 
 
 class Entry:
@@ -124,7 +125,7 @@ def _compile_borrowed(arrays):  # type: ignore[no-untyped-def]  # numba compares
 def _can_borrow() -> bool:
     """Say whether this numba lays arrays out as `_borrow` expects, which it does not promise."""
     try:
-        return compiled(lambda arrays: _borrow(arrays)[0][1])((np.arange(3.0),)) == 1
+        return numba.njit(lambda arrays: _borrow(arrays)[0][1])((np.arange(3.0),)) == 1
     except Exception:
         return False
 
