@@ -10,11 +10,12 @@ import subprocess
 import sys
 import warnings
 from collections.abc import Iterator
+from datetime import datetime, timedelta
 from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from river import forest, linear_model, preprocessing
+from river import compose, forest, linear_model, preprocessing
 from sklearn.base import clone
 from sklearn.linear_model import LogisticRegressionCV, RidgeCV, SGDRegressor
 from threadpoolctl import threadpool_limits
@@ -57,6 +58,35 @@ def pair_cases() -> Iterator[Case]:
         label = f"{name} pair, {d} features" + (f", {n_classes} classes" if n_classes else "")
         jobs = stream_job(ours, rows, rounds), stream_job(peer, rows, rounds)
         yield label, str(peer), *jobs, size, rounds
+
+
+def table_cases() -> Iterator[Case]:
+    rng, start = np.random.default_rng(0), datetime(2024, 1, 1)
+    rows = [
+        (
+            x
+            | {f"c{j}": f"v{rng.integers(10)}" for j in range(5)}
+            | {"time": start + timedelta(hours=t)},
+            y,
+        )
+        for t, (x, y) in enumerate(dict_rows(*table(500 * 21, 5)))
+    ]
+    calendar = compose.FuncTransformer(
+        lambda x: {"hour": x["time"].hour, "day": x["time"].weekday()}
+    )
+    levels = (compose.SelectType(str) + calendar) | preprocessing.OneHotEncoder(drop_zeros=True)
+    peer = (compose.SelectType(float) | preprocessing.StandardScaler()) + levels
+    jobs = (
+        stream_job(m, rows, 20)
+        for m in (sf_river.AdaptiveVAWRegressor(), peer | linear_model.LinearRegression())
+    )
+    yield (
+        "Regressor pair, 5 numbers, 5 categories, a time",
+        "One-hot, scaler and SGD",
+        *jobs,
+        500,
+        20,
+    )
 
 
 def fit_jobs(model: Any, X: np.ndarray, y: np.ndarray) -> tuple[Job, Job]:
@@ -107,7 +137,7 @@ def main() -> None:
     warnings.simplefilter("ignore", FutureWarning)  # the peers' notices of changing defaults
     print("| Work | Peer | Ours, µs a row | Peer, µs a row | Ratio |\n|---|---|--:|--:|--:|")
     with threadpool_limits(1):
-        for cases in (pair_cases, batch_cases, other_cases):
+        for cases in (pair_cases, table_cases, batch_cases, other_cases):
             for work, peer, our_job, peer_job, n_rows, rounds in cases():
                 if all(word in work for word in sys.argv[1:]):
                     ours, theirs = (1e6 * t / n_rows for t in race([our_job, peer_job], rounds))

@@ -11,6 +11,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from river import base
 
+from ..core.columns.roles import NUMBER
 from ..core.learners.interface import Learner
 from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
@@ -18,7 +19,8 @@ from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import Saved, require
 from ..core.runtime.validation import check_comparator
 from . import _values
-from ._columns import DenseColumns, Keys, SparseColumns
+from ._columns import DenseColumns
+from ._explain import explain
 
 Features = Mapping[Any, Any]
 Core = TypeVar("Core", bound=Learner)
@@ -33,10 +35,10 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
     """Input is read, and the learner grown to suit it, before anything is changed."""
 
     _learner: Core
-    _columns: DenseColumns | SparseColumns
+    _columns: Any
 
     def _check(self) -> None:
-        require(self._columns.width() <= self._learner.n_features, "the keys and the learner")
+        require(self._columns.width <= self._learner.n_features, "the keys and the learner")
 
     @writes
     def clone(
@@ -78,24 +80,42 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
         for span in chunks(rows, len(y)):
             learner.learn(rows[span], y[span], weights[span])
 
-    def _read_frame(self, X: Any, learning: bool) -> tuple[Any, Core, Keys]:
+    def _read_frame(self, X: Any, learning: bool) -> tuple[Any, Core, Any]:
         """Return the rows, a learner with room for them, and their new keys."""
         rows, new = self._columns.read_frame(X, learning)
         return rows, self._with_room(new), new
 
-    def _with_room(self, new: Keys) -> Core:
-        width = self._columns.width(len(new))
-        return self._learner.widened(width) if width > self._learner.n_features else self._learner
+    def _with_room(self, new: Any) -> Core:
+        return self._columns.suit(self._learner, new) if new else self._learner
 
-    def _pupil(self, new: Keys) -> Core:
+    def _pupil(self, new: Any) -> Core:
         """Return the learner to teach a row to, and then to commit: a copy, if that may fail."""
         learner = self._with_room(new)
         return learner.copy() if learner.fallible else learner
 
-    def _commit(self, learner: Core, new: Keys) -> None:
+    def _commit(self, learner: Core, new: Any) -> None:
         self._learner = learner
         if new:
-            self._columns.add(new)
+            self._columns = self._columns.after(new)
+
+    def _warn_of_unique(self) -> None:
+        if places := self._learner.newly_unique():
+            self._columns.warn_of_unique(places)
+
+    def _explain(self, x: Features, output: int, theta: Array, decimals: int) -> str:
+        """Tabulate a row's part in one score, whose intercept and coefficients are given."""
+        row, new = self._columns.read(x, False)
+        weights, schema = self._by_feature(theta), new or self._columns
+        if not isinstance(schema, DenseColumns):
+            return explain(self._columns.as_numbers(x), weights, theta[0], {}, decimals)
+        parts = self._with_room(new).contributions(row)
+        others = {
+            key: (x.get(key), float(parts[output, np.array(schema.slots_of(key)) - 1].sum()))
+            for key, kind in schema.kinds.items()
+            if kind > NUMBER
+        }
+        numbers = {key: float(row[schema.slots[key] - 1]) for key in x if key not in others}
+        return explain(numbers, weights, theta[0], others, decimals)
 
     def _by_feature(self, theta: Array) -> dict[Hashable, float]:
         values = theta.tolist()
@@ -106,11 +126,13 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
         _values.check_mapping("coef", coef)
         given = np.array([_values.number("A coefficient", v) for v in (intercept, *coef.values())])
         check_comparator(given)
-        theta, slots = np.zeros(self._columns.width() + 1), self._columns.slots
+        theta, slots = np.zeros(self._columns.width + 1), self._columns.slots
         theta[0] = given[0]
         for key, value in zip(coef, given[1:], strict=True):
             if key in slots:
                 theta[slots[key]] = value
+        if isinstance(self._columns, DenseColumns):
+            self._columns.check_numeric(theta[1:])
         return theta
 
     @property

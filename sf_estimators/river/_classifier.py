@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import copy
-from collections.abc import Hashable, KeysView, Mapping, ValuesView
+from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
@@ -15,7 +14,6 @@ from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import require
 from . import _frames, _labels, _values
 from ._base import Estimator, Features
-from ._explain import explain
 
 
 class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
@@ -23,10 +21,7 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
 
     def _start(self, learner: interface.Classifier, classes: Any) -> None:
         self._labels = _labels.Labels(classes)
-        # A view of a dict, for one, can be neither cloned nor pickled.
-        self.classes = (
-            list(classes) if isinstance(classes, KeysView | ValuesView) else copy.copy(classes)
-        )
+        self.classes = _values.kept(classes)
         self._learner = learner.with_labels(len(self._labels.codes))
 
     def _check(self) -> None:
@@ -49,6 +44,8 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
                 return
             if labels is self._labels and not (new or self._learner.fallible):
                 self._learner.learn_one(row, labels.codes[y], w)
+                if self._learner.crowded:
+                    self._warn_of_unique()
                 return
             learner = self._pupil(new)
             if y in self._labels.codes:
@@ -58,6 +55,7 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
                 learner.learn_unscored(row, labels.codes[y], w)
             self._labels = labels
             self._commit(learner, new)
+            self._warn_of_unique()
 
     @writes
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
@@ -89,6 +87,7 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
             self._teach(learner, rows[start:], codes[start:], weights[start:])
             self._labels = labels
             self._commit(learner, new)
+        self._warn_of_unique()
 
     def predict_proba_one(self, x: Features, **kwargs: Any) -> dict[Any, float]:
         """Return the probability of each known label; `{}` while none is known."""
@@ -156,7 +155,7 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
         if named and labels and not any(label in labels for label in named):
             raise ValueError(f"The comparator names none of the labels {labels}.")
         rows = [self._comparator(coef.get(k, {}), intercept.get(k, 0.0)) for k in labels]
-        theta = np.reshape(rows, (len(rows), self._columns.width() + 1))
+        theta = np.reshape(rows, (len(rows), self._columns.width + 1))
         return self._learner.regret_bound(theta[:, 1:], theta[:, 0])
 
 
@@ -179,5 +178,6 @@ class LinearClassifier(Classifier):
     def debug_one(self, x: Features, decimals: int = 5) -> str:
         """Return a table of each feature's contribution to the score of the likeliest label."""
         label = self.predict_one(x)
-        table = explain(x, self.weights.get(label, {}), self.intercept.get(label, 0.0), decimals)
+        k = self._labels.codes.get(label, 0)
+        table = self._explain(x, k, self._learner.coefficients()[k], decimals)
         return f"Score of {label!r}\n{table}"

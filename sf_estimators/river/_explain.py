@@ -8,20 +8,28 @@ from typing import Any
 
 from river.utils import pretty
 
-from ._values import feature
-
 
 def explain(
-    x: Mapping[Any, Any], weights: dict[Any, float], intercept: float, decimals: int
+    x: Mapping[Any, float],
+    weights: dict[Any, float],
+    intercept: float,
+    others: dict[Any, tuple[Any, float]],
+    decimals: int,
 ) -> str:
-    """Tabulate each feature's value, weight and contribution, the largest contribution first."""
-    terms = [(str(key), feature(key, value), weights.get(key, 0.0)) for key, value in x.items()]
-    terms.append(("Intercept", 1.0, intercept))
-    terms.sort(key=lambda term: math.inf if math.isnan(term[1]) else -term[1] * term[2])
+    """Tabulate each feature's value, weight and contribution, the largest contribution first.
+
+    Categories and timestamps have no weight. `others` has their values and contributions.
+    """
 
     def show(number: float) -> str:
         return "missing" if math.isnan(number) else f"{number:,.{decimals}f}"
 
-    lines = [(name, show(v), show(weight), show(v * weight)) for name, v, weight in terms]
+    numbers = [(key, value, weights.get(key, 0.0)) for key, value in x.items()]
+    terms = [
+        (str(key), show(v), show(w), v * w) for key, v, w in [*numbers, ("Intercept", 1, intercept)]
+    ]
+    terms += [(str(key), f"{v!s:.40}", "", part) for key, (v, part) in others.items()]
+    terms.sort(key=lambda term: math.inf if math.isnan(term[3]) else -term[3])
+    lines = [(*cells, show(part)) for *cells, part in terms]
     columns = [list(column) for column in zip(*lines, strict=True)]
     return pretty.print_table(["Name", "Value", "Weight", "Contribution"], columns)

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, Set
-from functools import partial
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 import scipy
 
+from ..core.columns.values import is_missing
+from ..core.reading.keys import canonical
+from ..core.reading.tables import Column
 from ..core.runtime.compiler import Array
 from ..core.runtime.validation import check_targets, check_weights
 from . import _values
@@ -19,7 +21,7 @@ def frame(X: Any) -> nw.DataFrame[Any]:
     wrapped = nw.from_native(X, eager_only=True, pass_through=True)
     if not isinstance(wrapped, nw.DataFrame):
         raise TypeError(f"X must be a pandas or polars DataFrame; got {type(X).__name__}.")
-    _values.canonical(wrapped.columns)  # refuses a column named NaN
+    canonical(wrapped.columns)  # refuses a column named NaN
     return wrapped
 
 
@@ -43,25 +45,9 @@ def frame_like(X: nw.DataFrame[Any], values: Array, names: list[Any]) -> Any:
 
 
 def _floats(values: Any, convert: Callable[[Any], float]) -> Array:
-    if isinstance(values, nw.Series):
-        numeric = values.dtype.is_numeric() or values.dtype == nw.Boolean
-        if (
-            values.dtype.is_decimal()
-            or values.dtype in (nw.Int128, nw.UInt128)
-            or (values.dtype == nw.Boolean and not values.implementation.is_pandas_like())
-        ):
-            values = values.cast(nw.Float64)  # NumPy has no such type, or none with gaps
-        values = values.to_numpy() if numeric else values.to_list()
-    if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind in "fiub":
-        return np.ma.filled(values.astype(float), np.nan)
-    return np.array([convert(value) for value in values], dtype=float)
-
-
-def column(series: Any) -> Array:
-    values = _floats(series, partial(_values.feature, series.name))
-    if np.isinf(values).any():
-        raise _values.infinite_feature(series.name)
-    return values
+    column = Column(None, values)
+    numbers = None if column.is_duration else column.numbers()  # no unit is agreed for a target
+    return np.array(list(map(convert, column.values())), float) if numbers is None else numbers
 
 
 def _is_sparse(X: nw.DataFrame[Any]) -> bool:
@@ -72,22 +58,22 @@ def _is_sparse(X: nw.DataFrame[Any]) -> bool:
 
 
 def sparse_matrix(X: nw.DataFrame[Any]) -> Any:
+    """Return a sparse frame's matrix; None if it is to be read column by column."""
     if _is_sparse(X):
         native = X.to_native()
         floats = nw.get_native_namespace(X).SparseDtype(float, 0.0)
         if any(dtype.subtype.kind == "b" for dtype in set(native.dtypes)):
             native = native.astype(floats)
         matrix = scipy.sparse.coo_array(native.sparse.to_coo(), dtype=float)
-        if not np.isinf(matrix.data).any():  # otherwise `column` finds the feature to name
+        if not np.isinf(matrix.data).any():  # otherwise the feature must be found and named
             return matrix
-    columns = [scipy.sparse.coo_array(column(series)[:, None]) for series in X.iter_columns()]
-    return scipy.sparse.hstack([scipy.sparse.coo_array((len(X), 0)), *columns])
+    return None
 
 
 def rows(X: nw.DataFrame[Any]) -> Iterator[dict[Hashable, Any]]:
     """Yield each row as a dict. A gap is NaN, however the frame's library marks it."""
     for row in X.iter_rows():
-        values = (np.nan if _values.is_missing(value) else value for value in row)
+        values = (np.nan if is_missing(value) else value for value in row)
         yield dict(zip(X.columns, values, strict=True))
 
 

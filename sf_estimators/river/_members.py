@@ -17,9 +17,10 @@ import numpy as np
 from river import base, compose
 
 from ..core.columns.values import as_float
+from ..core.reading.keys import canonical
+from ..core.reading.rules import infinite_feature
 from ..core.runtime.saving import Part, Saved
 from . import _anatomy
-from ._values import canonical, infinite_feature
 
 #: A kind of value: a key, and the name of a type or GAP.
 Kind = tuple[Any, str]

@@ -32,6 +32,8 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
                 learner = self._pupil(new)
                 learner.learn_one(row, y, w)
                 self._commit(learner, new)
+            if self._learner.crowded:
+                self._warn_of_unique()
 
     def predict_one(self, x: Features) -> float:
         """Forecast the target of one row."""
@@ -61,6 +63,7 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
             with self._all_or_nothing(rows):
                 self._teach(learner, rows, targets[counted], weights[counted])
                 self._commit(learner, new)
+            self._warn_of_unique()
 
     @reads
     def predict_many(self, X: Any) -> Any:

@@ -12,6 +12,7 @@ from ._base import Features
 from ._classifier import Classifier
 from ._columns import DenseColumns
 from ._regressor import Regressor
+from ._values import kept
 
 
 class AKAARRegressor(Regressor):
@@ -43,6 +44,8 @@ class AKAARRegressor(Regressor):
     horizon
         How many rows past the last learned one a forecast is typically for: the targets' delay in
         rows, plus 1. Experts and intervals are judged that far ahead.
+    nominal_attributes
+        The keys of categories that look like numbers, such as postcodes. Text needs no mention.
 
     Examples
     --------
@@ -67,6 +70,7 @@ class AKAARRegressor(Regressor):
         gamma: float | None = None,
         budget: int | None = 256,
         horizon: int = 1,
+        nominal_attributes: Collection[Hashable] | None = None,
     ):
         self.method = method
         self.alpha = alpha
@@ -78,7 +82,8 @@ class AKAARRegressor(Regressor):
         self._learner = assembly.kernel_regressor(
             method, alpha, drift, kernel, gamma, budget, horizon
         )
-        self._columns = DenseColumns()
+        self._columns = DenseColumns(nominal_attributes)
+        self.nominal_attributes = kept(nominal_attributes)
 
     @reads
     def regret_bound(
@@ -123,6 +128,8 @@ class KernelLogisticClassifier(Classifier):
     horizon
         How many rows past the last learned one a forecast is typically for: the targets' delay in
         rows, plus 1. Experts and intervals are judged that far ahead.
+    nominal_attributes
+        The keys of categories that look like numbers, such as postcodes. Text needs no mention.
 
     Examples
     --------
@@ -143,6 +150,7 @@ class KernelLogisticClassifier(Classifier):
         budget: int | None = 128,
         classes: Collection[Hashable] | None = None,
         horizon: int = 1,
+        nominal_attributes: Collection[Hashable] | None = None,
     ):
         self.method = method
         self.drift = drift
@@ -153,4 +161,5 @@ class KernelLogisticClassifier(Classifier):
         self._start(
             assembly.kernel_classifier(method, drift, kernel, gamma, budget, horizon), classes
         )
-        self._columns = DenseColumns()
+        self._columns = DenseColumns(nominal_attributes)
+        self.nominal_attributes = kept(nominal_attributes)

@@ -10,16 +10,17 @@ from ..core.runtime.locking import reads
 from ._base import Features
 from ._classifier import LinearClassifier
 from ._columns import DenseColumns
-from ._explain import explain
 from ._regressor import Regressor
+from ._values import kept
 
 
 class AdaptiveVAWRegressor(Regressor):
     """Linear regression that needs no scaler, learning rate or penalty.
 
     It runs a few ridge and Vovk-Azoury-Warmuth (VAW) forecasters and mixes them by their past
-    errors. Features and target may be in any units. An absent key is 0; `None` and NaN are
-    missing. A row costs O(d^2) for d features, of which there may be 2,048.
+    errors. Features and target may be in any units. Text is a category, and a date a timestamp.
+    An absent number is 0; `None` and NaN are missing. A row costs O(d^2) for d features, of which
+    there may be 2,048.
 
     Parameters
     ----------
@@ -34,6 +35,8 @@ class AdaptiveVAWRegressor(Regressor):
     horizon
         How many rows past the last learned one a forecast is typically for: the targets' delay in
         rows, plus 1. Experts and intervals are judged that far ahead.
+    nominal_attributes
+        The keys of categories that look like numbers, such as postcodes. Text needs no mention.
 
     Examples
     --------
@@ -55,14 +58,20 @@ class AdaptiveVAWRegressor(Regressor):
     """
 
     def __init__(
-        self, method: str = "auto", alpha: float | None = None, drift: bool = True, horizon: int = 1
+        self,
+        method: str = "auto",
+        alpha: float | None = None,
+        drift: bool = True,
+        horizon: int = 1,
+        nominal_attributes: Collection[Hashable] | None = None,
     ):
         self.method = method
         self.alpha = alpha
         self.drift = drift
         self.horizon = horizon
         self._learner = assembly.linear_regressor(method, alpha, drift, horizon)
-        self._columns = DenseColumns()
+        self._columns = DenseColumns(nominal_attributes)
+        self.nominal_attributes = kept(nominal_attributes)
 
     @property
     @reads
@@ -81,15 +90,16 @@ class AdaptiveVAWRegressor(Regressor):
 
     @reads
     def debug_one(self, x: Features, decimals: int = 5) -> str:
-        """Return a table of each feature's contribution, according to `weights`."""
-        return explain(x, self.weights, self.intercept, decimals)
+        """Return a table of each feature's contribution: a number's according to `weights`."""
+        return self._explain(x, 0, self._learner.coefficients(), decimals)
 
 
 class AdaptiveLogisticClassifier(LinearClassifier):
     """Binary and multiclass logistic regression that needs no scaler, learning rate or penalty.
 
     It runs a few second-order learners and mixes them by their past log loss. Features may be in
-    any units. An absent key is 0; `None` and NaN are missing. Labels are any hashable values, and
+    any units. Text is a category, and a date a timestamp. An absent number is 0; `None` and NaN
+    are missing. Labels are any hashable values, and
     a new one may come at any row. A row costs O(K d^2) for K classes and d features, and O(K d)
     on very wide problems.
 
@@ -105,6 +115,8 @@ class AdaptiveLogisticClassifier(LinearClassifier):
     horizon
         How many rows past the last learned one a forecast is typically for: the targets' delay in
         rows, plus 1. Experts and intervals are judged that far ahead.
+    nominal_attributes
+        The keys of categories that look like numbers, such as postcodes. Text needs no mention.
 
     Examples
     --------
@@ -128,9 +140,11 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         drift: bool = True,
         classes: Collection[Hashable] | None = None,
         horizon: int = 1,
+        nominal_attributes: Collection[Hashable] | None = None,
     ):
         self.method = method
         self.drift = drift
         self.horizon = horizon
         self._start(assembly.linear_classifier(method, drift, horizon), classes)
-        self._columns = DenseColumns()
+        self._columns = DenseColumns(nominal_attributes)
+        self.nominal_attributes = kept(nominal_attributes)

@@ -6,23 +6,30 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import Any, Generic, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.base import BaseEstimator
-from sklearn.utils import Tags, check_array, check_random_state
+from sklearn.utils import Tags, check_array, check_random_state, check_X_y
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ..core.columns.roles import NUMBER
 from ..core.learners.interface import Learner
+from ..core.reading.rules import UNSETTLED, Rules
+from ..core.reading.schema import Schema
+from ..core.reading.tables import Column
 from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads
 from ..core.runtime.saving import Saved, require
 from ..core.runtime.validation import check_comparator, check_flag, check_weights
 from ._attributes import NAMES, learned
-from ._inputs import check_no_gaps, with_nan_for_gaps
+from ._inputs import check_no_gaps, nominal_positions, numeric_columns, table_columns
 
+NO_TARGETS = "no_validation"
 Core = TypeVar("Core", bound=Learner)
 #: Functions that give back the learner as it was.
 Undo = list[Callable[[], Any]]
@@ -35,6 +42,7 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
     random_state: Any
     verbose: bool
     _learner: Core
+    _schema: Schema
     _derived = NAMES
 
     def _attributes(self) -> dict[str, Any]:
@@ -45,7 +53,7 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
             require(self._width() <= self._learner.n_features, "the columns and the learner")
 
     def _width(self) -> int:
-        return self.n_features_in_
+        return self._schema.width
 
     @abstractmethod
     def _new_learner(self) -> Core:
@@ -53,7 +61,7 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
@@ -89,17 +97,69 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
             and X.dtype == np.float64
             and X.shape[1:] == (self.n_features_in_,)
             and len(X) > 0
+            and self._takes_numbers_alone()
             and not hasattr(self, "feature_names_in_")
             and X.size < 4096
             and not np.isinf(X).any()
         )
 
-    def _validate(self, X: Any, y: Any = "no_validation", *, reset: bool, **options: Any) -> Any:
-        sparse = "csr" if self.__sklearn_tags__().input_tags.sparse else False
+    def _takes_numbers_alone(self) -> bool:
+        return self._schema.is_numeric
+
+    def _validate(self, X: Any, y: Any = NO_TARGETS, *, reset: bool, **options: Any) -> Any:
+        """Return the rows as floats; or, when learning, those and the targets."""
         options |= {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
-        return validate_data(
-            self, with_nan_for_gaps(X), y, reset=reset, accept_sparse=sparse, **options
-        )
+        options |= {"accept_sparse": "csr"}
+        learning, columns = y is not NO_TARGETS, table_columns(X)
+        if columns:
+            validate_data(self, X, y, reset=reset, skip_check_array=True)
+            rows = self._read_table(columns, reset, learning)
+            check = partial(check_X_y, y=y) if learning else check_array
+            return check(rows, estimator=self, **options)
+        X = np.ma.filled(X.astype(float), np.nan) if np.ma.isMaskedArray(X) else X
+        checked = validate_data(self, X, y, reset=reset, **options)
+        rows = self._read_numbers(X, checked[0] if learning else checked, reset, learning)
+        return (rows, checked[1]) if learning else rows
+
+    def _keys(self) -> list[Any]:
+        """Return what errors call the columns."""
+        names = list(getattr(self, "feature_names_in_", ()))
+        return names if len(set(names)) == self.n_features_in_ else [*range(self.n_features_in_)]
+
+    def _fresh_schema(self) -> Schema:
+        keys, names = self._keys(), getattr(self, "feature_names_in_", None)
+        nominal = nominal_positions(getattr(self, "categorical_features", None), len(keys), names)
+        schema = Schema(Rules("categorical_features", True), (keys[j] for j in nominal))
+        return schema.including(dict.fromkeys(keys, UNSETTLED))
+
+    def _read_table(self, columns: list[Any], reset: bool, learning: bool) -> Any:
+        schema = self._fresh_schema() if reset else self._schema
+        rows, new = schema.read_table(list(map(Column, schema.slots, columns)), len(columns[0]))
+        if learning:
+            self._schema = new or schema
+        elif new:  # a column that has had only gaps says nothing
+            rows, changed = (
+                rows[:, : schema.width].copy(),
+                new.roles[: schema.width] != schema.roles,
+            )
+            rows[:, changed] = np.nan
+        return rows
+
+    def _read_numbers(self, X: Any, rows: Any, reset: bool, learning: bool) -> Any:
+        schema = self._fresh_schema() if reset else self._schema
+        if schema.nominal or schema.roles.any():
+            return self._read_table(numeric_columns(X, rows), reset, learning)
+        if learning and not schema.is_numeric:
+            # `fmax` passes over NaN, and needs no array as large as X.
+            gaps = (
+                np.zeros(rows.shape[1], bool)
+                if sparse.issparse(rows)
+                else np.isnan(np.fmax.reduce(rows))
+            )
+            self._schema = schema.including(
+                {key: NUMBER for key, gap in zip(schema.slots, gaps, strict=True) if not gap}
+            )
+        return rows
 
     def _training_data(self, X: Any, y: Any, reset: bool, **options: Any) -> tuple[Any, Any]:
         plain_y = type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "fiubU"
@@ -131,17 +191,22 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         self._learner = self._sized(learner)
 
     def _sized(self, learner: Core) -> Core:
-        return learner.widened(self.n_features_in_)
+        return learner.suited(self._schema.roles)
 
     def _encode(self, X: Any) -> Any:
         """Return a chunk of rows as the learner takes them."""
-        return np.require(X, np.float64, ["C", "W", "A", "E"])
+        return np.require(
+            X.toarray() if sparse.issparse(X) else X, np.float64, ["C", "W", "A", "E"]
+        )
 
     def _learn(self, X: Any, y: Any, weights: Array, whole: bool, undo: Undo) -> None:
-        self._learner.check_room(X)
         if not whole and (len(y) > 1 or self._learner.fallible):
             undo.append(self._learner.checkpoint())
+        if not self._schema.is_numeric:
+            self._learner = self._sized(self._learner)
+        self._learner.check_room(X)
         self._teach(X, y, weights, whole)
+        self._schema.warn_of_unique(self._learner.newly_unique())
 
     def _teach(self, X: Any, y: Any, weights: Array, whole: bool) -> None:
         """Learn rows in order or, if they are the `whole` data set, as `fit` does."""
@@ -163,6 +228,13 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         """Yield the rows to forecast, as the learner takes them."""
         rows: Any = X if self._is_plain(X) else self._validate(X, reset=False)
         return (self._encode(rows[span]) for span in chunks(rows, rows.shape[0]))
+
+    def _in_slots(self, coef: Array) -> Array:
+        """Return a comparator's coefficients for the learner's columns."""
+        padded = np.zeros((*coef.shape[:-1], self._schema.width))
+        padded[..., : coef.shape[-1]] = coef
+        self._schema.check_numeric(padded)
+        return padded
 
     @staticmethod
     def _comparator(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:

@@ -35,7 +35,7 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Features in any units. NaN is missing.
+            Numbers in any units, categories and timestamps. NaN and None are missing.
         y : array-like of shape (n_samples,)
             Class labels.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -137,10 +137,6 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
         scores = self._scores(X)
         return scores[:, 1] - scores[:, 0] if scores.shape[1] == 2 else scores
 
-    def _in_slots(self, coef: Array) -> Array:
-        """Return coefficients in the order of the learner's columns."""
-        return coef
-
     @reads
     def regret_bound(self, coef: ArrayLike, intercept: ArrayLike = 0.0) -> float:
         """Return a proven bound on `cumulative_loss_` minus a linear model's loss on those rows.
@@ -176,7 +172,7 @@ class LinearClassifier(Classifier):
     @learned
     def coef_(self) -> Array:
         """The current coefficients, in your units; one row for two classes."""
-        return self._theta()[:, 1:]
+        return self._theta()[:, 1 : self.n_features_in_ + 1]
 
     @learned
     def intercept_(self) -> Array:

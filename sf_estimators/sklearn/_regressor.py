@@ -25,7 +25,7 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
         Parameters
         ----------
         X : array-like of shape (n_samples, n_features)
-            Features in any units. NaN is missing.
+            Numbers in any units, categories and timestamps. NaN and None are missing.
         y : array-like of shape (n_samples,)
             Targets.
         sample_weight : array-like of shape (n_samples,), default=None
@@ -94,6 +94,8 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
         """
         learner = self._fitted
         return learner.regret_bound(
-            self._comparator("coef", 0 if coef is None else coef, (self.n_features_in_,)),
+            self._in_slots(
+                self._comparator("coef", 0 if coef is None else coef, (self.n_features_in_,))
+            ),
             self._comparator("intercept", intercept, learner.target_shape),
         )

@@ -43,6 +43,8 @@ class AKAARRegressor(Regressor):
     horizon : int, default=1
         For `partial_fit` on a stream: how many rows past the last learned one a forecast is
         typically for. Experts and intervals are judged that far ahead.
+    categorical_features : list of names, positions or booleans, default=None
+        The categories that look like numbers, such as postcodes. Text needs no mention.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -70,6 +72,7 @@ class AKAARRegressor(Regressor):
         gamma: float | None = None,
         budget: int | None = 640,
         horizon: int = 1,
+        categorical_features: Any = None,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -81,6 +84,7 @@ class AKAARRegressor(Regressor):
         self.gamma = gamma
         self.budget = budget
         self.horizon = horizon
+        self.categorical_features = categorical_features
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
@@ -137,6 +141,8 @@ class KernelLogisticClassifier(Classifier):
     horizon : int, default=1
         For `partial_fit` on a stream: how many rows past the last learned one a forecast is
         typically for. Experts and intervals are judged that far ahead.
+    categorical_features : list of names, positions or booleans, default=None
+        The categories that look like numbers, such as postcodes. Text needs no mention.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -164,6 +170,7 @@ class KernelLogisticClassifier(Classifier):
         budget: int | None = 128,
         class_weight: Any = None,
         horizon: int = 1,
+        categorical_features: Any = None,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -175,6 +182,7 @@ class KernelLogisticClassifier(Classifier):
         self.budget = budget
         self.class_weight = class_weight
         self.horizon = horizon
+        self.categorical_features = categorical_features
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose

@@ -33,6 +33,8 @@ class AdaptiveVAWRegressor(Regressor):
     horizon : int, default=1
         For `partial_fit` on a stream: how many rows past the last learned one a forecast is
         typically for. Experts and intervals are judged that far ahead.
+    categorical_features : list of names, positions or booleans, default=None
+        The categories that look like numbers, such as postcodes. Text needs no mention.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -61,6 +63,7 @@ class AdaptiveVAWRegressor(Regressor):
         alpha: float | None = None,
         drift: bool = False,
         horizon: int = 1,
+        categorical_features: Any = None,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -69,6 +72,7 @@ class AdaptiveVAWRegressor(Regressor):
         self.alpha = alpha
         self.drift = drift
         self.horizon = horizon
+        self.categorical_features = categorical_features
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
@@ -82,7 +86,7 @@ class AdaptiveVAWRegressor(Regressor):
 
         A summary of the model: the forecast itself is shrunk, clipped and mixed.
         """
-        return self._fitted.coefficients()[1:]
+        return self._fitted.coefficients()[1 : self.n_features_in_ + 1]
 
     @learned
     def intercept_(self) -> float:
@@ -109,6 +113,8 @@ class AdaptiveLogisticClassifier(LinearClassifier):
     horizon : int, default=1
         For `partial_fit` on a stream: how many rows past the last learned one a forecast is
         typically for. Experts and intervals are judged that far ahead.
+    categorical_features : list of names, positions or booleans, default=None
+        The categories that look like numbers, such as postcodes. Text needs no mention.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -138,6 +144,7 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         drift: bool = False,
         class_weight: Any = None,
         horizon: int = 1,
+        categorical_features: Any = None,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -146,6 +153,7 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         self.drift = drift
         self.class_weight = class_weight
         self.horizon = horizon
+        self.categorical_features = categorical_features
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose

@@ -6,12 +6,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from sklearn.utils import Tags
+from scipy import sparse
 from sklearn.utils.metaestimators import available_if
 
 from ..core import assembly
 from ..core.columns.vocabulary import Vocabulary, present_entries
 from ..core.learners.sparse import SparseClassifier
+from ..core.reading.cells import level_code
+from ..core.reading.indicators import indicator_matrix
+from ..core.reading.rules import Rules
+from ..core.reading.tables import Column
 from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads
@@ -25,6 +29,11 @@ def _gives_probabilities(estimator: SparseLinearClassifier) -> bool:
     if estimator.loss == "hinge" or (fitted and estimator._learner.hinge):
         raise AttributeError('loss="hinge" gives no probabilities; fit with loss="log".')
     return True
+
+
+def _level_column(places: dict[Any, int], key: Any) -> int:
+    feature, _, level = key
+    return 2**32 + int(level_code(f"{places[feature]}={level}") or 0)
 
 
 class SparseLinearClassifier(LinearClassifier):
@@ -76,10 +85,21 @@ class SparseLinearClassifier(LinearClassifier):
         self.random_state = random_state
         self.verbose = verbose
 
-    def __sklearn_tags__(self) -> Tags:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        return tags
+    def _takes_numbers_alone(self) -> bool:
+        return True
+
+    def _read_numbers(self, X: Any, rows: Any, reset: bool, learning: bool) -> Any:
+        return rows
+
+    def _read_table(self, columns: list[Any], reset: bool, learning: bool) -> Any:
+        """Return a matrix in which a level's column is its hash, far beyond the table's own."""
+        places = {key: j for j, key in enumerate(self._keys())}
+        known = {key for key, j in places.items() if not reset and j in self._vocabulary.slots}
+        n_rows, rules = len(columns[0]), Rules(None, reads_numerals=True)
+        matrix, keys = indicator_matrix(rules, map(Column, places, columns), n_rows, known)
+        hashes = [places[k] if k in places else _level_column(places, k) for k in keys]
+        moved = np.array(hashes, np.int64)
+        return sparse.csr_array((matrix.data, (matrix.row, moved[matrix.col])), (n_rows, 2**49))
 
     def _new_learner(self) -> Any:
         return assembly.sparse_classifier(self.loss)
@@ -134,12 +154,13 @@ class SparseLinearClassifier(LinearClassifier):
         return super().predict_log_proba(X)
 
     def _in_slots(self, coef: Array) -> Array:
-        return coef[:, list(self._vocabulary.slots)]
+        columns = np.minimum(np.array([*self._vocabulary.slots], int), self.n_features_in_)
+        return np.pad(coef, [(0, 0), (0, 1)])[:, columns]
 
     @learned
     def coef_(self) -> Array:
-        """The current coefficients, in your units; one row for two classes."""
-        theta, columns = self._theta(), list(self._vocabulary.slots)
-        coef = np.zeros((len(theta), self.n_features_in_))
-        coef[:, columns] = theta[:, 1 : len(columns) + 1]
+        """The current coefficients, in your units; one row for two classes. A category's is 0."""
+        theta, columns = self._theta(), np.array([*self._vocabulary.slots], int)
+        coef, numeric = np.zeros((len(theta), self.n_features_in_)), columns < self.n_features_in_
+        coef[:, columns[numeric]] = theta[:, 1 : len(columns) + 1][:, numeric]
         return coef

@@ -93,9 +93,9 @@ def test_a_row_that_one_member_refuses_reaches_none():
         with pytest.raises(ValueError, match="finite"):
             model.learn_one(x, y, w)
     with pytest.raises(TypeError, match="'b'"):
-        model.learn_one({"a": 2.0, "b": "text"}, 1.0)
+        model.learn_one({"a": 2.0, "b": "3,5"}, 1.0)
     with pytest.raises(TypeError, match="'b'"):
-        model.learn_many(pl.DataFrame({"a": [1.0, 2.0], "b": [None, "text"]}), pl.Series([1, 2]))
+        model.learn_many(pl.DataFrame({"a": [1.0, 2.0], "b": [None, "3,5"]}), pl.Series([1, 2]))
     assert pickle.dumps(model) == before
 
 

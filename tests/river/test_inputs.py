@@ -59,7 +59,6 @@ def answer(model, x):
         (1j, TypeError),
         (datetime.date(2020, 1, 1), TypeError),
         (np.datetime64(1, "ns"), TypeError),
-        (np.timedelta64(1, "ns"), TypeError),
         (math.inf, ValueError),
         (Decimal("-Infinity"), ValueError),
         (10**400, ValueError),

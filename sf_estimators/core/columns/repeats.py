@@ -23,6 +23,8 @@ N_BALLOTS = 3
 LONGEST_RUN = 256
 MEMORY = 0.999
 CHANCE = 4.0
+#: A few distinct rows with fixed targets look like epochs, and must still be learned.
+LEAST_WORTH = 0.1
 
 #: A ring of rows, which is also a chained hash table. `head` is the latest slot whose key falls in
 #: this bucket, and `back` the distance to the slot before this one in its own key's bucket.
@@ -46,8 +48,10 @@ class Sighting(NamedTuple):
     ballot: int
     #: The target that these features last had; NaN if they are fresh.
     target: float
-    #: What the row would count for if it had that target again. Epochs soon count for nothing.
+    #: What the row would count for if it had that target again. Epochs soon count for little.
     worth: float
+    #: How likely such a row is to be a new observation, and no copy.
+    chance: float
 
 
 @compiled
@@ -79,12 +83,13 @@ def recognise(history: Record, slots: Records, key: int) -> Sighting:
             kind = SEEN if age else LAST
             # Rows that repeat by chance sometimes differ in their targets. Copies never do.
             novel = 2 * (history.fresh + CHANCE * history.different) / history.count
-            worth = min(novel, 1.0) ** 2 if age else 1.0
-            return Sighting(key, kind, kind if history.split else FRESH, slot.target, worth)
+            chance = min(CHANCE * history.different / max(history.same, 1.0), 1.0)
+            worth = max(min(novel, 1.0) ** 2, LEAST_WORTH) if age else 1.0
+            return Sighting(key, kind, kind if history.split else FRESH, slot.target, worth, chance)
         if slot.back <= 0 or (slot.key ^ key) & mask:
             break
         age += slot.back
-    return Sighting(key, FRESH, FRESH, math.nan, 1.0)
+    return Sighting(key, FRESH, FRESH, math.nan, 1.0, 1.0)
 
 
 @compiled

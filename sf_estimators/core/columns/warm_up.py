@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from ..runtime.compiler import Array
@@ -28,3 +30,8 @@ class WarmUp(Part):
     def keep(self, x: Array, y: float, weight: float) -> None:
         rows = np.concatenate([self.rows, np.concatenate([(y, weight), x])[None]])
         self.rows, self.count = rows, len(rows)
+
+
+def without_times(rows: Array, columns: Any) -> Array:
+    """Return kept rows with gaps in new timestamp columns, where an absent key had been 0."""
+    return np.where(np.r_[False, False, columns], np.nan, rows)

@@ -116,15 +116,16 @@ class Dictionary(Part):
     def size_after(self, X: Array) -> int:
         """Return the most atoms that there could be once these rows are learned."""
         most = min(self.budget or math.inf, X.shape[1] if self.kernel == "linear" else math.inf)
-        return int(min(self.size + len(X), most))
+        return int(min(self.size + X.shape[0], most))
 
 
 def check_room(floats_after: Callable[[Array], int], X: Array) -> None:
     """Refuse rows that could grow dictionaries, and the state behind them, past the limit."""
-    X = np.atleast_2d(X)
+    X = X.reshape(1, -1) if X.ndim == 1 else X
     if 8 * floats_after(X) > MAX_BYTES:
         check_memory(
-            floats_after(np.unique(X, axis=0)),  # repeated rows add nothing
+            # Repeated rows add nothing.
+            floats_after(np.unique(X, axis=0) if isinstance(X, np.ndarray) else X),
             "The kernel's dictionary",
             "Set a budget, such as budget=512, which keeps memory and time per row constant.",
         )

@@ -162,6 +162,10 @@ class FilterExperts(Part):
     def n_matrices(self) -> int:
         return len(self.settings) * self.means.shape[1]
 
+    @property
+    def drifts(self) -> bool:
+        return bool(self.settings[:, 1].any())
+
     def _is_full(self, n_blocks: int, n: int) -> bool:
         return self.always_full or n_blocks * n * n <= FULL_COVARIANCE
 

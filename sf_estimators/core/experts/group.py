@@ -12,6 +12,8 @@ from ..runtime.compiler import Array, Records
 class Row(NamedTuple):
     """A row as the practical experts see it."""
 
+    #: The row as it was read, with codes for its levels.
+    x: Array
     #: 1, and then the coordinates in the frame.
     z: Array
     #: The target or the class's number. Read it only to learn.
@@ -27,6 +29,8 @@ class Row(NamedTuple):
     mean: float = 0.0
     #: The share of a row's leverage by which cautious linear experts shrink their forecasts.
     caution: float = 1.0
+    #: The part of the linear experts' forecast that is due to the level means.
+    lift: float = 0.0
 
 
 class Group(Protocol):
@@ -37,14 +41,17 @@ class Group(Protocol):
 
     #: Whether `step` runs the user's code, which may raise.
     fallible: bool
+    #: Whether `step` reads `base`.
+    builds_on_base: bool
 
     def names(self) -> list[str]:
         """Name each forecast."""
 
-    def step(self, row: Row, votes: Records, forecasts: Array) -> None:
+    def step(self, row: Row, votes: Records, base: Array, forecasts: Array) -> None:
         """Write a number, or a row of probabilities, for each name. Then learn the row.
 
-        `votes` are the forecasts' own.
+        `votes` are the forecasts' own. `base` is the mixture of the experts before this group: one
+        number, or the probabilities.
         """
 
     def resized(self, n_features: int, n_classes: int) -> Self:

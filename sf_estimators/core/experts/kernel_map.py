@@ -25,6 +25,8 @@ class KernelMap(Part):
     at `clip`.
     """
 
+    builds_on_base = False
+
     def __init__(
         self,
         bank: RidgeExperts | FilterExperts,
@@ -54,7 +56,7 @@ class KernelMap(Part):
     def names(self) -> list[str]:
         return [f"{self.label} {name}" for name in self.bank.names()]
 
-    def step(self, row: Row, votes: Records, forecasts: Array) -> None:
+    def step(self, row: Row, votes: Records, base: Array, forecasts: Array) -> None:
         dictionary, learn = self.dictionary, row.weight > 0
         if row.lazy and not votes["weight"].any():
             return

@@ -77,6 +77,10 @@ class RidgeExperts(Part):
     def n_matrices(self) -> int:
         return len(self.settings)
 
+    @property
+    def drifts(self) -> bool:
+        return bool((self.settings[:, 0] < 1).any())
+
     def fresh(self, n: int) -> RidgeExperts:
         return RidgeExperts(self.settings.tolist()).resized(n)
 

@@ -53,7 +53,7 @@ def _classification_step(
     tally, everyone = state[0].tally, 0.0
     bayes_mean(votes, forecasts, everyone, p)
     if weight > 0:
-        score_shared(votes, forecasts, y, relative_weight(tally, weight), tally.mass)
+        score_shared(votes, forecasts, y, relative_weight(tally, weight), tally.mass, len(votes))
         count_row(tally, weight, -math.log(p[y]))
 
 

@@ -22,7 +22,7 @@ from ..columns.repeats import Sighting
 from ..experts.filters import FilterExperts, filter_forecasts
 from ..experts.folklore import FolkloreExperts, folklore_step, raise_penalty, workspace
 from ..experts.group import Group, Row
-from ..mixtures.bayes import bayes_mean, score_bayes
+from ..mixtures.bayes import bayes_base, bayes_mean, score_bayes
 from ..mixtures.votes import VOTE, new_votes
 from ..runtime.compiler import Array, Entry, Indices, Records, borrowed, compiled
 from ..runtime.saving import expect, record
@@ -32,6 +32,10 @@ from .panel import Panel
 from .poll import Poll, PollParts, score_classes, sight
 from .tally import TALLY, count_row, relative_weight
 
+LEVEL_EFFECTS = {
+    False: ((0.01, 0, 0), (0.1, 0, 0), (1, 0, 0)),
+    True: ((0.01, 1e-4, 0), (0.1, 1e-4, 0), (1, 1e-4, 0), (1, 0.01, 0)),
+}
 REACHES = np.array([8.0, 40.0, 256.0])
 #: The prior weight of each certified expert, beside 1 for all the practical ones together.
 CERTIFIED_PRIOR = 0.025
@@ -68,7 +72,9 @@ class Parts(NamedTuple):
 
 
 @compiled
-def open_row(parts: Parts, x: Array, y: int, weight: float, z: Array, forecasts: Array) -> tuple:
+def open_row(
+    parts: Parts, raw: Array, x: Array, y: int, weight: float, z: Array, forecasts: Array
+) -> tuple:
     """Fill `z`, and step the linear experts. Return the row's weight and its sighting."""
     own, (x, z, forecasts) = borrowed(parts), borrowed((x, z, forecasts))
     z[0] = 1.0
@@ -76,7 +82,7 @@ def open_row(parts: Parts, x: Array, y: int, weight: float, z: Array, forecasts:
         z[j + 1] = locate(own.columns[j].axis, x[j])
     w = relative_weight(own.state[0].tally, weight)
     filter_forecasts(own.settings, own.means, own.covariances, own.temperings, z, y, w, forecasts)
-    return w, sight(own.poll, x, weight)[:]
+    return w, sight(own.poll, raw, weight)[:]
 
 
 @compiled
@@ -155,7 +161,7 @@ def close_row(
     if proven:
         score_bayes(top_votes, top, y, w)
         state.charged += math.log(shortfall)
-    score_classes(own.poll, row.seen, scored, y, w, pace)
+    score_classes(own.poll, row.seen, scored, y, w, pace, len(own.means))
     due = watch_row(own.columns, x, state.tally.rows)
     count_row(state.tally, weight, -math.log(p[y]))
     state.retired = not proven or state.tally.uneven  # they are only there for the proof
@@ -167,8 +173,8 @@ def step(parts: Parts, x: Array, y: int, weight: float, p: Array) -> bool:
     """Take a row through a learner that has no groups."""
     n_forecasts = len(parts.poll.first) + len(parts.top_votes)
     z, forecasts = np.empty(len(x) + 1), np.empty((n_forecasts, len(p)))
-    w, seen = open_row(parts, x, y, weight, z, forecasts)
-    row = Row(z, y, w, weight == 0, Sighting(*seen), 0.0, 0.0, 1.0)
+    w, seen = open_row(parts, x, x, y, weight, z, forecasts)
+    row = Row(x, z, y, w, weight == 0, Sighting(*seen), 0.0, 0.0, 1.0, 0.0)
     return close_row(parts, x, y, weight, row, forecasts, forecasts, 1.0, p)
 
 
@@ -182,7 +188,7 @@ def run(parts: Parts, X: Array, y: Indices, weights: Array, P: Array) -> int:
     return len(X)
 
 
-OPEN, CLOSE, STEP, RUN = map(Entry, (open_row, close_row, step, run))
+BASE, OPEN, CLOSE, STEP, RUN = map(Entry, (bayes_base, open_row, close_row, step, run))
 
 
 def _too_wide(n_classes: int, n: int) -> bool:
@@ -190,6 +196,8 @@ def _too_wide(n_classes: int, n: int) -> bool:
 
 
 class MixedClassifier(Mixed, Classifier):
+    level_settings, rate = LEVEL_EFFECTS, 1.0
+
     def __init__(self, linear: FilterExperts, groups: Sequence[Group], certify: bool) -> None:
         self.state = np.zeros(1, STATE)
         self.panel = Panel(linear, groups)
@@ -242,13 +250,18 @@ class MixedClassifier(Mixed, Classifier):
         p = np.empty(self.certified.n_classes)
         return p, STEP.direct(self._parts, x, y, weight, p)
 
-    def _open(self, x: Array, y: int, weight: float, lazy: bool) -> tuple[Row, Array]:
+    def _open(self, raw: Array, x: Array, y: int, weight: float, lazy: bool) -> tuple[Row, Array]:
         z, (n, n_classes) = np.empty(len(x) + 1), self.poll.first.shape
         forecasts = np.zeros((n + len(self.top_votes), n_classes))
-        w, seen = OPEN.direct(self._parts, x, y, weight, z, forecasts)
-        row = Row(z, y, w, lazy, Sighting(*seen))
-        self.panel.step_groups(row, self.poll.votes[row.seen.ballot], forecasts)
+        w, seen = OPEN.direct(self._parts, raw, x, y, weight, z, forecasts)
+        row = Row(raw, z, y, w, lazy, Sighting(*seen))
+        self.panel.step_groups(row, self.poll.votes[row.seen.ballot], forecasts, self._base)
         return row, forecasts
+
+    def _base(self, votes: Records, forecasts: Array) -> Array:
+        p = np.empty(forecasts.shape[1])
+        BASE.direct(votes, forecasts, p)
+        return p
 
     def _close(self, *arguments: Any) -> tuple[Array, bool]:
         p = np.empty(self.certified.n_classes)
@@ -307,8 +320,11 @@ class MixedClassifier(Mixed, Classifier):
         return named_weights(self.panel.names() + certified, np.concatenate(self._weights()))
 
     def coefficients(self) -> Array:
+        return self._without_levels(self._linear_coefficients())
+
+    def _linear_coefficients(self) -> Array:
         practical, certified = self._weights()
-        theta = np.tensordot(practical, self.panel.linear.coefficients(), 1)
+        theta = np.tensordot(self._linear_weights(practical), self.panel.linear.coefficients(), 1)
         total = to_user_units(self.panel.columns["axis"], theta - theta.mean(axis=0))
         if certified.any():
             theta = self.certified.mean_coefficients(certified)

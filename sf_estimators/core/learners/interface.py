@@ -37,6 +37,8 @@ class Learner(Part, ABC):
     weight_unit = 0.0
     #: Whether learning runs the user's code, which may raise. If so, take a `checkpoint` first.
     fallible = False
+    #: Whether `newly_unique` is worth asking.
+    crowded = False
     _derived: ClassVar[tuple[str, ...]] = ("weight_unit",)
     #: Stands in for the target of a mere prediction, and has its type.
     no_target: ClassVar[float] = 0.0
@@ -54,6 +56,25 @@ class Learner(Part, ABC):
         wide = self._widened(n_features)
         wide.n_features = n_features
         return wide
+
+    def _with_roles(self, roles: Indices) -> Self:
+        raise ValueError(
+            'method="paper" takes numbers only, but the table has a category or a timestamp. Use '
+            'method="auto", or encode those columns first.'
+        )
+
+    def suited(self, roles: Indices) -> Self:
+        """Return a learner for columns with these `roles`, of which there may be more."""
+        wide = self.widened(len(roles)) if len(roles) > self.n_features else self
+        return wide._with_roles(roles) if roles.any() else wide
+
+    def newly_unique(self) -> list[int]:
+        """Return the categories whose values are nearly all new, each of them once only."""
+        return []
+
+    def contributions(self, x: Array) -> Array:
+        """Return what each category and timestamp adds to each score, beyond its average."""
+        return np.zeros((1, len(x)))
 
     def check_room(self, X: Array) -> None:
         """Refuse a batch at once, if the state would outgrow its limit on the way."""

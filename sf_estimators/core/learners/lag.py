@@ -6,7 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..runtime.compiler import Array
+from ..columns.warm_up import without_times
+from ..runtime.compiler import Array, Indices
 from ..runtime.saving import Part, expect, require
 
 #: The rows that wait hold at most this many numbers. A longer horizon counts as the longest.
@@ -45,6 +46,9 @@ class Lag(Part):
             extra = min(self.size, self.horizon - self.size)
             self.ring = np.pad(np.roll(self.ring, -self.start, axis=0), [(0, extra), (0, 0)])
             self.start, self.size = 0, len(self.ring)
+
+    def with_roles(self, roles: Indices, new_times: Any) -> Self:
+        return self.replaced(twin=self.twin.suited(roles), ring=without_times(self.ring, new_times))
 
     def widened(self, n_features: int) -> Self:
         ring = np.pad(self.ring, [(0, 0), (0, n_features + 2 - self.ring.shape[1])])

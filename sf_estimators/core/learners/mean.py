@@ -6,12 +6,13 @@ Gradient descent with steps 1 / (lambda + t) forecasts the sum of the targets ov
 from __future__ import annotations
 
 import math
+from typing import Self
 
 import numpy as np
 
 from ..mixtures.clipped import grow_radius, mixing_cost
 from ..mixtures.votes import VOTE, grid_prior, new_votes
-from ..runtime.compiler import Array, Entry, Records, compiled
+from ..runtime.compiler import Array, Entry, Indices, Records, compiled
 from ..runtime.saving import expect, record
 from . import intervals
 from .interface import Regressor, named_weights
@@ -73,6 +74,9 @@ class MeanRegressor(Regressor):
         expect(self.total, *self.target_shape)
         expect(self.errors, *self.target_shape, intervals.WINDOW)
         expect(self.votes, len(LAMBDAS), dtype=VOTE)
+
+    def _with_roles(self, roles: Indices) -> Self:
+        return self
 
     def mean(self) -> Array:
         return STEP_SIZE.checked(self.votes, self.state["mass"][0]) * self.total

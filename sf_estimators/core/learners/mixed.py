@@ -7,13 +7,15 @@ through `_open`, which steps the practical experts, and `_close`, which mixes an
 from __future__ import annotations
 
 from abc import abstractmethod
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..columns.roles import CATEGORY, CLOCK, CYCLE, NUMBER
 from ..columns.warm_up import WARM_UP
 from ..experts.group import Row
-from ..runtime.compiler import Array
+from ..experts.levels import Levels
+from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import require
 from .interface import Learner
 from .lag import Lag
@@ -22,10 +24,15 @@ from .poll import Poll
 
 
 class Mixed(Learner):
-    _derived = (*Learner._derived, "_parts", "fallible", "_plain")
+    _derived = (*Learner._derived, "_parts", "fallible", "_plain", "crowded")
     panel: Panel
     poll: Poll
+    anchors: Records
     lag: Lag | None = None
+    #: The level effects, without and with drift.
+    level_settings: ClassVar[dict[bool, tuple]]
+    #: The weight of an expert is exp(-rate * loss) in the forecast that groups build on.
+    rate: ClassVar[float]
 
     def _derive(self) -> None:
         self.fallible = any(group.fallible for group in self.panel.groups)
@@ -49,8 +56,8 @@ class Mixed(Learner):
         """Return the forecast for a row, and whether the panel is due to be tended."""
 
     @abstractmethod
-    def _open(self, x: Array, y: Any, weight: float, lazy: bool) -> tuple[Row, Array]:
-        """Return the row as the practical experts saw it, and their forecasts."""
+    def _open(self, raw: Array, x: Array, y: Any, weight: float, lazy: bool) -> tuple[Row, Array]:
+        """Return the row as the practical experts saw it, and their forecasts. `x` is encoded."""
 
     @abstractmethod
     def _close(self, *arguments: Any) -> tuple[Any, bool]:
@@ -64,19 +71,45 @@ class Mixed(Learner):
     def _understudy(self, X: Array, y: Array) -> Self:
         """Return a learner with fresh practical experts, on a frame fitted to these rows."""
 
-    def _lead(self, x: Array, y: Any, weight: float) -> tuple[Any, bool]:
-        if weight > 0:
-            self.check_room(x)
-        row, forecasts = self._open(x, y, weight, weight == 0)
+    @abstractmethod
+    def _linear_coefficients(self) -> Array:
+        """Return each score's intercept and coefficients, on encoded rows."""
+
+    def _encoded(self, x: Array) -> Array:
+        levels = self.panel.levels
+        return x if levels is None else levels.encode(x, self.poll.repeats)
+
+    def _lead(self, raw: Array, y: Any, weight: float) -> tuple[Any, bool]:
+        if weight > 0 and self.panel.may_outgrow:
+            self.check_room(raw)
+        x = self._encoded(raw)
+        row, forecasts = self._open(raw, x, y, weight, weight == 0)
         if self.lag is None or weight == 0:
-            return self._close(x, y, weight, row, forecasts, forecasts, 1.0)
-        late = self.lag.twin._late_forecasts(x)
-        result = self._close(x, y, weight, row, forecasts, late, self.lag.pace)
-        self.lag.push(x, y, weight)
+            result = self._close(x, y, weight, row, forecasts, forecasts, 1.0)
+        else:
+            twin = self.lag.twin
+            twin.poll.votes[:] = self.poll.votes  # so that its groups build on what ours do
+            late = twin._late_forecasts(raw)
+            result = self._close(x, y, weight, row, forecasts, late, self.lag.pace)
+        levels = self.panel.levels
+        if levels is not None and not levels.active and levels.roles["rows"].any():
+            self._admit_levels(levels)
+        if levels is not None and weight > 0:
+            self.crowded = self.rows % 64 == 0
+        if self.lag is not None and weight > 0:
+            self.lag.push(raw, y, weight)
         return result
 
-    def _late_forecasts(self, x: Array) -> Array:
-        return self._open(x, self.no_target, 0.0, False)[1]
+    def _admit_levels(self, levels: Levels) -> None:
+        levels.active = True
+        self.poll = self.poll.with_experts(len(self.panel.linear.names()), len(levels.names()))
+        self.panel = self.panel.replaced()
+        self._derive()
+        if self.lag is not None:
+            self.lag.twin._admit_levels(self.lag.twin.panel.levels)
+
+    def _late_forecasts(self, raw: Array) -> Array:
+        return self._open(raw, self._encoded(raw), self.no_target, 0.0, False)[1]
 
     def predict_one(self, x: Array) -> Any:
         return self._play(x, self.no_target, 0.0)[0]
@@ -113,13 +146,22 @@ class Mixed(Learner):
 
     def _replay(self, X: Array, y: Array, weights: Array) -> None:
         """Teach the first rows to fresh practical experts. The mixing weights carry on."""
-        understudy = self._understudy(X, y)
-        understudy.state["tally"]["unit"] = self.state["tally"]["unit"]
-        for row in zip(X, y.tolist(), weights.tolist(), strict=True):
-            understudy._play(*row)
+        understudy = self._understudy(np.where(np.isin(self._roles, (CATEGORY, CYCLE)), 0.0, X), y)
+        if self.panel.levels is not None:
+            # The frame is to suit the level means, which only a rehearsal can give.
+            understudy = self._understudy(self._rehearse(understudy, X, y, weights), y)
+        self._rehearse(understudy, X, y, weights)
         self._take_over(understudy)
         self.poll.repeats = self.poll.repeats.enlarged(self.panel.rows_to_recognise)
         self._derive()
+
+    def _rehearse(self, understudy: Self, X: Array, y: Array, weights: Array) -> Array:
+        """Teach rows to a fresh learner, and return them as it encoded them."""
+        understudy.state["tally"]["unit"], encoded = self.state["tally"]["unit"], []
+        for row in zip(X, y.tolist(), weights.tolist(), strict=True):
+            encoded.append(understudy._encoded(row[0]))
+            understudy._play(*row)
+        return np.array(encoded)
 
     def _take_over(self, understudy: Self) -> None:
         self.panel = understudy.panel
@@ -134,3 +176,48 @@ class Mixed(Learner):
     def widened(self, n_features: int) -> Self:
         wide = super().widened(n_features)
         return wide.replaced(lag=self.lag.widened(n_features)) if self.lag else wide
+
+    @property
+    def _roles(self) -> Indices:
+        levels = self.panel.levels
+        return np.full(self.n_features, NUMBER) if levels is None else levels.roles["role"]
+
+    def _with_roles(self, roles: Indices) -> Self:
+        changed, anchors = roles != self._roles, self.anchors.copy()
+        if not changed.any():
+            return self
+        # On such an axis every value counts as missing, so the certified experts see numbers only.
+        anchors["axis"][changed] = (np.nan, 1.0)
+        linear = self.panel.linear
+        fresh = Levels(self.level_settings[linear.drifts], linear.n_classes)
+        return self.replaced(
+            panel=self.panel.with_roles(roles, fresh, self.rows > 0),
+            anchors=anchors,
+            lag=self.lag and self.lag.with_roles(roles, changed & (roles >= CLOCK)),
+        )
+
+    def newly_unique(self) -> list[int]:
+        return [] if self.panel.levels is None else self.panel.levels.newly_unique()
+
+    def _linear_weights(self, weights: Array) -> Array:
+        """Share the practical experts' weights among the linear ones, on which the others build."""
+        n = len(self.panel.linear.names())
+        if len(weights) == n:
+            return weights
+        return weights[:n] + weights[n:].sum() * self.poll.weights_among(n, self.rate)
+
+    def _without_levels(self, theta: Array) -> Array:
+        """Move the average effect of each category and timestamp to the intercept."""
+        if self.panel.levels is not None:
+            theta[..., 0] += theta[..., 1:] @ self.panel.levels.roles["mean"]
+            theta[..., 1:][..., self._roles != NUMBER] = 0.0
+        return theta
+
+    def contributions(self, x: Array) -> Array:
+        theta, levels = np.atleast_2d(self._linear_coefficients())[:, 1:], self.panel.levels
+        if levels is None:
+            return 0 * theta
+        gaps = np.nan_to_num(self._encoded(x) - levels.roles["mean"]) * (self._roles != NUMBER)
+        weights = self.poll.weights[len(self.panel.linear.names()) :][: len(levels.names())]
+        replaced = weights @ levels.settings[: len(weights), 2]
+        return (1 - replaced * (self._roles != CLOCK)) * theta * gaps + levels.effects(x, weights)

@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Generic, Self, TypeVar
 
 import numpy as np
 
 from ..columns.axis import extended
 from ..columns.frame import BATCH, COLUMN, clipped_coordinates, fit_columns, review
-from ..columns.warm_up import REPLAYS, WARM_UP, WarmUp
+from ..columns.roles import CLOCK
+from ..columns.warm_up import REPLAYS, WARM_UP, WarmUp, without_times
 from ..experts.dictionary import check_room
 from ..experts.filters import FilterExperts
 from ..experts.group import Group, Row
+from ..experts.levels import Levels
 from ..experts.ridge import RidgeExperts
-from ..runtime.compiler import Array, Records
+from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import Part, expect, require
+from ..runtime.validation import MAX_BYTES
 
 Bank = TypeVar("Bank", RidgeExperts, FilterExperts)
 
@@ -23,7 +26,7 @@ Bank = TypeVar("Bank", RidgeExperts, FilterExperts)
 class Panel(Part, Generic[Bank]):
     """Forecasts are ordered as `names` is: the linear experts', then each group's."""
 
-    _derived = ("_spans",)
+    _derived = ("_spans", "levels", "may_outgrow")
 
     def __init__(self, linear: Bank, groups: Sequence[Group]) -> None:
         self.columns: Records = np.zeros(0, COLUMN)
@@ -36,6 +39,10 @@ class Panel(Part, Generic[Bank]):
         ends = np.cumsum(
             [len(self.linear.names()), *(len(g.names()) for g in self.groups)]
         ).tolist()
+        #: The first group, if some columns are no numbers.
+        self.levels = next((g for g in self.groups if isinstance(g, Levels)), None)
+        endless = np.broadcast_to(0.0, (2**40, len(self.columns)))
+        self.may_outgrow = 8 * sum(group.floats_after(endless) for group in self.groups) > MAX_BYTES
         self._spans = list(map(slice, ends, ends[1:]))
 
     def check(self, n_features: int, n_classes: int) -> None:
@@ -51,11 +58,15 @@ class Panel(Part, Generic[Bank]):
     def names(self) -> list[str]:
         return self.linear.names() + [name for group in self.groups for name in group.names()]
 
-    def step_groups(self, row: Row, votes: Records, forecasts: Array) -> None:
+    def step_groups(
+        self, row: Row, votes: Records, forecasts: Array, mix: Callable[[Records, Array], Array]
+    ) -> None:
+        """`mix` gives the mixture of the experts whose votes it is given."""
         if row.y == row.seen.target:  # a group is flexible enough to learn a copy's noise
             row = row._replace(weight=row.weight * row.seen.worth)
         for group, span in zip(self.groups, self._spans, strict=True):
-            group.step(row, votes[span], forecasts[span])
+            base = mix(votes[: span.start], forecasts) if group.builds_on_base else forecasts
+            group.step(row, votes[span], base, forecasts[span])
 
     def tend(self, x: Array, y: float, weight: float, rows: int) -> Array | None:
         """Keep a learned row of the warm-up, or refit the columns that are due.
@@ -82,6 +93,19 @@ class Panel(Part, Generic[Bank]):
             groups=[group.restarted(columns, Z, outputs) for group in self.groups],
         )
 
+    def with_roles(self, roles: Indices, fresh: Levels, started: bool) -> Self:
+        """Return a panel in which columns that had only gaps have these roles."""
+        levels = self.levels or fresh.resized(len(roles), self.linear.n_classes)
+        changed, columns = roles != levels.roles["role"], self.columns.copy()
+        columns["axis"]["centre"][changed] = np.where(started & (roles < CLOCK), 0.0, np.nan)[
+            changed
+        ]
+        warm_up = self.warm_up and self.warm_up.replaced(
+            rows=without_times(self.warm_up.rows, changed & (roles >= CLOCK))
+        )
+        groups = [levels.with_roles(roles), *self.groups[self.levels is not None :]]
+        return self.replaced(columns=columns, warm_up=warm_up, groups=groups)
+
     def resized(self, n_features: int, n_classes: int, started: bool) -> Self:
         return self.replaced(
             columns=extended(self.columns, n_features, started),
@@ -98,8 +122,14 @@ class Panel(Part, Generic[Bank]):
     @property
     def rows_to_recognise(self) -> int:
         """A linear model soon forgets a single row. Groups may remember one for long."""
-        return WARM_UP if self.warm_up else 2**15 if self.groups else 2**13
+        return (
+            WARM_UP
+            if self.warm_up
+            else 2**15
+            if len(self.groups) > (self.levels is not None)
+            else 2**13
+        )
 
     def check_room(self, X: Array) -> None:
-        if self.groups:
+        if self.may_outgrow:
             check_room(lambda rows: sum(group.floats_after(rows) for group in self.groups), X)

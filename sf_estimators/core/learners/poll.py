@@ -49,7 +49,7 @@ class PollParts(NamedTuple):
 @compiled
 def sight(poll: PollParts, x: Array, weight: float) -> Sighting:
     if weight == 0 and not poll.history[0].split:
-        return Sighting(0, FRESH, FRESH, math.nan, 1.0)
+        return Sighting(0, FRESH, FRESH, math.nan, 1.0, 1.0)
     return recognise(poll.history[0], poll.slots, row_key(x))
 
 
@@ -123,7 +123,13 @@ def _importance(classes: Array, history: Record, y: int) -> float:
 
 @compiled
 def score_classes(
-    poll: PollParts, seen: Sighting, forecasts: Array, y: int, weight: float, pace: float
+    poll: PollParts,
+    seen: Sighting,
+    forecasts: Array,
+    y: int,
+    weight: float,
+    pace: float,
+    n_linear: int,
 ) -> None:
     _begin(poll, seen, forecasts, float(y))
     for b in range(N_BALLOTS if poll.history[0].split else 1):
@@ -131,7 +137,7 @@ def score_classes(
         w *= _importance(poll.classes, poll.history[0], y) if b == FRESH else 1.0
         if w > 0:
             scored = forecasts if b == LAST else poll.first
-            score_shared(poll.votes[b], scored, y, w, poll.ballots[b].mass)
+            score_shared(poll.votes[b], scored, y, w, poll.ballots[b].mass, n_linear)
             poll.ballots[b].mass += w
 
 
@@ -155,6 +161,17 @@ class Poll(Part):
         classes = np.vstack([self.classes, np.ones((n_classes - len(self.classes), 2))])
         return self.replaced(first=np.ones((len(self.first), n_classes)), classes=classes)
 
+    def with_experts(self, position: int, n: int) -> Poll:
+        """Return a poll with n more experts, which start level with the best of those before."""
+        places, old = [position] * n, self.votes
+        votes = np.insert(old, places, old[:, :1], axis=1)
+        votes["weight"] *= old.shape[1] / votes.shape[1]
+        new = votes[:, position : position + n]
+        new["weight"], new["loss"] = 1 / votes.shape[1], old["loss"][:, :position].min(1)[:, None]
+        return self.replaced(
+            votes=votes, first=np.insert(self.first, places, self.first[:1], axis=0)
+        )
+
     @property
     def parts(self) -> PollParts:
         repeats = self.repeats
@@ -165,6 +182,12 @@ class Poll(Part):
     @property
     def weights(self) -> Array:
         return self.votes[self.repeats.usual_ballot]["weight"]
+
+    def weights_among(self, n: int, rate: float) -> Array:
+        """Return the weights that the first n experts have in the forecast that groups build on."""
+        losses = self.votes[self.repeats.usual_ballot]["loss"][:n]
+        weights = np.exp(rate * (losses.min() - losses))
+        return weights / weights.sum()
 
     def rescale(self, factor: float) -> None:
         temper(self.votes, factor)

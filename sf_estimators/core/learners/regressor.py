@@ -16,7 +16,7 @@ from ..columns.repeats import Sighting, row_keys
 from ..experts.group import Group, Row
 from ..experts.ridge import RidgeExperts, ridge_forecasts
 from ..experts.vaw import VAWExperts, vaw_forecasts
-from ..mixtures.fast import fast_mean, mean_of_some
+from ..mixtures.fast import RATE, fast_base, fast_mean
 from ..mixtures.guard import GUARD, guarded_cost, guarded_forecast
 from ..mixtures.scope import SCOPE, clarity, walled
 from ..mixtures.votes import VOTE, new_votes
@@ -28,6 +28,10 @@ from .panel import Panel
 from .poll import Poll, PollParts, score_numbers, sight
 from .tally import TALLY, count_row, relative_weight
 
+LEVEL_EFFECTS = {
+    False: ((0.003, 0, 0), (0.03, 0, 0), (0.3, 0, 0), (1, 0, 1)),
+    True: ((0.003, 1e-4, 0), (0.03, 1e-4, 0), (0.3, 0.01, 0), (1, 1e-4, 1)),
+}
 CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 #: The target's place in the frame, and its weighted mean measured from the centre.
@@ -50,7 +54,7 @@ class Parts(NamedTuple):
 
 
 @compiled
-def _read_row(own: Parts, x: Array, y: float, weight: float, z: Array) -> Row:
+def _read_row(own: Parts, raw: Array, x: Array, y: float, weight: float, z: Array) -> Row:
     """Fill `z`. The row's target is y less the effects of rare columns."""
     target = own.state[0].target
     largest = screen_row(own.columns, target.column, x, z)
@@ -60,7 +64,18 @@ def _read_row(own: Parts, x: Array, y: float, weight: float, z: Array) -> Row:
     gated = relative_weight(own.state[0].tally, weight) if usable else 0.0
     centre = y if math.isnan(target.column.axis.centre) else target.column.axis.centre
     caution = 1.0 if largest == RANGE else 1 / clarity(own.state[0].scope) ** 2
-    return Row(z, y, gated, weight == 0, sight(own.poll, x, weight), centre, target.mean, caution)
+    return Row(
+        raw,
+        z,
+        y,
+        gated,
+        weight == 0,
+        sight(own.poll, raw, weight),
+        centre,
+        target.mean,
+        caution,
+        0.0,
+    )
 
 
 @compiled
@@ -82,8 +97,22 @@ def _step_linear(own: Parts, row: Row, z: Array, weight: float, lazy: bool, out:
 
 
 @compiled
+def _linear_forecast(own: Parts, row: Row, z: Array, weight: float, out: Array) -> float:
+    lazy, votes = False, own.poll.votes[row.seen.ballot, : 2 * len(own.practical)]
+    _step_linear(own, row, z, weight, lazy, out)
+    return fast_base(own.state[0].scope, votes, out)
+
+
+@compiled
 def open_row(
-    parts: Parts, x: Array, y: float, weight: float, z: Array, inside: Array, forecasts: Array
+    parts: Parts,
+    raw: Array,
+    x: Array,
+    y: float,
+    weight: float,
+    z: Array,
+    inside: Array,
+    forecasts: Array,
 ) -> tuple:
     """Step the linear experts, and return a `Row`'s numbers and its rise.
 
@@ -91,15 +120,20 @@ def open_row(
     it than for the point `inside`. If not, it is NaN.
     """
     own = borrowed(parts)
-    row = _read_row(own, x, y, weight, z)
-    votes, rise, lazy = own.poll.votes[row.seen.ballot, : 2 * len(own.practical)], math.nan, False
+    row = _read_row(own, raw, x, y, weight, z)
+    rise = lift = math.nan
+    for j in range(len(x)):
+        is_level = x[j] != raw[j] and not math.isnan(x[j])
+        inside[j + 1] = locate(own.columns[j].axis, 0.0) if is_level else z[j + 1]
+        lift = 0.0 if inside[j + 1] != z[j + 1] else lift
+    inside[0] = 1.0
+    if lift == 0:
+        lift = _linear_forecast(own, row, inside, 0 * weight, forecasts)
     if hold_in_box(own.columns, z, inside):
-        _step_linear(own, row, inside, 0 * weight, lazy, forecasts)
-        rise = -mean_of_some(votes, forecasts)
-    _step_linear(own, row, z, row.weight, lazy, forecasts)
-    if not math.isnan(rise):
-        rise += mean_of_some(votes, forecasts)
-    return row.y, row.weight, row.seen[:], row.centre, row.mean, row.caution, rise
+        rise = _linear_forecast(own, row, inside, 0 * weight, forecasts)
+    linear = _linear_forecast(own, row, z, row.weight, forecasts)
+    rise, lift = linear - rise, 0.0 if math.isnan(lift) else linear - lift
+    return row.y, row.weight, row.seen[:], row.centre, row.mean, row.caution, lift, rise
 
 
 @compiled
@@ -167,7 +201,7 @@ def step(parts: Parts, x: Array, y: float, weight: float) -> tuple[float, bool]:
     """Take a row through a learner that has no groups."""
     own, n = borrowed(parts), len(x) + 1
     work = np.empty(n + own.poll.votes.shape[1])
-    forecasts, row = work[n:], _read_row(own, x, y, weight, work[:n])
+    forecasts, row = work[n:], _read_row(own, x, x, y, weight, work[:n])
     _step_linear(own, row, row.z, row.weight, row.lazy, forecasts)
     return close_row(own, x, y, weight, row, forecasts, forecasts, 1.0)
 
@@ -183,10 +217,18 @@ def run(parts: Parts, X: Array, y: Array, weights: Array, forecasts: Array) -> i
     return len(X)
 
 
+@compiled
+def _base(state: Records, votes: Records, forecasts: Array, base: Array) -> None:
+    base[0] = fast_base(state[0].scope, votes, forecasts)
+
+
+BASE = Entry(_base)
 OPEN, CERTIFIED, CLOSE, STEP, RUN = map(Entry, (open_row, step_certified, close_row, step, run))
 
 
 class MixedRegressor(Mixed, Regressor):
+    level_settings, rate = LEVEL_EFFECTS, RATE
+
     def __init__(self, linear: RidgeExperts, groups: Sequence[Group], certify: bool) -> None:
         self.state = np.zeros(1, STATE)
         self.state["target"]["column"]["axis"]["centre"] = math.nan
@@ -229,26 +271,34 @@ class MixedRegressor(Mixed, Regressor):
             self._lead(x, 0.0, 0.0) if self.panel.groups else STEP.direct(self._parts, x, 0.0, 0.0)
         )[0]
 
-    def _open(self, x: Array, y: float, weight: float, lazy: bool) -> tuple[Row, Array]:
+    def _open(self, raw: Array, x: Array, y: float, weight: float, lazy: bool) -> tuple[Row, Array]:
         z, inside = np.empty(len(x) + 1), np.empty(len(x) + 1)
         forecasts = np.zeros(len(self.poll.first))
-        y, w, seen, *numbers, rise = OPEN.direct(self._parts, x, y, weight, z, inside, forecasts)
-        row = Row(z, y, w, lazy, Sighting(*seen), *numbers)
+        y, w, seen, *numbers, rise = OPEN.direct(
+            self._parts, raw, x, y, weight, z, inside, forecasts
+        )
+        row = Row(raw, z, y, w, lazy, Sighting(*seen), *numbers)
         votes = self.poll.votes[row.seen.ballot]
         if math.isnan(rise):
-            self.panel.step_groups(row, votes, forecasts)
+            self.panel.step_groups(row, votes, forecasts, self._base)
             return row, forecasts
         # Groups fade to the mean far from their rows, so the linear experts carry the trend.
         held = forecasts - rise
-        self.panel.step_groups(row._replace(z=inside, weight=0.0), votes, held)
+        self.panel.step_groups(row._replace(z=inside, weight=0.0), votes, held, self._base)
         if w > 0:
-            self.panel.step_groups(row, votes, forecasts)
+            self.panel.step_groups(row, votes, forecasts, self._base)
         first = 2 * len(self.panel.linear.factors)
         forecasts[first:] = held[first:] + rise
         return row, forecasts
 
-    def _late_forecasts(self, x: Array) -> Array:
-        row, forecasts = self._open(x, 0.0, 0.0, False)
+    def _base(self, votes: Records, forecasts: Array) -> Array:
+        base = np.empty(1)
+        BASE.direct(self.state, votes, forecasts, base)
+        return base
+
+    def _late_forecasts(self, raw: Array) -> Array:
+        x = self._encoded(raw)
+        row, forecasts = self._open(raw, x, 0.0, 0.0, False)
         CERTIFIED.direct(self._parts, x, 0.0, 0.0, row, np.empty(len(self.safe_votes)), forecasts)
         return forecasts
 
@@ -294,10 +344,13 @@ class MixedRegressor(Mixed, Regressor):
         return named_weights(self.panel.names() + self.certified.names(), self.poll.weights)
 
     def coefficients(self) -> Array:
+        return self._without_levels(self._linear_coefficients())
+
+    def _linear_coefficients(self) -> Array:
         if self.rows == 0:
             return np.zeros(self.n_features + 1)
         state, weights = self.state[0], self.poll.weights
-        paired = weights[: 2 * len(self.panel.linear.factors)].reshape(-1, 2).sum(axis=1)
+        paired = self._linear_weights(weights[: len(self.panel.names())]).reshape(-1, 2).sum(axis=1)
         theta = paired @ self.panel.linear.coefficients()
         theta[0] += paired.sum() * state["target"]["column"]["axis"]["centre"]
         theta[1:] += paired.sum() * self.panel.columns["effect"]

@@ -39,25 +39,45 @@ def score_bayes(votes: Records, forecasts: Array, y: int, weight: float) -> None
 
 
 @compiled
-def score_shared(votes: Records, forecasts: Array, y: int, weight: float, rows: float) -> None:
+def score_shared(
+    votes: Records, forecasts: Array, y: int, weight: float, rows: float, n_first: int
+) -> None:
     """Update after rows of total weight `rows`; hand a share 1 / (rows + 2) to a flat prior.
 
     A light row takes a step of Soft-Bayes (Orseau, Lattimore and Legg, 2017), which seeks the best
-    blend of the experts. Tempering would seek the best single one.
+    blend of the experts. Tempering would seek the best single one. Each vote's `loss` keeps its
+    standing among the experts before it, or among the first `n_first`, for `bayes_base`.
     """
     best = mean = total = 0.0
     for e in range(len(votes)):
         best, mean = max(best, forecasts[e, y]), mean + votes[e].weight * forecasts[e, y]
     for e in range(len(votes)):
         if weight < 1:
-            votes[e].weight *= 1 - weight + weight * forecasts[e, y] / mean
+            factor = 1 - weight + weight * forecasts[e, y] / mean
         else:
-            likelihood = forecasts[e, y] / best
-            votes[e].weight *= likelihood if weight == 1 else likelihood**weight
+            factor = forecasts[e, y] / best if weight == 1 else (forecasts[e, y] / best) ** weight
+        votes[e].weight *= factor
+        if n_first < len(votes):
+            votes[e].loss -= math.log(max(factor, FLOOR))
         total += votes[e].weight
     share = min(weight, 1.0) / (rows + 2)
     for e in range(len(votes)):
         votes[e].weight = (1 - share) * votes[e].weight / total + share / len(votes)
+    if n_first < len(votes):
+        least, lag = math.inf, -math.log(share / n_first)
+        for e in range(n_first):
+            least = min(least, votes[e].loss)
+        for e in range(len(votes)):
+            least = min(least, votes[e].loss)
+            votes[e].loss = min(votes[e].loss, least + lag)
+
+
+@compiled
+def bayes_base(votes: Records, forecasts: Array, p: Array) -> None:
+    """Fill `p` with the forecast that a fixed-share mixture of these first experts would make."""
+    own, everyone = votes.copy(), 0.0
+    reweigh(own, 1.0, math.inf)
+    bayes_mean(own, forecasts, everyone, p)
 
 
 def shared_cost(n_experts: int, rows: int) -> float:

@@ -26,13 +26,13 @@ def fast_mean(scope: Record, votes: Records, forecasts: Array) -> float:
 
 
 @compiled
-def mean_of_some(votes: Records, forecasts: Array) -> float:
-    """Return the forecast that the mixture would make if it had these votes alone."""
-    own, mean = votes.copy(), 0.0
+def fast_base(scope: Record, votes: Records, forecasts: Array) -> float:
+    """Return the forecast that the mixture would make if it had these first votes alone."""
+    if scope.rows == 0:  # there is no range to clip to yet
+        return forecasts[0]
+    own = votes.copy()
     reweigh(own, RATE, CUTOFF)
-    for e in range(len(own)):
-        mean += own[e].weight * forecasts[e]
-    return mean
+    return fast_mean(scope, own, forecasts)
 
 
 @compiled

@@ -18,7 +18,15 @@ def from_format_1(attributes: Attributes) -> Attributes:
     """Convert a public model's attributes."""
     new = {name: _value(value) for name, value in attributes.items()}
     if "drift" in new:
-        new["horizon"] = 1
+        new |= {
+            "horizon": 1,
+            "categorical_features" if "shuffle" in new else "nominal_attributes": None,
+        }
+    if "n_features_in_" in new and "_vocabulary" not in new:
+        keys = list(new.get("feature_names_in_", ()))
+        keys = keys if len(set(keys)) == new["n_features_in_"] else [*range(new["n_features_in_"])]
+        slots = {key: slot for slot, key in enumerate(keys, 1)}
+        new["_schema"] = _schema("Schema", slots, "categorical_features", True)
     if "_trainer" in new:
         new["_members"] = _fresh("Members", len(new["models"]))
         new["models"] = list(new["models"])
@@ -92,6 +100,11 @@ def _with_poll(old: Attributes) -> Attributes:
     }
 
 
+def _schema(name: str, slots: dict[Any, int], *rules: Any) -> Attributes:
+    tables = {"slots": slots, "kinds": dict.fromkeys(slots, 0), "cycles": {}, "nominal": {}}
+    return _part(name, rules=_fresh("Rules", *rules), **{k: {"dict": v} for k, v in tables.items()})
+
+
 def _filters(name: str, old: Attributes) -> Attributes:
     return _part(name, **old, temperings=np.tile([1.0, 0.0], (len(old["settings"]), 1)))
 
@@ -163,6 +176,9 @@ _CHANGED: dict[str, Callable[[str, Attributes], Attributes]] = {
     "KernelRegressor": _regressor,
     "LinearClassifier": _classifier,
     "KernelClassifier": _classifier,
+    "DenseColumns": lambda name, old: _schema(
+        name, old["slots"]["dict"], "nominal_attributes", False
+    ),
     "FilterExperts": _filters,
     "RegressionMixture": lambda name, old: _part(name, **_with_poll(old)),
     "PaperRegressor": _paper_regressor,
