@@ -10,16 +10,19 @@ from __future__ import annotations
 import argparse
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.metrics import log_loss, mean_squared_error
 
 from sf_estimators import river as sf_river
+from sf_estimators import sklearn as sf_sklearn
 from sf_estimators.plot import progressive_losses
 
+from . import boosted
 from .accuracy import ESTIMATORS, report
 
 SKIP = 100
@@ -56,8 +59,37 @@ def encoded(folder: Path) -> None:
         report(f"Raw stream, {estimator}", ratios)
 
 
+def batch_loss(model: Any, frame: pd.DataFrame, y: Any) -> float:
+    train, test = np.split(np.random.default_rng(0).permutation(len(y)), [int(0.75 * len(y))])
+    model.fit(frame.iloc[train], y[train])
+    if y.dtype == float:
+        return mean_squared_error(y[test], model.predict(frame.iloc[test]))
+    return log_loss(y[test], model.predict_proba(frame.iloc[test]), labels=model.classes_)
+
+
+def _against_lightgbm(folder: Path, group: str, adapter: Any, loss: Callable) -> None:
+    for place in (folder, folder / "raw"):
+        for task in TASKS:
+            estimator, ratios = ESTIMATORS[task, "nonlinear"], {}
+            for name, frame, y, peers in standard_tables(place, task):
+                theirs = peers.get(group) or getattr(boosted, group)(frame, y)
+                ratios[name] = loss(getattr(adapter, estimator)(), frame, y) / min(theirs.values())
+            if ratios:
+                report(f"{group}, {(place / task).relative_to(folder)}", ratios)
+
+
+def stream(folder: Path) -> None:
+    """The kernel models, row by row, over the best retrained LightGBM."""
+    _against_lightgbm(folder, "boosted", sf_river, stream_loss)
+
+
+def batch(folder: Path) -> None:
+    """The same after one fit on three quarters of the rows."""
+    _against_lightgbm(folder, "boosted_batch", sf_sklearn, batch_loss)
+
+
 def main() -> None:
-    sections = {f.__name__: f for f in (encoded,)}
+    sections = {f.__name__: f for f in (encoded, stream, batch)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)

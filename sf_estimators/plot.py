@@ -1,7 +1,7 @@
 """Pictures of river models as they learn. Needs matplotlib: install the `plot` extra.
 
-Each function trains the models that it is given on the stream, predicting each row before
-learning it, and each picture returns the axes that it drew on.
+A function that takes a stream trains its models on it, predicting each row before learning it.
+Each picture returns the axes that it drew on.
 """
 
 from __future__ import annotations
@@ -22,7 +22,13 @@ except ImportError as error:
         'sf_estimators.plot needs matplotlib. Install it, or the "plot" extra of this package.'
     ) from error
 
-__all__ = ["expert_weights", "learning_curves", "progressive_losses", "regret"]
+__all__ = [
+    "expert_weights",
+    "feature_importances",
+    "learning_curves",
+    "progressive_losses",
+    "regret",
+]
 
 Stream = Iterable[tuple[Any, Any]]
 
@@ -105,7 +111,7 @@ def learning_curves(models: Mapping[str, Any], stream: Stream, ax: Axes | None =
 
 def _comparator_loss(coef: Mapping[Any, Any], intercept: Any, x: Any, y: Any, labels: set) -> float:
     def score(weights: Mapping[Any, float], offset: float) -> float:
-        return offset + sum(weights[key] * float(x[key]) for key in x if key in weights)
+        return offset + sum(weights[key] * float(x[key]) for key in x if weights.get(key))
 
     if not isinstance(intercept, Mapping):
         return (score(coef, intercept) - y) ** 2 / 2
@@ -187,4 +193,30 @@ def expert_weights(model: Any, stream: Stream, ax: Axes | None = None, most: int
     ax.stackplot(list(history), list(layers.values()), labels=list(layers))
     ax.set_ylim(0, 1)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", reverse=True)
+    return ax
+
+
+def feature_importances(model: Any, ax: Axes | None = None, most: int = 20) -> Axes:
+    """Draw the `most` important features of a trained river or scikit-learn model.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sf_estimators import plot
+    >>> from sf_estimators.sklearn import AdaptiveVAWRegressor
+    >>> model = AdaptiveVAWRegressor().fit(*load_diabetes(return_X_y=True, as_frame=True))
+    >>> len(plot.feature_importances(model, most=5).patches)
+    5
+    """
+    if isinstance(model, base.Estimator):
+        shares = model.feature_importances  # type: ignore[attr-defined]
+    else:
+        values = model.feature_importances_
+        shares = dict(
+            zip(getattr(model, "feature_names_in_", range(len(values))), values, strict=True)
+        )
+    keys = sorted(shares, key=lambda key: -shares[key])[:most][::-1]
+    ax = ax or pyplot.subplots(layout="constrained")[1]
+    ax.barh(range(len(keys)), [shares[key] for key in keys], tick_label=list(map(str, keys)))
+    ax.set_xlabel("Share of the importance")
     return ax

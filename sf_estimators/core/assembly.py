@@ -9,12 +9,13 @@ from .columns.frame import RANGE
 from .experts.filters import TRUST, FilterExperts
 from .experts.group import Group
 from .experts.kernel_map import KernelMap
-from .experts.kernels import NAMES, has_width
+from .experts.kernels import NAMES
 from .experts.ridge import RidgeExperts
 from .learners.classifier import MixedClassifier
 from .learners.interface import Classifier, Regressor
 from .learners.regressor import MixedRegressor
 from .learners.sparse import SparseClassifier
+from .neighbours.group import Neighbours
 from .paper.classifier import PaperClassifier
 from .paper.kernel_regressor import PaperKernelRegressor
 from .paper.regressor import PaperRegressor
@@ -24,6 +25,7 @@ from .runtime.validation import (
     check_flag,
     check_horizon,
     check_optional_scale,
+    check_row_count,
 )
 
 METHODS = ("auto", "paper", "fast")
@@ -41,7 +43,7 @@ FILTERS = {
     True: ((0.2, 0.0, TRUST), (10.0, 0.0, TRUST), (3.0, 1e-4, RANGE**2), (3.0, 3e-2, TRUST)),
     False: ((0.2, 0.0, TRUST), (1.0, 0.0, RANGE**2), (10.0, 0.0, TRUST), (100.0, 0.0, TRUST)),
 }
-KERNEL_FILTERS = ((10.0, 0.0, TRUST), (300.0, 0.0, TRUST))
+KERNEL_FILTERS = ((60.0, 0.0, TRUST),)
 
 
 def _scale(name: str, value: Any) -> float | None:
@@ -60,12 +62,8 @@ def _ridges(settings: tuple, alpha: float | None) -> RidgeExperts:
     return RidgeExperts([*settings, *([(1.0, alpha)] if alpha else [])])
 
 
-def _maps(bank: Any, options: tuple, clip: float, widths: tuple[float, ...]) -> list[Group]:
-    kernel, gamma, budget = options
-    if gamma is not None or not has_width(kernel):
-        return [KernelMap(bank, kernel, gamma, budget, clip, "", widths[0])]
-    maps = [KernelMap(bank, kernel, None, budget, clip, f"(width={w:g})", w) for w in widths]
-    return [*maps, KernelMap(bank, kernel, None, budget, clip, "(widths by relevance)", 1.0, True)]
+def _neighbours(memory: Any, n_classes: int, drift: bool, horizon: int) -> list[Group]:
+    return [Neighbours(int(memory), n_classes, bool(drift), int(horizon))] if memory else []
 
 
 def linear_regressor(method: Any, alpha: Any, drift: Any, horizon: Any) -> Regressor:
@@ -81,15 +79,24 @@ def linear_regressor(method: Any, alpha: Any, drift: Any, horizon: Any) -> Regre
 
 
 def kernel_regressor(
-    method: Any, alpha: Any, drift: Any, kernel: Any, gamma: Any, budget: Any, horizon: Any
+    method: Any,
+    alpha: Any,
+    drift: Any,
+    kernel: Any,
+    gamma: Any,
+    budget: Any,
+    horizon: Any,
+    memory: Any,
 ) -> Regressor:
     check_choice("method", method, METHODS)
     check_flag("drift", drift)
     check_horizon(horizon, method)
+    check_row_count("memory", memory)
     alpha, options = _scale("alpha", alpha), _kernel_options(kernel, gamma, budget)
     if method != "paper":
-        maps = _maps(_ridges(KERNEL_RIDGES, alpha), options, math.inf, (0.5, 1.5, 5.0))
-        return MixedRegressor(RidgeExperts(RIDGES[drift]), maps, method == "auto").with_horizon(
+        groups = _neighbours(memory, 0, drift, horizon)
+        groups.append(KernelMap(_ridges(KERNEL_RIDGES, alpha), *options, math.inf, 1.5))
+        return MixedRegressor(RidgeExperts(RIDGES[drift]), groups, method == "auto").with_horizon(
             int(horizon)
         )
     # The linear kernel's feature map is the identity, and needs no dictionary.
@@ -108,16 +115,18 @@ def linear_classifier(method: Any, drift: Any, horizon: Any) -> Classifier:
 
 
 def kernel_classifier(
-    method: Any, drift: Any, kernel: Any, gamma: Any, budget: Any, horizon: Any
+    method: Any, drift: Any, kernel: Any, gamma: Any, budget: Any, horizon: Any, memory: Any
 ) -> Classifier:
     check_choice("method", method, ("auto", "fast"))
     check_flag("drift", drift)
     check_horizon(horizon, method)
+    check_row_count("memory", memory)
     # Kernel features are correlated by design, so diagonal covariances would not do.
     bank = FilterExperts(KERNEL_FILTERS, always_full=True)
     # Wider than the linear experts' range, since any shift short of a review must stay visible.
-    maps = _maps(bank, _kernel_options(kernel, gamma, budget), 1.5 * RANGE, (0.5, 2.0))
-    return MixedClassifier(FilterExperts(FILTERS[drift]), maps, method == "auto").with_horizon(
+    kernel_map = KernelMap(bank, *_kernel_options(kernel, gamma, budget), 1.5 * RANGE, 1.0)
+    groups = [*_neighbours(memory, 2, drift, horizon), kernel_map]
+    return MixedClassifier(FilterExperts(FILTERS[drift]), groups, method == "auto").with_horizon(
         int(horizon)
     )
 

@@ -140,3 +140,13 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
     def cumulative_loss(self) -> float:
         """The summed loss of the forecasts so far, unweighted: half squared error, or log loss."""
         return self._learner.cumulative_loss
+
+
+@reads
+def _feature_importances(model: Estimator) -> dict[Hashable, float]:
+    """Each feature's share in the forecasts, free of units. The shares sum to 1."""
+    shares = model._columns.shares(model._learner.importances())
+    return dict(zip(model._columns.slots, shares.tolist(), strict=True))
+
+
+FEATURE_IMPORTANCES = property(_feature_importances)

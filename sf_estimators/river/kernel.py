@@ -8,7 +8,7 @@ from ..core import assembly
 from ..core.experts.kernels import Kernel
 from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_norm_alone
-from ._base import Features
+from ._base import FEATURE_IMPORTANCES, Features
 from ._classifier import Classifier
 from ._columns import DenseColumns
 from ._regressor import Regressor
@@ -46,6 +46,8 @@ class AKAARRegressor(Regressor):
         rows, plus 1. Experts and intervals are judged that far ahead.
     nominal_attributes
         The keys of categories that look like numbers, such as postcodes. Text needs no mention.
+    memory
+        The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
 
     Examples
     --------
@@ -61,6 +63,8 @@ class AKAARRegressor(Regressor):
     Mayo, Hadiji and van Erven (2022). Scale-free Unconstrained Online Learning for Curved Losses.
     """
 
+    feature_importances = FEATURE_IMPORTANCES
+
     def __init__(
         self,
         method: str = "auto",
@@ -71,6 +75,7 @@ class AKAARRegressor(Regressor):
         budget: int | None = 256,
         horizon: int = 1,
         nominal_attributes: Collection[Hashable] | None = None,
+        memory: int = 4096,
     ):
         self.method = method
         self.alpha = alpha
@@ -79,8 +84,9 @@ class AKAARRegressor(Regressor):
         self.kernel = kernel
         self.gamma = gamma
         self.budget = budget
+        self.memory = memory
         self._learner = assembly.kernel_regressor(
-            method, alpha, drift, kernel, gamma, budget, horizon
+            method, alpha, drift, kernel, gamma, budget, horizon, memory
         )
         self._columns = DenseColumns(nominal_attributes)
         self.nominal_attributes = kept(nominal_attributes)
@@ -130,6 +136,8 @@ class KernelLogisticClassifier(Classifier):
         rows, plus 1. Experts and intervals are judged that far ahead.
     nominal_attributes
         The keys of categories that look like numbers, such as postcodes. Text needs no mention.
+    memory
+        The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
 
     Examples
     --------
@@ -141,6 +149,8 @@ class KernelLogisticClassifier(Classifier):
     Accuracy: 8...%
     """
 
+    feature_importances = FEATURE_IMPORTANCES
+
     def __init__(
         self,
         method: str = "auto",
@@ -151,6 +161,7 @@ class KernelLogisticClassifier(Classifier):
         classes: Collection[Hashable] | None = None,
         horizon: int = 1,
         nominal_attributes: Collection[Hashable] | None = None,
+        memory: int = 4096,
     ):
         self.method = method
         self.drift = drift
@@ -158,8 +169,10 @@ class KernelLogisticClassifier(Classifier):
         self.kernel = kernel
         self.gamma = gamma
         self.budget = budget
+        self.memory = memory
         self._start(
-            assembly.kernel_classifier(method, drift, kernel, gamma, budget, horizon), classes
+            assembly.kernel_classifier(method, drift, kernel, gamma, budget, horizon, memory),
+            classes,
         )
         self._columns = DenseColumns(nominal_attributes)
         self.nominal_attributes = kept(nominal_attributes)

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..core import assembly
 from ..core.runtime.locking import reads
-from ._base import Features
+from ._base import FEATURE_IMPORTANCES, Features
 from ._classifier import LinearClassifier
 from ._columns import DenseColumns
 from ._regressor import Regressor
@@ -56,6 +56,8 @@ class AdaptiveVAWRegressor(Regressor):
     ----------
     Mayo, Hadiji and van Erven (2022). Scale-free Unconstrained Online Learning for Curved Losses.
     """
+
+    feature_importances = FEATURE_IMPORTANCES
 
     def __init__(
         self,
@@ -133,6 +135,8 @@ class AdaptiveLogisticClassifier(LinearClassifier):
 
     Agarwal, Kale and Zimmert (2022). Efficient Methods for Online Multiclass Logistic Regression.
     """
+
+    feature_importances = FEATURE_IMPORTANCES
 
     def __init__(
         self,

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.runtime.locking import reads
 
-NAMES = ("coef_", "intercept_", "cumulative_loss_", "expert_weights_")
+NAMES = ("coef_", "intercept_", "cumulative_loss_", "expert_weights_", "feature_importances_")
 
 
 def learned(getter: Callable[[Any], Any]) -> Any:
@@ -20,6 +20,12 @@ def learned(getter: Callable[[Any], Any]) -> Any:
             raise AttributeError(f"{getter.__name__} is computed from the model, and is read-only.")
 
     return property(reads(getter), setter)
+
+
+def feature_importances_(estimator: Any) -> Any:
+    """Each column's share in the forecasts, free of units. The shares sum to 1."""
+    importances = estimator._fitted.importances()
+    return estimator._schema.shares(importances)
 
 
 @reads

@@ -10,6 +10,7 @@ from ..core import assembly
 from ..core.experts.kernels import Kernel
 from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_norm_alone
+from ._attributes import feature_importances_, learned
 from ._classifier import Classifier
 from ._regressor import Regressor
 
@@ -40,6 +41,8 @@ class AKAARRegressor(Regressor):
         Linear and callable kernels ignore it.
     budget : int or None, default=640
         How many past rows each width keeps. `None` keeps all: exact, but O(t^2) at row t.
+    memory : int, default=16384
+        The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
     horizon : int, default=1
         For `partial_fit` on a stream: how many rows past the last learned one a forecast is
         typically for. Experts and intervals are judged that far ahead.
@@ -62,6 +65,8 @@ class AKAARRegressor(Regressor):
     True
     """
 
+    feature_importances_ = learned(feature_importances_)
+
     def __init__(
         self,
         method: str = "auto",
@@ -71,6 +76,7 @@ class AKAARRegressor(Regressor):
         kernel: Kernel = "matern32",
         gamma: float | None = None,
         budget: int | None = 640,
+        memory: int = 16384,
         horizon: int = 1,
         categorical_features: Any = None,
         shuffle: bool = True,
@@ -83,6 +89,7 @@ class AKAARRegressor(Regressor):
         self.kernel = kernel
         self.gamma = gamma
         self.budget = budget
+        self.memory = memory
         self.horizon = horizon
         self.categorical_features = categorical_features
         self.shuffle = shuffle
@@ -91,7 +98,14 @@ class AKAARRegressor(Regressor):
 
     def _new_learner(self) -> Any:
         return assembly.kernel_regressor(
-            self.method, self.alpha, self.drift, self.kernel, self.gamma, self.budget, self.horizon
+            self.method,
+            self.alpha,
+            self.drift,
+            self.kernel,
+            self.gamma,
+            self.budget,
+            self.horizon,
+            self.memory,
         )
 
     @reads
@@ -138,6 +152,8 @@ class KernelLogisticClassifier(Classifier):
         How many past rows each width keeps. `None` keeps all, at O(t^2) at row t.
     class_weight : dict or "balanced", default=None
         Weights of the classes. `"balanced"` works in `fit` only.
+    memory : int, default=16384
+        The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
     horizon : int, default=1
         For `partial_fit` on a stream: how many rows past the last learned one a forecast is
         typically for. Experts and intervals are judged that far ahead.
@@ -160,6 +176,8 @@ class KernelLogisticClassifier(Classifier):
     True
     """
 
+    feature_importances_ = learned(feature_importances_)
+
     def __init__(
         self,
         method: str = "auto",
@@ -169,6 +187,7 @@ class KernelLogisticClassifier(Classifier):
         gamma: float | None = None,
         budget: int | None = 128,
         class_weight: Any = None,
+        memory: int = 16384,
         horizon: int = 1,
         categorical_features: Any = None,
         shuffle: bool = True,
@@ -180,6 +199,7 @@ class KernelLogisticClassifier(Classifier):
         self.kernel = kernel
         self.gamma = gamma
         self.budget = budget
+        self.memory = memory
         self.class_weight = class_weight
         self.horizon = horizon
         self.categorical_features = categorical_features
@@ -189,5 +209,5 @@ class KernelLogisticClassifier(Classifier):
 
     def _new_learner(self) -> Any:
         return assembly.kernel_classifier(
-            self.method, self.drift, self.kernel, self.gamma, self.budget, self.horizon
+            self.method, self.drift, self.kernel, self.gamma, self.budget, self.horizon, self.memory
         )

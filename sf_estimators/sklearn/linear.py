@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 
 from ..core import assembly
 from ..core.runtime.compiler import Array
-from ._attributes import learned
+from ._attributes import feature_importances_, learned
 from ._classifier import LinearClassifier
 from ._regressor import Regressor
 
@@ -55,6 +55,8 @@ class AdaptiveVAWRegressor(Regressor):
     >>> print(f"{cross_val_score(AdaptiveVAWRegressor(), X, y).mean():.2f}")
     0.48
     """
+
+    feature_importances_ = learned(feature_importances_)
 
     def __init__(
         self,
@@ -136,6 +138,8 @@ class AdaptiveLogisticClassifier(LinearClassifier):
     >>> print(f"{cross_val_score(AdaptiveLogisticClassifier(), X, y).mean():.2f}")
     0.98
     """
+
+    feature_importances_ = learned(feature_importances_)
 
     def __init__(
         self,

@@ -123,7 +123,7 @@ def test_intervals_cover_skewed_errors(kind, coverage, growth):
 )
 def test_memory_is_flat(model):
     X, y = streams.classification(4000)
-    model, sizes = model.clone(), []
+    model, sizes = model.clone({"memory": 500} if hasattr(model, "memory") else {}), []
     for part in (slice(1000), slice(1000, None)):
         streams.forecasts(model, X[part], y[part])
         sizes.append(len(pickle.dumps(model)))

@@ -42,6 +42,8 @@ COLUMN = record(
     suspect=float,  # the slope that its last showing suggested,
     effect=float,  # the slope that has been confirmed, and how many times
     confirmed=np.int64,
+    mean=float,  # of recent coordinates, and their mean square, for the columns' importances
+    square=float,
 )
 
 
@@ -85,6 +87,22 @@ def watch_row(columns: Records, x: Array, row: int) -> bool:
     return due
 
 
+@compiled
+def note_moments(columns: Records, z: Array, rows: int) -> None:
+    rate = max(1 / (rows + 1), 1e-3)
+    for j in range(len(columns)):
+        value = min(max(z[j + 1], -4 * RANGE), 4 * RANGE)
+        columns[j].mean += rate * (value - columns[j].mean)
+        columns[j].square += rate * (value * value - columns[j].square)
+
+
+def deviations(columns: Records) -> Array:
+    """Return each column's recent standard deviation, in its own unit."""
+    return columns["axis"]["scale"] * np.sqrt(
+        np.maximum(columns["square"] - columns["mean"] ** 2, 0)
+    )
+
+
 def _middle(values: Array) -> tuple[Array, Array]:
     """Return the lower and upper median of each column, leaving out NaN."""
     ordered, count = np.sort(values, axis=0), (~np.isnan(values)).sum(axis=0)
@@ -108,12 +126,6 @@ def fit_columns(values: Array) -> Records:
     columns["axis"]["scale"] = np.nan_to_num(typical * np.maximum(deviation, 0.5))
     columns["mature"] = (np.abs(gaps) > 0).sum(axis=0) >= BATCH // 2
     return columns
-
-
-@np.errstate(over="ignore", invalid="ignore")
-def clipped_coordinates(columns: Records, values: Array) -> Array:
-    z = (values - columns["axis"]["centre"]) / columns["axis"]["scale"]
-    return np.nan_to_num(z.clip(-RANGE, RANGE))
 
 
 class Move(NamedTuple):
@@ -165,6 +177,7 @@ def _refit(column: Record, position: int, rows: int) -> Move | None:
     column["axis"] = new_centre, new_scale
     for name in ("least", "most", "last"):
         column[name] = (column[name] - shift) / stretch
+    column["mean"], column["square"] = 0.0, min(2 * BATCH / (rows - column["first_row"]), 1.0)
     column["suspect"], column["effect"] = 0.0, 0.0 if shift else column["effect"] * stretch
     column["extent"] = (reach + abs(shift)) / stretch if move.keeps_the_past else 0.0
     return move

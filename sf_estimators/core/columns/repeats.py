@@ -23,8 +23,8 @@ N_BALLOTS = 3
 LONGEST_RUN = 256
 MEMORY = 0.999
 CHANCE = 4.0
-#: A few distinct rows with fixed targets look like epochs, and must still be learned.
-LEAST_WORTH = 0.1
+#: A look-up table looks like epochs, and must still be learned. About `FEW` rows are taken for one.
+FEW, LEAST_WORTH = 32.0, 0.1
 
 #: A ring of rows, which is also a chained hash table. `head` is the latest slot whose key falls in
 #: this bucket, and `back` the distance to the slot before this one in its own key's bucket.
@@ -84,7 +84,8 @@ def recognise(history: Record, slots: Records, key: int) -> Sighting:
             # Rows that repeat by chance sometimes differ in their targets. Copies never do.
             novel = 2 * (history.fresh + CHANCE * history.different) / history.count
             chance = min(CHANCE * history.different / max(history.same, 1.0), 1.0)
-            worth = max(min(novel, 1.0) ** 2, LEAST_WORTH) if age else 1.0
+            chance = max(chance, (FEW / (FEW + history.fresh)) ** 2) if age else chance
+            worth = max(min(novel, 1.0) ** 2, chance, LEAST_WORTH) if age else 1.0
             return Sighting(key, kind, kind if history.split else FRESH, slot.target, worth, chance)
         if slot.back <= 0 or (slot.key ^ key) & mask:
             break

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..columns.axis import NUDGE
-from ..runtime.compiler import Array
+from ..runtime.compiler import Array, Entry, compiled
 from ..runtime.saving import Part, expect, require
 from ..runtime.validation import MAX_BYTES, check_memory
 from . import givens
@@ -24,6 +24,20 @@ NUGGET = 1e-12
 LEAST_NOVELTY = (1 + NUDGE) * 1e-5
 #: The weight of the latest row in moving averages.
 RATE = 0.02
+
+
+@compiled
+def _project(factor: Array, u: Array, unit: float, features: Array) -> float:
+    """Turn similarities `u` into features, and a new column of U. Return the part explained."""
+    nothing = 0.0
+    explained, features[0] = givens.sweep(factor, u, nothing, nothing)[1], 1.0
+    for i in range(len(u)):
+        features[i + 1] = u[i] / math.sqrt(factor[i, i]) / math.sqrt(unit)
+        u[i] /= factor[i, i]
+    return explained
+
+
+_PROJECT = Entry(_project)
 
 
 class Dictionary(Part):
@@ -56,30 +70,28 @@ class Dictionary(Part):
         return self.replaced(atoms=np.pad(self.atoms, [(0, 0), (0, extra)]))
 
     def embed(self, z: Array, learn: bool) -> tuple[Array, float, float]:
-        """Return a row's features, its squared length, and the part of that left out of them.
+        """Return 1 and a row's features, its squared length, and the part left out of them.
 
         The features are the same whether or not the row is learned.
         """
         size = self.size
         u, own = similarities(self.kernel, self.width, self.atoms[:size], z)
-        residual = own - givens.SWEEP.checked(self.factor, u, 0.0, 0.0)[1]
+        features, unit = np.empty(size + 2), self.unit or own
+        residual = own - _PROJECT.direct(self.factor, u, unit, features)
         if not residual >= -1e-6 * abs(own):
             raise not_positive_definite("the rows seen give a matrix with a negative eigenvalue")
         if own == 0:
-            return np.zeros(size), 0.0, 0.0
+            return np.append(1.0, np.zeros(size)), 0.0, 0.0
 
-        residual, unit = max(residual, 0.0), self.unit or own
-        admit = self._admits(z, residual / own)
-        pivots, pivot = self.factor.diagonal()[:size], residual + NUGGET * own
-        features = np.empty(size + admit)
-        features[:size] = u / np.sqrt(pivots) / math.sqrt(unit)
-        features[size:] = math.sqrt(pivot / unit)
+        residual = max(residual, 0.0)
+        admit, pivot = self._admits(z, residual / own), residual + NUGGET * own
+        features[-1] = math.sqrt(pivot / unit)
         if learn:
             self.unit = unit
             self._track(residual / own)
             if admit:
-                self._append(z, u / pivots, pivot)
-        return features, own / unit, 0.0 if admit else residual / unit
+                self._append(z, u, pivot)
+        return features if admit else features[:-1], own / unit, 0.0 if admit else residual / unit
 
     def _admits(self, z: Array, novelty: float) -> bool:
         if self.budget is None and self.kernel != "linear":
@@ -126,6 +138,6 @@ def check_room(floats_after: Callable[[Array], int], X: Array) -> None:
         check_memory(
             # Repeated rows add nothing.
             floats_after(np.unique(X, axis=0) if isinstance(X, np.ndarray) else X),
-            "The kernel's dictionary",
-            "Set a budget, such as budget=512, which keeps memory and time per row constant.",
+            "The remembered rows",
+            "Set a budget, such as budget=512, or a smaller memory.",
         )

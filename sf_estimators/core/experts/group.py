@@ -6,7 +6,7 @@ from typing import Any, NamedTuple, Protocol, Self
 
 from ..columns.frame import Move
 from ..columns.repeats import Sighting
-from ..runtime.compiler import Array, Records
+from ..runtime.compiler import Array, Indices, Records
 
 
 class Row(NamedTuple):
@@ -31,6 +31,8 @@ class Row(NamedTuple):
     caution: float = 1.0
     #: The part of the linear experts' forecast that is due to the level means.
     lift: float = 0.0
+    #: The scale of the targets.
+    scale: float = 1.0
 
 
 class Group(Protocol):
@@ -57,8 +59,11 @@ class Group(Protocol):
     def resized(self, n_features: int, n_classes: int) -> Self:
         """Return the group for more columns or more classes. Regression has 0 classes."""
 
-    def restarted(self, columns: Records, Z: Array, outputs: Array) -> Self:
-        """Return a fresh group, to replay rows with these coordinates and unit-free targets."""
+    def with_roles(self, roles: Indices) -> Self:
+        """Return the group for columns that hold these things. See `columns.roles`."""
+
+    def restarted(self, columns: Records) -> Self:
+        """Return a fresh group, to replay the rows so far in this frame."""
 
     def follow(self, move: Move, columns: Records) -> None:
         """Carry on after a column was refitted."""

@@ -8,21 +8,28 @@ from typing import Self
 import numpy as np
 
 from ..columns.frame import Move
-from ..runtime.compiler import Array, Records
+from ..runtime.compiler import Array, Entry, Indices, Records, compiled
 from ..runtime.saving import Part, expect, require
 from .dictionary import Dictionary
 from .filters import FilterExperts
 from .group import Row
 from .kernels import Kernel, width_of
-from .relevance import emphasis
 from .ridge import RidgeExperts
+
+
+@compiled
+def _place(z: Array, emphasis: Array, clip: float, out: Array) -> None:
+    for j in range(len(out)):
+        out[j] = min(max(z[j + 1], -clip), clip) * emphasis[j]
+
+
+_PLACE = Entry(_place)
 
 
 class KernelMap(Part):
     """Unless `gamma` fixes it, the width is `multiple` times the root of the columns that vary.
 
-    A map that `emphasises` first stretches the columns that explain the target. Coordinates stop
-    at `clip`.
+    Coordinates stop at `clip`.
     """
 
     builds_on_base = False
@@ -34,13 +41,12 @@ class KernelMap(Part):
         gamma: float | None,
         budget: int | None,
         clip: float,
-        label: str = "",
-        multiple: float = 1.0,
-        emphasises: bool = False,
+        multiple: float,
     ) -> None:
-        self.label = (kernel if isinstance(kernel, str) else "kernel") + label
-        self.gamma, self.multiple, self.emphasises, self.clip = gamma, multiple, emphasises, clip
+        self.label = kernel if isinstance(kernel, str) else "kernel"
+        self.gamma, self.multiple, self.clip = gamma, multiple, clip
         self.fallible = callable(kernel)
+        #: A factor for each column. It is 1, but in a model from format 1.
         self.emphasis = np.ones(0)
         self.dictionary = Dictionary(kernel, self._width(1), budget, 0)
         self.bank = bank.fresh(2)
@@ -60,11 +66,12 @@ class KernelMap(Part):
         dictionary, learn = self.dictionary, row.weight > 0
         if row.lazy and not votes["weight"].any():
             return
-        z = row.z[1:].clip(-self.clip, self.clip) if self.clip < math.inf else row.z[1:]
-        features = dictionary.embed(z * self.emphasis if self.emphasises else z, learn)[0]
+        z = np.empty(len(self.emphasis))
+        _PLACE.direct(row.z, self.emphasis, self.clip, z)
+        features = dictionary.embed(z, learn)[0]
         if dictionary.capacity >= self.bank.n_columns:
             self.bank = self.bank.resized(dictionary.capacity + 1, self.bank.n_classes)
-        self.bank.step(np.concatenate([(1.0,), features]), row, votes, forecasts)
+        self.bank.step(features, row, votes, forecasts)
         if learn and dictionary.make_room():
             self.bank.truncate(dictionary.size + 1)
 
@@ -76,8 +83,11 @@ class KernelMap(Part):
             emphasis=np.append(self.emphasis, np.ones(n_features - len(self.emphasis))),
         )
 
-    def restarted(self, columns: Records, Z: Array, outputs: Array) -> Self:
-        fresh = self.replaced(emphasis=emphasis(Z, outputs) if self.emphasises else self.emphasis)
+    def with_roles(self, roles: Indices) -> Self:
+        return self
+
+    def restarted(self, columns: Records) -> Self:
+        fresh = self.replaced()
         fresh._start(columns)
         return fresh
 

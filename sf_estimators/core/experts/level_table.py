@@ -15,7 +15,7 @@ from ..runtime.saving import Part, expect, record, require
 MOST_LEVELS, MOST_NUMBERS = 2**17, 2**23
 
 #: `rows`, `mass` and `total` sum 1, the weight and the weighted target. `stamp` is the last row.
-LEVEL = record(key=np.int64, stamp=np.int64, rows=float, mass=float, total=float)
+LEVEL = record(key=np.int64, column=np.int64, stamp=np.int64, rows=float, mass=float, total=float)
 
 
 class TableParts(NamedTuple):

@@ -79,7 +79,7 @@ def _find(table: TableParts, roles: Records, settings: Array, x: Array, learn: b
             place = place_of(table, key)
             if learn and table.places[place] < 0:
                 table.places[place] = i = table.used[0]
-                table.entries[i].key = key
+                table.entries[i].key, table.entries[i].column = key, j
                 table.used[0] += 1
                 roles[j].novel += 1
                 for e in range(len(settings)):
@@ -227,7 +227,7 @@ class Levels(Part):
             table = table.replaced(effects=effects)
         return self.replaced(roles=roles, table=table)
 
-    def restarted(self, *rows: object) -> Self:
+    def restarted(self, columns: Records) -> Self:
         roles = np.zeros(len(self.roles), ROLE)
         roles["role"], roles["reported"] = self.roles["role"], self.roles["reported"]
         table = LevelTable(*self.table.effects.shape[1:3])
@@ -255,6 +255,18 @@ class Levels(Part):
             key = _KEY.checked(int(j), int(self.roles["role"][j]), float(x[j]))
             result[:, j] = (weights @ self.table.effects[entries["key"] == key, ..., 0]).sum(axis=0)
         return result
+
+    def variances(self, weights: Array) -> Array:
+        """Return the variance of each column's effect over the rows, with experts so weighted."""
+        used = slice(int(self.table.count[0]) if self.active else 0)
+        entries, n = self.table.entries[used], len(self.roles)
+        effects = np.tensordot(self.table.effects[used, : len(weights), :, 0], weights, (1, 0))
+        mass = np.bincount(entries["column"], entries["mass"], n).clip(1e-300)
+        sums = [
+            [np.bincount(entries["column"], entries["mass"] * e**p, n) / mass for p in (1, 2)]
+            for e in effects.T
+        ]
+        return np.mean([square - mean**2 for mean, square in sums], axis=0).clip(0)
 
     def newly_unique(self) -> list[int]:
         """Return the columns whose values are nearly all new, each of them once only."""

@@ -17,7 +17,7 @@ from ..columns.axis import (
     to_coordinates,
     to_user_units,
 )
-from ..columns.frame import RANGE, watch_row
+from ..columns.frame import RANGE, note_moments, watch_row
 from ..columns.repeats import Sighting
 from ..experts.filters import FilterExperts, filter_forecasts
 from ..experts.folklore import FolkloreExperts, folklore_step, raise_penalty, workspace
@@ -145,6 +145,8 @@ def close_row(
     top, top_votes, everyone = forecasts[len(votes) :], own.top_votes, 0.0
     bayes_mean(votes, forecasts, everyone, p)
 
+    if weight > 0:
+        note_moments(own.columns, z, state.tally.rows)
     shortfall = 1.0
     proven = len(own.experts) > 0 and not state.retired and anchor_row(own.anchors, x, z, w)
     if proven:
@@ -174,7 +176,7 @@ def step(parts: Parts, x: Array, y: int, weight: float, p: Array) -> bool:
     n_forecasts = len(parts.poll.first) + len(parts.top_votes)
     z, forecasts = np.empty(len(x) + 1), np.empty((n_forecasts, len(p)))
     w, seen = open_row(parts, x, x, y, weight, z, forecasts)
-    row = Row(x, z, y, w, weight == 0, Sighting(*seen), 0.0, 0.0, 1.0, 0.0)
+    row = Row(x, z, y, w, weight == 0, Sighting(*seen), 0.0, 0.0, 1.0, 0.0, 1.0)
     return close_row(parts, x, y, weight, row, forecasts, forecasts, 1.0, p)
 
 
@@ -275,7 +277,7 @@ class MixedClassifier(Mixed, Classifier):
         return type(self)(self.panel.linear, self.panel.copy().groups, certify=False)
 
     def _understudy(self, X: Array, y: Array) -> Self:
-        panel = self.panel.restarted(X, 1.0 * (y[:, None] == np.unique(y)), self.rows)
+        panel = self.panel.restarted(X, self.rows)
         return type(self)(panel.linear, panel.groups, certify=False).replaced(panel=panel)
 
     def _widened(self, n_features: int) -> Self:

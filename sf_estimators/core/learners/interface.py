@@ -72,6 +72,10 @@ class Learner(Part, ABC):
         """Return the categories whose values are nearly all new, each of them once only."""
         return []
 
+    def importances(self) -> Array:
+        """Return numbers, free of units, in proportion to each column's part in the forecasts."""
+        raise AttributeError('There are no feature importances with method="paper".')
+
     def contributions(self, x: Array) -> Array:
         """Return what each category and timestamp adds to each score, beyond its average."""
         return np.zeros((1, len(x)))

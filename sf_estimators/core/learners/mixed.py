@@ -11,10 +11,12 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..columns.frame import deviations
 from ..columns.roles import CATEGORY, CLOCK, CYCLE, NUMBER
 from ..columns.warm_up import WARM_UP
 from ..experts.group import Row
 from ..experts.levels import Levels
+from ..neighbours.group import Neighbours
 from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import require
 from .interface import Learner
@@ -213,11 +215,36 @@ class Mixed(Learner):
             theta[..., 1:][..., self._roles != NUMBER] = 0.0
         return theta
 
+    def importances(self) -> Array:
+        theta, levels = np.atleast_2d(self._linear_coefficients())[:, 1:], self.panel.levels
+        shares = (
+            np.hypot.reduce(theta * deviations(self.panel.columns), axis=0, initial=0.0)
+            / len(theta) ** 0.5
+        )
+        if levels is not None:
+            weights, kept = self._level_weights(levels)
+            shares = np.hypot(kept * shares, np.sqrt(levels.variances(weights)))
+        shares /= shares.sum() or 1.0
+        for group in self.panel.groups:
+            shares = group.importances(shares) if isinstance(group, Neighbours) else shares
+        return shares
+
+    def _level_weights(self, levels: Levels) -> tuple[Array, Array]:
+        """Return the level effects' weights, and the share of each slope that they keep."""
+        first, n = len(self.panel.linear.names()), len(levels.names())
+        weights = self.poll.weights[first : first + n]
+        weights = (
+            weights
+            + self.poll.weights[first + n : len(self.panel.names())].sum()
+            * (self.poll.weights_among(first + n, self.rate)[first:])
+        )
+        replaced = weights @ levels.settings[:n, 2]
+        return weights, 1 - replaced * np.isin(self._roles, (CATEGORY, CYCLE))
+
     def contributions(self, x: Array) -> Array:
         theta, levels = np.atleast_2d(self._linear_coefficients())[:, 1:], self.panel.levels
         if levels is None:
             return 0 * theta
         gaps = np.nan_to_num(self._encoded(x) - levels.roles["mean"]) * (self._roles != NUMBER)
-        weights = self.poll.weights[len(self.panel.linear.names()) :][: len(levels.names())]
-        replaced = weights @ levels.settings[: len(weights), 2]
-        return (1 - replaced * (self._roles != CLOCK)) * theta * gaps + levels.effects(x, weights)
+        weights, kept = self._level_weights(levels)
+        return kept * theta * gaps + levels.effects(x, weights)

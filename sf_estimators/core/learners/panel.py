@@ -8,7 +8,7 @@ from typing import Generic, Self, TypeVar
 import numpy as np
 
 from ..columns.axis import extended
-from ..columns.frame import BATCH, COLUMN, clipped_coordinates, fit_columns, review
+from ..columns.frame import BATCH, COLUMN, fit_columns, review
 from ..columns.roles import CLOCK
 from ..columns.warm_up import REPLAYS, WARM_UP, WarmUp, without_times
 from ..experts.dictionary import check_room
@@ -82,15 +82,14 @@ class Panel(Part, Generic[Bank]):
                 group.follow(move, self.columns)
         return None
 
-    def restarted(self, X: Array, outputs: Array, rows: int) -> Self:
+    def restarted(self, X: Array, rows: int) -> Self:
         """Return fresh experts on a frame that is fitted to the rows of the warm-up."""
         columns = fit_columns(X)
-        Z = clipped_coordinates(columns, X)
         return self.replaced(
             columns=columns,
             warm_up=self.warm_up if rows < WARM_UP else None,
             linear=self.linear.fresh(len(columns) + 1),
-            groups=[group.restarted(columns, Z, outputs) for group in self.groups],
+            groups=[group.restarted(columns) for group in self.groups],
         )
 
     def with_roles(self, roles: Indices, fresh: Levels, started: bool) -> Self:
@@ -103,7 +102,7 @@ class Panel(Part, Generic[Bank]):
         warm_up = self.warm_up and self.warm_up.replaced(
             rows=without_times(self.warm_up.rows, changed & (roles >= CLOCK))
         )
-        groups = [levels.with_roles(roles), *self.groups[self.levels is not None :]]
+        groups = [g.with_roles(roles) for g in (levels, *self.groups[self.levels is not None :])]
         return self.replaced(columns=columns, warm_up=warm_up, groups=groups)
 
     def resized(self, n_features: int, n_classes: int, started: bool) -> Self:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from ..columns.axis import ANCHOR, anchor_row, extended, locate, to_coordinates, to_user_units
-from ..columns.frame import COLUMN, RANGE, clipped_coordinates, fit_columns, watch_row
+from ..columns.frame import COLUMN, RANGE, fit_columns, note_moments, watch_row
 from ..columns.gate import hold_in_box, screen_row, widen_gate
 from ..columns.rare import n_explaining, note_rare, rare_offset
 from ..columns.repeats import Sighting, row_keys
@@ -64,18 +64,8 @@ def _read_row(own: Parts, raw: Array, x: Array, y: float, weight: float, z: Arra
     gated = relative_weight(own.state[0].tally, weight) if usable else 0.0
     centre = y if math.isnan(target.column.axis.centre) else target.column.axis.centre
     caution = 1.0 if largest == RANGE else 1 / clarity(own.state[0].scope) ** 2
-    return Row(
-        raw,
-        z,
-        y,
-        gated,
-        weight == 0,
-        sight(own.poll, raw, weight),
-        centre,
-        target.mean,
-        caution,
-        0.0,
-    )
+    seen, scale = sight(own.poll, raw, weight), target.column.axis.scale or abs(y - centre) or 1.0
+    return Row(raw, z, y, gated, weight == 0, seen, centre, target.mean, caution, 0.0, scale)
 
 
 @compiled
@@ -133,7 +123,7 @@ def open_row(
         rise = _linear_forecast(own, row, inside, 0 * weight, forecasts)
     linear = _linear_forecast(own, row, z, row.weight, forecasts)
     rise, lift = linear - rise, 0.0 if math.isnan(lift) else linear - lift
-    return row.y, row.weight, row.seen[:], row.centre, row.mean, row.caution, lift, rise
+    return row.y, row.weight, row.seen[:], row.centre, row.mean, row.caution, lift, row.scale, rise
 
 
 @compiled
@@ -189,6 +179,7 @@ def close_row(
     if row.weight > 0:
         target.mass += row.weight
         target.mean += row.weight / target.mass * (row.y - row.centre - row.mean)
+    note_moments(own.columns, row.z, tally.rows)
     note_rare(own.columns, target.column, row.z, row.y, row.y - mean, tally.rows)
     widen_gate(own.columns, target.column, x, row.y)
     due = watch_row(own.columns, x, tally.rows)
@@ -315,8 +306,7 @@ class MixedRegressor(Mixed, Regressor):
             fit_columns(y[:, None]),
         )
         fresh.state["target"]["column"] = column
-        outputs = clipped_coordinates(column, y[:, None])
-        return fresh.replaced(panel=self.panel.restarted(X, outputs, self.rows))
+        return fresh.replaced(panel=self.panel.restarted(X, self.rows))
 
     def _take_over(self, understudy: Self) -> None:
         super()._take_over(understudy)

@@ -59,7 +59,7 @@ class PaperKernelRegressor(PaperRegressor):
             self.projection_cost[1] += math.sqrt(residual * own) + residual / 2
             if dictionary.capacity > self.experts.factors.shape[1]:
                 self.experts = self.experts.widened(dictionary.capacity)
-        return super()._step(features, y, weight)
+        return super()._step(features[1:], y, weight)
 
     def regret_bound(self, coef: Array, intercept: float) -> float:
         raise no_proof("this kernel's comparators are not linear; call regret_bound(norm=...)")

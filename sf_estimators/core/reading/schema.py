@@ -144,6 +144,11 @@ class Schema(Part):
             raise self.rules.refusal(key, value, CLOCK)
         return numbers
 
+    def shares(self, values: Array) -> Array:
+        """Sum a learner's columns by key, to a total of 1. Nothing at all is shared equally."""
+        sums = np.array([values[np.array(self.slots_of(key)) - 1].sum() for key in self.slots])
+        return sums / sums.sum() if sums.any() else np.ones(len(sums)) / max(len(sums), 1)
+
     def key_at(self, slot: int) -> Hashable:
         return next(key for key, own in self.slots.items() if own == slot)
 

@@ -16,6 +16,7 @@ from numba.extending import intrinsic, is_jitted, overload
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[np.float64]
+Singles: TypeAlias = NDArray[np.float32]
 Indices: TypeAlias = NDArray[np.int64]
 #: One element of a structured array, whose fields compiled code reads as attributes.
 Record: TypeAlias = Any
@@ -43,6 +44,11 @@ def compiled(function: Function) -> Function:
     """Make a kernel, which other kernels call. Python calls it through an `Entry`."""
     # A call copies the headers of its arrays, which costs more than most kernels' work.
     return numba.njit(forceinline=True, **_OPTIONS)(function)
+
+
+def compiled_apart(function: Function) -> Function:
+    """Make a long kernel that has several callers, and so is not worth inlining."""
+    return numba.njit(**_OPTIONS)(function)
 
 
 class Entry:
@@ -101,10 +107,7 @@ def _digest() -> str:
             elif item.name.endswith(".py"):
                 yield item.read_bytes()
 
-    return (
-        __import__("os").environ.get("TAG", "")
-        + f"{zlib.crc32(b''.join(sources(resources.files(__name__.rsplit('.', 2)[0])))):08x}"
-    )
+    return f"{zlib.crc32(b''.join(sources(resources.files(__name__.rsplit('.', 2)[0])))):08x}"
 
 
 def borrowed(arrays: Arrays) -> Arrays:

@@ -22,6 +22,8 @@ def from_format_1(attributes: Attributes) -> Attributes:
             "horizon": 1,
             "categorical_features" if "shuffle" in new else "nominal_attributes": None,
         }
+    if "budget" in new:
+        new["memory"] = 16384 if "shuffle" in new else 4096  # for a refit or a clone only
     if "n_features_in_" in new and "_vocabulary" not in new:
         keys = list(new.get("feature_names_in_", ()))
         keys = keys if len(set(keys)) == new["n_features_in_"] else [*range(new["n_features_in_"])]
@@ -120,10 +122,9 @@ def _kernel_maps(old: Attributes, widths: tuple[float, ...], clip: float) -> lis
             label=(kernel if isinstance(kernel, str) else "kernel") + labels[m] * (len(banks) > 1),
             gamma=gamma,
             multiple=widths[m],
-            emphasises=m == len(widths) - 1,
             clip=clip,
             fallible=callable(kernel),
-            emphasis=emphasis,
+            emphasis=emphasis if m == len(widths) - 1 else np.ones(len(emphasis)),
             dictionary=dictionary,
             bank=banks[m],
         )
@@ -139,8 +140,8 @@ def _panel(old: Attributes, groups: list[Attributes]) -> Attributes:
         else _part("WarmUp", rows=frame["kept"], count=len(frame["kept"]))
     )
     linear = old.pop("practical")
-    # The range of the rows was not kept.
-    columns = _fields(frame["columns"]) | {"least": -1e100, "most": 1e100}
+    # The range and the spread of the rows were not kept.
+    columns = _fields(frame["columns"]) | {"least": -1e100, "most": 1e100, "square": 1.0}
     return _part(
         "Panel",
         columns=_records(columns, len(frame["columns"])),

@@ -78,6 +78,11 @@ def check_budget(budget: Any) -> None:
         raise ValueError(f"budget must be None or a positive integer; got {budget!r}.")
 
 
+def check_row_count(name: str, value: Any) -> None:
+    if not _is_count(value, 0):
+        raise ValueError(f"{name} must be a number of rows, 0 or more; got {value!r}.")
+
+
 def check_horizon(horizon: Any, method: str) -> None:
     if not _is_count(horizon, 1):
         raise ValueError(f"horizon must be a positive integer, a number of rows; got {horizon!r}.")

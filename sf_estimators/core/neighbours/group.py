@@ -1,0 +1,170 @@
+"""The neighbour experts as a group: their memory, and its upkeep."""
+
+from __future__ import annotations
+
+import math
+from typing import Self
+
+import numpy as np
+
+from ..columns.frame import Move
+from ..experts.group import Row
+from ..runtime.compiler import Array, Entry, Indices, Records, compiled
+from ..runtime.saving import Part, expect, require
+from .calibration import START, fresh_calibrators
+from .coordinates import BASE, COORDINATE, FRAME, layout, squashed
+from .local import WIDTHS
+from .step import PROGRESS, REMEMBERED, Memory, step
+
+
+@compiled
+def _move(values: Array, shift: float, stretch: float) -> None:
+    for i in range(len(values)):
+        values[i] = squashed((2 * math.sinh(values[i] / 2) - shift) / stretch)
+
+
+_STEP, _MOVE = Entry(step), Entry(_move)
+
+
+class Neighbours(Part):
+    """Remembers the latest `limit` distinct rows."""
+
+    _derived = ("_memory",)
+    fallible, builds_on_base = False, True
+
+    def __init__(self, limit: int, n_classes: int, drift: bool, horizon: int) -> None:
+        self.limit, self.n_classes, self.drift, self.horizon = limit, n_classes, drift, horizon
+        self.roles: Indices = np.zeros(0, np.int64)
+        self._start(0)
+
+    def _start(self, n_varying: int) -> None:
+        self.coordinates = layout(self.roles, self.n_classes, self.drift)
+        d, size, n_outputs = len(self.coordinates), min(self.limit, 64), max(self.n_classes, 1)
+        self.settings = np.tile([math.log(0.3), 0.7, *[0.0] * d], (2, 1))
+        self.squares = np.zeros_like(self.settings)
+        self.progress: Records = np.zeros(1, PROGRESS)
+        self.progress["varying"] = n_varying + 1
+        self.calibrators, self.means = fresh_calibrators(2), np.zeros(n_outputs)
+        self.points = np.zeros((d, size), np.float32)
+        self.remembered: Records = np.zeros(size, REMEMBERED)
+        self.outputs = np.zeros((size, 2, n_outputs))
+        self._derive()
+
+    def _derive(self) -> None:
+        self._memory = Memory(*(getattr(self, name) for name in Memory._fields))
+
+    def check(self, n_features: int, n_classes: int) -> None:
+        expect(self.roles, n_features, dtype=np.int64)
+        places, size = layout(self.roles, n_classes, self.drift), len(self.remembered)
+        d, n_outputs, rows = len(places), max(n_classes, 1), self.progress["rows"]
+        expect(self.coordinates, d, dtype=COORDINATE)
+        expect(self.progress, 1, dtype=PROGRESS)
+        expect(self.settings, 2, WIDTHS + d)
+        expect(self.squares, 2, WIDTHS + d)
+        expect(self.calibrators, 2, len(START) + 1, len(START))
+        expect(self.means, n_outputs)
+        expect(self.points, d, size, dtype=np.float32)
+        expect(self.remembered, size, dtype=REMEMBERED)
+        expect(self.outputs, size, 2, n_outputs)
+        require(
+            size > 0 and (0 <= rows[0] <= size or size == self.limit), "the rows and their room"
+        )
+        names = ["kind", "source"]
+        require((self.coordinates[names] == places[names]).all(), "the columns and the coordinates")
+
+    def names(self) -> list[str]:
+        kinds = ("rough", "smooth", "both", "both and linear", "same row")
+        return ["neighbours"] if self.n_classes else [f"neighbours({kind})" for kind in kinds]
+
+    def step(self, row: Row, votes: Records, base: Array, forecasts: Array) -> None:
+        size = len(self.remembered)
+        if row.weight > 0 and size < self.limit and self.progress["rows"][0] >= size - 1:
+            extra = min(size, self.limit - size)
+            self.points = np.pad(self.points, [(0, 0), (0, extra)])
+            self.remembered = np.append(self.remembered, np.zeros(extra, REMEMBERED))
+            self.outputs = np.pad(self.outputs, [(0, extra), (0, 0), (0, 0)])
+            self._derive()
+        lag = min(self.horizon - 1, size)
+        _STEP.direct(self._memory, row._replace(y=float(row.y)), lag, base, forecasts.reshape(-1))
+
+    def _laid_out(self, roles: Indices, n_classes: int) -> Self:
+        """Return experts whose new coordinates were 0 in every row so far."""
+        places, old = layout(roles, n_classes, self.drift), self.coordinates
+        known = {place: j for j, place in enumerate(old[["kind", "source"]].tolist())}
+        origins = np.array([known.get(p, -1) for p in places[["kind", "source"]].tolist()], int)
+        kept = origins >= 0
+        settings = np.zeros((2, WIDTHS + len(places)))
+        squares, points = (
+            np.zeros_like(settings),
+            np.zeros((len(places), self.points.shape[1]), np.float32),
+        )
+        places[kept], points[kept] = old[origins[kept]], self.points[origins[kept]]
+        for new, before in ((settings, self.settings), (squares, self.squares)):
+            new[:, :WIDTHS], new[:, WIDTHS:][:, kept] = (
+                before[:, :WIDTHS],
+                before[:, WIDTHS + origins[kept]],
+            )
+        extra = n_classes - self.n_classes
+        return self.replaced(
+            roles=roles.copy(),
+            n_classes=n_classes,
+            coordinates=places,
+            settings=settings,
+            squares=squares,
+            points=points,
+            means=np.pad(self.means, (0, extra)),
+            outputs=np.pad(self.outputs, [(0, 0), (0, 0), (0, extra)]) if extra else self.outputs,
+        )
+
+    def with_roles(self, roles: Indices) -> Self:
+        return self._laid_out(roles, self.n_classes)
+
+    def resized(self, n_features: int, n_classes: int) -> Self:
+        return self._laid_out(np.pad(self.roles, (0, n_features - len(self.roles))), n_classes)
+
+    def restarted(self, columns: Records) -> Self:
+        fresh = self.replaced()
+        fresh._start(int((columns["axis"]["scale"] > 0).sum()))
+        return fresh
+
+    def follow(self, move: Move, columns: Records) -> None:
+        places = self.coordinates
+        (j,) = np.flatnonzero((places["kind"] == FRAME) & (places["source"] == move.position - 1))
+        if not move.keeps_the_past:  # the old values are as good as missing
+            self.points[j] = 0.0
+            return
+        _MOVE.checked(self.points[j], move.shift, move.stretch)
+        widths = self.settings[:, WIDTHS + j] + np.array([1, 2]) * math.log(move.stretch)
+        self.settings[:, WIDTHS + j] = widths.clip(-12, 8)
+
+    def rescale(self, factor: float) -> None:
+        for name in ("mass", "worth"):
+            self.remembered[name] = np.maximum(factor * self.remembered[name], 1e-100)
+        self.progress["mass"] *= factor
+        # What light rows taught is to be unlearned quickly.
+        self.progress["steps"] *= min(factor, 1.0)
+        covariances = self.calibrators[:, :-1]
+        covariances += (1 - min(factor, 1.0)) ** 4 * (np.eye(len(START)) - covariances)
+
+    def floats_after(self, X: Array) -> int:
+        rows = min(int(self.progress["rows"][0]) + X.shape[0], self.limit)
+        return rows * (len(self.points) // 2 + 3 + 2 * len(self.means))
+
+    def importances(self, linear: Array) -> Array:
+        """Blend the linear experts' shares of the columns with those of the learned widths.
+
+        Each side counts by the error that it removes.
+        """
+        progress, places = self.progress[0], self.coordinates
+        amplitudes = (
+            np.exp(self.settings[:, WIDTHS:] / [[1], [2]]) * places["spread"] * places["live"]
+        )
+        amplitudes = (amplitudes / np.maximum(amplitudes.sum(axis=1, keepdims=True), 1e-300)).sum(0)
+        amplitudes, own = amplitudes**2, places["source"] >= 0
+        shares = np.bincount(places["source"][own], amplitudes[own], len(linear))
+        shares = shares + linear * amplitudes[places["kind"] == BASE].sum()
+        by_base = max(progress["mean_error"] - progress["base_error"], 0.0)
+        by_us = max(
+            min(progress["base_error"], progress["mean_error"]) - progress["own_error"], 0.0
+        )
+        return by_base * linear + by_us * shares / (shares.sum() or 1.0) if by_us else linear

@@ -1,0 +1,59 @@
+"""The scan of the memory, which is stored by coordinate so that it vectorises."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..runtime.compiler import Array, Indices, Records, Singles, compiled, unsigned
+from .coordinates import LEVEL
+
+#: Rows are scanned in blocks whose sums stay in the nearest cache.
+BLOCK = 1024
+#: A coordinate whose weights are below this share of the largest is not read.
+DEAD = 1e-4
+
+
+@compiled
+def scan(
+    coordinates: Records, points: Singles, point: Singles, weights: Array, out: Singles
+) -> None:
+    """Fill `out` with the rough and the smooth expert's distances to the first rows."""
+    n, most = out.shape[1], np.zeros(2)
+    for j in range(len(point)):
+        if coordinates[j].live:
+            most[0], most[1] = max(most[0], weights[0, j]), max(most[1], weights[1, j])
+    for start in range(0, n, BLOCK):
+        stop = min(start + BLOCK, n)
+        rough, smooth = out[0, start:stop], out[1, start:stop]
+        for i in range(unsigned(stop - start)):
+            rough[i] = smooth[i] = 0.0
+        for j in range(len(point)):
+            if not coordinates[j].live or (
+                weights[0, j] < DEAD * most[0] and weights[1, j] < DEAD * most[1]
+            ):
+                continue
+            values, value = points[j, start:stop], point[j]
+            first, second = np.float32(weights[0, j]), np.float32(weights[1, j])
+            cap = np.float32(1.0 if coordinates[j].kind == LEVEL else np.inf)
+            for i in range(unsigned(stop - start)):
+                gap = min(abs(values[i] - value), cap)
+                rough[i] += first * gap
+                smooth[i] += second * gap * gap
+
+
+@compiled
+def select(distances: Singles, latest: int, nearest: Indices) -> int:
+    """Fill `nearest`, and return how many were found. Ties go to the later row of the ring."""
+    k, found = len(nearest), 0
+    best, worst = np.full(k, np.float32(np.inf)), np.float32(np.inf)
+    for top, bottom in ((latest, -1), (len(distances) - 1, latest)):
+        for i in range(top, bottom, -1):
+            distance = distances[unsigned(i)]
+            if distance < worst:
+                place, found = min(found, k - 1), min(found + 1, k)
+                while place > 0 and best[unsigned(place - 1)] > distance:
+                    above, below = unsigned(place), unsigned(place - 1)
+                    best[above], nearest[above], place = best[below], nearest[below], place - 1
+                best[place], nearest[place] = distance, i
+                worst = best[k - 1]
+    return found
