@@ -22,6 +22,7 @@ docs: $(VENV)/.docs
 
 bench: $(VENV)/.dev
 	$(BIN)/python -m benchmarks.accuracy $(DATA)
+	$(if $(DATA),$(BIN)/python -m benchmarks.tables $(DATA))
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.rates

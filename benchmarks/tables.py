@@ -10,12 +10,15 @@ from __future__ import annotations
 import argparse
 import json
 import math
+import pickle
 from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from sklearn.datasets import make_friedman1
 from sklearn.metrics import log_loss, mean_squared_error
 
 from sf_estimators import river as sf_river
@@ -24,6 +27,7 @@ from sf_estimators.plot import progressive_losses
 
 from . import boosted
 from .accuracy import ESTIMATORS, report
+from .timing import pairs, seconds
 
 SKIP = 100
 TASKS = ("regression", "classification")
@@ -88,8 +92,30 @@ def batch(folder: Path) -> None:
     _against_lightgbm(folder, "boosted_batch", sf_sklearn, batch_loss)
 
 
+def large(folder: Path) -> None:
+    """Long and wide streams of Friedman's function, in which five of the columns matter."""
+    print("| Rows | Columns | Model | µs a pair | Saved MB | Over LightGBM |")
+    for ends, d in [((20_000, 200_000), 10), ((5000,), 200)]:
+        X, target = make_friedman1(ends[-1], d, noise=1.0, random_state=0)
+        for task, y in zip(TASKS, (target, (target > 14).astype(int)), strict=True):
+            model, done = getattr(sf_river, ESTIMATORS[task, "nonlinear"])(), 0
+            for end in ends:
+                start = math.ceil(end / 1.1)  # LightGBM's last retraining
+                model.learn_many(pd.DataFrame(X[done:start]), pd.Series(y[done:start]))
+                rows = [(dict(enumerate(X[t].tolist())), y[t].item()) for t in range(start, end)]
+                before, done = model.cumulative_loss, end
+                cost = seconds(partial(pairs, model, rows)) / len(rows)
+                ours = (model.cumulative_loss - before) / len(rows) * (1 + (y.dtype == float))
+                theirs = min(boosted.boosted(pd.DataFrame(X[:end]), y[:end], start).values())
+                print(
+                    f"| {end:,} | {d} | {type(model).__name__} | {1e6 * cost:.0f} "
+                    f"| {len(pickle.dumps(model)) / 1e6:.2f} | {ours / theirs:.2f} |",
+                    flush=True,
+                )
+
+
 def main() -> None:
-    sections = {f.__name__: f for f in (encoded, stream, batch)}
+    sections = {f.__name__: f for f in (encoded, stream, batch, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)

@@ -18,27 +18,30 @@ from ._base import Estimator, Features
 class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
     def learn_one(self, x: Features, y: float, w: float = 1.0) -> None:
         """Learn from one row. `w` is its weight, relative to the other rows'."""
-        if not (type(y) is type(w) is float and abs(y) <= MAX_TARGET and 0 < w < math.inf):
+        if not (type(y) is type(w) is float and abs(y) <= MAX_TARGET and 0.0 < w < math.inf):
             y, w = _values.target(y), _values.weight(w)
-        with self._lock.mutex:  # as `writes` does, whose call would slow a short row
-            if self._lock.tickets:
-                self._lock.drain()
+        lock = self._lock
+        with lock.mutex:  # as `writes` does, whose call would slow a short row
+            if lock.tickets:
+                lock.drain()
             row, new = self._columns.read(x, True)
-            if w == 0:
+            if w == 0.0:
                 return
-            if not (new or self._learner.fallible):
-                self._learner.learn_one(row, y, w)
+            learner = self._learner
+            if not (new or learner.fallible):
+                learner.learn_one(row, y, w)
             else:
                 learner = self._pupil(new)
                 learner.learn_one(row, y, w)
                 self._commit(learner, new)
-            if self._learner.crowded:
+            if learner.crowded:
                 self._warn_of_unique()
 
     def predict_one(self, x: Features) -> float:
         """Forecast the target of one row."""
         with self._lock.mutex:
-            return self._forecast(x)
+            row, new = self._columns.read(x, False)
+            return (self._with_room(new) if new else self._learner).predict_one(row)
 
     @reads
     def predict_interval_one(self, x: Features, coverage: float = 0.9) -> tuple[float, float]:

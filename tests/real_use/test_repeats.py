@@ -75,15 +75,7 @@ def test_behind_an_over_sampler(seed):
     assert areas[1] >= areas[0] - 0.03
 
 
-@pytest.mark.parametrize(
-    "name",
-    [
-        CLASSIFIERS[0],
-        pytest.param(
-            CLASSIFIERS[1], marks=pytest.mark.xfail(reason="kernel experts learn the copies' noise")
-        ),
-    ],
-)
+@pytest.mark.parametrize("name", CLASSIFIERS)
 def test_a_table_that_was_over_sampled_beforehand(name):
     (X, y), (fresh, truth) = labelled(2000, 0, -4.0), labelled(5000, 9, -4.0)
     order = np.r_[np.flatnonzero(~y), np.resize(np.flatnonzero(y), (~y).sum())]

@@ -38,6 +38,7 @@ class Mixed(Learner):
 
     def _derive(self) -> None:
         self.fallible = any(group.fallible for group in self.panel.groups)
+        self.crowded = False
         self._plain = not self.panel.groups and self.lag is None
 
     def _check(self) -> None:
@@ -84,7 +85,7 @@ class Mixed(Learner):
     def _lead(self, raw: Array, y: Any, weight: float) -> tuple[Any, bool]:
         if weight > 0 and self.panel.may_outgrow:
             self.check_room(raw)
-        x = self._encoded(raw)
+        x, levels = self._encoded(raw), self.panel.levels
         row, forecasts = self._open(raw, x, y, weight, weight == 0)
         if self.lag is None or weight == 0:
             result = self._close(x, y, weight, row, forecasts, forecasts, 1.0)
@@ -93,7 +94,6 @@ class Mixed(Learner):
             twin.poll.votes[:] = self.poll.votes  # so that its groups build on what ours do
             late = twin._late_forecasts(raw)
             result = self._close(x, y, weight, row, forecasts, late, self.lag.pace)
-        levels = self.panel.levels
         if levels is not None and not levels.active and levels.roles["rows"].any():
             self._admit_levels(levels)
         if levels is not None and weight > 0:

@@ -26,7 +26,7 @@ Bank = TypeVar("Bank", RidgeExperts, FilterExperts)
 class Panel(Part, Generic[Bank]):
     """Forecasts are ordered as `names` is: the linear experts', then each group's."""
 
-    _derived = ("_spans", "levels", "may_outgrow")
+    _derived = ("_places", "levels", "may_outgrow")
 
     def __init__(self, linear: Bank, groups: Sequence[Group]) -> None:
         self.columns: Records = np.zeros(0, COLUMN)
@@ -43,7 +43,7 @@ class Panel(Part, Generic[Bank]):
         self.levels = next((g for g in self.groups if isinstance(g, Levels)), None)
         endless = np.broadcast_to(0.0, (2**40, len(self.columns)))
         self.may_outgrow = 8 * sum(group.floats_after(endless) for group in self.groups) > MAX_BYTES
-        self._spans = list(map(slice, ends, ends[1:]))
+        self._places = list(zip(self.groups, map(slice, ends, ends[1:]), strict=True))
 
     def check(self, n_features: int, n_classes: int) -> None:
         expect(self.columns, n_features, dtype=COLUMN)
@@ -59,14 +59,24 @@ class Panel(Part, Generic[Bank]):
         return self.linear.names() + [name for group in self.groups for name in group.names()]
 
     def step_groups(
-        self, row: Row, votes: Records, forecasts: Array, mix: Callable[[Records, Array], Array]
+        self,
+        row: Row,
+        votes: Records,
+        forecasts: Array,
+        mix: Callable[[Records, Array], Array],
+        base: Array | None = None,
     ) -> None:
-        """`mix` gives the mixture of the experts whose votes it is given."""
+        """`mix` gives the mixture of the experts whose votes it is given.
+
+        `base` is that of the linear experts, if it is at hand.
+        """
         if row.y == row.seen.target:  # a group is flexible enough to learn a copy's noise
             row = row._replace(weight=row.weight * row.seen.worth)
-        for group, span in zip(self.groups, self._spans, strict=True):
-            base = mix(votes[: span.start], forecasts) if group.builds_on_base else forecasts
+        for group, span in self._places:
+            if base is None:
+                base = mix(votes[: span.start], forecasts) if group.builds_on_base else forecasts
             group.step(row, votes[span], base, forecasts[span])
+            base = None
 
     def tend(self, x: Array, y: float, weight: float, rows: int) -> Array | None:
         """Keep a learned row of the warm-up, or refit the columns that are due.

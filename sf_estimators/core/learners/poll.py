@@ -42,7 +42,7 @@ class PollParts(NamedTuple):
     votes: Records
     #: The forecasts that the last row scored when it first came.
     first: Array
-    #: For each class, fading counts of its rows and of the fresh ones among them, from 1.
+    #: For each class, a fading count of its rows, from 1, and the share of the latest that were fresh.
     classes: Array
 
 
@@ -111,14 +111,19 @@ def _importance(classes: Array, history: Record, y: int) -> float:
 
     Behind an over-sampler, they have not. The unit is that of the effective sample size.
     """
-    for k in range(len(classes) if history.run == 1 else 0):
-        classes[k, 0] = 1 + MEMORY * (classes[k, 0] - 1) + (k == y)
-        classes[k, 1] = 1 + MEMORY * (classes[k, 1] - 1) + (k == y and history.first_kind == FRESH)
+    if history.run == 1:
+        for k in range(len(classes)):
+            classes[k, 0] = 1 + MEMORY * (classes[k, 0] - 1) + (k == y)
+        # A class that is copied soon runs out of fresh rows, so this memory is short.
+        rate = max(1 / classes[y, 0], 0.03)
+        classes[y, 1] = max(
+            classes[y, 1] + rate * ((history.first_kind == FRESH) - classes[y, 1]), 1e-3
+        )
     mass = squares = 0.0
     for k in range(len(classes)):
         mass += classes[k, 0]
-        squares += classes[k, 0] * (classes[k, 0] / classes[k, 1])
-    return classes[y, 0] / classes[y, 1] * (mass / squares)
+        squares += classes[k, 0] / classes[k, 1]
+    return mass / squares / classes[y, 1]
 
 
 @compiled

@@ -103,8 +103,9 @@ def open_row(
     z: Array,
     inside: Array,
     forecasts: Array,
+    base: Array,
 ) -> tuple:
-    """Step the linear experts, and return a `Row`'s numbers and its rise.
+    """Step the linear experts, mix them into `base`, and return a `Row`'s numbers and its rise.
 
     If the row is beyond those learned, its rise is how much more the linear experts forecast for
     it than for the point `inside`. If not, it is NaN.
@@ -121,7 +122,7 @@ def open_row(
         lift = _linear_forecast(own, row, inside, 0 * weight, forecasts)
     if hold_in_box(own.columns, z, inside):
         rise = _linear_forecast(own, row, inside, 0 * weight, forecasts)
-    linear = _linear_forecast(own, row, z, row.weight, forecasts)
+    base[0] = linear = _linear_forecast(own, row, z, row.weight, forecasts)
     rise, lift = linear - rise, 0.0 if math.isnan(lift) else linear - lift
     return row.y, row.weight, row.seen[:], row.centre, row.mean, row.caution, lift, row.scale, rise
 
@@ -264,14 +265,16 @@ class MixedRegressor(Mixed, Regressor):
 
     def _open(self, raw: Array, x: Array, y: float, weight: float, lazy: bool) -> tuple[Row, Array]:
         z, inside = np.empty(len(x) + 1), np.empty(len(x) + 1)
-        forecasts = np.zeros(len(self.poll.first))
-        y, w, seen, *numbers, rise = OPEN.direct(
-            self._parts, raw, x, y, weight, z, inside, forecasts
+        forecasts, base = np.zeros(len(self.poll.first)), np.empty(1)
+        y, w, seen, centre, mean, caution, lift, scale, rise = OPEN.direct(
+            self._parts, raw, x, y, weight, z, inside, forecasts, base
         )
-        row = Row(raw, z, y, w, lazy, Sighting(*seen), *numbers)
-        votes = self.poll.votes[row.seen.ballot]
+        # The constructors of named tuples run Python code, which is slow beside a short row.
+        seen = tuple.__new__(Sighting, seen)
+        row = tuple.__new__(Row, (raw, z, y, w, lazy, seen, centre, mean, caution, lift, scale))
+        votes = self.poll.votes[seen.ballot]
         if math.isnan(rise):
-            self.panel.step_groups(row, votes, forecasts, self._base)
+            self.panel.step_groups(row, votes, forecasts, self._base, base)
             return row, forecasts
         # Groups fade to the mean far from their rows, so the linear experts carry the trend.
         held = forecasts - rise

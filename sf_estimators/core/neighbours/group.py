@@ -159,12 +159,15 @@ class Neighbours(Part):
         amplitudes = (
             np.exp(self.settings[:, WIDTHS:] / [[1], [2]]) * places["spread"] * places["live"]
         )
-        amplitudes = (amplitudes / np.maximum(amplitudes.sum(axis=1, keepdims=True), 1e-300)).sum(0)
-        amplitudes, own = amplitudes**2, places["source"] >= 0
+        gains = (min(progress["base_error"], progress["mean_error"]) - progress["own_errors"]).clip(
+            0
+        )
+        amplitudes = (
+            gains**2 @ (amplitudes / amplitudes.sum(axis=1, keepdims=True).clip(1e-300)) ** 2
+        )
+        own = places["source"] >= 0
         shares = np.bincount(places["source"][own], amplitudes[own], len(linear))
         shares = shares + linear * amplitudes[places["kind"] == BASE].sum()
         by_base = max(progress["mean_error"] - progress["base_error"], 0.0)
-        by_us = max(
-            min(progress["base_error"], progress["mean_error"]) - progress["own_error"], 0.0
-        )
+        by_us = gains.max()
         return by_base * linear + by_us * shares / (shares.sum() or 1.0) if by_us else linear

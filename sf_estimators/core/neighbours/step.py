@@ -31,7 +31,7 @@ HEAVIEST = 64.0
 #: `mass` is the weight behind a remembered row's outputs, and `worth` the part that is no copy.
 REMEMBERED = record(key=np.int64, mass=float, worth=float)
 #: `varying` is how many coordinates are expected to be live.
-#: The three errors are fading sums of squares: of the mean output, of the base, and of ours.
+#: The errors are fading sums of squares: of the mean output, of the base, and of each expert.
 PROGRESS = record(
     rows=np.int64,
     varying=np.int64,
@@ -39,7 +39,7 @@ PROGRESS = record(
     mass=float,
     mean_error=float,
     base_error=float,
-    own_error=float,
+    own_errors=(float, 2),
 )
 
 
@@ -210,11 +210,13 @@ def _note_errors(own: Memory, outputs: Array, mu: Array, weight: float) -> None:
     progress, keep = own.progress[0], 1 - weight * max(4 / (own.progress[0].rows + 4), 1e-3)
     progress.mean_error *= keep
     progress.base_error *= keep
-    progress.own_error *= keep
+    for e in range(2):
+        progress.own_errors[e] *= keep
     for c in range(len(own.means)):
         progress.mean_error += weight * (own.means[c] - outputs[0, c]) ** 2
         progress.base_error += weight * (outputs[1, c] - outputs[0, c]) ** 2
-        progress.own_error += weight * ((mu[0, c] + mu[1, c]) / 2 - outputs[0, c]) ** 2
+        for e in range(2):
+            progress.own_errors[e] += weight * (mu[e, c] - outputs[0, c]) ** 2
 
 
 @compiled
@@ -258,8 +260,12 @@ def step(memory: Memory, row: Row, lag: int, base: Array, out: Array) -> None:
     if lag:
         _ask(own, point, outputs, progress.rows - lag, lag, training, mu, doubts)
     if n_outputs > 1:
-        calibrator = own.calibrators[int(row.seen.kind != FRESH)]
-        calibrate(calibrator, evidence(base, mu, doubts), int(row.y), light, np.empty(n_outputs))
+        calibrator, p = own.calibrators[int(row.seen.kind != FRESH)], np.empty(n_outputs)
+        calibrate(calibrator, evidence(base, mu, doubts), int(row.y), light, p)
+        if twin >= 0:
+            # Left out, a copy stands in for a fresh row. An over-sampled class has few of those.
+            _ask(own, point, outputs, twin, nothing + 1, 0 * light, mu, doubts)
+            calibrate(own.calibrators[0], evidence(base, mu, doubts), int(row.y), light, p)
     if twin < 0:
         _note_errors(own, outputs, mu, light)
     turned = twin < 0 and progress.rows > 0 and progress.rows % size == 0

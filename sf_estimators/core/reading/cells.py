@@ -22,6 +22,8 @@ from .text import AMOUNT, FOREIGN, GAP, MOMENT, WORD, form_of_text, timestamp
 #: A timestamp fills this many columns after its seconds: hour, weekday, hour of the week, season.
 N_CYCLES = 4
 NO_TIME = (math.nan,) * (1 + N_CYCLES)
+#: The codes of texts up to this length are cached.
+SHORT = 64
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -77,7 +79,7 @@ def level_code(value: Any) -> float | None:
             return None
         if (value := level_name(value)) is None:
             return 0.0
-    return _short_code(value) if len(value) <= 64 else _text_code(value)
+    return short_code(value) if len(value) <= SHORT else _text_code(value)
 
 
 def _tidy(text: str) -> str:
@@ -93,7 +95,7 @@ def _text_code(text: str) -> float:
     return bits + 1.0
 
 
-_short_code = lru_cache(2**12)(_text_code)
+short_code = lru_cache(2**12)(_text_code)
 
 
 def calendar(value: Any) -> tuple[float, ...] | None:

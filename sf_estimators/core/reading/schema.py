@@ -16,7 +16,7 @@ from ..columns.roles import CATEGORY, CLOCK, CYCLE, NUMBER
 from ..runtime.compiler import Array, Indices
 from ..runtime.saving import Part, require
 from ..runtime.validation import check_width
-from .cells import N_CYCLES, calendar, level_code
+from .cells import N_CYCLES, SHORT, calendar, level_code, short_code
 from .keys import canonical
 from .rules import UNSETTLED, Rules, infinite_feature
 from .tables import Column
@@ -56,7 +56,7 @@ class Schema(Part):
             self.roles[first - 1 : first - 1 + N_CYCLES] = CYCLE
         self._places = {key: (slot - 1, self.kinds[key]) for key, slot in self.slots.items()}
         self._settled = {key for key, kind in self.kinds.items() if kind != UNSETTLED}
-        self._blank = np.where(self.roles >= CLOCK, math.nan, 0.0).tolist()
+        self._blank = np.where(self.roles[:n] >= CLOCK, math.nan, 0.0).tolist()
         self.is_numeric = len(self._settled) == len(self.slots) and not self.roles.any()
         # An itemgetter of one key returns no tuple, so one key takes the general path.
         self._get = operator.itemgetter(*self.slots) if n > 1 and self.is_numeric else None
@@ -96,26 +96,29 @@ class Schema(Part):
             keys = canonical(key for key in x if key not in self._settled)
             schema = self.including({key: self._kind(Column(key, [x[key]])) for key in keys})
 
-        row, places = schema._blank.copy(), schema._places
+        cells, places = schema._blank.copy(), schema._places
         for key, value in x.items():
             place, kind = places[key]
-            if kind == NUMBER and type(value) is float and abs(value) < math.inf:
-                row[place] = value
+            if kind == NUMBER and type(value) is float and value - value == 0:  # finite
+                cells[place] = value
             elif kind == CATEGORY:
-                row[place] = level_code(value) or self._level(key, value)
+                short = type(value) is str and len(value) <= SHORT
+                cells[place] = short_code(value) if short else self._level(key, value)
             elif kind == CLOCK:
-                first = schema.cycles[key] - 1
-                row[place], *row[first : first + N_CYCLES] = self._time(key, value)
+                first, time = schema.cycles[key] - 1, self._time(key, value)
+                cells[place], cells[first : first + N_CYCLES] = time[0], time[1:]
             else:
-                row[place] = self.rules.number(key, value)
-        return np.array(row, float), None if schema is self else schema
+                cells[place] = self.rules.number(key, value)
+        row = np.empty(schema.width)
+        schema._pack(row, 0, *cells)
+        return row, None if schema is self else schema
 
     def read_table(self, columns: Sequence[Column], n_rows: int) -> tuple[Array, Any]:
         """New keys get their slots in the order of the columns."""
         schema = self.including(
             {c.key: self._kind(c) for c in columns if c.key not in self._settled}
         )
-        rows = np.tile(np.array(schema._blank, float), (n_rows, 1))
+        rows = np.tile(np.where(schema.roles >= CLOCK, math.nan, 0.0), (n_rows, 1))
         for column in columns if n_rows else ():
             key, kind = column.key, schema.kinds[column.key]
             values: Any = column.numbers() if kind <= NUMBER else None
