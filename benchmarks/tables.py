@@ -18,6 +18,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib import pyplot
+from scipy.stats import gmean
 from sklearn.datasets import make_friedman1
 from sklearn.metrics import log_loss, mean_squared_error
 
@@ -71,7 +73,8 @@ def batch_loss(model: Any, frame: pd.DataFrame, y: Any) -> float:
     return log_loss(y[test], model.predict_proba(frame.iloc[test]), labels=model.classes_)
 
 
-def _against_lightgbm(folder: Path, group: str, adapter: Any, loss: Callable) -> None:
+def _against_lightgbm(folder: Path, group: str, adapter: Any, loss: Callable) -> dict[str, dict]:
+    results = {}
     for place in (folder, folder / "raw"):
         for task in TASKS:
             estimator, ratios = ESTIMATORS[task, "nonlinear"], {}
@@ -79,12 +82,33 @@ def _against_lightgbm(folder: Path, group: str, adapter: Any, loss: Callable) ->
                 theirs = peers.get(group) or getattr(boosted, group)(frame, y)
                 ratios[name] = loss(getattr(adapter, estimator)(), frame, y) / min(theirs.values())
             if ratios:
-                report(f"{group}, {(place / task).relative_to(folder)}", ratios)
+                title = f"{'Numeric' if place == folder else 'Raw'} {task}"
+                results[title] = ratios
+                report(f"{group}, {title}", ratios)
+    return results
+
+
+def draw(results: dict[str, dict], path: str) -> None:
+    with pyplot.rc_context({"svg.fonttype": "none"}):
+        ax = pyplot.subplots(figsize=(8, 2.8), layout="constrained")[1]
+        for row, ratios in enumerate(results.values()):
+            ax.plot(
+                [*ratios.values()], row + np.resize([-0.12, 0, 0.12], len(ratios)), "o", alpha=0.7
+            )
+            ax.plot(gmean([*ratios.values()]), row, "k|", markersize=26, markeredgewidth=2)
+        ax.axvline(1, color="grey", linestyle="--")
+        ax.set(xscale="log", ylim=(len(results) - 0.5, -0.5))
+        ax.set_title("A dot for each stream, and their geometric mean. Lower is better.", size=10)
+        ax.set_xlabel("Our loss, untuned, over that of the best retrained LightGBM")
+        ax.set_xticks([0.125, 0.25, 0.5, 1, 2], ["1/8", "1/4", "1/2", "1", "2"])
+        ax.set_yticks(range(len(results)), list(results))
+        ax.minorticks_off()
+        pyplot.savefig(path, metadata={"Date": None})
 
 
 def stream(folder: Path) -> None:
-    """The kernel models, row by row, over the best retrained LightGBM."""
-    _against_lightgbm(folder, "boosted", sf_river, stream_loss)
+    """The kernel models, row by row, over the best retrained LightGBM. Saves lightgbm.svg."""
+    draw(_against_lightgbm(folder, "boosted", sf_river, stream_loss), "lightgbm.svg")
 
 
 def batch(folder: Path) -> None:

@@ -18,8 +18,8 @@ from ._values import kept
 class AKAARRegressor(Regressor):
     """Nonlinear regression in bounded memory, with no kernel width or penalty to choose.
 
-    It adds kernel ridge experts of several widths and penalties to `AdaptiveVAWRegressor`, and
-    reads rows as that does. A row costs O(budget^2 + d^2) for d features.
+    It adds neighbour experts and a kernel map to `AdaptiveVAWRegressor`, and
+    reads rows as that does. A row costs O(memory d + budget^2 + d^2) for d features.
 
     Parameters
     ----------
@@ -29,18 +29,18 @@ class AKAARRegressor(Regressor):
         bound against every function in the kernel's space.
     alpha
         `None` adapts the penalty. With `method="paper"`, a number runs KAAR-sf(alpha) alone.
-        Otherwise it adds an expert for each width.
+        Otherwise it adds an expert to the kernel map.
     drift
         Whether to include linear experts that forget old rows. `"paper"` has none.
     kernel
         `"matern12"`, `"matern32"`, `"matern52"`, `"rbf"`, `"linear"`, or a positive definite
-        function from two 2-D arrays to their kernel matrix.
+        function from two 2-D arrays to their kernel matrix. The neighbour experts have their own.
     gamma
-        `None` mixes several widths, or means 1 / d in `"paper"`. A number fixes the length scale
-        at 1 / sqrt(2 gamma), in raw units for `"paper"` and in standardised ones otherwise.
+        For the kernel map. `None` suits it to d, as 1 / d in `"paper"`. A number fixes the length
+        scale at 1 / sqrt(2 gamma), in raw units for `"paper"` and in standardised ones otherwise.
         Linear and callable kernels ignore it.
     budget
-        How many past rows each width keeps. `None` keeps all: exact, but O(t^2) at row t.
+        How many past rows the kernel map keeps. `None` keeps all: exact, but O(t^2) at row t.
     horizon
         How many rows past the last learned one a forecast is typically for: the targets' delay in
         rows, plus 1. Experts and intervals are judged that far ahead.
@@ -56,7 +56,7 @@ class AKAARRegressor(Regressor):
 
     >>> stream = datasets.synth.Friedman(seed=0).take(2000)
     >>> evaluate.progressive_val_score(stream, AKAARRegressor(), metrics.R2())
-    R2: 0.8...
+    R2: 0.9...
 
     References
     ----------
@@ -110,10 +110,11 @@ class AKAARRegressor(Regressor):
 class KernelLogisticClassifier(Classifier):
     """Nonlinear classification in bounded memory, with no kernel width or penalty to choose.
 
-    It adds kernel experts of several widths and priors to `AdaptiveLogisticClassifier`, reads
+    It adds neighbour experts and a kernel map to `AdaptiveLogisticClassifier`, reads
     rows and labels as that does, and keeps its bound against linear models. With a Matérn kernel
     it is a constructive stand-in for the paper's result on Besov spaces, which gives no
-    algorithm; it does not carry that guarantee. A row costs O(K (budget^2 + d^2)) for K classes.
+    algorithm; it does not carry that guarantee.
+    A row costs O(memory d + K (budget^2 + d^2)) for K classes.
 
     Parameters
     ----------
@@ -123,12 +124,12 @@ class KernelLogisticClassifier(Classifier):
         Whether to include linear experts that forget old rows.
     kernel
         `"matern12"`, `"matern32"`, `"matern52"`, `"rbf"`, `"linear"`, or a positive definite
-        function from two 2-D arrays to their kernel matrix.
+        function from two 2-D arrays to their kernel matrix. The neighbour experts have their own.
     gamma
-        `None` mixes several widths. A number fixes the length scale at 1 / sqrt(2 gamma), in
-        standardised units. Linear and callable kernels ignore it.
+        For the kernel map. `None` suits it to d. A number fixes the length scale at
+        1 / sqrt(2 gamma), in standardised units. Linear and callable kernels ignore it.
     budget
-        How many past rows each width keeps. `None` keeps all, at O(t^2) at row t.
+        How many past rows the kernel map keeps. `None` keeps all, at O(t^2) at row t.
     classes
         Labels that are known beforehand. Others are added as they come.
     horizon

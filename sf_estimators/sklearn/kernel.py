@@ -18,8 +18,8 @@ from ._regressor import Regressor
 class AKAARRegressor(Regressor):
     """Kernel regression in one pass and bounded memory, with no width or penalty to choose.
 
-    It adds kernel ridge experts of several widths and penalties to `AdaptiveVAWRegressor`.
-    Learning or predicting a row costs O(budget^2 + d^2) for d features.
+    It adds neighbour experts and a kernel map to `AdaptiveVAWRegressor`.
+    A row costs O(memory d + budget^2 + d^2) for d features.
 
     Parameters
     ----------
@@ -29,18 +29,18 @@ class AKAARRegressor(Regressor):
         bound against every function in the kernel's space.
     alpha : float, default=None
         `None` adapts the penalty. With `method="paper"`, a number runs KAAR-sf(alpha) alone.
-        Otherwise it adds an expert for each width.
+        Otherwise it adds an expert to the kernel map.
     drift : bool, default=False
         Whether to include linear experts that forget old rows, for `partial_fit` on a stream.
     kernel : str or callable, default="matern32"
         `"matern12"`, `"matern32"`, `"matern52"`, `"rbf"`, `"linear"`, or a positive definite
-        function from two 2-D arrays to their kernel matrix.
+        function from two 2-D arrays to their kernel matrix. The neighbour experts have their own.
     gamma : float, default=None
-        `None` mixes several widths, or means 1 / d in `"paper"`. A number fixes the length scale
-        at 1 / sqrt(2 gamma), in raw units for `"paper"` and in standardised ones otherwise.
+        For the kernel map. `None` suits it to d, as 1 / d in `"paper"`. A number fixes the length
+        scale at 1 / sqrt(2 gamma), in raw units for `"paper"` and in standardised ones otherwise.
         Linear and callable kernels ignore it.
     budget : int or None, default=640
-        How many past rows each width keeps. `None` keeps all: exact, but O(t^2) at row t.
+        How many past rows the kernel map keeps. `None` keeps all: exact, but O(t^2) at row t.
     memory : int, default=16384
         The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
     horizon : int, default=1
@@ -131,10 +131,10 @@ class AKAARRegressor(Regressor):
 class KernelLogisticClassifier(Classifier):
     """Kernel classification in one pass and bounded memory, with no width or penalty to choose.
 
-    It adds kernel experts of several widths and priors to `AdaptiveLogisticClassifier`, and keeps
+    It adds neighbour experts and a kernel map to `AdaptiveLogisticClassifier`, and keeps
     its bound against linear models. With a Matérn kernel it is a constructive stand-in for the
     paper's result on Besov spaces, which gives no algorithm; it does not carry that guarantee.
-    Learning or predicting a row costs O(K (budget^2 + d^2)) for K classes and d features.
+    A row costs O(memory d + K (budget^2 + d^2)) for K classes and d features.
 
     Parameters
     ----------
@@ -144,12 +144,12 @@ class KernelLogisticClassifier(Classifier):
         Whether to include linear experts that forget old rows, for `partial_fit` on a stream.
     kernel : str or callable, default="matern32"
         `"matern12"`, `"matern32"`, `"matern52"`, `"rbf"`, `"linear"`, or a positive definite
-        function from two 2-D arrays to their kernel matrix.
+        function from two 2-D arrays to their kernel matrix. The neighbour experts have their own.
     gamma : float, default=None
-        `None` mixes several widths. A number fixes the length scale at 1 / sqrt(2 gamma), in
-        standardised units. Linear and callable kernels ignore it.
+        For the kernel map. `None` suits it to d. A number fixes the length scale at
+        1 / sqrt(2 gamma), in standardised units. Linear and callable kernels ignore it.
     budget : int or None, default=128
-        How many past rows each width keeps. `None` keeps all, at O(t^2) at row t.
+        How many past rows the kernel map keeps. `None` keeps all, at O(t^2) at row t.
     class_weight : dict or "balanced", default=None
         Weights of the classes. `"balanced"` works in `fit` only.
     memory : int, default=16384

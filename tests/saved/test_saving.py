@@ -28,7 +28,9 @@ REST = slice(SAVED_AT, None)
 def as_released(name, loss):
     """The regressors' mixture has since learned to stop at edges and to follow clear laws."""
     corrected = re.search("(VAW|AKAAR|Aggregated)Regressor", name) and "paper" not in name
-    return pytest.approx(loss, rel=0.02 if corrected else 1e-9)
+    # A young kernel classifier keeps its columns' emphasis, which its release refitted at row 256.
+    frozen = "KernelLogistic" in name and not name.startswith("old") and "fast" not in name
+    return pytest.approx(loss, rel=0.02 if corrected else 5e-4 if frozen else 1e-9)
 
 
 def test_every_public_class_has_a_fixture():
@@ -70,7 +72,7 @@ def test_any_array_of_the_wrong_shape_or_type_is_refused(name):
         array = container[key]
         spoiled = [array[None], *([array[:-1], np.append(array, array, 0)] if array.ndim else [])]
         spoiled += [array[..., :-1]] if array.ndim else []
-        spoiled += [np.zeros(array.shape, np.float32)] if key != "classes_" else []
+        spoiled += [np.zeros(array.shape, np.float16)] if key != "classes_" else []
         for container[key] in spoiled:
             with pytest.raises(ValueError, match="damaged"):
                 type(model).__new__(type(model)).__setstate__(state)

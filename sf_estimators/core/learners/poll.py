@@ -42,7 +42,7 @@ class PollParts(NamedTuple):
     votes: Records
     #: The forecasts that the last row scored when it first came.
     first: Array
-    #: For each class, a fading count of its rows, from 1, and the share of the latest that were fresh.
+    #: For each class: a fading count of its rows, and the share of the latest that were fresh.
     classes: Array
 
 
