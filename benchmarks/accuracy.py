@@ -31,7 +31,9 @@ from river import (
 )
 from scipy.stats import gmean
 from sklearn.exceptions import ConvergenceWarning
+from sklearn.linear_model import LogisticRegression
 from sklearn.metrics import log_loss, mean_squared_error
+from sklearn.preprocessing import scale
 
 from sf_estimators import river as sf_river
 from sf_estimators import sklearn as sf_sklearn
@@ -156,6 +158,29 @@ def intervals(options: argparse.Namespace) -> None:
         print(f"| {name} | {len(y):,} | {cells} |", flush=True)
 
 
+def regret(options: argparse.Namespace) -> None:
+    """The regressor's exact regret, and the classifier's bound against `LogisticRegression`."""
+    print("| Stream | Our loss | Regret | Error, over the solver's loss |")
+    for name, X, y, _ in tables(options.folder, "regression"):
+        model = sf_sklearn.AdaptiveVAWRegressor(drift=True, shuffle=False).fit(X, y)
+        Z = np.c_[np.ones(len(y)), scale(X)]
+        best = np.square(Z @ np.linalg.lstsq(Z, y)[0] - y).sum() / 2
+        error = abs(model.cumulative_loss_ - model.regret_ - best) / best
+        print(f"| {name} | {model.cumulative_loss_:.4g} | {model.regret_:.4g} | {error:.0e} |")
+    print("| Table | Our loss | Regret | Bound | Over our loss |")
+    ratios = {}
+    for name, X, y, _ in tables(options.folder, "classification"):
+        order = np.random.default_rng(0).permutation(len(y))[:5000]
+        X, y = scale(X[order]), y[order]
+        ours = sf_sklearn.AdaptiveLogisticClassifier(shuffle=False).fit(X, y)
+        peer, loss = LogisticRegression().fit(X, y), ours.cumulative_loss_
+        true = loss - log_loss(y, peer.predict_proba(X), normalize=False)
+        bound = ours.regret_bound(peer.coef_, peer.intercept_)
+        ratios[name] = bound / loss
+        print(f"| {name} | {loss:,.0f} | {true:,.0f} | {bound:,.0f} | {bound / loss:.2f} |")
+    report("Bound over our loss", ratios)
+
+
 def text(options: argparse.Namespace) -> None:
     """Progressive log loss and time behind BagOfWords, whose own time is left out."""
     words = feature_extraction.BagOfWords()
@@ -182,7 +207,7 @@ def text(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (streams, batch, late, aggregation, intervals, text)}
+    sections = {f.__name__: f for f in (streams, batch, late, aggregation, intervals, regret, text)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)

@@ -90,6 +90,10 @@ for ax, (title, (dataset, (peer, *ours))) in zip(axes.flat, TASKS.items(), stric
         print(f"  {name:<42}{losses.mean():>20.4f}{time.perf_counter() - start:>10.2f}")
         counts = np.arange(1, len(losses) + 1)
         ax.semilogy(SKIP + counts[30:], (losses.cumsum() / counts)[30:], label=name)
+    if hasattr(models[-1], "regret"):
+        print(
+            f"  A-KAAR's regret against the best linear model in hindsight: {models[-1].regret:.0f}"
+        )
     ax.set(title=title, xlabel="Rows seen", ylabel=measure)
     ax.legend()
 

@@ -119,17 +119,35 @@ def _comparator_loss(coef: Mapping[Any, Any], intercept: Any, x: Any, y: Any, la
     return float(np.logaddexp.reduce(list(scores.values()))) - scores[y]
 
 
+def _regret_in_hindsight(model: Any, stream: Stream, ax: Axes | None) -> Axes:
+    if not hasattr(type(model), "regret"):
+        raise ValueError(
+            f"{type(model).__name__} does not know its regret. Give a comparator, coef."
+        )
+    points, rows = {0: model.regret}, _rows(stream)
+    snapshots = _snapshots(len(rows))
+    for t, (x, y) in enumerate(rows, 1):
+        model.learn_one(x, y)
+        if t in snapshots:
+            points[t] = model.regret
+    ax = _axes(ax, "Our loss minus the best linear model's")
+    ax.plot(list(points), list(points.values()), label="Regret")
+    ax.legend()
+    return ax
+
+
 def regret(
     model: Any,
     stream: Stream,
-    coef: Mapping[Any, Any],
+    coef: Mapping[Any, Any] | None = None,
     intercept: Any = None,
     ax: Axes | None = None,
 ) -> Axes:
-    """Draw an untrained model's regret against a linear comparator, under its `regret_bound`.
+    """Draw an untrained model's regret.
 
-    `coef` and `intercept` are as for that method.
-    The stream must have no missing values.
+    Without a comparator, it is a regressor's `regret`: against the best linear model of the rows so
+    far. With `coef` and `intercept`, as for `regret_bound`, it is against that model and under that
+    bound; the stream must then have no missing values.
 
     Examples
     --------
@@ -143,6 +161,9 @@ def regret(
     """
     if model.cumulative_loss:
         raise ValueError("The model has already learned. Pass a fresh one, such as model.clone().")
+    if coef is None and intercept is None:
+        return _regret_in_hindsight(model, stream, ax)
+    coef = coef or {}
     if getattr(model, "loss", "log") != "log":
         raise ValueError("Regret is drawn for the square loss and the log loss only.")
     if intercept is None:

@@ -149,4 +149,14 @@ def _feature_importances(model: Estimator) -> dict[Hashable, float]:
     return dict(zip(model._columns.slots, shares.tolist(), strict=True))
 
 
-FEATURE_IMPORTANCES = property(_feature_importances)
+@reads
+def _regret(model: Estimator) -> float:
+    """`cumulative_loss`, less the loss of the best linear model of the numbers in hindsight.
+
+    It is exact, and negative if we beat every such model. Where it cannot be known, the error is
+    both a `ValueError` and an `AttributeError`.
+    """
+    return model._learner.regret()
+
+
+FEATURE_IMPORTANCES, REGRET = property(_feature_importances), property(_regret)

@@ -143,7 +143,7 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
 
         Returns
         -------
-        The bound, which is infinite for a comparator that no expert covers. A `ValueError` says
+        The bound, which is at most `cumulative_loss`. A `ValueError` says
         why if no proof ran.
         """
         intercept = intercept or {}

@@ -93,7 +93,7 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
 
         Returns
         -------
-        The bound, which is infinite for a comparator that no expert covers. A `ValueError` says
+        The bound, which is at most `cumulative_loss`. A `ValueError` says
         why if no proof ran.
         """
         theta = self._comparator({} if coef is None else coef, intercept)

@@ -8,7 +8,7 @@ from ..core import assembly
 from ..core.experts.kernels import Kernel
 from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_norm_alone
-from ._base import FEATURE_IMPORTANCES, Features
+from ._base import FEATURE_IMPORTANCES, REGRET, Features
 from ._classifier import Classifier
 from ._columns import DenseColumns
 from ._regressor import Regressor
@@ -64,6 +64,7 @@ class AKAARRegressor(Regressor):
     """
 
     feature_importances = FEATURE_IMPORTANCES
+    regret = REGRET
 
     def __init__(
         self,

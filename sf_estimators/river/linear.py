@@ -7,7 +7,7 @@ from typing import Any
 
 from ..core import assembly
 from ..core.runtime.locking import reads
-from ._base import FEATURE_IMPORTANCES, Features
+from ._base import FEATURE_IMPORTANCES, REGRET, Features
 from ._classifier import LinearClassifier
 from ._columns import DenseColumns
 from ._regressor import Regressor
@@ -58,6 +58,7 @@ class AdaptiveVAWRegressor(Regressor):
     """
 
     feature_importances = FEATURE_IMPORTANCES
+    regret = REGRET
 
     def __init__(
         self,

@@ -9,7 +9,14 @@ import numpy as np
 
 from ..core.runtime.locking import reads
 
-NAMES = ("coef_", "intercept_", "cumulative_loss_", "expert_weights_", "feature_importances_")
+NAMES = (
+    "coef_",
+    "intercept_",
+    "cumulative_loss_",
+    "expert_weights_",
+    "feature_importances_",
+    "regret_",
+)
 
 
 def learned(getter: Callable[[Any], Any]) -> Any:
@@ -26,6 +33,15 @@ def feature_importances_(estimator: Any) -> Any:
     """Each column's share in the forecasts, free of units. The shares sum to 1."""
     importances = estimator._fitted.importances()
     return estimator._schema.shares(importances)
+
+
+def regret_(estimator: Any) -> float:
+    """`cumulative_loss_`, less the loss of the best linear model of the numbers in hindsight.
+
+    It is exact, and negative if we beat every such model. Where it cannot be known, an
+    `AttributeError` says why.
+    """
+    return estimator._fitted.regret()
 
 
 @reads

@@ -151,8 +151,7 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
         Returns
         -------
         bound : float
-            Infinite for a comparator that no expert covers. A `ValueError` says why if no proof
-            ran.
+            At most `cumulative_loss_`. A `ValueError` says why if there is no proof.
         """
         learner, n_rows = self._fitted, len(self.classes_)
         if n_rows == 2 and np.shape(coef)[:-1] != (2,):

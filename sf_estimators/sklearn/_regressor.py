@@ -89,8 +89,7 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
         Returns
         -------
         bound : float
-            Infinite for a comparator that no expert covers. A `ValueError` says why if no proof
-            ran.
+            At most `cumulative_loss_`. A `ValueError` says why if there is no proof.
         """
         learner = self._fitted
         return learner.regret_bound(

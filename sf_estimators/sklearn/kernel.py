@@ -10,7 +10,7 @@ from ..core import assembly
 from ..core.experts.kernels import Kernel
 from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_norm_alone
-from ._attributes import feature_importances_, learned
+from ._attributes import feature_importances_, learned, regret_
 from ._classifier import Classifier
 from ._regressor import Regressor
 
@@ -66,6 +66,7 @@ class AKAARRegressor(Regressor):
     """
 
     feature_importances_ = learned(feature_importances_)
+    regret_ = learned(regret_)
 
     def __init__(
         self,

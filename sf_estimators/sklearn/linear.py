@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 
 from ..core import assembly
 from ..core.runtime.compiler import Array
-from ._attributes import feature_importances_, learned
+from ._attributes import feature_importances_, learned, regret_
 from ._classifier import LinearClassifier
 from ._regressor import Regressor
 
@@ -57,6 +57,7 @@ class AdaptiveVAWRegressor(Regressor):
     """
 
     feature_importances_ = learned(feature_importances_)
+    regret_ = learned(regret_)
 
     def __init__(
         self,

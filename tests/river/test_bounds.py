@@ -114,8 +114,7 @@ def test_classifiers(model, kind, n_classes, announced):
     regret = model.cumulative_loss - reference.log_loss(X[counted], y[counted], coef, intercept)
     by_label = {k: dict(enumerate(row)) for k, row in enumerate(coef)}
     bound = model.regret_bound(by_label, dict(enumerate(intercept)))
-    assert regret <= bound
-    assert bound < math.inf or (raw and kind == "growing")
+    assert regret <= bound <= model.cumulative_loss
 
 
 @pytest.mark.parametrize("kind", ["ordinary", "cauchy", "growing"])
@@ -131,16 +130,16 @@ def test_hinge_bound_holds_and_is_sublinear(kind):
     assert regret <= bound <= rate
 
 
-def test_uncovered_comparators_get_infinity():
+def test_uncovered_comparators_get_our_own_loss():
     X, y = streams.classification(50)
     regressor, classifier = sf.AdaptiveVAWRegressor("paper"), sf.AdaptiveLogisticClassifier()
     paper = sf.AdaptiveLogisticClassifier("paper")
     for model in (regressor, classifier, paper):
         streams.forecasts(model, X, y)
-    assert regressor.regret_bound({}, 1.0) == math.inf
-    assert regressor.regret_bound({0: 1e300}) == math.inf
-    assert classifier.regret_bound({1: {0: 1e4}}) == math.inf
-    assert paper.regret_bound({}, {1: 1.0}) == math.inf
+    assert regressor.regret_bound({}, 1.0) == regressor.cumulative_loss
+    assert regressor.regret_bound({0: 1e300}) == regressor.cumulative_loss
+    assert classifier.regret_bound({1: {0: 1e300}}) == classifier.cumulative_loss
+    assert paper.regret_bound({}, {1: 1.0}) == paper.cumulative_loss
     with pytest.raises(ValueError, match="none of the labels"):
         classifier.regret_bound({"1": {0: 1.0}})
     # Only differences between the classes matter.
@@ -157,14 +156,20 @@ def test_no_proof_is_an_error_that_says_why(kind):
         fast.regret_bound({})
     with pytest.raises(ValueError, match="unequal weights"):
         uneven.regret_bound({})
-    assert 0 < even.regret_bound({}) < math.inf
+    plain = kind()
+    streams.forecasts(plain, X[::2], y[::2])
+    assert even.regret_bound({}) == plain.regret_bound({}) < math.inf
 
 
-def test_wide_classifier_says_that_it_has_no_proof():
-    model = sf.AdaptiveLogisticClassifier()
-    streams.forecasts(model, *streams.classification(30, 130, 3))
-    with pytest.raises(ValueError, match="too wide"):
-        model.regret_bound({})
+def test_a_classifier_too_wide_for_certified_experts_has_a_bound():
+    model, (X, y) = (
+        sf.AdaptiveLogisticClassifier(classes=[0, 1, 2]),
+        streams.classification(90, 130, 3),
+    )
+    streams.forecasts(model, X, y)
+    assert not any("FOLKLORE" in name for name in model.expert_weights)
+    assert max(model.cumulative_loss - 90 * math.log(3), 0) <= model.regret_bound({})
+    assert model.regret_bound({}) < model.cumulative_loss / 2
 
 
 def test_paper_regressor_restarts_rather_than_overflow():

@@ -15,7 +15,7 @@ import numpy as np
 
 from ..runtime.compiler import Array, Entry, Records, borrowed, compiled
 from ..runtime.saving import Part, expect, record, require
-from .givens import minimiser, sweep
+from .givens import minimiser, root, sweep
 from .softmax import softmax
 
 #: `gap` is the expert's loss so far, minus the minimum of its quadratics and penalty.
@@ -197,6 +197,17 @@ class FolkloreExperts(Part):
         extra = np.full(size // (self.n_classes - 1), 1 - factor)
         for own, penalty in zip(self.factors, self.experts["penalty"].tolist(), strict=True):
             _RAISE_PENALTY.checked(own, self.n_classes, extra, penalty)
+
+    def floors(self, theta: Array, spread: float, sizes: Array, losses: Array) -> list[float]:
+        """Return the sum of the quadratics at centred weights, for each expert that covers them."""
+        point, squares = np.append(theta[1:] - theta[0], -1.0), (theta * theta * sizes).sum()
+        return [
+            loss
+            - own["gap"]
+            + (np.square(root(factor) @ point).sum() - own["penalty"] * squares) / 2
+            for own, factor, loss in zip(self.experts, self.factors, losses, strict=True)
+            if spread <= 2 * own["reach"]
+        ]
 
     def mean_coefficients(self, weights: Array) -> Array:
         """Return the weighted sum of the experts' centred weights, with a row for each class."""

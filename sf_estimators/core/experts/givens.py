@@ -103,3 +103,15 @@ def minimiser(factor: Array) -> Array:
     return scipy.linalg.solve_triangular(
         factor[:, :-1], factor[:, -1], unit_diagonal=True, check_finite=False
     )
+
+
+def root(factor: Array) -> Array:
+    """Return the matrix [B, c] for which the quadratic is |B w - c|^2 / 2."""
+    rows = np.triu(factor, 1)
+    np.fill_diagonal(rows, 1.0)
+    return np.sqrt(np.diag(factor))[:, None] * rows
+
+
+def column_norms(factor: Array) -> Array:
+    """Return the norm of each column over the rows so far, penalty included."""
+    return np.hypot.reduce(root(factor)[:, :-1], axis=0, initial=0.0)

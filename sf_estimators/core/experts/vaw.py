@@ -22,9 +22,12 @@ def vaw_forecasts(
     weight: float,
     forecasts: Array,
     leverages: Array,
-) -> None:
-    """Write each expert's forecast and leverage, and learn y - `origin` if `weight` is positive."""
-    row = np.empty(len(z))
+) -> float:
+    """Write each expert's forecast and leverage, and learn y - `origin` if `weight` is positive.
+
+    Returns how much a row of weight 1 raises the minimum of the first expert's ridge objective.
+    """
+    row, rise = np.empty(len(z)), 0.0
     for e in range(len(factors)):
         for i in range(len(z)):
             row[i] = z[i]
@@ -32,6 +35,9 @@ def vaw_forecasts(
         forecasts[e], leverages[e] = origin + ridge / (1 + leverage), leverage
         if weight > 0:
             log_dets[e] += math.log1p(leverage)
+            if e == 0:
+                rise = (y - origin - ridge) / (1 + leverage) * (y - origin - ridge) / 2
+    return rise
 
 
 class VAWExperts(Part):
@@ -51,6 +57,13 @@ class VAWExperts(Part):
     def widened(self, n: int) -> VAWExperts:
         return self.replaced(factors=givens.widened(self.factors, self.penalties, n))
 
+    def extended(self, before: Array, after: Array) -> VAWExperts:
+        """Return these experts between fresh ones with those penalties."""
+        grown = VAWExperts(np.r_[before, self.penalties, after], self.factors.shape[1])
+        old = slice(len(before), len(before) + len(self.penalties))
+        grown.factors[old], grown.log_dets[old] = self.factors, self.log_dets
+        return grown
+
     def rescale(self, factor: float) -> None:
         givens.rescale(self.factors, self.penalties[:, None], factor)
 
@@ -68,3 +81,8 @@ class VAWExperts(Part):
         """Return each expert's regret bound against comparators of this norm."""
         norm = math.inf if math.isnan(norm) else norm  # a comparator that overflowed
         return (self.penalties * norm * norm + radius * radius * self.log_dets) / 2
+
+    def rounding(self, rows: int) -> Array:
+        """Return for each column the norm of the change that rounding in the factors amounts to."""
+        factor = self.factors[self.log_dets.argmax()]
+        return np.finfo(float).eps * (rows + len(factor)) * givens.column_norms(factor)

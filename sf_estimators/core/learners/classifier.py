@@ -26,7 +26,8 @@ from ..mixtures.bayes import bayes_base, bayes_mean, score_bayes
 from ..mixtures.votes import VOTE, new_votes
 from ..runtime.compiler import Array, Entry, Indices, Records, borrowed, compiled
 from ..runtime.saving import expect, record
-from .interface import FAST_HAS_NO_PROOF, OVERFLOWED, Classifier, named_weights
+from .bounds import EPSILON, FAST_HAS_NO_PROOF, OVERFLOWED, add_tangent, frame_rounding, least
+from .interface import Classifier, named_weights
 from .mixed import Mixed
 from .panel import Panel
 from .poll import Poll, PollParts, score_classes, sight
@@ -43,13 +44,8 @@ CERTIFIED_PRIOR = 0.025
 NEGLIGIBLE = (1 + NUDGE) * 1e-7
 #: The most (classes - 1) * (features + 1) for which certified experts run.
 MOST_CERTIFIED = 256
-TOO_WIDE = (
-    "the problem is too wide for certified experts, which run only while "
-    f"(classes - 1) * (features + 1) is at most {MOST_CERTIFIED}"
-)
 
-#: `charged` is the part of our loss that the bound adds as it fell.
-STATE = record(tally=TALLY, retired=np.int64, charged=float)
+STATE = record(tally=TALLY, retired=np.int64)
 
 
 class Parts(NamedTuple):
@@ -69,6 +65,7 @@ class Parts(NamedTuple):
     sizes: Array
     #: Mixes that result with the certified experts.
     top_votes: Records
+    tangents: Array
 
 
 @compiled
@@ -147,22 +144,22 @@ def close_row(
 
     if weight > 0:
         note_moments(own.columns, z, state.tally.rows)
-    shortfall = 1.0
-    proven = len(own.experts) > 0 and not state.retired and anchor_row(own.anchors, x, z, w)
-    if proven:
+    proven = len(own.tangents) > 0 and not state.retired and anchor_row(own.anchors, x, z, w)
+    if proven and len(own.experts) > 0:
         for k in range(len(p)):
             top[0, k] = p[k]
         # A prediction skips even the set-up when no certified expert would be read.
         if weight > 0 or top_votes[0].weight < 1 - NEGLIGIBLE / 2:
             rest = top_votes[1:]
             _certified_forecasts(own.experts, own.factors, own.sizes, rest, z, y, w, top[1:])
-        shortfall = bayes_mean(top_votes, top, NEGLIGIBLE, p)
+        bayes_mean(top_votes, top, NEGLIGIBLE, p)
     if weight == 0:
         return False
 
     if proven:
-        score_bayes(top_votes, top, y, w)
-        state.charged += math.log(shortfall)
+        add_tangent(own.tangents, z, p, y)
+        if len(own.experts) > 0:
+            score_bayes(top_votes, top, y, w)
     score_classes(own.poll, row.seen, scored, y, w, pace, len(own.means))
     due = watch_row(own.columns, x, state.tally.rows)
     count_row(state.tally, weight, -math.log(p[y]))
@@ -193,10 +190,6 @@ def run(parts: Parts, X: Array, y: Indices, weights: Array, P: Array) -> int:
 BASE, OPEN, CLOSE, STEP, RUN = map(Entry, (bayes_base, open_row, close_row, step, run))
 
 
-def _too_wide(n_classes: int, n: int) -> bool:
-    return (n_classes - 1) * n > MOST_CERTIFIED
-
-
 class MixedClassifier(Mixed, Classifier):
     level_settings, rate = LEVEL_EFFECTS, 1.0
 
@@ -205,14 +198,17 @@ class MixedClassifier(Mixed, Classifier):
         self.panel = Panel(linear, groups)
         self.poll = Poll(len(self.panel.names()), linear.n_classes)
         self.anchors: Records = np.zeros(0, ANCHOR)
-        #: Why there are no certified experts, if there are none.
-        self.unproven = None if certify else FAST_HAS_NO_PROOF
+        #: The sum of `add_tangent` over the scored rows. It is empty if there is to be no bound.
+        self.tangents = np.zeros((linear.n_classes * certify, 2))
         self._start_certified(linear.n_classes, 1)
 
+    def _reaches(self, n_classes: int, n: int) -> Array:
+        return REACHES[
+            : None if len(self.tangents) and (n_classes - 1) * n <= MOST_CERTIFIED else 0
+        ]
+
     def _start_certified(self, n_classes: int, n: int) -> None:
-        if _too_wide(n_classes, n):
-            self.unproven = self.unproven or TOO_WIDE
-        reaches = REACHES[:0] if self.unproven else REACHES
+        reaches = self._reaches(n_classes, n)
         self.certified = FolkloreExperts(reaches, 1 / reaches, n_classes, n)
         self.sizes = np.ones(n)
         self.top_votes = new_votes(np.append(1.0, np.full(len(reaches), CERTIFIED_PRIOR)))
@@ -220,7 +216,8 @@ class MixedClassifier(Mixed, Classifier):
 
     def _check(self) -> None:
         super()._check()
-        n, n_certified = self.n_features, 0 if self.unproven else len(REACHES)
+        n, n_certified = self.n_features, len(self._reaches(self.n_classes, self.n_features + 1))
+        expect(self.tangents, self.n_classes if len(self.tangents) else 0, n + 2)
         self.panel.check(n, self.n_classes)
         self.certified.check(n_certified, self.n_classes, n + 1)
         expect(self.state, 1, dtype=STATE)
@@ -244,6 +241,7 @@ class MixedClassifier(Mixed, Classifier):
             self.certified.factors,
             self.sizes,
             self.top_votes,
+            self.tangents,
         )
 
     def _play(self, x: Array, y: int, weight: float) -> tuple[Array, bool]:
@@ -285,17 +283,20 @@ class MixedClassifier(Mixed, Classifier):
         wide = self.replaced(
             panel=self.panel.resized(n_features, self.n_classes, self.rows > 0),
             anchors=extended(self.anchors, n_features, self.rows > 0),
+            tangents=np.insert(self.tangents, [-1] * (n_features - self.n_features), 0.0, axis=1),
         )
-        if self.unproven or _too_wide(self.n_classes, n):
+        if not len(self._reaches(self.n_classes, n)):
             wide._start_certified(self.n_classes, n)
             return wide
         sizes = np.append(self.sizes, np.ones(n - len(self.sizes)))
         return wide.replaced(certified=self.certified.widened(n), sizes=sizes)
 
     def _with_classes(self, n_classes: int) -> Self:
+        extra = n_classes - self.n_classes if len(self.tangents) else 0
         grown = self.replaced(
             panel=self.panel.resized(self.n_features, n_classes, self.rows > 0),
             poll=self.poll.with_classes(n_classes),
+            tangents=np.pad(self.tangents, [(0, extra), (0, 0)]),
         )
         grown._start_certified(n_classes, self.n_features + 1)
         return grown
@@ -308,7 +309,11 @@ class MixedClassifier(Mixed, Classifier):
 
     def _restart_proof(self) -> None:
         self._start_certified(self.n_classes, self.n_features + 1)
-        self.state["charged"] = self.cumulative_loss
+
+    def learn_unscored(self, x: Array, y: int, weight: float) -> None:
+        tangents = self.tangents.copy()
+        super().learn_unscored(x, y, weight)
+        self.tangents[:] = tangents
 
     def _weights(self) -> tuple[Array, Array]:
         """Return the overall weights of the practical experts, and of the certified ones."""
@@ -335,17 +340,21 @@ class MixedClassifier(Mixed, Classifier):
 
     @np.errstate(over="ignore", invalid="ignore")
     def regret_bound(self, coef: Array, intercept: Array) -> float:
-        self._require_proof(self.unproven or (OVERFLOWED if self.state["retired"][0] else None))
+        retired = OVERFLOWED if self.state["retired"][0] else None
+        self._require_proof(retired if len(self.tangents) else FAST_HAS_NO_PROOF)
         if self.rows == 0 or self.n_labels < 2:
             return 0.0
-        theta = to_coordinates(self.anchors["axis"], self._centred(coef), self._centred(intercept))
-        # The largest gap between two classes' scores, over the box that holds the rows seen.
+        coef, intercept = self._centred(coef), self._centred(intercept)
+        theta = to_coordinates(self.anchors["axis"], coef, intercept)
         low, high = np.append(1.0, self.anchors["low"]), np.append(1.0, self.anchors["high"])
-        gaps = theta[:, None] - theta
-        spread = np.maximum(gaps * low, gaps * high).sum(axis=-1).max()
-
-        experts = self.certified.experts
-        penalty = experts["penalty"] * (theta * theta * self.sizes).sum() / 2
-        bounds = experts["gap"] + penalty + self.top_votes["surprise"][1:]
-        best = bounds.min(where=spread <= 2 * experts["reach"], initial=math.inf)
-        return max(float(best + self.state["charged"][0]), 0.0)
+        # Each floor is under the comparator's loss.
+        floors = [self.tangents[:, -1].sum() + (self.tangents[:, :-1] * theta).sum()]
+        if len(self.certified.experts):
+            # The largest gap between two classes' scores, over the box that holds the rows seen.
+            gaps = theta[:, None] - theta
+            spread = np.maximum(gaps * low, gaps * high).sum(axis=-1).max()
+            floors += self.certified.floors(theta, spread, self.sizes, self.top_votes["loss"][1:])
+        largest, rows = (np.abs(theta) @ np.maximum(high, -low)).max(), self.rows
+        rounding = EPSILON * rows * (1 + largest) + frame_rounding(self.anchors, coef, intercept)
+        loss = self.cumulative_loss
+        return least(loss, loss - np.array(floors) + 2 * rows * rounding)

@@ -13,13 +13,8 @@ from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import Part
 from ..runtime.validation import check_class_count, check_width
 from . import intervals
+from .bounds import FAST_HAS_NO_PROOF, UNEVEN, UnknownRegretError, no_proof
 from .tally import STEADY_ROWS, move_unit
-
-FAST_HAS_NO_PROOF = 'method="fast" runs no certified experts; use method="auto"'
-OVERFLOWED = (
-    "the certified experts were retired, since a feature grew past 1e100 times its first change "
-    "and would overflow"
-)
 
 
 class Learner(Part, ABC):
@@ -158,7 +153,7 @@ class Learner(Part, ABC):
 
     def _require_proof(self, obstacle: str | None = None) -> None:
         if self.state["tally"]["uneven"][0] and obstacle != FAST_HAS_NO_PROOF:
-            obstacle = "the rows had unequal weights, which the proof does not cover"
+            obstacle = UNEVEN
         if obstacle:
             raise no_proof(obstacle)
 
@@ -186,6 +181,10 @@ class Regressor(Learner):
     @abstractmethod
     def regret_bound(self, coef: Array, intercept: Any) -> float: ...
 
+    def regret(self) -> float:
+        """Return our loss, less that of the least-squares fit to the numeric columns."""
+        raise UnknownRegretError('only method="auto" keeps track of it')
+
     def norm_bound(self, norm: float) -> float:
         """Return the regret bound against every function of at most this RKHS norm."""
         raise no_proof('only method="paper" has one against functions of a given norm')
@@ -206,7 +205,7 @@ class Classifier(Learner):
 
     @abstractmethod
     def _restart_proof(self) -> None:
-        """Start the certified experts afresh, and charge the loss so far to the bound."""
+        """Start the certified experts afresh. The comparator's loss so far then counts as 0."""
 
     @abstractmethod
     def expert_weights(self) -> dict[str, float]: ...
@@ -246,10 +245,6 @@ class Classifier(Learner):
         rows = np.zeros((self.n_classes, *comparator.shape[1:]))
         rows[: len(comparator)] = comparator
         return rows - rows.mean(axis=0)
-
-
-def no_proof(reason: str) -> ValueError:
-    return ValueError(f"There is no regret bound: {reason}.")
 
 
 def named_weights(names: Iterable[str], weights: Iterable[float]) -> dict[str, float]:

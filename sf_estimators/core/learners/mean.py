@@ -15,6 +15,7 @@ from ..mixtures.votes import VOTE, grid_prior, new_votes
 from ..runtime.compiler import Array, Entry, Indices, Records, compiled
 from ..runtime.saving import expect, record
 from . import intervals
+from .bounds import least
 from .interface import Regressor, named_weights
 from .intervals import remember_error
 from .tally import TALLY, count_row, relative_weight
@@ -109,8 +110,8 @@ class MeanRegressor(Regressor):
     def regret_bound(self, coef: Array, intercept: Array) -> float:
         self._require_proof()
         if coef.any():
-            return math.inf
+            return self.cumulative_loss
         constant = np.broadcast_to(intercept, self.target_shape)
         radius, norm = float(self.state["radius"][0]), math.hypot(*constant.ravel())
         descent = LAMBDAS * norm * norm / 2 + 2 * radius * radius * np.log1p(self.rows / LAMBDAS)
-        return float((descent + mixing_cost(self.votes, radius)).min())
+        return least(self.cumulative_loss, descent + mixing_cost(self.votes, radius))

@@ -22,7 +22,16 @@ from ..mixtures.scope import SCOPE, clarity, walled
 from ..mixtures.votes import VOTE, new_votes
 from ..runtime.compiler import Array, Entry, Records, borrowed, compiled
 from ..runtime.saving import expect, record
-from .interface import FAST_HAS_NO_PROOF, OVERFLOWED, Regressor, named_weights
+from .bounds import (
+    FAST_HAS_NO_PROOF,
+    OVERFLOWED,
+    UNEVEN,
+    UnknownRegretError,
+    despite_rounding,
+    frame_rounding,
+)
+from .hindsight import least_squares_loss
+from .interface import Regressor, named_weights
 from .mixed import Mixed
 from .panel import Panel
 from .poll import Poll, PollParts, score_numbers, sight
@@ -36,7 +45,10 @@ CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 #: The target's place in the frame, and its weighted mean measured from the centre.
 TARGET = record(column=COLUMN, mean=float, mass=float)
-STATE = record(tally=TALLY, target=TARGET, guard=GUARD, scope=SCOPE, retired=np.int64)
+#: `minimum` is that of the first certified expert's ridge objective; NaN if it was not kept.
+STATE = record(
+    tally=TALLY, target=TARGET, guard=GUARD, scope=SCOPE, retired=np.int64, minimum=float
+)
 
 
 class Parts(NamedTuple):
@@ -140,7 +152,9 @@ def step_certified(
     w = relative_weight(state.tally, weight)
     if len(safe) > 0 and not state.retired and anchor_row(own.anchors, x, z, w):
         origin, caution = state.guard.origin if state.tally.rows else y, row.caution
-        vaw_forecasts(own.certified, own.log_dets, z, origin, y, w, safe, bold)
+        rise = vaw_forecasts(own.certified, own.log_dets, z, origin, y, w, safe, bold)
+        if w > 0:
+            state.minimum += rise
         for e in range(len(safe)):
             lost = (safe[e] - origin) * (1 - caution) * bold[e] / (1 + caution * bold[e])
             bold[e] = safe[e] + lost - (y - row.y)
@@ -364,4 +378,25 @@ class MixedRegressor(Mixed, Regressor):
         guard = self.state[0]["guard"]
         theta = to_coordinates(self.anchors["axis"], coef, intercept - guard["origin"])
         bounds = self.certified.bounds(math.hypot(*theta), guard["radius"])
-        return float((bounds + guarded_cost(guard, self.safe_votes)).min())
+        shift = float(self.certified.rounding(self.rows) @ np.abs(theta))
+        shift += math.sqrt(self.rows) * frame_rounding(self.anchors, coef, intercept)
+        bounds += guarded_cost(guard, self.safe_votes)
+        return despite_rounding(self.cumulative_loss, bounds, shift)
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def regret(self) -> float:
+        state, experts = self.state[0], self.certified
+        for obstacle, reason in (
+            (not len(self.safe_votes), FAST_HAS_NO_PROOF),
+            (state["tally"]["uneven"], UNEVEN),
+            (state["retired"], OVERFLOWED),
+            (
+                math.isnan(state["minimum"]),
+                "the model was saved by a release that did not track it",
+            ),
+        ):
+            if obstacle:
+                raise UnknownRegretError(reason)
+        scales = self.anchors["axis"]["scale"], self.panel.columns["axis"]["scale"]
+        ridge = experts.factors[0], experts.penalties[0], float(state["minimum"])
+        return self.cumulative_loss - least_squares_loss(*ridge, *scales)

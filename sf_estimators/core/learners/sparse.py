@@ -16,6 +16,7 @@ from ..experts.softmax import softmax
 from ..runtime.compiler import Array, Entry, Indices, borrowed, compiled
 from ..runtime.saving import expect, record
 from ..runtime.validation import check_memory
+from .bounds import EPSILON, least
 from .interface import Classifier
 from .tally import TALLY, count_row, relative_weight
 
@@ -264,5 +265,12 @@ class SparseClassifier(Classifier):
         if self.baseline is not None:
             ledger[:, : self.baseline.shape[1]] -= self.baseline
         tangents = (theta.T * ledger[0, : theta.shape[1]]).sum() - ledger[1].sum()
-        bound = float(tangents + self.state["charged"][0])
-        return math.inf if math.isnan(bound) else max(bound, 0.0)
+        # The sums hold every row, so a huge value leaves its rounding in them for good.
+        largest = np.abs(theta) @ self.sizes[: theta.shape[1]]
+        rounding = (
+            2
+            * EPSILON
+            * self.rows
+            * (self.rows * largest.sum() + np.abs(self.cells[..., WON]).sum())
+        )
+        return least(self.cumulative_loss, tangents + self.state["charged"][0] + rounding)

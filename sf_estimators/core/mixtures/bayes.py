@@ -10,11 +10,11 @@ from .votes import reweigh
 
 
 @compiled
-def bayes_mean(votes: Records, forecasts: Array, negligible: float, p: Array) -> float:
+def bayes_mean(votes: Records, forecasts: Array, negligible: float, p: Array) -> None:
     """Fill `p` with the weighted mean of the forecasts, which are rows of probabilities.
 
     Experts of less than `negligible` weight are not read: each counts as giving probability 1 to
-    every class. Returns the factor by which `p` may then fall short of the true mean.
+    every class, so that `p` falls short of the true mean by a small factor at most.
     """
     unread = total = 0.0
     for e in range(len(votes)):
@@ -28,7 +28,6 @@ def bayes_mean(votes: Records, forecasts: Array, negligible: float, p: Array) ->
         total += p[k]
     for k in range(len(p)):
         p[k] = max(p[k] / total, FLOOR)
-    return total
 
 
 @compiled

@@ -1,7 +1,8 @@
 """The paper's scale-free, adaptive, efficient logistic regression (Theorem 10), on raw rows.
 
 There is one expert for each bound U on the comparator's norm. It restarts whenever it has to
-double its bound X on the rows' norms, and sleeps once U X is too large.
+double its bound X on the rows' norms, and sleeps once U X is too large. When the rows' norms leave
+the range that the grid of U suits, a new *epoch* starts, with a grid to suit them.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ import numpy as np
 
 from ..columns.axis import raw_row
 from ..experts.folklore import FolkloreExperts, folklore_step, workspace
+from ..learners.bounds import least
 from ..learners.interface import Classifier, named_weights
 from ..learners.tally import TALLY, count_row, relative_weight
 from ..mixtures.bayes import bayes_mean, score_bayes
@@ -21,12 +23,20 @@ from ..runtime.compiler import Array, Entry, Records, compiled
 from ..runtime.saving import expect, record
 from ..runtime.validation import check_memory
 
-#: The grid of U, times the norm of the first non-zero row.
+#: The grid of U, times the epoch's unit.
 NORMS = 2.0 ** np.arange(-8, 10)
 #: An expert sleeps, and forecasts uniformly, once U X passes this.
 MOST_REACH = 2.0**11
 
+#: A row is out of range if its norm is over unit * ABOVE, or under the largest / BELOW.
+ABOVE, BELOW = 2048.0, 256.0
+#: It takes this many small rows in a row to start an epoch. The number is then squared.
+PATIENCE = 16.0
+
+#: `charged` is our loss before the epoch.
 STATE = record(tally=TALLY, charged=float)
+#: An epoch's bound against weights W is the least of constant + penalty |W unit|^2 / 2.
+EPOCH = record(unit=float, loss=float, constant=(float, len(NORMS)), penalty=(float, len(NORMS)))
 
 
 @compiled
@@ -65,8 +75,11 @@ def _experts(reaches: Array, n_classes: int, n_features: int) -> FolkloreExperts
 class PaperClassifier(Classifier):
     def __init__(self) -> None:
         self.state = np.zeros(1, STATE)
-        #: The norm of the first non-zero row, which is the unit of every other.
+        #: The norm that the epoch started with, which is the unit of every other.
         self.unit = 0.0
+        self.epochs: Records = np.zeros(0, EPOCH)
+        #: How many of the latest rows were small, and the largest of their norms.
+        self.run, self.run_norm, self.patience = 0, 0.0, PATIENCE
         self._start(2)
 
     def _start(self, n_classes: int) -> None:
@@ -82,6 +95,7 @@ class PaperClassifier(Classifier):
         expect(self.state, 1, dtype=STATE)
         expect(self.votes, len(NORMS), dtype=VOTE)
         expect(self.spent, len(NORMS))
+        expect(self.epochs, len(self.epochs), dtype=EPOCH)
 
     @staticmethod
     def _check_size(n_classes: int, n_features: int) -> None:
@@ -102,7 +116,28 @@ class PaperClassifier(Classifier):
 
     def _restart_proof(self) -> None:
         self._start(self.n_classes)
+        self.state["charged"], self.epochs = self.cumulative_loss, self.epochs[:0]
+
+    def _all_epochs(self) -> Records:
+        experts, loss = self.bank.experts, self.cumulative_loss - self.state["charged"][0]
+        awake = experts["reach"] <= MOST_REACH
+        constant = np.where(awake, experts["gap"] + self.votes["surprise"], math.inf)
+        current = np.array([(self.unit, loss, constant, self.spent + experts["penalty"])], EPOCH)
+        return np.append(self.epochs, current)
+
+    def _begin_epoch(self, unit: float) -> None:
+        self.epochs, self.unit, self.run, self.run_norm = self._all_epochs(), unit, 0, 0.0
         self.state["charged"] = self.cumulative_loss
+        self._start(self.n_classes)
+
+    def _watch(self, norm: float) -> None:
+        if norm * BELOW >= self.largest * self.unit:
+            self.run, self.run_norm = 0, 0.0
+        elif norm > 0:
+            self.run, self.run_norm = self.run + 1, max(self.run_norm, norm)
+        if self.run >= self.patience:
+            self.patience *= self.patience
+            self._begin_epoch(self.run_norm)
 
     def _rescale(self, factor: float) -> None:
         self.bank.rescale(factor)
@@ -123,8 +158,12 @@ class PaperClassifier(Classifier):
 
     def _step(self, x: Array, y: int, weight: float) -> Array:
         x, norm = raw_row(x)
+        if norm > ABOVE * self.unit > 0:
+            learner = self if weight > 0 else self.replaced(state=self.state.copy())
+            learner._begin_epoch(norm)
+            return learner._step(x, y, weight)
         unit = self.unit or norm
-        size = min(norm / unit, 2 * MOST_REACH / NORMS[0]) if unit else 0.0
+        size = norm / unit if unit else 0.0
         bank = self._covering(size) if size > self.largest else self.bank
         if weight > 0:
             if bank is not self.bank and self.largest > 0:
@@ -133,6 +172,8 @@ class PaperClassifier(Classifier):
             self.bank, self.unit, self.largest = bank, unit, max(self.largest, size)
         z, p = x / (norm or 1.0) * size, np.empty(self.n_classes)
         STEP.checked(self.state, bank.experts, bank.factors, self.votes, z, y, weight, p)
+        if weight > 0:
+            self._watch(norm)
         return p
 
     def expert_weights(self) -> dict[str, float]:
@@ -149,12 +190,11 @@ class PaperClassifier(Classifier):
         if self.n_labels < 2:
             return 0.0
         if np.ptp(self._centred(intercept)):
-            return math.inf
-        squares = ((self._centred(coef) * self.unit) ** 2).sum(axis=1)
-        experts = self.bank.experts
-        penalty = (self.spent + experts["penalty"]) * squares.sum() / 2
-        covers = (squares.max() <= NORMS**2) & (experts["reach"] <= MOST_REACH)
-        bounds = experts["gap"] + penalty + self.votes["surprise"]
-        return max(
-            float(bounds.min(where=covers, initial=math.inf) + self.state["charged"][0]), 0.0
-        )
+            return self.cumulative_loss
+        epochs, coef = self._all_epochs(), self._centred(coef)
+        total = self.cumulative_loss - epochs["loss"].sum()  # from before the latest new label
+        for unit, loss, constant, penalty in epochs.tolist():
+            squares = np.square(coef * unit).sum(axis=1)
+            bounds = (constant + penalty * squares.sum() / 2)[squares.max() <= NORMS**2]
+            total += least(loss, bounds)
+        return least(self.cumulative_loss, total)

@@ -10,7 +10,7 @@ import numpy as np
 from ..columns.axis import raw_row
 from ..experts.dictionary import Dictionary, check_room
 from ..experts.kernels import Kernel, width_of
-from ..learners.interface import no_proof
+from ..learners.bounds import no_proof
 from ..runtime.compiler import Array
 from ..runtime.saving import expect
 from ..runtime.validation import check_norm
@@ -59,7 +59,10 @@ class PaperKernelRegressor(PaperRegressor):
             self.projection_cost[1] += math.sqrt(residual * own) + residual / 2
             if dictionary.capacity > self.experts.factors.shape[1]:
                 self.experts = self.experts.widened(dictionary.capacity)
-        return super()._step(features[1:], y, weight)
+        played = self._play(features[1:], y, weight)[0]
+        if weight > 0 and own > 0:
+            self._grow(own, own)
+        return played
 
     def regret_bound(self, coef: Array, intercept: float) -> float:
         raise no_proof("this kernel's comparators are not linear; call regret_bound(norm=...)")
@@ -68,4 +71,4 @@ class PaperKernelRegressor(PaperRegressor):
         check_norm(norm)
         norm = min(float(norm), 1e300) * math.sqrt(self.dictionary.unit)
         linear, quadratic = self.projection_cost.tolist()
-        return super().norm_bound(norm) + (linear + quadratic * norm) * norm
+        return self._bound(norm, extra=(linear + quadratic * norm) * norm)

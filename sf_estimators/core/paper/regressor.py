@@ -9,17 +9,16 @@ import numpy as np
 
 from ..columns.axis import HUGE, raw_row
 from ..experts.vaw import VAWExperts, vaw_forecasts
-from ..learners.interface import Regressor, named_weights, no_proof
+from ..learners.bounds import despite_rounding, no_proof
+from ..learners.interface import Regressor, named_weights
 from ..learners.intervals import WINDOW, score_forecast
 from ..learners.tally import TALLY, relative_weight
 from ..mixtures.clipped import clipped_mean, mixing_cost, score_clipped
-from ..mixtures.votes import VOTE, grid_prior, new_votes
+from ..mixtures.votes import VOTE, new_votes
 from ..runtime.compiler import Array, Entry, Records, compiled
 from ..runtime.saving import expect, record, require
-from ..runtime.validation import check_norm
-
-#: The grid of alpha, as powers of 2.
-EXPONENTS = np.arange(-30.0, 11.0, 2.0)
+from ..runtime.validation import MAX_BYTES, check_norm
+from . import grid
 
 STATE = record(tally=TALLY, radius=float)
 
@@ -53,10 +52,11 @@ STEP = Entry(step)
 class PaperRegressor(Regressor):
     def __init__(self, alpha: float | None) -> None:
         super().__init__(STATE)
-        alphas = np.array([alpha], dtype=float) if alpha else 2.0**EXPONENTS
-        prior = np.ones(1) if alpha else grid_prior(np.abs(EXPONENTS) / 2)
+        alphas = np.array([alpha], dtype=float) if alpha else grid.FIRST_GRID.copy()
         self.experts = VAWExperts(alphas, 0)
-        self.votes = new_votes(prior)
+        self.votes = new_votes(grid.prior(alphas))
+        #: For each expert: our loss before it joined, and its surprise in earlier mixtures.
+        self.charged, self.spent = np.zeros(len(alphas)), np.zeros(len(alphas))
         #: The norm of the first non-zero row. Rows are divided by it, in place of the penalties.
         self.unit = 0.0
         self.restarted = False
@@ -65,6 +65,8 @@ class PaperRegressor(Regressor):
         expect(self.state, 1, dtype=STATE)
         expect(self.errors, WINDOW)
         expect(self.votes, len(self.experts.penalties), dtype=VOTE)
+        expect(self.charged, len(self.votes))
+        expect(self.spent, len(self.votes))
         require(self.experts.factors.shape[1] == self._n_columns(), "the experts and the rows")
 
     def _n_columns(self) -> int:
@@ -78,9 +80,18 @@ class PaperRegressor(Regressor):
         self.votes["loss"] *= factor
 
     def _step(self, x: Array, y: float, weight: float) -> float:
+        played, z = self._play(x, y, weight)
+        if weight > 0:
+            # A small value matters only in a column that even the least penalty still dominates.
+            starved = self.experts.factors[0].diagonal() < grid.SLACK * self.experts.penalties[0]
+            self._grow(np.square(z).min(where=starved & (z != 0), initial=math.inf), z @ z)
+        return played
+
+    def _play(self, x: Array, y: float, weight: float) -> tuple[float, Array]:
+        """Return the forecast, and the row in units of the first."""
         x, norm = raw_row(x)
         experts, votes, unit = self.experts, self.votes, self.unit or norm
-        overflows = norm > HUGE * unit
+        overflows = norm > HUGE * unit * self._headroom()
         if overflows:
             experts = VAWExperts(experts.penalties, experts.factors.shape[1])
             votes, unit = new_votes(np.exp(-votes["surprise"])), norm
@@ -88,7 +99,26 @@ class PaperRegressor(Regressor):
             self.experts, self.votes, self.unit = experts, votes, unit
             self.restarted |= overflows
         parts = self.state, self.errors, experts.factors, experts.log_dets, votes
-        return STEP.checked(*parts, x / (unit or 1.0), y, weight)
+        z = x / (unit or 1.0)
+        return STEP.checked(*parts, z, y, weight), z
+
+    def _headroom(self) -> float:
+        """Leverages overflow sooner, by this factor, once the grid has smaller penalties."""
+        return (
+            math.sqrt(self.experts.penalties[0] / grid.FIRST_GRID[0])
+            if len(self.votes) > 1
+            else 1.0
+        )
+
+    def _grow(self, faintest: float, largest: float) -> None:
+        """Add experts if these squares are out of the grid's range, and restart the mixture."""
+        new = len(self.votes) > 1 and grid.extension(self.experts.penalties, faintest, largest)
+        if not new or 2 * self.experts.factors.nbytes > MAX_BYTES:
+            return
+        self.experts, room = self.experts.extended(*new), tuple(map(len, new))
+        self.charged = np.pad(self.charged, room, constant_values=self.cumulative_loss)
+        self.spent = np.pad(self.spent + self.votes["surprise"], room)
+        self.votes = new_votes(grid.prior(self.experts.penalties))
 
     def expert_weights(self) -> dict[str, float]:
         return named_weights(self.experts.names(), self.votes["weight"])
@@ -98,17 +128,24 @@ class PaperRegressor(Regressor):
         return np.concatenate([[0.0], theta / (self.unit or 1.0)])
 
     def regret_bound(self, coef: Array, intercept: float) -> float:
-        bound = self.norm_bound(math.hypot(*coef))
-        return math.inf if intercept else bound
+        return self._bound(math.inf if intercept else math.hypot(*coef), coef)
 
     def norm_bound(self, norm: float) -> float:
         check_norm(norm)
+        return self._bound(float(norm))
+
+    @np.errstate(over="ignore", invalid="ignore")
+    def _bound(self, norm: float, coef: Array | None = None, extra: float = 0.0) -> float:
         self._require_proof()
         if self.restarted:
             raise no_proof(
-                "the experts were retired and restarted, since a row grew past 1e100 times the "
-                "first one and would overflow"
+                "the experts were retired and restarted, since the rows' range grew so wide that "
+                "it would overflow"
             )
         radius, votes = float(self.state["radius"][0]), self.votes
-        bounds = self.experts.bounds(float(norm) * self.unit, radius)
-        return float((bounds + mixing_cost(votes, radius)).min() if len(votes) > 1 else bounds[0])
+        bounds = self.experts.bounds(norm * self.unit, radius) + extra
+        if len(votes) > 1:
+            bounds += self.charged + 4 * radius * radius * self.spent + mixing_cost(votes, radius)
+        errors = self.experts.rounding(self.rows) * self.unit
+        shift = math.hypot(*errors) * norm if coef is None else float(errors @ np.abs(coef))
+        return despite_rounding(self.cumulative_loss, bounds, shift)

@@ -155,6 +155,8 @@ def _regressor(name: str, old: Attributes) -> Attributes:
     maps = _kernel_maps(old, (0.5, 1.5, 5.0, 1.0), math.inf) if "banks" in old else []
     panel, safe_votes = _panel(old, maps), old["certified"]["attributes"].pop("votes")
     del old["unproven"]
+    state = old["state"]["fields"]
+    state["minimum"] = np.where(state["tally"]["rows"], math.nan, 0.0)
     return _part("MixedRegressor", **_with_poll(old), panel=panel, safe_votes=safe_votes)
 
 
@@ -163,13 +165,24 @@ def _classifier(name: str, old: Attributes) -> Attributes:
     panel, votes = _panel(old, maps), old.pop("votes")
     first = np.ones((len(votes), max(old.get("n_labels", 0), 2)))
     poll = _poll(votes, first, mass=old["state"]["fields"]["tally"]["rows"], spread=0.0)
-    return _part("MixedClassifier", **old, panel=panel, poll=poll)
+    state, unproven = old["state"]["fields"], old.pop("unproven") or ""
+    del state["charged"]
+    if "too wide" in unproven:  # such a model has a bound now, from its next row on
+        state["retired"] = state["tally"]["uneven"]
+    tangents = np.zeros((0 if "fast" in unproven else first.shape[1], len(old["anchors"]) + 2))
+    return _part("MixedClassifier", **old, panel=panel, poll=poll, tangents=tangents)
+
+
+def _paper_classifier(name: str, old: Attributes) -> Attributes:
+    epochs = _records(dict.fromkeys(("unit", "loss", "constant", "penalty"), 0.0), 0)
+    return _part(name, **old, epochs=epochs, run=0, run_norm=0.0, patience=16.0)
 
 
 def _paper_regressor(name: str, old: Attributes) -> Attributes:
     if "dictionary" in old:
         old["fallible"] = callable(old["dictionary"]["attributes"]["kernel"])
-    return _part(name, **old, votes=old["experts"]["attributes"].pop("votes"))
+    votes = old["experts"]["attributes"].pop("votes")
+    return _part(name, **old, votes=votes, charged=np.zeros(len(votes)), spent=np.zeros(len(votes)))
 
 
 _CHANGED: dict[str, Callable[[str, Attributes], Attributes]] = {
@@ -182,6 +195,7 @@ _CHANGED: dict[str, Callable[[str, Attributes], Attributes]] = {
     ),
     "FilterExperts": _filters,
     "RegressionMixture": lambda name, old: _part(name, **_with_poll(old)),
+    "PaperClassifier": _paper_classifier,
     "PaperRegressor": _paper_regressor,
     "PaperKernelRegressor": _paper_regressor,
 }
