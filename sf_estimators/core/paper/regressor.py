@@ -84,7 +84,7 @@ class PaperRegressor(Regressor):
         if weight > 0:
             # A small value matters only in a column that even the least penalty still dominates.
             starved = self.experts.factors[0].diagonal() < grid.SLACK * self.experts.penalties[0]
-            self._grow(np.square(z).min(where=starved & (z != 0), initial=math.inf), z @ z)
+            self._grow(np.square(z).min(where=starved & (z != 0), initial=math.inf), float(z @ z))
         return played
 
     def _play(self, x: Array, y: float, weight: float) -> tuple[float, Array]:
