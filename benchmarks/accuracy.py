@@ -21,6 +21,7 @@ import numpy as np
 import pandas as pd
 from river import (
     bandit,
+    base,
     conf,
     ensemble,
     feature_extraction,
@@ -48,6 +49,7 @@ ESTIMATORS = {
     ("regression", "nonlinear"): "AKAARRegressor",
     ("classification", "nonlinear"): "KernelLogisticClassifier",
 }
+SPARSE = ("SparseLinearClassifier", "SparseLinearRegressor")
 IN_TIME_ORDER = ("bike_hourly", "trump_approval", "elec2", "weather")
 
 
@@ -139,9 +141,15 @@ def aggregation(options: argparse.Namespace) -> None:
             report(way, ratios[way])
 
 
+def interval_score(lower: np.ndarray, upper: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Winkler's score of 90% intervals: the width, and 20 times the distance of a miss."""
+    return upper - lower + 20 * (np.maximum(lower - y, 0) + np.maximum(y - upper, 0))
+
+
 def intervals(options: argparse.Namespace) -> None:
-    """Coverage and median width of 90% intervals, beside river's jackknife around our model."""
-    print("| Stream | Rows | VAW | Width | A-KAAR | Width | Jackknife | Width |")
+    """90% intervals from row 100 on, beside river's jackknife around our linear model."""
+    print("| Stream | Rows | VAW | Score | A-KAAR | Score | Jackknife |")
+    ratios = {}
     for name, X, y, _ in tables(options.folder, "regression"):
         linear, kernel = sf_river.AdaptiveVAWRegressor(), sf_river.AKAARRegressor()
         peer = conf.RegressionJackknife(sf_river.AdaptiveVAWRegressor(), confidence_level=0.9)
@@ -152,10 +160,13 @@ def intervals(options: argparse.Namespace) -> None:
             ends.append([*ours, (theirs.lower, theirs.upper)])
             for model in (linear, kernel, peer):
                 model.learn_one(x, target)
-        lower, upper = np.array(ends, dtype=float).T
-        covered, widths = ((lower <= y) & (y <= upper)).mean(1), np.nanmedian(upper - lower, 1)
-        cells = " | ".join(f"{c:.1%} | {w:.3g}" for c, w in zip(covered, widths, strict=True))
-        print(f"| {name} | {len(y):,} | {cells} |", flush=True)
+        (lower, upper), later = np.array(ends[100:], dtype=float).T, y[100:]
+        held = ((lower <= later) & (later <= upper)).mean(axis=1)
+        scores = interval_score(lower, upper, later).mean(axis=1)
+        ratios[name] = scores[:2] / scores[2]
+        cells = " | ".join(f"{c:.1%} | {r:.2f}" for c, r in zip(held, ratios[name], strict=False))
+        print(f"| {name} | {len(y):,} | {cells} | {held[2]:.1%} |", flush=True)
+    print("Geometric means of the scores:", gmean([*ratios.values()]).round(3))
 
 
 def regret(options: argparse.Namespace) -> None:
@@ -182,28 +193,28 @@ def regret(options: argparse.Namespace) -> None:
 
 
 def text(options: argparse.Namespace) -> None:
-    """Progressive log loss and time behind BagOfWords, whose own time is left out."""
+    """Log loss or squared error, and time, behind BagOfWords, whose own time is left out."""
     words = feature_extraction.BagOfWords()
     for path in sorted(options.folder.glob("text/*.csv.gz")) if options.folder else []:
         frame = pd.read_csv(path)
         labels = (frame["target"] == frame["target"].max()).tolist()
         rows = list(zip(map(words.transform_one, frame["text"]), labels, strict=True))
-        progressive_loss(sf_river.SparseLinearClassifier(), rows[:10])  # compiles
-        models = {"SparseLinearClassifier": sf_river.SparseLinearClassifier()} | {
-            f"LogisticRegression, {kind.__name__}({rate})": linear_model.LogisticRegression(
-                kind(rate)
-            )
+        models = {name: getattr(sf_river, name)() for name in SPARSE} | {
+            f"{peer.__name__}, {kind.__name__}({rate})": peer(kind(rate))
+            for peer in (linear_model.LogisticRegression, linear_model.LinearRegression)
             for kind, rates in [
                 (optim.SGD, (0.003, 0.01, 0.03, 0.1, 0.3)),
-                (optim.AdaGrad, (0.1, 0.3, 1)),
+                (optim.AdaGrad, (0.03, 0.1, 0.3, 1)),
             ]
             for rate in rates
         }
         for name, model in models.items():
+            own = rows if isinstance(model, base.Classifier) else [(x, float(y)) for x, y in rows]
+            progressive_loss(model.clone(), own[:10])  # compiles
             start = time.perf_counter()
-            loss = progressive_loss(model, rows)
+            loss = progressive_loss(model, own)
             cost = 1e6 * (time.perf_counter() - start) / len(rows)
-            print(f"{path.name}, {name}: log loss {loss:.3f}, {cost:.1f} µs a row", flush=True)
+            print(f"{path.name}, {name}: loss {loss:.4f}, {cost:.1f} µs a row", flush=True)
 
 
 def main() -> None:

@@ -75,18 +75,22 @@ def long_streams() -> None:
                 size = len(pickle.dumps(model)) / 1e6
                 print(f"{model} at row {start + 5000:,}: {1e6 * cost:.0f} µs a pair, {size:.2f} MB")
 
-    rng, sparse = np.random.default_rng(0), sf_river.SparseLinearClassifier()
-    for t in range(1, 110_001):
-        label = bool(rng.integers(2))
-        sparse.learn_one(
-            dict.fromkeys([int(label), *rng.integers(2, 1_200_000, 19).tolist()], 1), label
-        )
-        if t in (6000, 110_000):
-            keys, size = len(sparse.weights[True]), len(pickle.dumps(sparse))
-            loss = sparse.cumulative_loss / t
-            print(
-                f"{sparse} with {keys:,} keys: {size / keys:.0f} bytes a key, log loss {loss:.4f}"
-            )
+    for sparse in (sf_river.SparseLinearClassifier(), sf_river.SparseLinearRegressor()):
+        rng, keys = np.random.default_rng(0), set()
+        for t in range(1, 110_001):
+            label = bool(rng.integers(2))
+            x = dict.fromkeys([int(label), *rng.integers(2, 1_200_000, 19).tolist()], 1)
+            sparse.learn_one(x, label)
+            keys.update(x)
+            if t in (6000, 110_000):
+                size, loss = len(pickle.dumps(sparse)) / len(keys), sparse.cumulative_loss / t
+                print(f"{sparse} with {len(keys):,} keys: {size:.0f} bytes a key, loss {loss:.4f}")
+
+    rng, model = np.random.default_rng(0), sf_river.AdaptiveVAWRegressor()
+    for t in range(1, 1_000_001):
+        model.learn_one({"id": f"u{t}", "a": rng.normal()}, rng.normal())
+        if t in (300_000, 1_000_000):
+            print(f"{model} after {t:,} levels: {len(pickle.dumps(model)) / 1e6:.1f} MB")
 
 
 def latency() -> None:

@@ -15,9 +15,9 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-from river import compose, forest, linear_model, preprocessing
+from river import compose, forest, linear_model, optim, preprocessing
 from sklearn.base import clone
-from sklearn.linear_model import LogisticRegressionCV, RidgeCV, SGDRegressor
+from sklearn.linear_model import LogisticRegression, LogisticRegressionCV, RidgeCV, SGDRegressor
 from threadpoolctl import threadpool_limits
 
 from sf_estimators import river as sf_river
@@ -89,6 +89,15 @@ def table_cases() -> Iterator[Case]:
     )
 
 
+def sparse_cases() -> Iterator[Case]:
+    rng = np.random.default_rng(0)
+    words = rng.zipf(1.2, (1000 * 21, 20)) % 100_000
+    rows = [({f"w{k}": 1 for k in row}, float(row[0] % 2)) for row in words.tolist()]
+    models = sf_river.SparseLinearRegressor(), linear_model.LinearRegression(optim.AdaGrad(0.03))
+    jobs = (stream_job(model, rows, 20) for model in models)
+    yield "Sparse regressor pair, 20 words", "LinearRegression with AdaGrad", *jobs, 1000, 20
+
+
 def fit_jobs(model: Any, X: np.ndarray, y: np.ndarray) -> tuple[Job, Job]:
     """Return jobs that fit a model and that predict with it."""
     fitted = cache(lambda: clone(model).fit(X, y))
@@ -98,18 +107,20 @@ def fit_jobs(model: Any, X: np.ndarray, y: np.ndarray) -> tuple[Job, Job]:
 
 def batch_cases() -> Iterator[Case]:
     regressor, classifier = sf_sklearn.AdaptiveVAWRegressor, sf_sklearn.AdaptiveLogisticClassifier
-    for name, ours, peer, shape, rounds in [
-        ("Regressor", regressor(), RidgeCV(), (100_000, 50), 5),
-        ('Regressor "fast"', regressor("fast"), RidgeCV(), (100_000, 50), 5),
-        ("Classifier", classifier(), LogisticRegressionCV(), (100_000, 10, 2), 5),
-        ('Classifier "fast"', classifier("fast"), LogisticRegressionCV(), (100_000, 10, 2), 5),
-        ("A-KAAR", sf_sklearn.AKAARRegressor(), kernel_ridge_search(10), (5000, 10), 1),
+    for name, work, ours, peer, shape, rounds in [
+        ("Regressor", "fit", regressor(), RidgeCV(), (100_000, 50), 5),
+        ("Regressor", "fit", regressor(), RidgeCV(), (10_000, 1000), 1),
+        ("Classifier", "fit", classifier(), LogisticRegressionCV(), (100_000, 10, 2), 5),
+        ("Classifier", "fit", classifier(), LogisticRegressionCV(), (10_000, 1000, 2), 1),
+        ("A-KAAR", "fit", sf_sklearn.AKAARRegressor(), kernel_ridge_search(10), (5000, 10), 1),
+        ("Regressor", "predict", regressor(), RidgeCV(), (200_000, 50), 15),
+        ("Regressor", "predict", regressor(), RidgeCV(), (5000, 50), 15),
+        ("Classifier", "predict", classifier(), LogisticRegression(), (200_000, 10, 2), 15),
+        ("A-KAAR", "predict", sf_sklearn.AKAARRegressor(), kernel_ridge_search(10), (5000, 10), 3),
     ]:
-        data = table(*shape)
-        jobs = zip(("fit", "predict"), fit_jobs(ours, *data), fit_jobs(peer, *data), strict=True)
-        for work, our_job, peer_job in jobs:
-            label = f"{name} {work}, {shape[0]:,} x {shape[1]}"
-            yield label, type(peer).__name__, our_job, peer_job, shape[0], rounds
+        data, label = table(*shape), f"{name} {work}, {shape[0]:,} x {shape[1]:,}"
+        jobs = (fit_jobs(model, *data)[work == "predict"] for model in (ours, peer))
+        yield label, type(peer).__name__, *jobs, shape[0], rounds
 
 
 def other_cases() -> Iterator[Case]:
@@ -137,7 +148,7 @@ def main() -> None:
     warnings.simplefilter("ignore", FutureWarning)  # the peers' notices of changing defaults
     print("| Work | Peer | Ours, µs a row | Peer, µs a row | Ratio |\n|---|---|--:|--:|--:|")
     with threadpool_limits(1):
-        for cases in (pair_cases, table_cases, batch_cases, other_cases):
+        for cases in (pair_cases, table_cases, sparse_cases, batch_cases, other_cases):
             for work, peer, our_job, peer_job, n_rows, rounds in cases():
                 if all(word in work for word in sys.argv[1:]):
                     ours, theirs = (1e6 * t / n_rows for t in race([our_job, peer_job], rounds))

@@ -65,6 +65,19 @@ def encoded(folder: Path) -> None:
         report(f"Raw stream, {estimator}", ratios)
 
 
+def sparse(folder: Path) -> None:
+    """The sparse regressor on raw numbers, categories and calendar levels, over those peers."""
+    ratios = {}
+    for name, frame, y, peers in standard_tables(folder / "raw", "regression"):
+        if "time" in frame:
+            time = pd.to_datetime(frame.pop("time")).dt
+            hour, day = "h" + time.hour.astype(str), "d" + time.day_of_week.astype(str)
+            frame = frame.assign(_hour=hour, _day=day, _both=day + hour)
+        loss = stream_loss(sf_river.SparseLinearRegressor(), frame, y)
+        ratios[name] = loss / min(peers["encoded"].values())
+    report("Raw stream, SparseLinearRegressor", ratios)
+
+
 def batch_loss(model: Any, frame: pd.DataFrame, y: Any) -> float:
     train, test = np.split(np.random.default_rng(0).permutation(len(y)), [int(0.75 * len(y))])
     model.fit(frame.iloc[train], y[train])
@@ -139,7 +152,7 @@ def large(folder: Path) -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (encoded, stream, batch, large)}
+    sections = {f.__name__: f for f in (encoded, sparse, stream, batch, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)

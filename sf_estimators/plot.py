@@ -25,6 +25,7 @@ except ImportError as error:
 __all__ = [
     "expert_weights",
     "feature_importances",
+    "intervals",
     "learning_curves",
     "progressive_losses",
     "regret",
@@ -105,6 +106,34 @@ def learning_curves(models: Mapping[str, Any], stream: Stream, ax: Axes | None =
         # A curve ends where its model diverges, since a log axis overflows past that.
         ax.plot(times, np.where(means < 1e100, means, np.nan), label=name)
     ax.set_yscale("log")
+    ax.legend()
+    return ax
+
+
+def intervals(model: Any, stream: Stream, coverage: float = 0.9, ax: Axes | None = None) -> Axes:
+    """Draw a stream's targets, with a regressor's forecasts and its band of prediction intervals.
+
+    Examples
+    --------
+    >>> from river import datasets
+    >>> from sf_estimators import plot
+    >>> from sf_estimators.river import AdaptiveVAWRegressor
+    >>> plot.intervals(AdaptiveVAWRegressor(), datasets.TrumpApproval()).get_ylabel()
+    'Target'
+    """
+    if not hasattr(model, "predict_interval_one"):
+        raise ValueError(f"{type(model).__name__} gives no intervals. Pass one of our regressors.")
+    points = []
+    for x, y in _rows(stream):
+        points.append((*model.predict_interval_one(x, coverage), model.predict_one(x), y))
+        model.learn_one(x, y)
+    lower, upper, forecasts, targets = np.array(points, dtype=float).T
+    times, known = np.arange(1, len(points) + 1), np.isfinite(upper)
+    ax, held = _axes(ax, "Target"), ((lower <= targets) & (targets <= upper))[known]
+    label = f"{100 * coverage:g}% interval (held {held.sum():,} of {len(held):,})"
+    ax.fill_between(times[known], lower[known], upper[known], alpha=0.3, linewidth=0, label=label)
+    ax.plot(times[known], forecasts[known], linewidth=1, label="Forecast")
+    ax.plot(times, targets, "k.", markersize=2, label="Target")
     ax.legend()
     return ax
 

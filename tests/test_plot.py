@@ -64,3 +64,15 @@ def test_a_model_that_diverges_can_be_drawn():
     ax = plot.learning_curves({"wild": wild}, [({"a": 10.0}, 1.0)] * 100)
     ax.figure.canvas.draw()
     assert np.isfinite(ax.get_ylim()).all()
+
+
+def test_the_band_is_drawn_around_the_forecasts():
+    X, y = streams.regression(300)
+    ax = plot.intervals(sf.AdaptiveVAWRegressor(), stream(X, y))
+    forecasts, targets = (line.get_ydata() for line in ax.lines)
+    assert forecasts == pytest.approx(streams.forecasts(sf.AdaptiveVAWRegressor(), X, y)[2:])
+    band = ax.collections[0].get_paths()[0]
+    inside = band.contains_points(np.c_[np.arange(1, 301), targets])
+    assert inside.mean() == pytest.approx(0.9, abs=0.05)
+    with pytest.raises(ValueError, match="no intervals"):
+        plot.intervals(linear_model.LinearRegression(), stream(X, y))

@@ -23,6 +23,7 @@ MODELS = [
     river.AdaptiveLogisticClassifier("paper"),
     river.KernelLogisticClassifier(budget=8),
     river.SparseLinearClassifier(),
+    river.SparseLinearRegressor(),
 ]
 MIXTURE = river.AggregatedRegressor([linear_model.LinearRegression(), MODELS[0].clone()])
 

@@ -14,7 +14,6 @@ from .experts.ridge import RidgeExperts
 from .learners.classifier import MixedClassifier
 from .learners.interface import Classifier, Regressor
 from .learners.regressor import MixedRegressor
-from .learners.sparse import SparseClassifier
 from .neighbours.group import Neighbours
 from .paper.classifier import PaperClassifier
 from .paper.kernel_regressor import PaperKernelRegressor
@@ -27,6 +26,8 @@ from .runtime.validation import (
     check_optional_scale,
     check_row_count,
 )
+from .sparse.classifier import SparseClassifier
+from .sparse.regressor import SparseRegressor
 
 METHODS = ("auto", "paper", "fast")
 
@@ -134,3 +135,7 @@ def kernel_classifier(
 def sparse_classifier(loss: Any) -> SparseClassifier:
     check_choice("loss", loss, ("log", "hinge"))
     return SparseClassifier(loss == "hinge")
+
+
+def sparse_regressor() -> SparseRegressor:
+    return SparseRegressor()

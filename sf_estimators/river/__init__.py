@@ -4,7 +4,7 @@ from .aggregated import AggregatedClassifier, AggregatedRegressor
 from .kernel import AKAARRegressor, KernelLogisticClassifier
 from .linear import AdaptiveLogisticClassifier, AdaptiveVAWRegressor
 from .mean import AdaptiveMeanRegressor
-from .sparse import SparseLinearClassifier
+from .sparse import SparseLinearClassifier, SparseLinearRegressor
 
 __all__ = [
     "AKAARRegressor",
@@ -15,4 +15,5 @@ __all__ = [
     "AggregatedRegressor",
     "KernelLogisticClassifier",
     "SparseLinearClassifier",
+    "SparseLinearRegressor",
 ]

@@ -9,13 +9,13 @@ from __future__ import annotations
 import math
 import struct
 from collections.abc import Collection, Hashable, Mapping, Sequence
+from functools import lru_cache
 from itertools import repeat
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from ..core.columns.vocabulary import Vocabulary
-from ..core.learners.sparse import Row
 from ..core.reading.indicators import indicator, indicator_matrix
 from ..core.reading.keys import canonical
 from ..core.reading.rules import Rules
@@ -31,6 +31,13 @@ if TYPE_CHECKING:
 
 Keys = Sequence[Hashable]
 SPARSE_RULES = Rules(None, reads_numerals=False)
+ABSENT = repeat(-1)
+
+
+@lru_cache(1024)
+def _packer(n: int) -> Any:
+    """`struct` converts a list faster than NumPy does."""
+    return struct.Struct(f"{n}q{n}d").pack_into
 
 
 class DenseColumns(Schema):
@@ -67,7 +74,7 @@ class SparseColumns(Vocabulary):
         return len(self.slots)
 
     def suit(self, learner: Any, new: Keys) -> Any:
-        width = self.width + len(new)
+        width = len(self.slots) + len(new)
         return learner.widened(width) if width > learner.n_features else learner
 
     def after(self, new: Keys) -> Self:
@@ -77,27 +84,23 @@ class SparseColumns(Vocabulary):
     def as_numbers(self, x: Mapping[Hashable, Any]) -> dict[Hashable, float]:
         return dict(indicator(SPARSE_RULES, key, value, self.slots) for key, value in x.items())
 
-    def read(self, x: Mapping[Hashable, Any], learning: bool) -> tuple[Row, Keys]:
+    def read(self, x: Mapping[Hashable, Any], learning: bool) -> tuple[Array, Keys]:
         if type(x) is not dict:
             check_mapping("x", x)
-        values = [1.0, *x.values()]
-        if not all_finite(values):
-            x = self.as_numbers(x)
-            values[1:] = (0.0 if math.isnan(v) else v for v in x.values())
-        slots, new = [0, *map(self.slots.get, x, repeat(-1))], []
+        if not all_finite(x.values()):
+            x = {key: 0.0 if math.isnan(v) else v for key, v in self.as_numbers(x).items()}
+        slots, new = [*map(self.slots.get, x, ABSENT)], []
         if learning and -1 in slots:
-            keys, unknown, i = list(x), {}, 0
+            keys, unknown, i = list(x), {}, -1
             for _ in range(slots.count(-1)):
                 i = slots.index(-1, i + 1)
-                if values[i]:
-                    unknown[keys[i - 1]] = i
+                if x[keys[i]]:
+                    unknown[keys[i]] = i
             new = canonical(unknown)
             for slot, key in enumerate(new, len(self.slots) + 1):
                 slots[unknown[key]] = slot
-        # struct converts a list several times faster than NumPy does.
-        row: Any = np.empty(len(slots), np.int64), np.empty(len(slots))
-        struct.pack_into(f"{len(slots)}q", row[0], 0, *slots)
-        struct.pack_into(f"{len(slots)}d", row[1], 0, *values)
+        row = np.empty(2 * len(slots) + 2)
+        _packer(len(slots) + 1)(row, 0, 0, *slots, 1.0, *x.values())
         return row, new
 
     def read_frame(self, X: nw.DataFrame[Any], learning: bool) -> tuple[csr_array, Keys]:

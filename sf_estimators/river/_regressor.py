@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from typing import Any
 
-import numpy as np
 from river import base
 
 from ..core.learners import interface
@@ -47,18 +46,18 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
     def predict_interval_one(self, x: Features, coverage: float = 0.9) -> tuple[float, float]:
         """Return an interval, lower end first, that holds the target about `coverage` of the time.
 
-        It is calibrated on the model's latest errors, up to 256, and is
-        infinite until there is one.
+        Its width follows the row, and each side is calibrated on the model's latest errors, up
+        to 256. It is infinite until there is one.
         """
         row, new = self._columns.read(x, False)
-        lower, upper = self._with_room(new).interval(np.atleast_2d(row), coverage)
+        lower, upper = self._with_room(new).interval_one(row, coverage)
         return float(lower[0]), float(upper[0])
 
     @writes
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from the rows of a frame, in order. `w` is one weight, or one for each row."""
         rows, learner, new = self._read_frame(_frames.frame(X), True)
-        targets, weights = _frames.targets(y, len(rows)), _frames.weights(w, len(rows))
+        targets, weights = _frames.targets(y, rows.shape[0]), _frames.weights(w, rows.shape[0])
         counted = weights > 0
         if counted.any():
             rows = rows if counted.all() else rows[counted]
@@ -98,3 +97,25 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
         """
         theta = self._comparator({} if coef is None else coef, intercept)
         return self._learner.regret_bound(theta[1:], theta[0])
+
+
+class LinearRegressor(Regressor):
+    @property
+    @reads
+    def weights(self) -> dict[Any, float]:
+        """The experts' mean weight for each feature, in your units.
+
+        A summary of the model: the forecast itself is shrunk, clipped and mixed.
+        """
+        return self._by_feature(self._learner.coefficients())
+
+    @property
+    @reads
+    def intercept(self) -> float:
+        """The intercept that goes with `weights`."""
+        return float(self._learner.coefficients()[0])
+
+    @reads
+    def debug_one(self, x: Features, decimals: int = 5) -> str:
+        """Return a table of each feature's contribution: a number's according to `weights`."""
+        return self._explain(x, 0, self._learner.coefficients(), decimals)

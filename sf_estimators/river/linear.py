@@ -3,18 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable
-from typing import Any
 
 from ..core import assembly
-from ..core.runtime.locking import reads
-from ._base import FEATURE_IMPORTANCES, REGRET, Features
+from ._base import FEATURE_IMPORTANCES, REGRET
 from ._classifier import LinearClassifier
 from ._columns import DenseColumns
-from ._regressor import Regressor
+from ._regressor import LinearRegressor
 from ._values import kept
 
 
-class AdaptiveVAWRegressor(Regressor):
+class AdaptiveVAWRegressor(LinearRegressor):
     """Linear regression that needs no scaler, learning rate or penalty.
 
     It runs a few ridge and Vovk-Azoury-Warmuth (VAW) forecasters and mixes them by their past
@@ -75,26 +73,6 @@ class AdaptiveVAWRegressor(Regressor):
         self._learner = assembly.linear_regressor(method, alpha, drift, horizon)
         self._columns = DenseColumns(nominal_attributes)
         self.nominal_attributes = kept(nominal_attributes)
-
-    @property
-    @reads
-    def weights(self) -> dict[Any, float]:
-        """The experts' mean weight for each feature, in your units.
-
-        A summary of the model: the forecast itself is shrunk, clipped and mixed.
-        """
-        return self._by_feature(self._learner.coefficients())
-
-    @property
-    @reads
-    def intercept(self) -> float:
-        """The intercept that goes with `weights`."""
-        return float(self._learner.coefficients()[0])
-
-    @reads
-    def debug_one(self, x: Features, decimals: int = 5) -> str:
-        """Return a table of each feature's contribution: a number's according to `weights`."""
-        return self._explain(x, 0, self._learner.coefficients(), decimals)
 
 
 class AdaptiveLogisticClassifier(LinearClassifier):

@@ -1,4 +1,4 @@
-"""Classification of text and other wide, sparse rows."""
+"""Classification and regression on text and other wide, sparse rows."""
 
 from __future__ import annotations
 
@@ -6,10 +6,11 @@ from collections.abc import Collection, Hashable
 from typing import Any
 
 from ..core import assembly
-from ..core.learners.sparse import SparseClassifier
+from ..core.sparse.classifier import SparseClassifier
 from ._base import Features
 from ._classifier import LinearClassifier
 from ._columns import SparseColumns
+from ._regressor import LinearRegressor
 
 
 class SparseLinearClassifier(LinearClassifier):
@@ -63,3 +64,28 @@ class SparseLinearClassifier(LinearClassifier):
         """Return a frame of the same library, with a column for each known label."""
         self._require_probabilities()
         return super().predict_proba_many(X)
+
+
+class SparseLinearRegressor(LinearRegressor):
+    """Linear regression for wide, sparse rows that needs no scaler or learning rate.
+
+    A row costs O(1) for each of its non-zero features, and memory grows with the keys seen.
+    Rescaling a feature, or rescaling or shifting the target, changes nothing; shifting a feature
+    does. Absent keys, `None` and NaN are 0. It is a heuristic, and has no regret bound. On dense
+    rows, `AdaptiveVAWRegressor` learns much faster.
+
+    Examples
+    --------
+    >>> from river import feature_extraction
+    >>> from sf_estimators.river import SparseLinearRegressor
+
+    >>> model = feature_extraction.BagOfWords() | SparseLinearRegressor()
+    >>> for text, stars in [("a fine film", 5), ("a dull film", 1)] * 20:
+    ...     model.learn_one(text, stars)
+    >>> round(model.predict_one("a dull film"))
+    1
+    """
+
+    def __init__(self) -> None:
+        self._learner = assembly.sparse_regressor()
+        self._columns = SparseColumns()

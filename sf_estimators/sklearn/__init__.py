@@ -3,7 +3,7 @@
 from .kernel import AKAARRegressor, KernelLogisticClassifier
 from .linear import AdaptiveLogisticClassifier, AdaptiveVAWRegressor
 from .mean import AdaptiveMeanRegressor
-from .sparse import SparseLinearClassifier
+from .sparse import SparseLinearClassifier, SparseLinearRegressor
 
 __all__ = [
     "AKAARRegressor",
@@ -12,4 +12,5 @@ __all__ = [
     "AdaptiveVAWRegressor",
     "KernelLogisticClassifier",
     "SparseLinearClassifier",
+    "SparseLinearRegressor",
 ]

@@ -15,7 +15,7 @@ from ..core.runtime.compiler import Array, Indices
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import require
 from ..core.runtime.validation import check_weights
-from ._attributes import learned, published
+from ._attributes import published
 from ._base import Estimator, Undo
 
 
@@ -162,18 +162,6 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
         rows = np.pad(self._in_slots(rows), [(first, 0), (0, 0)])
         return learner.regret_bound(rows, np.pad(offsets, (first, 0)))
 
-
-class LinearClassifier(Classifier):
     def _theta(self) -> Array:
         theta = self._fitted.coefficients()
         return theta[1:] - theta[0] if len(theta) == 2 else theta
-
-    @learned
-    def coef_(self) -> Array:
-        """The current coefficients, in your units; one row for two classes."""
-        return self._theta()[:, 1 : self.n_features_in_ + 1]
-
-    @learned
-    def intercept_(self) -> Array:
-        """The intercepts that go with `coef_`."""
-        return self._theta()[:, 0]

@@ -63,8 +63,8 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
     def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> tuple[Array, Array]:
         """Return intervals that hold the target about `coverage` of the time.
 
-        They are calibrated on the model's errors on the last rows that it learned, up to 256,
-        each made before it learned that row. They are infinite until there is such an error.
+        Their widths follow the rows. Each side is calibrated on the model's errors on the last
+        rows that it learned, up to 256. They are infinite until there is such an error.
 
         Returns
         -------

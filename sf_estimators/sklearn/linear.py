@@ -9,7 +9,7 @@ from sklearn.utils import Tags
 from ..core import assembly
 from ..core.runtime.compiler import Array
 from ._attributes import feature_importances_, learned, regret_
-from ._classifier import LinearClassifier
+from ._classifier import Classifier
 from ._regressor import Regressor
 
 
@@ -97,7 +97,7 @@ class AdaptiveVAWRegressor(Regressor):
         return float(self._fitted.coefficients()[0])
 
 
-class AdaptiveLogisticClassifier(LinearClassifier):
+class AdaptiveLogisticClassifier(Classifier):
     """Logistic regression in one pass, with no scaler, learning rate or penalty to choose.
 
     It runs a few second-order learners and mixes them by their past log loss. Features may be in
@@ -171,3 +171,13 @@ class AdaptiveLogisticClassifier(LinearClassifier):
 
     def _new_learner(self) -> Any:
         return assembly.linear_classifier(self.method, self.drift, self.horizon)
+
+    @learned
+    def coef_(self) -> Array:
+        """The current coefficients, in your units; one row for two classes."""
+        return self._theta()[:, 1 : self.n_features_in_ + 1]
+
+    @learned
+    def intercept_(self) -> Array:
+        """The intercepts that go with `coef_`."""
+        return self._theta()[:, 0]

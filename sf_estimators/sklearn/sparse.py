@@ -1,4 +1,4 @@
-"""Classification of text and other wide, sparse data."""
+"""Classification and regression on text and other wide, sparse data."""
 
 from __future__ import annotations
 
@@ -6,22 +6,16 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy import sparse
 from sklearn.utils.metaestimators import available_if
 
 from ..core import assembly
-from ..core.columns.vocabulary import Vocabulary, present_entries
-from ..core.learners.sparse import SparseClassifier
-from ..core.reading.cells import level_code
-from ..core.reading.indicators import indicator_matrix
-from ..core.reading.rules import Rules
-from ..core.reading.tables import Column
-from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads
+from ..core.sparse.classifier import SparseClassifier
 from ._attributes import learned
-from ._base import Undo
-from ._classifier import LinearClassifier
+from ._classifier import Classifier
+from ._regressor import Regressor
+from ._sparse_rows import SparseRows
 
 
 def _gives_probabilities(estimator: SparseLinearClassifier) -> bool:
@@ -31,12 +25,7 @@ def _gives_probabilities(estimator: SparseLinearClassifier) -> bool:
     return True
 
 
-def _level_column(places: dict[Any, int], key: Any) -> int:
-    feature, _, level = key
-    return 2**32 + int(level_code(f"{places[feature]}={level}") or 0)
-
-
-class SparseLinearClassifier(LinearClassifier):
+class SparseLinearClassifier(Classifier, SparseRows):
     """A linear classifier for wide, sparse data, with no scaler or learning rate to choose.
 
     It takes SciPy sparse matrices and dense arrays. A row costs O(K) for each of its non-zero
@@ -85,58 +74,8 @@ class SparseLinearClassifier(LinearClassifier):
         self.random_state = random_state
         self.verbose = verbose
 
-    def _takes_numbers_alone(self) -> bool:
-        return True
-
-    def _read_numbers(self, X: Any, rows: Any, reset: bool, learning: bool) -> Any:
-        return rows
-
-    def _read_table(self, columns: list[Any], reset: bool, learning: bool) -> Any:
-        """Return a matrix in which a level's column is its hash, far beyond the table's own."""
-        places = {key: j for j, key in enumerate(self._keys())}
-        known = {key for key, j in places.items() if not reset and j in self._vocabulary.slots}
-        n_rows, rules = len(columns[0]), Rules(None, reads_numerals=True)
-        matrix, keys = indicator_matrix(rules, map(Column, places, columns), n_rows, known)
-        hashes = [places[k] if k in places else _level_column(places, k) for k in keys]
-        moved = np.array(hashes, np.int64)
-        return sparse.csr_array((matrix.data, (matrix.row, moved[matrix.col])), (n_rows, 2**49))
-
     def _new_learner(self) -> Any:
         return assembly.sparse_classifier(self.loss)
-
-    def _sized(self, learner: Any) -> Any:
-        self._vocabulary = Vocabulary()
-        return learner
-
-    def _width(self) -> int:
-        return len(self._vocabulary)
-
-    def _learn(self, X: Any, y: Any, weights: Array, whole: bool, undo: Undo) -> None:
-        # Room for all the rows first, so that the memory limit cannot strike halfway.
-        rows, used, vocabulary = weights.nonzero()[0], set(), self._vocabulary
-        for chunk in chunks(X, len(rows)):
-            _, columns, _ = present_entries(X[rows[chunk]])
-            used.update(np.unique(columns).tolist())
-        new, n_keys = sorted(key for key in used if key not in vocabulary.slots), len(vocabulary)
-        slots = [
-            0,
-            *range(n_keys + 1, n_keys + len(new) + 1),
-            *(vocabulary.slots.get(key, 0) for key in used),
-        ]
-        restore = self._learner.checkpoint(np.array(slots))
-
-        def take_back() -> SparseClassifier:
-            vocabulary.truncate(n_keys)
-            return restore()
-
-        if not whole:
-            undo.append(take_back)
-        self._learner = self._learner.widened(n_keys + len(new))
-        vocabulary.add(new)
-        self._teach(X, y, weights, whole)
-
-    def _encode(self, X: Any) -> Any:
-        return self._vocabulary.encode(X, range(X.shape[1]), learning=False)[0]
 
     @reads
     def _scores(self, X: ArrayLike) -> Array:
@@ -153,14 +92,60 @@ class SparseLinearClassifier(LinearClassifier):
         """Return the logarithms of `predict_proba`, which are finite."""
         return super().predict_log_proba(X)
 
-    def _in_slots(self, coef: Array) -> Array:
-        columns = np.minimum(np.array([*self._vocabulary.slots], int), self.n_features_in_)
-        return np.pad(coef, [(0, 0), (0, 1)])[:, columns]
-
     @learned
     def coef_(self) -> Array:
         """The current coefficients, in your units; one row for two classes. A category's is 0."""
-        theta, columns = self._theta(), np.array([*self._vocabulary.slots], int)
-        coef, numeric = np.zeros((len(theta), self.n_features_in_)), columns < self.n_features_in_
-        coef[:, columns[numeric]] = theta[:, 1 : len(columns) + 1][:, numeric]
-        return coef
+        return self._by_column(self._theta())
+
+    @learned
+    def intercept_(self) -> Array:
+        """The intercepts that go with `coef_`."""
+        return self._theta()[:, 0]
+
+
+class SparseLinearRegressor(Regressor, SparseRows):
+    """Linear regression for wide, sparse data, with no scaler or learning rate to choose.
+
+    It takes SciPy sparse matrices, dense arrays and tables with categories. A row costs O(1) for
+    each of its non-zero features, and memory grows with the columns that have been non-zero.
+    Rescaling a feature, or rescaling or shifting the target, changes nothing; shifting a feature
+    does. NaN is 0. It is a heuristic, and has no regret bound. On dense data,
+    `AdaptiveVAWRegressor` learns much faster.
+
+    Parameters
+    ----------
+    shuffle : bool, default=True
+        Whether `fit` shuffles the rows, since stored tables are often sorted.
+    random_state : int, RandomState instance or None, default=0
+        Seeds the shuffle.
+    verbose : bool, default=False
+        Whether `fit` shows a progress bar.
+
+    Examples
+    --------
+    >>> from sklearn.feature_extraction.text import HashingVectorizer
+    >>> from sklearn.pipeline import make_pipeline
+    >>> from sf_estimators.sklearn import SparseLinearRegressor
+    >>> model = make_pipeline(HashingVectorizer(), SparseLinearRegressor())
+    >>> model = model.fit(["a fine film", "a dull film"] * 20, [5, 1] * 20)
+    >>> round(model.predict(["a dull film"])[0])
+    1
+    """
+
+    def __init__(self, *, shuffle: bool = True, random_state: Any = 0, verbose: bool = False):
+        self.shuffle = shuffle
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _new_learner(self) -> Any:
+        return assembly.sparse_regressor()
+
+    @learned
+    def coef_(self) -> Array:
+        """The experts' mean coefficients, in your units. A category's is 0."""
+        return self._by_column(self._fitted.coefficients())
+
+    @learned
+    def intercept_(self) -> float:
+        """The intercept that goes with `coef_`."""
+        return float(self._fitted.coefficients()[0])

@@ -5,6 +5,7 @@ import pytest
 from scipy import special
 
 from sf_estimators import river as sf
+from sf_estimators import sklearn
 from tests import reference, streams
 
 
@@ -181,3 +182,11 @@ def test_our_curvature_holds_where_the_printed_one_fails(reach):
     square = p * special.expit(-played) * move**2
     assert (slack >= square / (2 + 2 * reach + np.log(2)) - 1e-12).all()
     assert (slack < 0.9 * square / (reach + np.log(2) / 2) - 1e-6).any()
+
+
+def test_an_expert_vouches_only_for_comparators_within_its_reach():
+    X = np.resize([[0.0], [1.0], [-1.0]], (60, 1))
+    model = sklearn.AdaptiveLogisticClassifier(shuffle=False).fit(X, np.arange(60) % 2)
+    for slope in (1e3, 1e4, 1e5):  # far out, a quadratic is above the loss
+        theirs = reference.log_loss(X, np.arange(60) % 2, np.array([[0], [slope]]), 0.0)
+        assert model.regret_bound([slope]) >= model.cumulative_loss_ - theirs

@@ -10,7 +10,17 @@ import pytest
 import sf_estimators
 
 ROOT = Path(sf_estimators.__file__).parent
-ORDER = ["runtime", "columns", "reading", "experts", "neighbours", "mixtures", "learners", "paper"]
+ORDER = [
+    "runtime",
+    "columns",
+    "reading",
+    "experts",
+    "neighbours",
+    "mixtures",
+    "learners",
+    "sparse",
+    "paper",
+]
 
 
 @pytest.mark.parametrize("folder", ORDER)

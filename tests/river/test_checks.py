@@ -14,6 +14,7 @@ MODELS = [
     sf.AdaptiveMeanRegressor(),
     sf.SparseLinearClassifier(),
     sf.SparseLinearClassifier("hinge"),
+    sf.SparseLinearRegressor(),
     *(
         kind(**params)
         for kind in (sf.AggregatedRegressor, sf.AggregatedClassifier)

@@ -27,6 +27,7 @@ MODELS = [
     sf.AdaptiveLogisticClassifier("paper"),
     sf.KernelLogisticClassifier(budget=16),
     sf.SparseLinearClassifier(),
+    sf.SparseLinearRegressor(),
 ]
 
 
@@ -172,6 +173,9 @@ def test_too_many_features(model):
     if isinstance(model, sf.SparseLinearClassifier):
         model.learn_one(x, 1)
         assert len(model.weights[1]) == 3002
+    elif isinstance(model, sf.SparseLinearRegressor):
+        model.learn_one(x, 1)
+        assert len(model.weights) == 3002
     else:
         with unchanged(model), pytest.raises(ValueError, match=r"2,048.*SparseLinearClassifier"):
             model.learn_one(x, 1)

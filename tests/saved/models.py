@@ -39,6 +39,7 @@ MODELS = {
     **_both("AdaptiveMeanRegressor"),
     **_both("SparseLinearClassifier"),
     **_both("SparseLinearClassifier", loss="hinge"),
+    **_both("SparseLinearRegressor"),
     "river-AggregatedRegressor": river.AggregatedRegressor(
         [river.AdaptiveMeanRegressor(), river.AdaptiveVAWRegressor("fast")]
     ),

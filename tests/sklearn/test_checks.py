@@ -17,6 +17,7 @@ MODELS = [
     sf.AdaptiveMeanRegressor(),
     sf.SparseLinearClassifier(),
     sf.SparseLinearClassifier("hinge"),
+    sf.SparseLinearRegressor(),
 ]
 
 

@@ -32,6 +32,7 @@ MODELS = [
     sf.AdaptiveLogisticClassifier("paper"),
     sf.KernelLogisticClassifier(budget=16),
     sf.SparseLinearClassifier(),
+    sf.SparseLinearRegressor(),
 ]
 
 
@@ -225,7 +226,7 @@ def test_wide_tables():
     X = rng.normal(size=(10, 784))[y] + 2 * rng.normal(size=(700, 784))
     model = sf.AdaptiveLogisticClassifier().fit(X[:500], y[:500])
     assert model.score(X[500:], y[500:]) > 0.95
-    with pytest.raises(ValueError, match="SparseLinearClassifier"):
+    with pytest.raises(ValueError, match="SparseLinearRegressor or SparseLinearClassifier"):
         model.fit(np.zeros((700, 2049)), y)
     with pytest.raises(ValueError, match="GiB"):
         sf.AdaptiveLogisticClassifier("paper").fit(X, y)

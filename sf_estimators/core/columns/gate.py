@@ -9,7 +9,9 @@ from __future__ import annotations
 
 import math
 
-from ..runtime.compiler import Array, Record, Records, compiled
+import numpy as np
+
+from ..runtime.compiler import Array, Entry, Record, Records, compiled
 from .axis import NUDGE, locate, settle
 from .frame import RANGE
 
@@ -41,6 +43,21 @@ def screen_row(columns: Records, target: Record, x: Array, z: Array) -> float:
 
 
 @compiled
+def _screen_rows(columns: Records, target: Record, X: Array, Z: Array) -> None:
+    for t in range(len(X)):
+        screen_row(columns, target, X[t], Z[t])
+
+
+_SCREEN_ROWS = Entry(_screen_rows)
+
+
+def screened(columns: Records, target: Record, X: Array) -> Array:
+    Z = np.empty((len(X), len(columns) + 1))
+    _SCREEN_ROWS.checked(columns, target, X, Z)
+    return Z
+
+
+@compiled
 def hold_in_box(columns: Records, z: Array, inside: Array) -> bool:
     """Fill `inside` with the nearest point that is near the rows' range; say if it moved."""
     inside[0], outside = 1.0, False
@@ -53,11 +70,17 @@ def hold_in_box(columns: Records, z: Array, inside: Array) -> bool:
 
 
 @compiled
-def widen_gate(columns: Records, target: Record, x: Array, y: float) -> None:
+def widen_for_target(target: Record, y: float) -> bool:
+    """Take in a target, and say whether it is unusual."""
     size = abs(locate(target.axis, y))
-    unusual = size > RANGE
     settle(target.axis, y)
     target.extent = max(target.extent, min(size, limit(target)))
+    return size > RANGE
+
+
+@compiled
+def widen_gate(columns: Records, target: Record, x: Array, y: float) -> None:
+    unusual = widen_for_target(target, y)
     for j in range(len(x)):
         column = columns[j]
         position = locate(column.axis, x[j])

@@ -60,9 +60,14 @@ def row_key(x: Array) -> Any:
     key = np.uint64(0)
     for j in range(len(x)):
         if x[j] != 0:
-            bits = np.uint64(1) if math.isnan(x[j]) else np.float64(x[j]).view(np.uint64)
-            key = scramble(key + np.uint64(j + 1)) ^ bits
+            key = add_to_key(key, j, x[j])
     return np.int64(scramble(key))
+
+
+@compiled
+def add_to_key(key: np.uint64, column: int, value: float) -> np.uint64:
+    bits = np.uint64(1) if math.isnan(value) else np.float64(value).view(np.uint64)
+    return scramble(key + np.uint64(column + 1)) ^ bits
 
 
 @compiled

@@ -1,8 +1,7 @@
 """Categories and calendar cycles: what the linear experts see of them, and what they miss.
 
 The linear experts see a level's running mean of the target, taken before the row is learned, as in
-CatBoost (Prokhorenkova et al., 2018). Level effects then correct their forecast, by a diagonal
-Kalman filter whose variances are in units of the noise.
+CatBoost (Prokhorenkova et al., 2018). Level effects then correct their forecast.
 """
 
 from __future__ import annotations
@@ -19,9 +18,9 @@ from ..columns.repeats import Repeats, recognise, row_key
 from ..columns.roles import CATEGORY, CLOCK, CYCLE
 from ..runtime.compiler import Array, Entry, Indices, Records, borrowed, compiled
 from ..runtime.saving import Part, expect, record
+from .effects import correct, rescale, start_effect
 from .group import Row
 from .level_table import LevelTable, TableParts, level_key, place_of
-from .softmax import softmax
 
 #: A level's mean is shrunk as if by this many rows at the overall mean.
 SHRINKAGE = 4 + NUDGE
@@ -82,49 +81,9 @@ def _find(table: TableParts, roles: Records, settings: Array, x: Array, learn: b
                 table.entries[i].key, table.entries[i].column = key, j
                 table.used[0] += 1
                 roles[j].novel += 1
-                for e in range(len(settings)):
-                    for k in range(table.effects.shape[2]):
-                        table.effects[i, e, k, 1] = settings[e, 0]
+                start_effect(settings, table.effects, i)
             found[n], n = table.places[place], n + 1
     return found[:n]
-
-
-@compiled
-def _correct(
-    settings: Array,
-    effects: Array,
-    found: Indices,
-    base: Array,
-    lift: float,
-    y: float,
-    weight: float,
-    out: Array,
-) -> None:
-    """Write each expert's forecast, and learn the row if `weight` is positive."""
-    n_outputs, work = len(base), np.empty((3, len(base)))
-    start, scores, variances = work[0], work[1], work[2]
-    for k in range(n_outputs):
-        start[k] = math.log(base[k] + 1e-6) if n_outputs > 1 else base[k]
-    for e in range(len(out)):
-        prior, drift = settings[e, 0], settings[e, 1]
-        for k in range(n_outputs):
-            scores[k], variances[k] = start[k] - settings[e, 2] * lift, 0.0
-        for i in found:
-            for k in range(n_outputs if i >= 0 else 0):
-                scores[k] += effects[i, e, k, 0]
-                variances[k] += effects[i, e, k, 1]
-        out[e, 0] = scores[0]
-        if n_outputs > 1:
-            softmax(scores, 1.0, out[e])
-        for k in range(n_outputs if weight > 0 else 0):
-            p = out[e, k]
-            error, curvature = ((k == y) - p, p * (1 - p)) if n_outputs > 1 else (y - p, 1.0)
-            step = weight / (1 + weight * curvature * variances[k])
-            for i in found:
-                gain = step * effects[i, e, k, 1]
-                effects[i, e, k, 0] += gain * error
-                effects[i, e, k, 1] *= 1 - gain * curvature
-                effects[i, e, k, 1] += min(weight, 1.0) * drift * prior
 
 
 @compiled
@@ -150,7 +109,7 @@ def _step(
             rate = max(1 / max(column.rows, 1), 0.01 if settings[0, 1] > 0 else 0.0)
             column.mean += rate * (x[j] - column.mean) if column.role == CLOCK else 0.0
     found = _find(table, roles, settings, x, weight > 0)
-    _correct(settings, table.effects, found, base, lift, y, weight, out)
+    correct(settings, table.effects, found, np.ones(len(found)), base, lift, y, weight, out)
     if weight == 0 or len(found) == 0:
         return
     if overall.stamp == 0:
@@ -240,10 +199,7 @@ class Levels(Part):
         for sums in (self.totals, self.table.entries):
             sums["mass"] *= factor
             sums["total"] *= factor
-        effects, prior = self.table.effects, self.settings[:, :1]
-        gain = 1 / (factor + (1 - factor) * (effects[..., 1] / prior).clip(1e-15, 1))
-        effects[..., 0] *= np.minimum(factor * gain, 1.0)
-        effects[..., 1] *= gain
+        rescale(self.settings, self.table.effects, factor)
 
     def floats_after(self, X: Array) -> int:
         return 0  # the table has a limit of its own

@@ -41,7 +41,7 @@ def _regression_step(
         state[0].guard, safe_votes, forecasts, walled(scope, wish), y, w, not tally.uneven
     )
     if weight > 0:
-        score_numbers(poll, scope, seen, forecasts, y, 0.0, w, 1.0)
+        score_numbers(poll, scope, seen, np.ones(1), forecasts, y, 0.0, w, 1.0)
         count_row(tally, weight, (played - y) ** 2 / 2)
     return played
 

@@ -165,11 +165,14 @@ class Regressor(Learner):
         self.state = np.zeros(1, state)
         self.errors: Array = np.zeros(intervals.WINDOW)
 
-    def interval(self, X: Array, coverage: float) -> tuple[Array, Array]:
+    def interval(self, X: Any, coverage: float) -> tuple[Array, Array]:
         """Return the lower and the upper ends of the rows' prediction intervals."""
-        half_width = intervals.half_width(self.errors, self.rows - 1, coverage)
+        reaches = np.apply_along_axis(intervals.reach, -1, self.errors, self.rows - 1, coverage)
         forecasts = self.predict(X)
-        return forecasts - half_width, forecasts + half_width
+        return forecasts - reaches[..., 0], forecasts + reaches[..., 1]
+
+    def interval_one(self, x: Any, coverage: float) -> tuple[Array, Array]:
+        return self.interval(x[None], coverage)
 
     @abstractmethod
     def expert_weights(self) -> dict[str, float]: ...

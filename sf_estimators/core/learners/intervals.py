@@ -1,4 +1,4 @@
-"""Prediction intervals, from the sizes of the latest forecast errors."""
+"""Prediction intervals, from the latest forecast errors."""
 
 from __future__ import annotations
 
@@ -12,13 +12,18 @@ from .tally import count_row
 
 #: The most and the fewest errors that an interval rests on, once there are that many.
 WINDOW, FEWEST = 256, 19
+#: Until this many errors are known, the two sides borrow from each other.
+SURE = 500
 
 
 @compiled
 def remember_error(errors: Array, rows: int, error: float) -> None:
-    """Keep the error of the row that follows `rows` others, in a ring."""
+    """Keep the error of the row that follows `rows` others, in a ring.
+
+    An error is the target less the forecast.
+    """
     if rows > 0:  # the first forecast is a blind 0, and says nothing about later ones
-        errors[(rows - 1) % WINDOW] = abs(error)
+        errors[(rows - 1) % WINDOW] = error
 
 
 @compiled
@@ -27,13 +32,18 @@ def score_forecast(tally: Record, errors: Array, weight: float, error: float) ->
     count_row(tally, weight, error * error / 2)
 
 
-def half_width(errors: Array, known: int, coverage: float) -> Array:
-    """Return a quantile of the latest of the `known` errors, along the last axis."""
+def reach(errors: Array, known: int, coverage: float) -> tuple[float, float]:
+    """Return how far below and above its forecast a target falls, by the `known` errors' latest."""
     check_coverage(coverage)
     if known <= 0:
-        return np.full(errors.shape[:-1], math.inf)
+        return math.inf, math.inf
     # Early errors are large, so a young model looks at its latest quarter only.
     count = min(max(known // 4, FEWEST), known, WINDOW)
-    latest = errors.take(np.arange(known - count, known) % WINDOW, axis=-1)
-    rank = min(max(round(float(coverage) * (count + 1)), 1), count) - 1
-    return np.partition(latest, rank)[..., rank]
+    latest = np.sort(errors.take(np.arange(known - count, known) % WINDOW))
+    levels, coverage = np.arange(1, count + 1) / (count + 1), float(coverage)
+    # The tails are equal, unless the interval would then leave out the forecast.
+    at_forecast = np.interp(0.0, latest, levels)
+    start = min(max((1 - coverage) / 2, at_forecast - coverage), at_forecast)
+    low, high = np.interp([start, start + coverage], levels, latest)
+    even, trust = np.interp(coverage, levels, np.sort(np.abs(latest))), min(known / SURE, 1.0)
+    return even + trust * (max(-low, 0.0) - even), even + trust * (max(high, 0.0) - even)

@@ -43,7 +43,7 @@ def run(
         w, radius, mass = relative_weight(tally, weights[t]), state[0].radius, state[0].mass
         step_size, size, loss = _mixed_step_size(votes, mass), 0.0, 0.0
         for j in range(len(total)):
-            error = step_size * total[j] - Y[t, j]
+            error = Y[t, j] - step_size * total[j]
             remember_error(errors[j], tally.rows, error)
             size, loss = math.hypot(size, Y[t, j]), loss + error * error / 2
         # Only the target needs clipping: the forecasts are within the radius already.

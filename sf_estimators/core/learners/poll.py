@@ -28,9 +28,10 @@ from ..runtime.compiler import Array, Entry, Indices, Record, Records, compiled
 from ..runtime.saving import Part, expect, record
 from . import intervals
 from .intervals import WINDOW
+from .noise import error_size, learn_size, new_clues
 
 #: `mass` is the weight of the rows scored. The rest is for regression: the typical error, and a
-#: ring of the latest errors' sizes.
+#: ring of the latest errors, each over its row's `error_size`.
 BALLOT = record(mass=float, spread=float, n_errors=np.int64, errors=(float, WINDOW))
 
 
@@ -44,6 +45,8 @@ class PollParts(NamedTuple):
     first: Array
     #: For each class: a fading count of its rows, and the share of the latest that were fresh.
     classes: Array
+    #: For regression: what is known of the errors' sizes.
+    clues: Array
 
 
 @compiled
@@ -54,12 +57,21 @@ def sight(poll: PollParts, x: Array, weight: float) -> Sighting:
 
 
 @compiled
-def _ballots_of(poll: PollParts, keys: Indices, ballots: Indices) -> None:
+def _judge(
+    poll: PollParts,
+    scope: Record,
+    keys: Indices,
+    Z: Array,
+    forecasts: Array,
+    ballots: Indices,
+    sizes: Array,
+) -> None:
     for t in range(len(keys)):
         ballots[t] = recognise(poll.history[0], poll.slots, keys[t]).ballot
+        sizes[t] = error_size(poll.clues, scope, Z[t], forecasts[t])
 
 
-_BALLOTS_OF = Entry(_ballots_of)
+_JUDGE = Entry(_judge)
 
 
 @compiled
@@ -80,6 +92,7 @@ def score_numbers(
     poll: PollParts,
     scope: Record,
     seen: Sighting,
+    z: Array,
     forecasts: Array,
     y: float,
     offset: float,
@@ -92,17 +105,21 @@ def score_numbers(
     pace = math.sqrt(math.sqrt(pace))
     history, y = poll.history[0], y - offset
     forecast = fast_mean(scope, poll.votes[seen.ballot], forecasts)
+    played, blind = walled(scope, forecast), history.fresh + history.same + history.different <= 1
+    size, fresh = error_size(poll.clues, scope, z, played + offset), y + offset != seen.target
     for b in range(N_BALLOTS if history.split else 1):
         ballot, w = poll.ballots[b], weight * share(history, b)
-        if b >= seen.kind and history.fresh + history.same + history.different > 1:
+        if b >= seen.kind and not blind:
             own = forecast if b == seen.ballot else fast_mean(scope, poll.votes[b], forecasts)
-            ballot.errors[ballot.n_errors % WINDOW] = abs(walled(scope, own) - y)
+            ballot.errors[ballot.n_errors % WINDOW] = (y - walled(scope, own)) / size
             ballot.n_errors += 1
         if w > 0:
             scored = forecasts if b == LAST else poll.first
             score_fast(scope, ballot, poll.votes[b], scored, y, w, pace)
     if weight > 0:
-        observe(scope, forecast, y, y + offset != seen.target)
+        if fresh and not blind:
+            learn_size(poll.clues, scope, z, played + offset, abs(y - played) / size)
+        observe(scope, forecast, y, fresh)
 
 
 @compiled
@@ -155,12 +172,18 @@ class Poll(Part):
         self.votes: Records = np.tile(new_votes(np.ones(n)), (N_BALLOTS, 1))
         self.first: Array = np.full((n, n_classes), 1 / n_classes) if n_classes else np.zeros(n)
         self.classes: Array = np.ones((n_classes, 2))
+        self.clues = new_clues(0 if n_classes else 1)
 
-    def check(self, n: int, *n_classes: int) -> None:
+    def check(self, n: int, *n_classes: int, n_features: int = 0) -> None:
+        expect(self.clues, 0 if n_classes else n_features + 1, 2, 3)
         expect(self.ballots, N_BALLOTS, dtype=BALLOT)
         expect(self.votes, N_BALLOTS, n, dtype=VOTE)
         expect(self.first, n, *n_classes)
         expect(self.classes, sum(n_classes), 2)
+
+    def widened(self, n_features: int) -> Poll:
+        extra = new_clues(n_features + 1 - len(self.clues))
+        return self.replaced(clues=np.concatenate([self.clues, extra]))
 
     def with_classes(self, n_classes: int) -> Poll:
         classes = np.vstack([self.classes, np.ones((n_classes - len(self.classes), 2))])
@@ -181,7 +204,13 @@ class Poll(Part):
     def parts(self) -> PollParts:
         repeats = self.repeats
         return PollParts(
-            repeats.history, repeats.slots, self.ballots, self.votes, self.first, self.classes
+            repeats.history,
+            repeats.slots,
+            self.ballots,
+            self.votes,
+            self.first,
+            self.classes,
+            self.clues,
         )
 
     @property
@@ -199,15 +228,22 @@ class Poll(Part):
         self.ballots["mass"] *= factor
 
     def interval(
-        self, scope: Record, keys: Indices, forecasts: Array, coverage: float
+        self,
+        scope: Record,
+        keys: Indices,
+        forecasts: Array,
+        coverage: float,
+        Z: Array | None = None,
     ) -> tuple[Array, Array]:
-        """Return the ends of intervals around the forecasts for rows with these hashes."""
-        half_widths, ballots = np.zeros(len(keys)), np.empty_like(keys)
-        _BALLOTS_OF.checked(self.parts, keys, ballots)
+        """Return the ends of intervals around forecasts, given the rows' hashes and coordinates."""
+        reaches, sizes, ballots = np.zeros((len(keys), 2)), np.empty(len(keys)), np.empty_like(keys)
+        Z = np.ones((len(keys), 1)) if Z is None else Z
+        _JUDGE.checked(self.parts, scope, keys, Z, forecasts, ballots, sizes)
         for b in set(ballots.tolist()):
             errors, known = self.ballots[b]["errors"], int(self.ballots[b]["n_errors"])
-            half_widths[ballots == b] = intervals.half_width(errors, known, coverage)
+            reaches[ballots == b] = intervals.reach(errors, known, coverage)
+        below, above = sizes * reaches.T
         low = scope["low"] if scope["floor"] > WALL else -np.inf
         high = scope["high"] if scope["ceiling"] > WALL else np.inf
-        lower = np.maximum(forecasts - half_widths, np.minimum(forecasts, low))
-        return lower, np.minimum(forecasts + half_widths, np.maximum(forecasts, high))
+        lower = np.maximum(forecasts - below, np.minimum(forecasts, low))
+        return lower, np.minimum(forecasts + above, np.maximum(forecasts, high))

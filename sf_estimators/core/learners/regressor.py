@@ -10,7 +10,7 @@ import numpy as np
 
 from ..columns.axis import ANCHOR, anchor_row, extended, locate, to_coordinates, to_user_units
 from ..columns.frame import COLUMN, RANGE, fit_columns, note_moments, watch_row
-from ..columns.gate import hold_in_box, screen_row, widen_gate
+from ..columns.gate import hold_in_box, screen_row, screened, widen_gate
 from ..columns.rare import n_explaining, note_rare, rare_offset
 from ..columns.repeats import Sighting, row_keys
 from ..experts.group import Group, Row
@@ -190,7 +190,7 @@ def close_row(
         return played, False
 
     state.retired = not proven
-    score_numbers(own.poll, scope, row.seen, scored, y, offset, row.weight, pace)
+    score_numbers(own.poll, scope, row.seen, row.z, scored, y, offset, row.weight, pace)
     if row.weight > 0:
         target.mass += row.weight
         target.mean += row.weight / target.mass * (row.y - row.centre - row.mean)
@@ -249,7 +249,7 @@ class MixedRegressor(Mixed, Regressor):
         super()._check()
         n, n_certified = self.n_features, len(self.certified.penalties)
         self.panel.check(n, 0)
-        self.poll.check(len(self.panel.names()) + n_certified)
+        self.poll.check(len(self.panel.names()) + n_certified, n_features=n)
         expect(self.state, 1, dtype=STATE)
         expect(self.anchors, n, dtype=ANCHOR)
         expect(self.certified.factors, n_certified, n + 1, n + 2)
@@ -323,7 +323,8 @@ class MixedRegressor(Mixed, Regressor):
             fit_columns(y[:, None]),
         )
         fresh.state["target"]["column"] = column
-        return fresh.replaced(panel=self.panel.restarted(X, self.rows))
+        poll = fresh.poll.widened(self.n_features)
+        return fresh.replaced(panel=self.panel.restarted(X, self.rows), poll=poll)
 
     def _take_over(self, understudy: Self) -> None:
         super()._take_over(understudy)
@@ -338,13 +339,16 @@ class MixedRegressor(Mixed, Regressor):
         self.state["target"]["mass"] *= factor
 
     def interval(self, X: Array, coverage: float) -> tuple[Array, Array]:
-        return self.poll.interval(self.state[0]["scope"], row_keys(X), self.predict(X), coverage)
+        state, encoded = self.state[0], np.array([self._encoded(x) for x in X])
+        Z = screened(self.panel.columns, state["target"]["column"], encoded)
+        return self.poll.interval(state["scope"], row_keys(X), self.predict(X), coverage, Z)
 
     def _widened(self, n_features: int) -> Self:
         return self.replaced(
             panel=self.panel.resized(n_features, 0, self.rows > 0),
             anchors=extended(self.anchors, n_features, self.rows > 0),
             certified=self.certified.widened(n_features + 1),
+            poll=self.poll.widened(n_features),
         )
 
     def expert_weights(self) -> dict[str, float]:

@@ -23,6 +23,9 @@ SCOPE = record(
     noise=float,  # the same for recent errors
     floor=float,  # the evidence that each end is a wall
     ceiling=float,
+    judged=np.int64,  # for intervals: the errors seen, and their recent and their last size
+    typical=float,
+    latest=float,
 )
 
 

@@ -42,7 +42,7 @@ def step(
     played = clipped_mean(votes, forecasts, origin, radius) if len(votes) > 1 else forecasts[0]
     if weight > 0:
         state[0].radius = score_clipped(votes, forecasts, origin, radius, y, w)
-        score_forecast(tally, errors, weight, played - y)
+        score_forecast(tally, errors, weight, y - played)
     return played
 
 

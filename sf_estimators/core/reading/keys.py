@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable, Iterable
+from collections.abc import Collection, Hashable
 from typing import Any
 
 from ..columns.values import is_missing
 
 
-def canonical(keys: Iterable[Hashable]) -> list[Hashable]:
+def canonical(keys: Collection[Any]) -> list[Hashable]:
     """Sort keys of any types, so that the order in which they came does not matter."""
+    if set(map(type, keys)) == {str}:  # new words come in most rows of text
+        return sorted(keys)
     ordered = sorted(keys, key=_rank)
     for key in ordered:
         if key is not None and (is_missing(key) or key != key):

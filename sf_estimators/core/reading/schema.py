@@ -93,7 +93,7 @@ class Schema(Part):
             raise TypeError(f"x must be a dict; got {type(x).__name__}.")
         schema = self
         if not self._settled.issuperset(x):
-            keys = canonical(key for key in x if key not in self._settled)
+            keys = canonical([key for key in x if key not in self._settled])
             schema = self.including({key: self._kind(Column(key, [x[key]])) for key in keys})
 
         cells, places = schema._blank.copy(), schema._places

@@ -58,6 +58,8 @@ def _value(value: Any) -> Any:
     attributes = {key: _value(item) for key, item in value["attributes"].items()}
     if "state" in attributes:
         attributes["state"] = _state(attributes["state"])
+    if "errors" in attributes:  # only their sizes were kept
+        attributes["errors"] = attributes["errors"] * np.resize([1.0, -1.0], 256)
     return _CHANGED[name](name, attributes) if name in _CHANGED else _part(name, **attributes)
 
 
@@ -77,12 +79,13 @@ def _state(old: np.ndarray) -> Attributes:
     return _records(state, *old.shape)
 
 
-def _poll(votes: np.ndarray, first: np.ndarray, **ballot: Any) -> Attributes:
+def _poll(votes: np.ndarray, first: np.ndarray, n_clues: int, **ballot: Any) -> Attributes:
     ballots, repeats = _records(ballot, 3), _fresh("Repeats", 2**13)
     classes = np.ones((first.shape[1] if first.ndim > 1 else 0, 2))
     return _part(
         "Poll",
         classes=classes,
+        clues=np.zeros((n_clues, 2, 3)),
         repeats=repeats,
         ballots=ballots,
         votes=np.tile(votes, (3, 1)),
@@ -97,9 +100,8 @@ def _with_poll(old: Attributes) -> Attributes:
     spread, middle = fast.pop("spread"), fast["low"] / 2 + fast["high"] / 2
     state["guard"]["rows"], state["scope"] = fast["rows"], fast | {"mean": middle}
     ballot = {"mass": fast["rows"], "spread": spread, "errors": old.pop("errors")}
-    return old | {
-        "poll": _poll(votes, np.zeros(len(votes)), **ballot, n_errors=np.maximum(rows - 1, 0))
-    }
+    ballot["n_errors"], n_clues = np.maximum(rows - 1, 0), 1 + len(old.get("anchors", ()))
+    return old | {"poll": _poll(votes, np.zeros(len(votes)), n_clues, **ballot)}
 
 
 def _schema(name: str, slots: dict[Any, int], *rules: Any) -> Attributes:
@@ -164,7 +166,7 @@ def _classifier(name: str, old: Attributes) -> Attributes:
     maps = _kernel_maps(old, (0.5, 2.0, 1.0), 1.5 * 8.0137) if "banks" in old else []
     panel, votes = _panel(old, maps), old.pop("votes")
     first = np.ones((len(votes), max(old.get("n_labels", 0), 2)))
-    poll = _poll(votes, first, mass=old["state"]["fields"]["tally"]["rows"], spread=0.0)
+    poll = _poll(votes, first, 0, mass=old["state"]["fields"]["tally"]["rows"], spread=0.0)
     state, unproven = old["state"]["fields"], old.pop("unproven") or ""
     del state["charged"]
     if "too wide" in unproven:  # such a model has a bound now, from its next row on

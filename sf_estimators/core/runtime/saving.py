@@ -65,10 +65,10 @@ class Part:
         twin._derive()
         return twin
 
-    def copy(self) -> Self:
-        """Return a twin that shares nothing of ours, far faster than `copy.deepcopy` would."""
-        own = vars(self).items()
-        return self.replaced(**{k: _copied(v) for k, v in own if k not in self._derived})
+    def copy(self, sharing: tuple[str, ...] = ()) -> Self:
+        """Return a twin that shares no other attribute, far faster than `copy.deepcopy` would."""
+        own, shared = vars(self).items(), self._derived + sharing
+        return self.replaced(**{k: _copied(v) for k, v in own if k not in shared})
 
 
 def _copied(value: Any) -> Any:

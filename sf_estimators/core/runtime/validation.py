@@ -112,8 +112,8 @@ def check_width(n_features: int) -> None:
     if n_features > MAX_FEATURES:
         raise ValueError(
             f"Got {n_features:,} features, but this model holds at most {MAX_FEATURES:,}, as its "
-            "state grows with their square. Use SparseLinearClassifier for wide data, or select, "
-            "hash or project the features down first."
+            "state grows with their square. Use SparseLinearRegressor or SparseLinearClassifier "
+            "for wide data, or select, hash or project the features down first."
         )
 
 

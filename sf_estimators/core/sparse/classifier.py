@@ -7,18 +7,17 @@ Linear Models" (2019). Each weight bets a share of the wealth that its past bets
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from ..experts.softmax import softmax
+from ..learners.bounds import EPSILON, least
+from ..learners.interface import Classifier
+from ..learners.tally import TALLY, count_row, relative_weight
 from ..runtime.compiler import Array, Entry, Indices, borrowed, compiled
 from ..runtime.saving import expect, record
-from ..runtime.validation import check_memory
-from .bounds import EPSILON, least
-from .interface import Classifier
-from .tally import TALLY, count_row, relative_weight
+from .slots import Row, Slotted, halves, sort_row, unpacked
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -32,29 +31,11 @@ MOST_PARTS = 1024
 STATE = record(tally=TALLY, charged=float)
 
 
-#: Slots, and their finite values. Slot 0 is the intercept's, and a negative slot is left out.
-Row: TypeAlias = tuple[Indices, Array]
-
-
 @compiled
 def _bet(total: float, squares: float, won: float) -> float:
     """Return a cell's weight, times the feature's largest size."""
     root = math.sqrt(squares + 1)
     return min(max(total / root, -1.0), 1.0) * (1 + won) / (2 * root)
-
-
-@compiled
-def _sort(slots: Indices, values: Array) -> None:
-    """Shell-sort a row by slot, so that the order of its keys does not even change the rounding."""
-    gap = len(slots)
-    while gap > 1:
-        gap = gap // 3 + 1 if gap > 32 else 1
-        for i in range(gap, len(slots)):
-            slot, value, place = slots[i], values[i], i
-            while place >= gap and slots[place - gap] > slot:
-                slots[place], values[place] = slots[place - gap], values[place - gap]
-                place -= gap
-            slots[place], values[place] = slot, value
 
 
 @compiled
@@ -84,7 +65,7 @@ def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Arr
     With two classes, `cells` has only the second, and the first scores 0.
     """
     (state, sizes, cells), (slots, values) = borrowed(parts), borrowed(row)
-    _sort(slots, values)
+    sort_row(slots, values)
     n_classes, fixed = len(scores), len(scores) - cells.shape[1]
     bets, slopes = np.empty((len(slots), cells.shape[1])), np.empty(n_classes)
     w, loss, scale = relative_weight(state[0].tally, weight), 0.0, 1.0
@@ -126,6 +107,11 @@ def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Arr
 
 
 @compiled
+def step_one(parts: tuple, hinge: bool, packed: Array, y: int, w: float, scores: Array) -> None:
+    step(parts, hinge, halves(packed), y, w, scores)
+
+
+@compiled
 def run(parts: tuple, hinge: bool, matrix: tuple, y: Indices, w: Array, S: Array) -> None:
     starts, slots, values = borrowed(matrix)
     for t in range(len(y)):
@@ -142,11 +128,11 @@ def _weights(sizes: Array, cells: Array, theta: Array) -> None:
             theta[fixed + c, j] = bet / sizes[j]
 
 
-STEP, RUN, WEIGHTS = map(Entry, (step, run, _weights))
+STEP, RUN, WEIGHTS = map(Entry, (step_one, run, _weights))
 
 
-class SparseClassifier(Classifier):
-    """Takes a `Row`, or a CSR matrix of such rows. Under the hinge loss, it forecasts scores."""
+class SparseClassifier(Slotted, Classifier):
+    """Under the hinge loss, it forecasts scores."""
 
     def __init__(self, hinge: bool) -> None:
         self.hinge = hinge
@@ -165,39 +151,15 @@ class SparseClassifier(Classifier):
                 self.baseline, 2, min(self.baseline.shape[1], len(self.sizes)), self.cells.shape[1]
             )
 
-    def _resized(self, n_slots: int, n_classes: int) -> Self:
-        shape = (n_slots, 1 if n_classes == 2 else n_classes, 3)
-        check_memory(
-            math.prod(shape),
-            f"{n_slots:,} features with {n_classes:,} classes",
-            "Hash the features into fewer columns.",
-        )
-        cells, (slots, columns, _) = np.zeros(shape), self.cells.shape
-        first = int(columns == 1 < shape[1])
-        cells[:slots, first : first + columns] = self.cells
-        sizes = np.pad(self.sizes, (0, n_slots - slots))
-        return self.replaced(cells=cells, sizes=sizes, n_features=n_slots - 1)
-
-    def widened(self, n_features: int) -> Self:
-        """Return a learner with room for slots 1 to `n_features`."""
-        if n_features <= self.n_features:
-            return self
-        return self._resized(n_features + n_features // 2 + 1, self.n_classes)
-
-    def checkpoint(self, slots: Indices | None = None) -> Callable[[], Self]:
-        # The state is too large to copy, so only the slots that these rows touch are kept.
-        twin = self.replaced(state=self.state.copy())
-        slots = np.arange(len(self.sizes)) if slots is None else slots[slots < len(self.sizes)]
-        sizes, cells = self.sizes[slots], self.cells[slots]
-
-        def restore() -> Any:
-            twin.sizes[slots], twin.cells[slots] = sizes, cells
-            return twin
-
-        return restore
-
     def _with_classes(self, n_classes: int) -> Self:
-        return self._resized(len(self.sizes), n_classes)
+        shape, columns = (
+            (len(self.sizes), 1 if n_classes == 2 else n_classes, 3),
+            self.cells.shape[1],
+        )
+        cells = self._empty_cells(shape, f" with {n_classes:,} classes")
+        first = int(columns == 1 < shape[1])
+        cells[:, first : first + columns] = self.cells
+        return self._with_cells(cells)
 
     def _restart_proof(self) -> None:
         self.state["charged"] = self.cumulative_loss
@@ -206,24 +168,18 @@ class SparseClassifier(Classifier):
     def _parts(self) -> tuple:
         return self.state, self.sizes, self.cells
 
-    def _step(self, x: Row, y: int, weight: float) -> Array:
+    def _step(self, x: Array, y: int, weight: float) -> Array:
         scores = np.empty(self.n_classes)
         STEP.direct(self._parts(), self.hinge, x, y, weight, scores)
         return scores
 
     def _scores(self, X: csr_array, y: Indices, weights: Array) -> Array:
         scores = np.empty((len(y), self.n_classes))
-        matrix = X.indptr.astype(np.int64), X.indices.astype(np.int64), X.data
-        RUN.checked(self._parts(), self.hinge, matrix, y, weights, scores)
+        RUN.checked(self._parts(), self.hinge, unpacked(X), y, weights, scores)
         return scores
 
     def _run(self, X: csr_array, y: Indices, weights: Array) -> None:
         self._scores(X, y, weights)
-
-    @staticmethod
-    def row(X: csr_array, t: int) -> Row:
-        span = slice(X.indptr[t], X.indptr[t + 1])
-        return X.indices[span].astype(np.int64), X.data[span]
 
     def _rescale(self, factor: float) -> None:
         # New arrays, as a checkpoint shares the old ones. Lost wealth is not magnified, or it

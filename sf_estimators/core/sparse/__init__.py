@@ -1,0 +1,1 @@
+"""Linear learners that cost O(non-zeros) a row."""

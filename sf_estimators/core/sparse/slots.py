@@ -1,0 +1,86 @@
+"""What the sparse learners share: a slot for each feature, and rows that name their slots."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
+
+import numpy as np
+
+from ..learners.interface import Learner
+from ..runtime.compiler import Array, Indices, compiled
+from ..runtime.validation import check_memory
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
+
+#: Slots, and their finite values. Slot 0 is the intercept's, and a negative slot is left out.
+Row: TypeAlias = tuple[Indices, Array]
+
+
+@compiled
+def sort_row(slots: Indices, values: Array) -> None:
+    """Shell-sort a row by slot, so that the order of its keys does not even change the rounding."""
+    gap = len(slots)
+    while gap > 1:
+        gap = gap // 3 + 1 if gap > 32 else 1
+        for i in range(gap, len(slots)):
+            slot, value, place = slots[i], values[i], i
+            while place >= gap and slots[place - gap] > slot:
+                slots[place], values[place] = slots[place - gap], values[place - gap]
+                place -= gap
+            slots[place], values[place] = slot, value
+
+
+@compiled
+def halves(packed: Array) -> Row:
+    """A single row comes as one array, which is quicker to build: the slots, then the values."""
+    return packed[: len(packed) // 2].view(np.int64), packed[len(packed) // 2 :]
+
+
+def unpacked(X: csr_array) -> tuple[Indices, Indices, Array]:
+    return X.indptr.astype(np.int64), X.indices.astype(np.int64), X.data
+
+
+class Slotted(Learner):
+    """Takes a packed `Row`, or a CSR matrix of such rows."""
+
+    #: For each slot: the largest size that its feature has had, and what was learned of it.
+    sizes: Array
+    cells: Array
+
+    @staticmethod
+    def _empty_cells(shape: tuple[int, ...], what: str = "") -> Array:
+        advice = "Hash the features into fewer columns."
+        check_memory(math.prod(shape), f"{shape[0]:,} features{what}", advice)
+        return np.zeros(shape)
+
+    def _with_cells(self, cells: Array) -> Self:
+        sizes = np.pad(self.sizes, (0, len(cells) - len(self.sizes)))
+        return self.replaced(cells=cells, sizes=sizes, n_features=len(cells) - 1)
+
+    def widened(self, n_features: int) -> Self:
+        """Return a learner with room for slots 1 to `n_features`."""
+        if n_features <= self.n_features:
+            return self
+        cells = self._empty_cells((n_features + n_features // 2 + 1, *self.cells.shape[1:]))
+        cells[: len(self.cells)] = self.cells
+        return self._with_cells(cells)
+
+    def checkpoint(self, slots: Indices | None = None) -> Callable[[], Self]:
+        # The state is too large to copy, so only the slots that these rows touch are kept.
+        twin = self.copy(sharing=("sizes", "cells", "baseline"))
+        slots = np.arange(len(self.sizes)) if slots is None else slots[slots < len(self.sizes)]
+        sizes, cells = self.sizes[slots], self.cells[slots]
+
+        def restore() -> Any:
+            twin.sizes[slots], twin.cells[slots] = sizes, cells
+            return twin
+
+        return restore
+
+    @staticmethod
+    def row(X: csr_array, t: int) -> Array:
+        span = slice(X.indptr[t], X.indptr[t + 1])
+        return np.append(X.indices[span].astype(np.int64).view(float), X.data[span])
