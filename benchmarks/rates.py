@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sf_estimators.core.experts import filters, folklore, givens, kernels
+from sf_estimators.core.experts import filter_step, filters, folklore, givens, kernels
 from sf_estimators.core.runtime.compiler import compiled
 
 from .timing import Job, race, table
@@ -31,7 +31,7 @@ def _sweeps(factors: np.ndarray, Z: np.ndarray, weight: float) -> None:
 @compiled
 def _filters(parts: tuple, Z: np.ndarray, weight: float, forecasts: np.ndarray) -> None:
     for t in range(len(Z)):
-        filters.filter_forecasts(parts[0], parts[1], parts[2], Z[t], t % 2, weight, forecasts)
+        filter_step.filter_forecasts(parts[0], parts[1], parts[2], Z[t], t % 2, weight, forecasts)
 
 
 @compiled

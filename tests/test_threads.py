@@ -95,7 +95,7 @@ def test_batch_predictions_run_side_by_side():
 @pytest.mark.parametrize("model", MODELS, ids=str)
 @pytest.mark.parametrize("n_rows", [4, 300])
 def test_ctrl_c_in_a_river_batch_changes_nothing(model, n_rows, monkeypatch):
-    def interrupted(X, n):
+    def interrupted(X, n, fixed):
         yield slice(n // 2)
         if n > 1:
             raise KeyboardInterrupt

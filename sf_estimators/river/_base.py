@@ -11,6 +11,7 @@ import narwhals.stable.v2 as nw
 import numpy as np
 from river import base
 
+from ..core.batch import learning_route, prediction_route
 from ..core.columns.roles import NUMBER
 from ..core.learners.interface import Learner
 from ..core.runtime.chunks import chunks
@@ -61,7 +62,8 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
 
     def _forecast_frame(self, X: nw.DataFrame[Any]) -> Array:
         rows, learner, _ = self._read_frame(X, False)
-        return np.concatenate([learner.predict(rows[span]) for span in chunks(rows, len(X))])
+        predict, size = prediction_route(learner, len(X))
+        return np.concatenate([predict(rows[span]) for span in chunks(rows, len(X), fixed=size)])
 
     @contextmanager
     def _all_or_nothing(self, rows: Any) -> Iterator[None]:
@@ -77,8 +79,9 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
 
     @staticmethod
     def _teach(learner: Core, rows: Any, y: Any, weights: Array) -> None:
-        for span in chunks(rows, len(y)):
-            learner.learn(rows[span], y[span], weights[span])
+        learn, size = learning_route(learner, len(y))
+        for span in chunks(rows, len(y), fixed=size):
+            learn(rows[span], y[span], weights[span])
 
     def _read_frame(self, X: Any, learning: bool) -> tuple[Any, Core, Any]:
         """Return the rows, a learner with room for them, and their new keys."""

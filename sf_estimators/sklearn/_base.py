@@ -16,6 +16,7 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_array, check_random_state, check_X_y
 from sklearn.utils.validation import check_is_fitted, validate_data
 
+from ..core.batch import learning_route, prediction_route
 from ..core.columns.roles import NUMBER
 from ..core.learners.interface import Learner
 from ..core.reading.rules import UNSETTLED, Rules
@@ -215,19 +216,23 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
             raise ValueError("Every row's weight is zero, so there is nothing to fit.")
         if whole and self.shuffle:
             order = check_random_state(self.random_state).permutation(order)
-        for chunk in chunks(X, len(order), whole and bool(self.verbose)):
+        learn, size = learning_route(self._learner, len(order))
+        for chunk in chunks(X, len(order), whole and bool(self.verbose), size):
             rows = order[chunk]
-            self._learner.learn(self._encode(X[rows]), y[rows], weights[rows])
+            learn(self._encode(X[rows]), y[rows], weights[rows])
 
     @reads
     def _forecast(self, X: ArrayLike) -> Array:
-        learner = self._fitted
-        return np.concatenate([learner.predict(rows) for rows in self._chunks(X)])
+        return np.concatenate([forecasts for _, forecasts in self._forecast_chunks(X)])
 
-    def _chunks(self, X: ArrayLike) -> Iterator[Any]:
-        """Yield the rows to forecast, as the learner takes them."""
+    def _forecast_chunks(self, X: ArrayLike) -> Iterator[tuple[Any, Array]]:
+        """Yield rows as the learner takes them, and their forecasts."""
+        learner = self._fitted
         rows: Any = X if self._is_plain(X) else self._validate(X, reset=False)
-        return (self._encode(rows[span]) for span in chunks(rows, rows.shape[0]))
+        predict, size = prediction_route(learner, rows.shape[0])
+        for span in chunks(rows, rows.shape[0], fixed=size):
+            chunk = self._encode(rows[span])
+            yield chunk, predict(chunk)
 
     def _in_slots(self, coef: Array) -> Array:
         """Return a comparator's coefficients for the learner's columns."""

@@ -71,7 +71,7 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
         lower, upper : ndarray of shape (n_samples,)
         """
         learner = self._fitted
-        ends = [learner.interval(rows, coverage) for rows in self._chunks(X)]
+        ends = [learner.interval(*chunk, coverage) for chunk in self._forecast_chunks(X)]
         lower, upper = map(np.concatenate, zip(*ends, strict=True))
         return lower, upper
 

@@ -18,6 +18,7 @@ ORDER = [
     "neighbours",
     "mixtures",
     "learners",
+    "batch",
     "sparse",
     "paper",
 ]

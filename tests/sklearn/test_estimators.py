@@ -106,7 +106,7 @@ def test_a_refused_call_changes_nothing(model, table, fault, fitted):
 
 
 def test_ctrl_c_leaves_the_model_usable_or_unfitted(model, table, monkeypatch):
-    def interrupted(X, n_rows, progress):
+    def interrupted(X, n_rows, progress, fixed):
         yield slice(n_rows // 2)
         raise KeyboardInterrupt
 

@@ -16,6 +16,7 @@ from ..runtime.compiler import Array, Entry, compiled
 from ..runtime.saving import Part, expect, require
 from ..runtime.validation import MAX_BYTES, check_memory
 from . import givens
+from .blocks import inverse_root, times_triangle
 from .kernels import Kernel, not_positive_definite, similarities
 
 #: Added to each atom's own similarity, so the factor stays accurate however close atoms are.
@@ -38,6 +39,11 @@ def _project(factor: Array, u: Array, unit: float, features: Array) -> float:
 
 
 _PROJECT = Entry(_project)
+
+
+def _check_residual(residual: float, own: float) -> None:
+    if not residual >= -1e-6 * abs(own):
+        raise not_positive_definite("the rows seen give a matrix with a negative eigenvalue")
 
 
 class Dictionary(Part):
@@ -78,8 +84,7 @@ class Dictionary(Part):
         u, own = similarities(self.kernel, self.width, self.atoms[:size], z)
         features, unit = np.empty(size + 2), self.unit or own
         residual = own - _PROJECT.direct(self.factor, u, unit, features)
-        if not residual >= -1e-6 * abs(own):
-            raise not_positive_definite("the rows seen give a matrix with a negative eigenvalue")
+        _check_residual(residual, own)
         if own == 0:
             return np.append(1.0, np.zeros(size)), 0.0, 0.0
 
@@ -92,6 +97,27 @@ class Dictionary(Part):
             if admit:
                 self._append(z, u, pivot)
         return features if admit else features[:-1], own / unit, 0.0 if admit else residual / unit
+
+    def frozen(self) -> Callable[[Array], Array]:
+        """Return `embed` for many rows that are not learned. It pads the features with 0."""
+        size = self.size
+        root = inverse_root(self.factor[:size, : size + 1]) if size else np.zeros((0, 0))
+
+        def embed(Z: Array) -> Array:
+            pairs = [similarities(self.kernel, self.width, self.atoms[:size], z) for z in Z]
+            whitened = times_triangle(np.array([u for u, _ in pairs]), root)
+            features = np.zeros((len(Z), self.capacity + 1))
+            features[:, 0], features[:, 1 : size + 1] = 1.0, whitened / math.sqrt(self.unit or 1)
+            for t, explained in enumerate(np.einsum("ti,ti->t", whitened, whitened).tolist()):
+                own = pairs[t][1]
+                _check_residual(own - explained, own)
+                if own and self._admits(Z[t], (residual := max(own - explained, 0.0)) / own):
+                    features[t, size + 1] = math.sqrt(
+                        (residual + NUGGET * own) / (self.unit or own)
+                    )
+            return features
+
+        return embed
 
     def _admits(self, z: Array, novelty: float) -> bool:
         if self.budget is None and self.kernel != "linear":

@@ -3,128 +3,22 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from ..columns.frame import RANGE, Move
-from ..runtime.compiler import Array, Entry, Records, borrowed, compiled
+from ..runtime.compiler import Array, Entry, Records
 from ..runtime.saving import Part, expect
 from ..runtime.validation import check_memory
-from .group import Row
-from .softmax import softmax
+from .filter_blocks import FrozenFilters
+from .filter_step import filter_forecasts
+from .group import Block, Row
 
 #: Past this many covariance entries an expert, only their diagonals are kept.
 FULL_COVARIANCE = 2**21
-#: An expert's typical tempering is a mean over its latest quarter of rows, or this many.
-TEMPERING_MEMORY = 200.0
 #: A `doubt` that takes every value at its word.
 TRUST = math.inf
-#: Drift stops at this multiple of the prior variance, in directions that the rows leave idle.
-MOST_DRIFT = 100.0
-
-
-@compiled
-def _temper(scores: Array, variances: Array, p: Array) -> float:
-    """Fill `p` with probabilities that allow for the scores' variances; return their scale."""
-    scores, variances, p = borrowed((scores, variances, p))
-    kappa, variance = 1.0, variances[0]
-    # The variance is a mean over the classes, weighted by curvature; two classes have equal ones.
-    for _ in range(2 if len(p) > 2 else 1):
-        if len(p) > 2:
-            softmax(scores, kappa, p)
-            spread = curvature = 0.0
-            for k in range(len(p)):
-                h = max(p[k] * (1 - p[k]), 1e-9)
-                spread += h * variances[k]
-                curvature += h
-            variance = spread / curvature
-        kappa = 1 / math.sqrt(1 + math.pi / 4 * variance)
-    softmax(scores, kappa, p)
-    return kappa
-
-
-@compiled
-def filter_forecasts(
-    settings: Array,
-    means: Array,
-    covariances: Array,
-    temperings: Array,
-    z: Array,
-    y: int,
-    weight: float,
-    forecasts: Array,
-) -> None:
-    """Write each expert's probabilities, and learn the row if `weight` is positive.
-
-    `means` is (experts, classes, columns); of two classes, the second mirrors the first and is
-    left out. `covariances` has one more axis, before the last, whose length is 1 if only diagonals
-    are kept. `z` may be shorter than the columns.
-    """
-    n, n_blocks, n_classes = len(z), means.shape[1], forecasts.shape[1]
-    full = covariances.shape[2] > 1
-    work, V = np.empty((6, n_classes)), np.empty((n_blocks + 1, n))
-    scores, variances, p, first, gain, keep = work[0], work[1], work[2], work[3], work[4], work[5]
-    row = V[n_blocks]
-
-    for e in range(len(means)):
-        prior, drift, doubt = settings[e, 0], settings[e, 1], settings[e, 2]
-        for i in range(n):
-            row[i] = min(max(z[i], -RANGE), RANGE) if abs(z[i]) < doubt else 0.0
-        for k in range(n_blocks):
-            for i in range(n):
-                V[k, i] = 0.0 if full else covariances[e, k, 0, i] * row[i]
-            for i in range(n if full else 0):
-                value = row[i]
-                if value != 0:
-                    for j in range(n):
-                        V[k, j] += covariances[e, k, i, j] * value
-            score = variance = 0.0
-            for i in range(n):
-                score += means[e, k, i] * row[i]
-                variance += V[k, i] * row[i]
-            scores[k], variances[k] = score, max(variance, 1e-100)
-            first[k], gain[k], keep[k] = variances[k], 0.0, 1.0
-        if n_blocks == 1:
-            scores[1], variances[1], gain[1], keep[1] = -scores[0], variances[0], 0.0, 1.0
-        kappa = _temper(scores, variances, p)
-        for k in range(n_classes):
-            forecasts[e, k] = p[k]
-        if weight == 0:
-            continue
-        temperings[e, 1] = min(temperings[e, 1] + weight / 4, TEMPERING_MEMORY)
-        temperings[e, 0] += (kappa - temperings[e, 0]) * weight / max(temperings[e, 1], weight)
-
-        # A heavy row is taken in doubling parts, since one large step would overshoot.
-        done = 0.0
-        while done < weight:
-            if done > 0:
-                kappa = _temper(scores, variances, p)
-            part = min(weight - done, max(done, 1.0))
-            done = min(max(2 * done, 1.0), weight)
-            for k in range(n_classes):
-                slope = part * kappa * ((k == y) - p[k])
-                shrink = 1 - min(part * kappa * kappa * p[k] * (1 - p[k]) * variances[k], 0.9)
-                gain[k] += slope * keep[k]
-                scores[k] += slope * variances[k]
-                keep[k] *= shrink
-                variances[k] *= shrink
-
-        for k in range(n_blocks):
-            h = (1 - keep[k]) / first[k]
-            for i in range(n):
-                v = V[k, i]
-                if abs(v) < 1e-12:  # a column that has never varied must not drift either
-                    continue
-                means[e, k, i] += gain[k] * v
-                if full:
-                    for j in range(n):
-                        covariances[e, k, i, j] -= h * v * V[k, j]
-                else:
-                    covariances[e, k, 0, i] -= h * v * v
-                if drift > 0 and covariances[e, k, i * full, i] < MOST_DRIFT * prior:
-                    covariances[e, k, i * full, i] += min(weight, 1.0) * drift * prior
-
 
 _FORECASTS = Entry(filter_forecasts)
 
@@ -175,6 +69,11 @@ class FilterExperts(Part):
     def step(self, z: Array, row: Row, votes: Records, forecasts: Array) -> None:
         parts = self.settings, self.means, self.covariances, self.temperings
         _FORECASTS.direct(*parts, z, row.y, row.weight, forecasts)
+
+    def frozen(self, weights: Array) -> Callable[[Array, Block], Array]:
+        """Return `step` for many rows that are only forecast."""
+        filters = FrozenFilters(self.settings, self.means, self.covariances)
+        return lambda Z, block: filters.forecast(Z)
 
     def resized(self, n: int, n_classes: int) -> FilterExperts:
         """Return experts with more classes or columns, which start from the prior."""

@@ -12,6 +12,9 @@ import scipy
 
 from ..runtime.compiler import Array, Entry, compiled, unsigned
 
+#: For factors whose first column is an intercept.
+INTERCEPT_PENALTY = 1e-6
+
 
 @compiled
 def sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float, float]:
@@ -58,6 +61,15 @@ def sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float,
             for k in range(i + one, n):
                 z[k] = z[k] - held_u * factor[i - one, k] - u * factor[i, k]
     return forecast, leverage
+
+
+@compiled
+def forget(factor: Array, memory: float, penalty: float, weight: float) -> None:
+    """Decay towards the penalty, not to 0: idle inputs then cannot wind the gain up."""
+    kept = 1 - min(weight, 1.0) * (1 - memory)
+    for i in range(len(factor) if kept < 1 else 0):
+        floor = penalty if i else INTERCEPT_PENALTY
+        factor[i, i] = floor + kept * (factor[i, i] - floor)
 
 
 @compiled

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple, Protocol, Self
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol, Self, TypeAlias
 
 from ..columns.frame import Move
 from ..columns.repeats import Sighting
@@ -35,6 +36,24 @@ class Row(NamedTuple):
     scale: float = 1.0
 
 
+class Block(NamedTuple):
+    """Rows that are only to be forecast. The fields are those of a `Row`, or arrays of them."""
+
+    X: Array
+    Z: Array
+    #: The key, the kind and the ballot of each row's sighting.
+    seen: Indices
+    cautions: Array
+    lifts: Array
+    centre: float = 0.0
+    mean: float = 0.0
+    scale: float = 1.0
+
+
+#: Takes a block and each row's `base`, and returns each row's forecasts.
+Forecaster: TypeAlias = Callable[[Block, Array], Array]
+
+
 class Group(Protocol):
     """Experts that a learner mixes with its linear ones.
 
@@ -55,6 +74,9 @@ class Group(Protocol):
         `votes` are the forecasts' own. `base` is the mixture of the experts before this group: one
         number, or the probabilities.
         """
+
+    def frozen(self, weights: Array) -> Forecaster:
+        """Return `step` for blocks of rows that are only forecast. A weight of 0 allows a skip."""
 
     def resized(self, n_features: int, n_classes: int) -> Self:
         """Return the group for more columns or more classes. Regression has 0 classes."""

@@ -12,7 +12,7 @@ from ..runtime.compiler import Array, Entry, Indices, Records, compiled
 from ..runtime.saving import Part, expect, require
 from .dictionary import Dictionary
 from .filters import FilterExperts
-from .group import Row
+from .group import Block, Forecaster, Row
 from .kernels import Kernel, width_of
 from .ridge import RidgeExperts
 
@@ -74,6 +74,17 @@ class KernelMap(Part):
         self.bank.step(features, row, votes, forecasts)
         if learn and dictionary.make_room():
             self.bank.truncate(dictionary.size + 1)
+
+    def frozen(self, weights: Array) -> Forecaster:
+        if not weights.any():
+            return lambda block, bases: np.zeros((len(bases), len(weights), bases.shape[1]))
+        embed, bank = self.dictionary.frozen(), self.bank.frozen(weights)
+
+        def forecast(block: Block, bases: Array) -> Array:
+            Z = block.Z[:, 1:].clip(-self.clip, self.clip) * self.emphasis
+            return bank(embed(Z), block._replace(cautions=np.ones(len(Z))))
+
+        return forecast
 
     def resized(self, n_features: int, n_classes: int) -> Self:
         bank = self.bank

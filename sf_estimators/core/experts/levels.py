@@ -19,7 +19,7 @@ from ..columns.roles import CATEGORY, CLOCK, CYCLE
 from ..runtime.compiler import Array, Entry, Indices, Records, borrowed, compiled
 from ..runtime.saving import Part, expect, record
 from .effects import correct, rescale, start_effect
-from .group import Row
+from .group import Block, Forecaster, Row
 from .level_table import LevelTable, TableParts, level_key, place_of
 
 #: A level's mean is shrunk as if by this many rows at the overall mean.
@@ -124,7 +124,34 @@ def _step(
         level.mass, level.total = level.mass + weight, level.total + weight * y
 
 
+@compiled
+def _encode_rows(parts: tuple, X: Array, out: Array) -> None:
+    table, roles, totals, history, slots = parts
+    for t in range(len(X)):
+        _encode(table, roles, totals, history, slots, X[t], out[t])
+
+
+@compiled
+def _forecast_rows(parts: tuple, X: Array, bases: Array, lifts: Array, out: Array) -> None:
+    (table, roles, totals, settings), nothing = parts, 0.0
+    for t in range(len(X)):
+        _step(
+            table,
+            roles,
+            totals,
+            settings,
+            X[t],
+            nothing,
+            nothing,
+            nothing,
+            bases[t],
+            lifts[t],
+            out[t],
+        )
+
+
 _ENCODE, _STEP, _KEY = map(Entry, (_encode, _step, level_key))
+_ENCODE_ROWS, _FORECAST_ROWS = map(Entry, (_encode_rows, _forecast_rows))
 
 
 class Levels(Part):
@@ -171,6 +198,20 @@ class Levels(Part):
         parts = self.table.parts, self.roles, self.totals, self.settings
         out = forecasts.reshape(len(forecasts), len(base))
         _STEP.direct(*parts, row.x, float(row.y), row.weight, share, base, row.lift, out)
+
+    def encode_rows(self, X: Array, repeats: Repeats) -> Array:
+        parts = self.table.parts, self.roles, self.totals, repeats.history, repeats.slots
+        _ENCODE_ROWS.checked(parts, X, out := np.empty_like(X))
+        return out
+
+    def frozen(self, weights: Array) -> Forecaster:
+        def forecast(block: Block, bases: Array) -> Array:
+            out = np.empty((len(bases), len(weights), bases.shape[1]))
+            parts = self.table.parts, self.roles, self.totals, self.settings
+            _FORECAST_ROWS.checked(parts, block.X, bases, block.lifts, out)
+            return out
+
+        return forecast
 
     def with_roles(self, roles: Indices) -> Self:
         changed = self.replaced(roles=self.roles.copy())

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -10,10 +10,26 @@ from ..columns.frame import Move
 from ..runtime.compiler import Array, Entry, Records, compiled
 from ..runtime.saving import Part, expect
 from . import givens
-from .givens import sweep
-from .group import Row
+from .blocks import FrozenFactors
+from .givens import INTERCEPT_PENALTY, forget, sweep
+from .group import Block, Row
 
-INTERCEPT_PENALTY = 1e-6
+
+@compiled
+def ridge_pair(
+    plain: float, leverage: float, caution: float, centre: float, mean: float
+) -> tuple[float, float]:
+    """An expert models y - `centre`, and may shrink towards `centre` + `mean`."""
+    return centre + plain, centre + (mean + (plain - mean) / (1 + caution * leverage))
+
+
+@compiled
+def ridge_pairs(solved: Array, cautions: Array, centre: float, mean: float, out: Array) -> None:
+    for t in range(len(solved)):
+        for e in range(solved.shape[1]):
+            out[t, 2 * e], out[t, 2 * e + 1] = ridge_pair(
+                solved[t, e, 0], solved[t, e, 1], cautions[t], centre, mean
+            )
 
 
 @compiled
@@ -32,8 +48,7 @@ def ridge_forecasts(
 ) -> None:
     """Write two forecasts for each expert, and learn the row if `weight` is positive.
 
-    If `lazy`, experts whose votes have weight 0 are skipped. `z` starts with 1. The experts
-    model y - `centre`, and shrink towards `centre` + `mean` by `caution` times the leverage.
+    If `lazy`, experts whose votes have weight 0 are skipped. `z` starts with 1.
     """
     row = np.empty(len(z))
     for e in range(len(factors)):
@@ -42,18 +57,11 @@ def ridge_forecasts(
             for i in range(len(z)):
                 row[i] = z[i]
             plain, leverage = sweep(factors[e], row, y - centre, weight)
-        forecasts[2 * e] = centre + plain
-        forecasts[2 * e + 1] = centre + (mean + (plain - mean) / (1 + caution * leverage))
-
-        memory, penalty = 1 - min(weight, 1.0) * (1 - settings[e, 0]), settings[e, 1]
-        if weight > 0 and memory < 1:
-            # Decay towards the penalty, not to 0: idle inputs then cannot wind the gain up.
-            for i in range(len(z)):
-                floor = penalty if i else INTERCEPT_PENALTY
-                factors[e, i, i] = floor + memory * (factors[e, i, i] - floor)
+        forecasts[2 * e], forecasts[2 * e + 1] = ridge_pair(plain, leverage, caution, centre, mean)
+        forget(factors[e], settings[e, 0], settings[e, 1], weight)
 
 
-_FORECASTS = Entry(ridge_forecasts)
+_FORECASTS, _PAIRS = Entry(ridge_forecasts), Entry(ridge_pairs)
 
 
 class RidgeExperts(Part):
@@ -90,6 +98,17 @@ class RidgeExperts(Part):
     def step(self, z: Array, row: Row, votes: Records, forecasts: Array) -> None:
         parts = self.settings, self.factors, votes, row.lazy, 1.0
         _FORECASTS.direct(*parts, z, row.centre, row.mean, row.y, row.weight, forecasts)
+
+    def frozen(self, weights: Array) -> Callable[[Array, Block], Array]:
+        """Return `step` for many rows that are only forecast. A weight of 0 skips a forecast."""
+        factors = FrozenFactors(self.factors, weights[1::2] > 0)
+
+        def forecast(Z: Array, block: Block) -> Array:
+            out = np.empty((len(Z), len(weights)))
+            _PAIRS.checked(factors.solve(Z), block.cautions, block.centre, block.mean, out)
+            return out
+
+        return forecast
 
     def rescale(self, factor: float) -> None:
         penalties = self.settings[:, 1:].repeat(self.n_columns, axis=1)

@@ -13,31 +13,29 @@ from .givens import sweep
 
 
 @compiled
-def vaw_forecasts(
-    factors: Array,
-    log_dets: Array,
-    z: Array,
-    origin: float,
-    y: float,
-    weight: float,
-    forecasts: Array,
-    leverages: Array,
-) -> float:
-    """Write each expert's forecast and leverage, and learn y - `origin` if `weight` is positive.
-
-    Returns how much a row of weight 1 raises the minimum of the first expert's ridge objective.
-    """
-    row, rise = np.empty(len(z)), 0.0
+def vaw_sweeps(factors: Array, z: Array, target: float, weight: float, solved: Array) -> None:
+    """Write each expert's ridge forecast and leverage, and learn if `weight` is positive."""
+    row = np.empty(len(z))
     for e in range(len(factors)):
         for i in range(len(z)):
             row[i] = z[i]
-        ridge, leverage = sweep(factors[e], row, y - origin, weight)
-        forecasts[e], leverages[e] = origin + ridge / (1 + leverage), leverage
+        solved[e, 0], solved[e, 1] = sweep(factors[e], row, target, weight)
+
+
+@compiled
+def vaw_forecasts(
+    solved: Array, log_dets: Array, origin: float, y: float, weight: float, forecasts: Array
+) -> float:
+    """Write the forecasts of experts that model y - `origin`.
+
+    Returns how much a row of weight 1 raises the minimum of the first expert's ridge objective.
+    """
+    for e in range(len(solved)):
+        forecasts[e] = origin + solved[e, 0] / (1 + solved[e, 1])
         if weight > 0:
-            log_dets[e] += math.log1p(leverage)
-            if e == 0:
-                rise = (y - origin - ridge) / (1 + leverage) * (y - origin - ridge) / 2
-    return rise
+            log_dets[e] += math.log1p(solved[e, 1])
+    error = y - origin - solved[0, 0]
+    return error / (1 + solved[0, 1]) * error / 2
 
 
 class VAWExperts(Part):

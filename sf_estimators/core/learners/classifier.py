@@ -19,7 +19,8 @@ from ..columns.axis import (
 )
 from ..columns.frame import RANGE, note_moments, watch_row
 from ..columns.repeats import Sighting
-from ..experts.filters import FilterExperts, filter_forecasts
+from ..experts.filter_step import filter_forecasts
+from ..experts.filters import FilterExperts
 from ..experts.folklore import FolkloreExperts, folklore_step, raise_penalty, workspace
 from ..experts.group import Group, Row
 from ..mixtures.bayes import bayes_base, bayes_mean, score_bayes
@@ -69,14 +70,19 @@ class Parts(NamedTuple):
 
 
 @compiled
+def place(columns: Records, x: Array, z: Array) -> None:
+    z[0] = 1.0
+    for j in range(len(x)):
+        z[j + 1] = locate(columns[j].axis, x[j])
+
+
+@compiled
 def open_row(
     parts: Parts, raw: Array, x: Array, y: int, weight: float, z: Array, forecasts: Array
 ) -> tuple:
     """Fill `z`, and step the linear experts. Return the row's weight and its sighting."""
     own, (x, z, forecasts) = borrowed(parts), borrowed((x, z, forecasts))
-    z[0] = 1.0
-    for j in range(len(x)):
-        z[j + 1] = locate(own.columns[j].axis, x[j])
+    place(own.columns, x, z)
     w = relative_weight(own.state[0].tally, weight)
     filter_forecasts(own.settings, own.means, own.covariances, own.temperings, z, y, w, forecasts)
     return w, sight(own.poll, raw, weight)[:]
@@ -122,6 +128,63 @@ def _certified_forecasts(
 
 
 @compiled
+def play(
+    own: Parts, x: Array, y: int, w: float, ballot: int, forecasts: Array, work: tuple
+) -> bool:
+    """Step the certified experts, and say if their proof goes on.
+
+    `forecasts` has a row for each practical expert, and then room for `top_votes`. `work` is room
+    for the anchored row, and for the mixture.
+    """
+    (z, p), votes, top_votes, everyone = work, own.poll.votes[ballot], own.top_votes, 0.0
+    top = forecasts[len(votes) :]
+    bayes_mean(votes, forecasts, everyone, p)
+    proven = len(own.tangents) > 0 and not own.state[0].retired and anchor_row(own.anchors, x, z, w)
+    if proven and len(own.experts) > 0:
+        for k in range(len(p)):
+            top[0, k] = p[k]
+        # A prediction skips even the set-up when no certified expert would be read.
+        if w > 0 or top_votes[0].weight < 1 - NEGLIGIBLE / 2:
+            rest = top_votes[1:]
+            _certified_forecasts(own.experts, own.factors, own.sizes, rest, z, y, w, top[1:])
+        bayes_mean(top_votes, top, NEGLIGIBLE, p)
+    return proven
+
+
+@compiled
+def watch(columns: Records, x: Array, z: Array, rows: int) -> bool:
+    """Show the columns a row that follows `rows` others, and say if the panel is due."""
+    note_moments(columns, z, rows)
+    return watch_row(columns, x, rows)
+
+
+@compiled
+def mix_row(
+    own: Parts,
+    x: Array,
+    y: int,
+    weight: float,
+    row: Row,
+    forecasts: Array,
+    scored: Array,
+    pace: float,
+    p: Array,
+) -> None:
+    """Fill `p` with the mixture, and score the experts. This overwrites the row's coordinates."""
+    w, state = row.weight, own.state[0]
+    proven = play(own, x, y, w, row.seen.ballot, forecasts, (row.z, p))
+    if weight == 0:
+        return
+    if proven:
+        add_tangent(own.tangents, row.z, p, y)
+        if len(own.experts) > 0:
+            score_bayes(own.top_votes, forecasts[own.poll.votes.shape[1] :], y, w)
+    score_classes(own.poll, row.seen, scored, y, w, pace, len(own.means))
+    count_row(state.tally, weight, -math.log(p[y]))
+    state.retired = not proven or state.tally.uneven  # they are only there for the proof
+
+
+@compiled
 def close_row(
     parts: Parts,
     x: Array,
@@ -133,37 +196,10 @@ def close_row(
     pace: float,
     p: Array,
 ) -> bool:
-    """Step the certified experts, and fill `p` with the mixture. Say if the panel is due.
-
-    `forecasts` has a row for each practical expert, and then room for `top_votes`.
-    """
+    """Finish a row after the practical experts, and say if the panel is due."""
     own, (x, forecasts, scored, p) = borrowed(parts), borrowed((x, forecasts, scored, p))
-    z, w, state, votes = row.z, row.weight, own.state[0], own.poll.votes[row.seen.ballot]
-    top, top_votes, everyone = forecasts[len(votes) :], own.top_votes, 0.0
-    bayes_mean(votes, forecasts, everyone, p)
-
-    if weight > 0:
-        note_moments(own.columns, z, state.tally.rows)
-    proven = len(own.tangents) > 0 and not state.retired and anchor_row(own.anchors, x, z, w)
-    if proven and len(own.experts) > 0:
-        for k in range(len(p)):
-            top[0, k] = p[k]
-        # A prediction skips even the set-up when no certified expert would be read.
-        if weight > 0 or top_votes[0].weight < 1 - NEGLIGIBLE / 2:
-            rest = top_votes[1:]
-            _certified_forecasts(own.experts, own.factors, own.sizes, rest, z, y, w, top[1:])
-        bayes_mean(top_votes, top, NEGLIGIBLE, p)
-    if weight == 0:
-        return False
-
-    if proven:
-        add_tangent(own.tangents, z, p, y)
-        if len(own.experts) > 0:
-            score_bayes(top_votes, top, y, w)
-    score_classes(own.poll, row.seen, scored, y, w, pace, len(own.means))
-    due = watch_row(own.columns, x, state.tally.rows)
-    count_row(state.tally, weight, -math.log(p[y]))
-    state.retired = not proven or state.tally.uneven  # they are only there for the proof
+    due = weight > 0 and watch(own.columns, x, row.z, own.state[0].tally.rows)
+    mix_row(own, x, y, weight, row, forecasts, scored, pace, p)
     return due
 
 
@@ -228,7 +264,7 @@ class MixedClassifier(Mixed, Classifier):
 
     def _derive(self) -> None:
         super()._derive()
-        self._parts = Parts(
+        self.parts = Parts(
             self.state,
             self.panel.columns,
             self.panel.linear.settings,
@@ -245,15 +281,15 @@ class MixedClassifier(Mixed, Classifier):
         )
 
     def _play(self, x: Array, y: int, weight: float) -> tuple[Array, bool]:
-        if not self._plain:
+        if not self.plain:
             return self._lead(x, y, weight)
         p = np.empty(self.certified.n_classes)
-        return p, STEP.direct(self._parts, x, y, weight, p)
+        return p, STEP.direct(self.parts, x, y, weight, p)
 
     def _open(self, raw: Array, x: Array, y: int, weight: float, lazy: bool) -> tuple[Row, Array]:
         z, (n, n_classes) = np.empty(len(x) + 1), self.poll.first.shape
         forecasts = np.zeros((n + len(self.top_votes), n_classes))
-        w, seen = OPEN.direct(self._parts, raw, x, y, weight, z, forecasts)
+        w, seen = OPEN.direct(self.parts, raw, x, y, weight, z, forecasts)
         row = Row(raw, z, y, w, lazy, Sighting(*seen))
         self.panel.step_groups(row, self.poll.votes[row.seen.ballot], forecasts, self._base)
         return row, forecasts
@@ -265,11 +301,11 @@ class MixedClassifier(Mixed, Classifier):
 
     def _close(self, *arguments: Any) -> tuple[Array, bool]:
         p = np.empty(self.certified.n_classes)
-        return p, CLOSE.direct(self._parts, *arguments, p)
+        return p, CLOSE.direct(self.parts, *arguments, p)
 
     def _sweep(self, X: Array, y: Indices, weights: Array) -> tuple[Array, int]:
         P = np.empty((len(X), self.n_classes))
-        return P, RUN.checked(self._parts, X, y, weights, P)
+        return P, RUN.checked(self.parts, X, y, weights, P)
 
     def _twin(self) -> Self:
         return type(self)(self.panel.linear, self.panel.copy().groups, certify=False)

@@ -104,13 +104,13 @@ class Learner(Part, ABC):
         self._step(x, y, weight)
         self.state["tally"]["loss"] = loss
 
-    def learn(self, X: Any, y: Any, weights: Array) -> None:
-        """Learn rows of positive weight."""
-        t = 0
+    def learn(self, X: Any, y: Any, weights: Array, run: Callable | None = None) -> None:
+        """Learn rows of positive weight. `run` may stand in for `_run`."""
+        t, run = 0, run or self._run
         while t < len(y):
             end = t + self._steady_rows(weights[t:])
             if end > t:
-                self._run(X[t:end], y[t:end], weights[t:end])
+                run(X[t:end], y[t:end], weights[t:end])
             if end < len(y):
                 self.learn_one(self.row(X, end), y[end].tolist(), float(weights[end]))
             t = end + 1
@@ -165,14 +165,13 @@ class Regressor(Learner):
         self.state = np.zeros(1, state)
         self.errors: Array = np.zeros(intervals.WINDOW)
 
-    def interval(self, X: Any, coverage: float) -> tuple[Array, Array]:
+    def interval(self, X: Any, forecasts: Array, coverage: float) -> tuple[Array, Array]:
         """Return the lower and the upper ends of the rows' prediction intervals."""
         reaches = np.apply_along_axis(intervals.reach, -1, self.errors, self.rows - 1, coverage)
-        forecasts = self.predict(X)
         return forecasts - reaches[..., 0], forecasts + reaches[..., 1]
 
     def interval_one(self, x: Any, coverage: float) -> tuple[Array, Array]:
-        return self.interval(x[None], coverage)
+        return self.interval(x[None], self.predict(x[None]), coverage)
 
     @abstractmethod
     def expert_weights(self) -> dict[str, float]: ...

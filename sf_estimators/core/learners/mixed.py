@@ -26,7 +26,7 @@ from .poll import Poll
 
 
 class Mixed(Learner):
-    _derived = (*Learner._derived, "_parts", "fallible", "_plain", "crowded")
+    _derived = (*Learner._derived, "parts", "fallible", "plain", "crowded")
     panel: Panel
     poll: Poll
     anchors: Records
@@ -39,7 +39,7 @@ class Mixed(Learner):
     def _derive(self) -> None:
         self.fallible = any(group.fallible for group in self.panel.groups)
         self.crowded = False
-        self._plain = not self.panel.groups and self.lag is None
+        self.plain = not self.panel.groups and self.lag is None
 
     def _check(self) -> None:
         if self.lag is not None:
@@ -82,6 +82,10 @@ class Mixed(Learner):
         levels = self.panel.levels
         return x if levels is None else levels.encode(x, self.poll.repeats)
 
+    def encoded_rows(self, X: Array) -> Array:
+        levels = self.panel.levels
+        return X if levels is None else levels.encode_rows(X, self.poll.repeats)
+
     def _lead(self, raw: Array, y: Any, weight: float) -> tuple[Any, bool]:
         if weight > 0 and self.panel.may_outgrow:
             self.check_room(raw)
@@ -120,7 +124,7 @@ class Mixed(Learner):
         if weight != self.weight_unit:
             super().learn_one(x, y, weight)
         elif self._play(x, y, weight)[1]:  # as `_step` does, whose call would slow a short row
-            self._tend(x, y, weight)
+            self.tend(x, y, weight)
 
     def predict(self, X: Array) -> Array:
         if self.panel.groups:
@@ -130,18 +134,18 @@ class Mixed(Learner):
     def _step(self, x: Array, y: Any, weight: float) -> Any:
         played, due = self._play(x, y, weight)
         if due:
-            self._tend(x, y, weight)
+            self.tend(x, y, weight)
         return played
 
     def _run(self, X: Array, y: Any, weights: Array) -> None:
-        t = max(WARM_UP - self.rows, 0) if self._plain else len(X)
+        t = max(WARM_UP - self.rows, 0) if self.plain else len(X)
         super()._run(X[:t], y[:t], weights[:t])
         while t < len(X):
             t += self._sweep(X[t:], y[t:], weights[t:])[1] + 1
             if t <= len(X):
-                self._tend(X[t - 1], y[t - 1], weights[t - 1])
+                self.tend(X[t - 1], y[t - 1], weights[t - 1])
 
-    def _tend(self, x: Array, y: Any, weight: float) -> None:
+    def tend(self, x: Array, y: Any, weight: float) -> None:
         rows = self.panel.tend(x, y, weight, self.rows)
         if rows is not None:
             self._replay(rows[:, 2:].copy(), rows[:, 0].astype(type(self.no_target)), rows[:, 1])

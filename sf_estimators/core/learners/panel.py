@@ -26,7 +26,7 @@ Bank = TypeVar("Bank", RidgeExperts, FilterExperts)
 class Panel(Part, Generic[Bank]):
     """Forecasts are ordered as `names` is: the linear experts', then each group's."""
 
-    _derived = ("_places", "levels", "may_outgrow")
+    _derived = ("places", "levels", "may_outgrow")
 
     def __init__(self, linear: Bank, groups: Sequence[Group]) -> None:
         self.columns: Records = np.zeros(0, COLUMN)
@@ -43,7 +43,7 @@ class Panel(Part, Generic[Bank]):
         self.levels = next((g for g in self.groups if isinstance(g, Levels)), None)
         endless = np.broadcast_to(0.0, (2**40, len(self.columns)))
         self.may_outgrow = 8 * sum(group.floats_after(endless) for group in self.groups) > MAX_BYTES
-        self._places = list(zip(self.groups, map(slice, ends, ends[1:]), strict=True))
+        self.places = list(zip(self.groups, map(slice, ends, ends[1:]), strict=True))
 
     def check(self, n_features: int, n_classes: int) -> None:
         expect(self.columns, n_features, dtype=COLUMN)
@@ -72,7 +72,7 @@ class Panel(Part, Generic[Bank]):
         """
         if row.y == row.seen.target:  # a group is flexible enough to learn a copy's noise
             row = row._replace(weight=row.weight * row.seen.worth)
-        for group, span in self._places:
+        for group, span in self.places:
             if base is None:
                 base = mix(votes[: span.start], forecasts) if group.builds_on_base else forecasts
             group.step(row, votes[span], base, forecasts[span])

@@ -8,9 +8,10 @@ from typing import Self
 import numpy as np
 
 from ..columns.frame import Move
-from ..experts.group import Row
+from ..experts.group import Block, Forecaster, Row
 from ..runtime.compiler import Array, Entry, Indices, Records, compiled
 from ..runtime.saving import Part, expect, require
+from .block import forecast_block
 from .calibration import START, fresh_calibrators
 from .coordinates import BASE, COORDINATE, FRAME, layout, squashed
 from .local import WIDTHS
@@ -23,7 +24,7 @@ def _move(values: Array, shift: float, stretch: float) -> None:
         values[i] = squashed((2 * math.sinh(values[i] / 2) - shift) / stretch)
 
 
-_STEP, _MOVE = Entry(step), Entry(_move)
+_STEP, _FORECAST, _MOVE = map(Entry, (step, forecast_block, _move))
 
 
 class Neighbours(Part):
@@ -86,6 +87,14 @@ class Neighbours(Part):
             self._derive()
         lag = min(self.horizon - 1, size)
         _STEP.direct(self._memory, row._replace(y=float(row.y)), lag, base, forecasts.reshape(-1))
+
+    def frozen(self, weights: Array) -> Forecaster:
+        def forecast(block: Block, bases: Array) -> Array:
+            out = np.empty((len(bases), len(weights) * bases.shape[1]))
+            _FORECAST.checked(self._memory, block, bases, out)
+            return out
+
+        return forecast
 
     def _laid_out(self, roles: Indices, n_classes: int) -> Self:
         """Return experts whose new coordinates were 0 in every row so far."""

@@ -15,30 +15,34 @@ DEAD = 1e-4
 
 @compiled
 def scan(
-    coordinates: Records, points: Singles, point: Singles, weights: Array, out: Singles
+    coordinates: Records, points: Singles, queries: Singles, weights: Array, out: Singles
 ) -> None:
-    """Fill `out` with the rough and the smooth expert's distances to the first rows."""
-    n, most = out.shape[1], np.zeros(2)
-    for j in range(len(point)):
+    """Fill `out` with each query's rough and smooth distances to the first rows.
+
+    The queries share each pass over a block of the memory.
+    """
+    n, most = out.shape[2], np.zeros(2)
+    for j in range(len(points)):
         if coordinates[j].live:
             most[0], most[1] = max(most[0], weights[0, j]), max(most[1], weights[1, j])
     for start in range(0, n, BLOCK):
         stop = min(start + BLOCK, n)
-        rough, smooth = out[0, start:stop], out[1, start:stop]
-        for i in range(unsigned(stop - start)):
-            rough[i] = smooth[i] = 0.0
-        for j in range(len(point)):
-            if not coordinates[j].live or (
-                weights[0, j] < DEAD * most[0] and weights[1, j] < DEAD * most[1]
-            ):
-                continue
-            values, value = points[j, start:stop], point[j]
-            first, second = np.float32(weights[0, j]), np.float32(weights[1, j])
-            cap = np.float32(1.0 if coordinates[j].kind == LEVEL else np.inf)
+        for q in range(len(queries)):
+            rough, smooth = out[q, 0, start:stop], out[q, 1, start:stop]
             for i in range(unsigned(stop - start)):
-                gap = min(abs(values[i] - value), cap)
-                rough[i] += first * gap
-                smooth[i] += second * gap * gap
+                rough[i] = smooth[i] = 0.0
+            for j in range(len(points)):
+                if not coordinates[j].live or (
+                    weights[0, j] < DEAD * most[0] and weights[1, j] < DEAD * most[1]
+                ):
+                    continue
+                values, value = points[j, start:stop], queries[q, j]
+                first, second = np.float32(weights[0, j]), np.float32(weights[1, j])
+                cap = np.float32(1.0 if coordinates[j].kind == LEVEL else np.inf)
+                for i in range(unsigned(stop - start)):
+                    gap = min(abs(values[i] - value), cap)
+                    rough[i] += first * gap
+                    smooth[i] += second * gap * gap
 
 
 @compiled

@@ -116,6 +116,35 @@ def _local_forecast(
     return factor[k, k] / (1 + noise)
 
 
+@compiled
+def search(own: Memory, queries: Singles) -> tuple[Array, Singles]:
+    """Return each expert's weights for the coordinates, and its distances from each query."""
+    n, weights = min(own.progress[0].rows, len(own.remembered)), np.empty((2, len(own.points)))
+    for e in range(2):
+        for j in range(len(own.points)):
+            weights[e, j] = math.exp(own.settings[e, WIDTHS + j])
+    distances = np.empty((len(queries), 2, n), np.float32)
+    scan(own.coordinates, own.points, queries, weights, distances)
+    return weights, distances
+
+
+@compiled
+def answer(
+    own: Memory,
+    point: Singles,
+    weights: Array,
+    distances: Singles,
+    outputs: Array,
+    weight: float,
+    mu: Array,
+    doubts: Array,
+) -> None:
+    rows, nearest = own.progress[0].rows, np.empty(NEIGHBOURS, np.int64)
+    for e in range(2):
+        k = select(distances[e], (rows - 1) % len(own.remembered) if rows else -1, nearest)
+        doubts[e] = _local_forecast(own, e, nearest[:k], point, weights[e], outputs, weight, mu[e])
+
+
 @compiled_apart
 def _ask(
     memory: Memory,
@@ -129,23 +158,15 @@ def _ask(
 ) -> None:
     """Forecast from all but `skip` rows of the ring, from position `first` on."""
     own, (point, outputs, mu) = borrowed(memory), borrowed((point, outputs, mu))
-    progress, size = own.progress[0], len(own.remembered)
-    n, weights = min(progress.rows, size), np.empty((2, len(point)))
-    for e in range(2):
-        for j in range(len(point)):
-            weights[e, j] = math.exp(own.settings[e, WIDTHS + j])
-    distances, nearest = np.empty((2, n), np.float32), np.empty(NEIGHBOURS, np.int64)
-    scan(own.coordinates, own.points, point, weights, distances)
-    progress.steps += weight
-    for e in range(2):
-        for i in range(first, first + skip):
-            distances[e, i % n] = np.inf
-        k = select(distances[e], (progress.rows - 1) % size if n else -1, nearest)
-        doubts[e] = _local_forecast(own, e, nearest[:k], point, weights[e], outputs, weight, mu[e])
+    weights, distances = search(own, point.reshape(1, -1))
+    own.progress[0].steps += weight
+    for i in range(first, first + skip):
+        distances[0, :, i % distances.shape[2]] = np.inf
+    answer(own, point, weights, distances[0], outputs, weight, mu, doubts)
 
 
 @compiled
-def _position(own: Memory, seen: Sighting) -> int:
+def position_of(own: Memory, seen: Sighting) -> int:
     """Return where a row with the same features is remembered; -1 if none is."""
     n = min(own.progress[0].rows, len(own.remembered))
     for i in range(n if seen.kind != FRESH else 0):
@@ -220,40 +241,46 @@ def _note_errors(own: Memory, outputs: Array, mu: Array, weight: float) -> None:
 
 
 @compiled
+def read_row(own: Memory, row: Row, base: Array, outputs: Array, point: Singles) -> None:
+    for c in range(len(base)):
+        outputs[0, c], outputs[1, c] = row.y == c, base[c]
+    position, rows = 4 * base[0] - 2, own.progress[0].rows
+    if len(base) == 1:
+        outputs[0, 0] = min(max((row.y - row.centre) / row.scale, -HUGE), HUGE)
+        outputs[1, 0] = position = min(max((base[0] - row.centre) / row.scale, -HUGE), HUGE)
+    # Ages count from the ring's latest turn, which keeps them exact in float32.
+    age = (rows - 1) % len(own.remembered) + 1 if rows else 0
+    place_row(own.coordinates, row.x, row.z, position, age, point)
+
+
+@compiled
+def write_forecasts(
+    own: Memory, row: Row, twin: int, base: Array, mu: Array, doubts: Array, out: Array
+) -> None:
+    """`base` is as an output."""
+    if len(base) == 1:
+        both = (mu[0, 0] + mu[1, 0]) / 2
+        known = own.outputs[twin, 0, 0] if twin >= 0 and row.seen.ballot != FRESH else both
+        for e, value in enumerate((mu[0, 0], mu[1, 0], both, (both + base[0]) / 2, known)):
+            out[e] = row.centre + row.scale * value
+    else:
+        calibrator = own.calibrators[int(row.seen.ballot != FRESH)]
+        calibrate(calibrator, evidence(base, mu, doubts), 0 * twin, 0.0 * twin, out)
+
+
+@compiled
 def step(memory: Memory, row: Row, lag: int, base: Array, out: Array) -> None:
     """Write the forecasts, and learn the row. Training does without the latest `lag` rows."""
     own, n_outputs = borrowed(memory), len(base)
     progress, size, outputs = own.progress[0], len(own.remembered), np.empty((2, n_outputs))
-    for c in range(n_outputs):
-        outputs[0, c], outputs[1, c] = row.y == c, base[c]
-    position = 4 * base[0] - 2
-    if n_outputs == 1:
-        outputs[0, 0] = min(max((row.y - row.centre) / row.scale, -HUGE), HUGE)
-        outputs[1, 0] = position = min(max((base[0] - row.centre) / row.scale, -HUGE), HUGE)
     point, mu, doubts = np.empty(len(own.points), np.float32), np.empty((2, n_outputs)), np.empty(2)
-    # Ages count from the ring's latest turn, which keeps them exact in float32.
-    place_row(
-        own.coordinates,
-        row.x,
-        row.z,
-        position,
-        (progress.rows - 1) % size + 1 if progress.rows else 0,
-        point,
-    )
-
-    twin, n = _position(own, row.seen), min(progress.rows, size)
+    read_row(own, row, base, outputs, point)
+    twin, n = position_of(own, row.seen), min(progress.rows, size)
     light, lag, nothing = min(row.weight, 1.0), min(lag, n // 2), 0 * lag
     # A copy would teach that there is no noise.
     training = light * (row.seen.chance if row.y == row.seen.target else 1.0) * (n >= 16)
     _ask(own, point, outputs, nothing, nothing, 0.0 if lag else training, mu, doubts)
-    calibrator = own.calibrators[int(row.seen.ballot != FRESH)]
-    if n_outputs == 1:
-        both = (mu[0, 0] + mu[1, 0]) / 2
-        known = own.outputs[twin, 0, 0] if twin >= 0 and row.seen.ballot != FRESH else both
-        for e, value in enumerate((mu[0, 0], mu[1, 0], both, (both + outputs[1, 0]) / 2, known)):
-            out[e] = row.centre + row.scale * value
-    else:
-        calibrate(calibrator, evidence(base, mu, doubts), nothing, 0 * light, out)
+    write_forecasts(own, row, twin, outputs[1], mu, doubts, out)
     if row.weight == 0:
         return
 

@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from ..columns.axis import HUGE, raw_row
-from ..experts.vaw import VAWExperts, vaw_forecasts
+from ..experts.vaw import VAWExperts, vaw_forecasts, vaw_sweeps
 from ..learners.bounds import despite_rounding, no_proof
 from ..learners.interface import Regressor, named_weights
 from ..learners.intervals import WINDOW, score_forecast
@@ -36,8 +36,9 @@ def step(
 ) -> float:
     tally, radius = state[0].tally, state[0].radius
     w, forecasts = relative_weight(tally, weight), np.empty(len(votes))
-    origin = 0.0
-    vaw_forecasts(factors, log_dets, z, origin, y, w, forecasts, np.empty(len(votes)))
+    origin, solved = 0.0, np.empty((len(votes), 2))
+    vaw_sweeps(factors, z, y, w, solved)
+    vaw_forecasts(solved, log_dets, origin, y, w, forecasts)
     # A single expert is KAAR-sf, which is not clipped.
     played = clipped_mean(votes, forecasts, origin, radius) if len(votes) > 1 else forecasts[0]
     if weight > 0:

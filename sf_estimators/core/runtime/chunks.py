@@ -18,12 +18,12 @@ def _bar(n_rows: int) -> Any:
     return tqdm(total=n_rows, unit=" rows")
 
 
-def chunks(X: Any, n_rows: int, progress: bool = False) -> Iterator[slice]:
-    """Yield slices of `n_rows` rows of X, of about SECONDS each. No result depends on the cuts."""
+def chunks(X: Any, n_rows: int, progress: bool = False, fixed: int = 0) -> Iterator[slice]:
+    """Yield slices of `n_rows` rows of X, of a `fixed` size or else of about SECONDS each."""
     if n_rows <= FIRST_ROWS and not progress:
         yield slice(n_rows)
         return
-    start, size = 0, FIRST_ROWS
+    start, size = 0, fixed or FIRST_ROWS
     row_size = X.size // X.shape[0] + 1  # the size of a sparse matrix counts its stored values
     with _bar(n_rows) if progress else nullcontext() as bar:
         while start < n_rows:
@@ -33,4 +33,4 @@ def chunks(X: Any, n_rows: int, progress: bool = False) -> Iterator[slice]:
                 bar.update(stop - start)
             # Growth is gradual because rows get dearer while a kernel dictionary fills.
             growth = min(SECONDS / (time.perf_counter() - began + 1e-9), 2.0)
-            start, size = stop, max(min(int(size * growth), MOST_VALUES // row_size), 1)
+            start, size = stop, fixed or max(min(int(size * growth), MOST_VALUES // row_size), 1)

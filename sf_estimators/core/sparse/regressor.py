@@ -138,8 +138,8 @@ class SparseRegressor(Slotted, Regressor):
     def predict(self, X: csr_array) -> Array:
         return self._sweep(X, *np.zeros((2, X.shape[0])))[0]
 
-    def interval(self, X: csr_array, coverage: float) -> tuple[Array, Array]:
-        forecasts, keys = self._sweep(X, *np.zeros((2, X.shape[0])))
+    def interval(self, X: csr_array, forecasts: Array, coverage: float) -> tuple[Array, Array]:
+        keys = self._sweep(X, *np.zeros((2, X.shape[0])))[1]
         return self.poll.interval(self.state[0]["scope"], keys, forecasts, coverage)
 
     def interval_one(self, x: Array, coverage: float) -> tuple[Array, Array]:

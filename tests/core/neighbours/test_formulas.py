@@ -77,7 +77,7 @@ def test_the_search_finds_the_nearest_and_prefers_the_later(seed, n):
     points = rng.integers(0, 4, (4, n)).astype(np.float32)
     point, weights = points[:, 0].copy(), 2.0 ** rng.integers(-3, 2, (2, 4))
     distances, nearest = np.empty((2, n), np.float32), np.empty(47, np.int64)
-    search.scan(coordinates, points, point, weights, distances)
+    search.scan(coordinates, points, point[None], weights, distances[None])
     for e in (0, 1):
         expected = weights[e] @ gaps(points, point[:, None])[..., 0] ** (1 + e)
         order = np.lexsort(((latest - np.arange(n)) % n, expected))[:47]

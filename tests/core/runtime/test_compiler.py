@@ -14,7 +14,7 @@ from tests import streams
 
 
 def part_types(model):
-    parts = model._learner._parts
+    parts = model._learner.parts
     return numba.typeof(parts() if callable(parts) else parts)
 
 

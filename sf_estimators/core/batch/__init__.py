@@ -1,0 +1,56 @@
+"""The default learners on blocks of rows. Results equal the row loop's, up to rounding.
+
+A route is a function of rows, and the number of rows to give it at a time: 0 for any. A fixed
+number keeps even the rounding free of the machine's speed.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from ..columns.warm_up import WARM_UP
+from ..learners.interface import Learner
+from ..learners.mixed import Mixed
+from ..learners.regressor import MixedRegressor
+from ..runtime.compiler import Array
+from . import classifier, pool, regressor
+
+#: Blocks pay from this many rows on, and in learning from this many columns on.
+FEWEST_ROWS, FEWEST_COLUMNS = 512, 24
+#: The rows in a block that is learned, and the values in one that is forecast.
+LEARNED, VALUES = 256, 2**16
+
+
+def prediction_route(learner: Learner, n_rows: int) -> tuple[Callable[[Any], Array], int]:
+    if not isinstance(learner, Mixed) or n_rows < FEWEST_ROWS or learner.rows == 0:
+        return learner.predict, 0
+    panel, width = learner.panel, learner.n_features + 1
+    if any(group is not panel.levels for group in panel.groups):
+        width = VALUES  # such rows are slow, and Ctrl-C should be answered
+    if isinstance(learner, MixedRegressor):
+        return pool.forecaster(learner, n_rows), min(max(VALUES // width, LEARNED), 4096)
+    width *= panel.linear.n_matrices
+    return classifier.Frozen(learner), max(VALUES // width, LEARNED // panel.linear.n_classes, 16)
+
+
+def _learn_blocks(learner: Any, X: Array, y: Any, weights: Array) -> None:
+    learn, t = (regressor if isinstance(learner, MixedRegressor) else classifier).learn_block, 0
+    while t < len(X):
+        n, due = (
+            learn(learner, X[t:], y[t:], weights[t:]) if learner.rows >= WARM_UP else (0, False)
+        )
+        t += n
+        if due:
+            learner.tend(X[t - 1], y[t - 1], weights[t - 1])
+        elif t < len(X):  # a row that no block can take
+            learner.learn_one(X[t], y[t].item(), float(weights[t]))
+            t += 1
+
+
+def learning_route(learner: Learner, n_rows: int) -> tuple[Callable[..., None], int]:
+    plain = isinstance(learner, Mixed) and learner.plain
+    if plain and learner.n_features >= FEWEST_COLUMNS and n_rows >= LEARNED // 2:
+        return partial(learner.learn, run=partial(_learn_blocks, learner)), LEARNED
+    return learner.learn, 0
