@@ -25,6 +25,7 @@ bench: $(VENV)/.dev
 	$(if $(DATA),$(BIN)/python -m benchmarks.tables $(DATA))
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.cluster
 	$(BIN)/python -m benchmarks.rates
 	$(BIN)/python -m benchmarks.reference
 

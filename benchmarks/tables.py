@@ -12,17 +12,20 @@ import json
 import math
 import pickle
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import partial, reduce
 from pathlib import Path
 from typing import Any
 
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot
 from scipy.stats import gmean
+from sklearn.base import clone
 from sklearn.datasets import make_friedman1
 from sklearn.metrics import log_loss, mean_squared_error
 
+from sf_estimators import dask as sf_dask
 from sf_estimators import river as sf_river
 from sf_estimators import sklearn as sf_sklearn
 from sf_estimators.plot import progressive_losses
@@ -78,9 +81,9 @@ def sparse(folder: Path) -> None:
     report("Raw stream, SparseLinearRegressor", ratios)
 
 
-def batch_loss(model: Any, frame: pd.DataFrame, y: Any) -> float:
+def batch_loss(model: Any, frame: pd.DataFrame, y: Any, fit: Callable | None = None) -> float:
     train, test = np.split(np.random.default_rng(0).permutation(len(y)), [int(0.75 * len(y))])
-    model.fit(frame.iloc[train], y[train])
+    model = (fit or type(model).fit)(model, frame.iloc[train], y[train])
     if y.dtype == float:
         return mean_squared_error(y[test], model.predict(frame.iloc[test]))
     return log_loss(y[test], model.predict_proba(frame.iloc[test]), labels=model.classes_)
@@ -129,6 +132,31 @@ def batch(folder: Path) -> None:
     _against_lightgbm(folder, "boosted_batch", sf_sklearn, batch_loss)
 
 
+def four_parts(model: Any, frame: pd.DataFrame, y: Any) -> Any:
+    parts = [clone(model).fit(frame[k::4], y[k::4]) for k in range(4)]
+    return reduce(type(model).merge, parts)
+
+
+def sorted_on_dask(model: Any, frame: pd.DataFrame, y: Any) -> Any:
+    table = frame.assign(target=y).sort_values("target", ignore_index=True)
+    table = dd.from_pandas(table, npartitions=4)
+    return sf_dask.fit(model, table.drop(columns="target"), table["target"])
+
+
+def merged(folder: Path) -> None:
+    """Test loss of four merged parts, and of Dask on a table sorted by target, over one fit's."""
+    for way in (four_parts, sorted_on_dask):
+        everything = {}
+        for task in TASKS:
+            make, ratios = getattr(sf_sklearn, ESTIMATORS[task, "linear"]), {}
+            for place in (folder, folder / "raw"):
+                for name, frame, y, _ in standard_tables(place, task):
+                    ratios[name] = batch_loss(make(), frame, y, way) / batch_loss(make(), frame, y)
+            report(f"{way.__name__}, {task}", ratios)
+            everything |= ratios
+        print(f"{way.__name__}: {gmean([*everything.values()]):.3f}")
+
+
 def large(folder: Path) -> None:
     """Long and wide streams of Friedman's function, in which five of the columns matter."""
     print("| Rows | Columns | Model | µs a pair | Saved MB | Over LightGBM |")
@@ -152,7 +180,7 @@ def large(folder: Path) -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (encoded, sparse, stream, batch, large)}
+    sections = {f.__name__: f for f in (encoded, sparse, stream, batch, merged, large)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)

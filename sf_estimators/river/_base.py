@@ -14,6 +14,7 @@ from river import base
 from ..core.batch import learning_route, prediction_route
 from ..core.columns.roles import NUMBER
 from ..core.learners.interface import Learner
+from ..core.merging import check_models, merged
 from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
@@ -100,6 +101,17 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
         self._learner = learner
         if new:
             self._columns = self._columns.after(new)
+
+    def _merge(self, other: Self) -> Self:
+        check_models(self, other)
+        self._absorb(copy.deepcopy(other))  # so that the two locks are never held together
+        return self
+
+    @writes
+    def _absorb(self, other: Self) -> None:
+        columns, sources = self._columns.joined(other._columns)
+        self._learner = merged(self._learner, other._learner, columns.roles, sources)
+        self._columns = columns
 
     def _warn_of_unique(self) -> None:
         if places := self._learner.newly_unique():

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from river import base
 
 from ..core.learners import interface
+from ..core.merging import merged
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import require
@@ -88,6 +89,18 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
             self._labels = labels
             self._commit(learner, new)
         self._warn_of_unique()
+
+    @writes
+    def _absorb(self, other: Self) -> None:
+        (columns, sources), labels = self._columns.joined(other._columns), self._labels
+        theirs = list(other._labels.codes)[: 1 if other._labels.guessed else None]
+        for label in theirs:
+            labels = labels.including(label)
+        codes = range(len(self._labels.codes)), [labels.codes[label] for label in theirs]
+        self._learner = merged(
+            self._learner, other._learner, columns.roles, sources, codes, len(labels.codes)
+        )
+        self._columns, self._labels = columns, labels
 
     def predict_proba_one(self, x: Features, **kwargs: Any) -> dict[Any, float]:
         """Return the probability of each known label; `{}` while none is known."""

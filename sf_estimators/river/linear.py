@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Hashable
+from typing import Self
 
 from ..core import assembly
 from ._base import FEATURE_IMPORTANCES, REGRET
@@ -74,6 +75,15 @@ class AdaptiveVAWRegressor(LinearRegressor):
         self._columns = DenseColumns(nominal_attributes)
         self.nominal_attributes = kept(nominal_attributes)
 
+    def merge(self, other: Self) -> Self:
+        """Add the rows that `other` has learned to this model, and return this model.
+
+        `other` needs the same class and parameters, and is left as it was. Columns and levels match
+        by name. The ridge experts become those of all the rows. The merged model goes on learning,
+        but has no regret bound.
+        """
+        return self._merge(other)
+
 
 class AdaptiveLogisticClassifier(LinearClassifier):
     """Binary and multiclass logistic regression that needs no scaler, learning rate or penalty.
@@ -131,3 +141,12 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         self._start(assembly.linear_classifier(method, drift, horizon), classes)
         self._columns = DenseColumns(nominal_attributes)
         self.nominal_attributes = kept(nominal_attributes)
+
+    def merge(self, other: Self) -> Self:
+        """Add the rows that `other` has learned to this model, and return this model.
+
+        `other` needs the same class and parameters, and is left as it was. Columns, levels and
+        classes match by name. The result is approximate, and poor if a part lacks some classes. The
+        merged model goes on learning, but has no regret bound.
+        """
+        return self._merge(other)

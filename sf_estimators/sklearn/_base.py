@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import copy
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,12 +20,13 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from ..core.batch import learning_route, prediction_route
 from ..core.columns.roles import NUMBER
 from ..core.learners.interface import Learner
+from ..core.merging import check_models, merged
 from ..core.reading.rules import UNSETTLED, Rules
 from ..core.reading.schema import Schema
 from ..core.reading.tables import Column
 from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
-from ..core.runtime.locking import reads
+from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import Saved, require
 from ..core.runtime.validation import check_comparator, check_flag, check_weights
 from ._attributes import NAMES, learned
@@ -220,6 +222,28 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         for chunk in chunks(X, len(order), whole and bool(self.verbose), size):
             rows = order[chunk]
             learn(self._encode(X[rows]), y[rows], weights[rows])
+
+    def _merge(self, other: Self) -> Self:
+        check_models(self, other)
+        self._absorb(copy.deepcopy(other))  # so that the two locks are never held together
+        return self
+
+    @writes
+    def _absorb(self, other: Self) -> None:
+        ours, theirs = self._fitted, other._fitted
+        if odd := self._schema.slots.keys() ^ other._schema.slots.keys():
+            raise ValueError(
+                "To be merged, models need the same columns, but only one of them has "
+                f"{sorted(odd, key=str)[:5]}."
+            )
+        with self._all_or_nothing():
+            self._schema, sources = self._schema.joined(other._schema)
+            labels = self._join_labels(other)
+            self._learner = merged(ours, theirs, self._schema.roles, sources, *labels)
+
+    def _join_labels(self, other: Self) -> tuple:
+        """Take in a model's labels, and return what `merged` needs to know of them."""
+        return ()
 
     @reads
     def _forecast(self, X: ArrayLike) -> Array:

@@ -87,6 +87,11 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
         self.classes_ = classes
         self._start(self._new_learner().with_labels(len(classes)))
 
+    def _join_labels(self, other: Self) -> tuple:
+        both = self.classes_, other.classes_
+        self.classes_ = unique_labels(*both)
+        return [self._codes(classes).tolist() for classes in both], len(self.classes_)
+
     def _codes(self, y: Any) -> Indices:
         known = {label: k for k, label in enumerate(self.classes_.tolist())}
         try:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Self
 
 from sklearn.utils import Tags
 
@@ -96,6 +96,15 @@ class AdaptiveVAWRegressor(Regressor):
         """The intercept that goes with `coef_`."""
         return float(self._fitted.coefficients()[0])
 
+    def merge(self, other: Self) -> Self:
+        """Add the rows that `other` has learned to this model, and return this model.
+
+        `other` needs the same class and parameters, and is left as it was. Columns and levels match
+        by name. The ridge experts become those of all the rows. The merged model goes on learning,
+        but has no regret bound.
+        """
+        return self._merge(other)
+
 
 class AdaptiveLogisticClassifier(Classifier):
     """Logistic regression in one pass, with no scaler, learning rate or penalty to choose.
@@ -181,3 +190,12 @@ class AdaptiveLogisticClassifier(Classifier):
     def intercept_(self) -> Array:
         """The intercepts that go with `coef_`."""
         return self._theta()[:, 0]
+
+    def merge(self, other: Self) -> Self:
+        """Add the rows that `other` has learned to this model, and return this model.
+
+        `other` needs the same class and parameters, and is left as it was. Columns, levels and
+        classes match by name. The result is approximate, and poor if a part lacks some classes. The
+        merged model goes on learning, but has no regret bound.
+        """
+        return self._merge(other)

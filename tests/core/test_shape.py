@@ -19,6 +19,7 @@ ORDER = [
     "mixtures",
     "learners",
     "batch",
+    "merging",
     "sparse",
     "paper",
 ]

@@ -11,16 +11,17 @@ from functools import partial
 from typing import Any
 
 from ..columns.warm_up import WARM_UP
+from ..experts.filter_blocks import FEWEST_COLUMNS
 from ..learners.interface import Learner
 from ..learners.mixed import Mixed
 from ..learners.regressor import MixedRegressor
 from ..runtime.compiler import Array
 from . import classifier, pool, regressor
 
-#: Blocks pay from this many rows on, and in learning from this many columns on.
-FEWEST_ROWS, FEWEST_COLUMNS = 512, 24
+#: Blocks are forecast from this many rows on.
+FEWEST_ROWS = 512
 #: The rows in a block that is learned, and the values in one that is forecast.
-LEARNED, VALUES = 256, 2**16
+LEARNED, VALUES = 256, 2**17
 
 
 def prediction_route(learner: Learner, n_rows: int) -> tuple[Callable[[Any], Array], int]:
@@ -50,7 +51,7 @@ def _learn_blocks(learner: Any, X: Array, y: Any, weights: Array) -> None:
 
 
 def learning_route(learner: Learner, n_rows: int) -> tuple[Callable[..., None], int]:
-    plain = isinstance(learner, Mixed) and learner.plain
-    if plain and learner.n_features >= FEWEST_COLUMNS and n_rows >= LEARNED // 2:
+    pays = isinstance(learner, MixedRegressor) or learner.n_features >= FEWEST_COLUMNS
+    if pays and isinstance(learner, Mixed) and learner.plain and n_rows >= LEARNED // 2:
         return partial(learner.learn, run=partial(_learn_blocks, learner)), LEARNED
     return learner.learn, 0

@@ -20,7 +20,7 @@ from ..experts.ridge import ridge_pair
 from ..learners.regression_step import Parts, caution_for, play
 from ..learners.regressor import MixedRegressor
 from ..mixtures.scope import walled
-from ..runtime.compiler import Array, Entry, borrowed, compiled, unsigned
+from ..runtime.compiler import Array, Entry, borrowed, compiled, compiled_sum, unsigned
 from .groups import sightings
 from .regressor import Frozen
 
@@ -35,7 +35,7 @@ class Pool(NamedTuple):
     frame: Array
     #: Gives a row in the basis, and then each expert's ridge forecast.
     matrix: Array
-    #: Gives each bank's mean leverage from the squares in that basis.
+    #: The squares in that basis sum to one bank's mean leverage; times these, to the other's.
     shares: Array
     #: For each expert: its weight times its leverage's largest relative deviation, and its square.
     deviations: Array
@@ -52,25 +52,38 @@ def _place(frame: Array, X: Array, Z: Array) -> None:
         Z[t, 0] = 1.0 if n_ordinary == X.shape[1] else np.nan
 
 
+@compiled_sum
+def _squares(row: Array, shares: Array) -> tuple[float, float]:
+    plain = weighted = 0.0
+    for i in range(unsigned(len(shares))):
+        plain, weighted = plain + row[i] * row[i], weighted + shares[i] * row[i] * row[i]
+    return plain, weighted
+
+
 @compiled
-def _play_rows(parts: Parts, deviations: Array, ridges: Array, leverages: Array) -> Array:
+def _play_rows(parts: Parts, pool: Pool, products: Array) -> Array:
     """Return the forecasts, with NaN for those in doubt."""
-    own, nothing, ballot = borrowed(parts), 0.0, FRESH * len(ridges)
+    own, (products, deviations, shares) = (
+        borrowed(parts),
+        borrowed((products, pool.deviations, pool.shares)),
+    )
+    ridges, nothing, ballot = products[:, len(shares) :], 0.0, FRESH * len(products)
     state, first, n = own.state[0], len(own.practical), len(own.certified)
     axis, mean, caution = state.target.column.axis, state.target.mean, caution_for(own, n < 0)
     played, forecasts = np.empty(len(ridges)), np.empty(own.poll.votes.shape[1])
     solved, safe = np.empty((n, 2)), np.empty(n)
     for t in range(len(ridges)):
+        leverages = _squares(products[t], shares)
         for e in range(first):
             forecasts[2 * e], forecasts[2 * e + 1] = ridge_pair(
-                ridges[t, e], leverages[t, 0], caution, axis.centre, mean
+                ridges[t, e], leverages[0], caution, axis.centre, mean
             )
         for e in range(n):
-            solved[e, 0], solved[e, 1] = ridges[t, first + e], leverages[t, 1]
+            solved[e, 0], solved[e, 1] = ridges[t, first + e], leverages[1]
         theirs, error = (n > 0, solved, safe), 0.0
         played[t], mixed = play(own, nothing, nothing, nothing, caution, ballot, theirs, forecasts)
         for bank, start, stop, middle in ((0, 0, first, mean), (1, first, first + n, 0.0)):
-            h = leverages[t, bank]
+            h = leverages[bank]
             for e in range(start, stop):
                 gap, size = abs(ridges[t, e] - ridges[t, start]), abs(ridges[t, e] - middle)
                 error += h * (deviations[e, 0] * gap + h * deviations[e, 1] * size)
@@ -122,8 +135,7 @@ def _pool(learner: MixedRegressor) -> Pool | None:
     basis = np.zeros((n, len(axes)))
     basis[live] = roots[0] @ axes
     frame = np.array([centre, 1 / np.where(scale > 0, scale, 1.0), limits])
-    shares = np.column_stack([np.ones(len(axes)), ratios**2])
-    return Pool(frame, np.hstack([basis, *ridges]), shares, np.vstack(deviations))
+    return Pool(frame, np.hstack([basis, *ridges]), ratios**2, np.vstack(deviations))
 
 
 def forecaster(learner: MixedRegressor, n_rows: int) -> Callable[[Array], Array]:
@@ -137,10 +149,7 @@ def forecaster(learner: MixedRegressor, n_rows: int) -> Callable[[Array], Array]
     @np.errstate(over="ignore", invalid="ignore")
     def forecast(X: Array) -> Array:
         _PLACE.checked(pool.frame, X, Z := np.empty((len(X), len(pool.matrix))))
-        products, n = Z @ pool.matrix, len(pool.shares)
-        ridges = products[:, n:].copy()
-        leverages = np.square(products, out=products)[:, :n] @ pool.shares
-        played = _PLAY.checked(learner.parts, pool.deviations, ridges, leverages)
+        played = _PLAY.checked(learner.parts, pool, Z @ pool.matrix)
         doubtful = np.isnan(played) | (sightings(learner, X)[:, 2] != FRESH)
         if doubtful.any():
             played[doubtful] = full(X[doubtful])

@@ -67,7 +67,7 @@ def row_key(x: Array) -> Any:
 @compiled
 def add_to_key(key: np.uint64, column: int, value: float) -> np.uint64:
     bits = np.uint64(1) if math.isnan(value) else np.float64(value).view(np.uint64)
-    return scramble(key + np.uint64(column + 1)) ^ bits
+    return key + scramble(bits + np.uint64(column + 1) * np.uint64(0x9E3779B97F4A7C15))
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""`givens.sweep` for a block of rows at a time, on matrix products.
+"""`givens.sweep` for a block of rows at a time.
 
 What is *solved* for a row and a factor is a pair: the forecast and the leverage.
 """
@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ..runtime.compiler import Array, Entry, compiled
+from ..runtime.compiler import Array, Entry, compiled, unsigned
+from ..runtime.vectors import LANES
 from .givens import forget, minimiser, sweep
 
 #: A triangular product skips its zeros in panels of this many columns.
 PANEL = 128
-#: Matrix products learn faster than sweeps from these many columns and rows on.
-FEWEST_COLUMNS, FEWEST_ROWS = 96, 32
-#: The products lose about as many digits as the largest weighted leverage has.
-MOST_LEVERAGE = 1e5
+#: This many rows are rotated in together. They stay in the cache while the factor passes by.
+TILE = 64
 
 
 def inverse_root(factor: Array) -> Array:
@@ -64,45 +63,66 @@ def _sweep_rows(factor: Array, setting: Array, Z: Array, y: Array, w: Array, out
         forget(factor, setting[0], setting[1], w[t])
 
 
-_SWEEP_ROWS = Entry(_sweep_rows)
+@compiled
+def _rotate(sums: Array, rows: Array, gains: Array, ratios: Array, start: int) -> None:
+    """Take rows through one pivot. `sums` is that row of D U, whose updates then merely add."""
+    for t in range(0, len(rows), 4):  # four at a time, to load and store `sums` less often
+        first, second, third, fourth = rows[t], rows[t + 1], rows[t + 2], rows[t + 3]
+        g0, g1, g2, g3 = gains[t], gains[t + 1], gains[t + 2], gains[t + 3]
+        r0, r1, r2, r3 = ratios[t], ratios[t + 1], ratios[t + 2], ratios[t + 3]
+        for k in range(unsigned(start), unsigned(len(sums))):
+            total, z0, z1, z2, z3 = sums[k], first[k], second[k], third[k], fourth[k]
+            first[k], total = z0 - r0 * total, total + g0 * z0
+            second[k], total = z1 - r1 * total, total + g1 * z1
+            third[k], total = z2 - r2 * total, total + g2 * z2
+            fourth[k], sums[k] = z3 - r3 * total, total + g3 * z3
 
 
-@np.errstate(over="ignore", invalid="ignore")
-def _learn_at_once(factor: Array, Z: Array, y: Array, w: Array, out: Array) -> bool:
-    """Learn the rows, and say so; or change nothing, where that would not be accurate."""
-    blas, lapack, roots = scipy.linalg.blas, scipy.linalg.lapack, np.sqrt(np.diag(factor))
-    n, triangle = len(factor), np.zeros((len(factor) + 1,) * 2, order="F")
-    np.multiply(factor, roots[:, None], out=triangle[:n])
-    triangle[range(n), range(n)], triangle[n, n] = roots, 1.0
-    # With the target as a last column, the solve ends in the errors from before the block.
-    rows = np.asfortranarray(np.column_stack([Z, y]))
-    whitened = blas.dtrsm(1.0, triangle, rows, side=1)
-    gram = blas.dsyrk(1.0, whitened[:, :n], lower=1)
-    before, errors = gram.diagonal().copy(), whitened[:, n]
-    if not (w * before).max() < MOST_LEVERAGE:
-        return False
-    # Cholesky's columns are what each row says about the later ones.
-    gram[np.diag_indices(len(y))] += 1 / w
-    lower, failed = lapack.dpotrf(gram, lower=1, clean=1, overwrite_a=1)
-    if failed:
-        return False
-    errors = blas.dtrsv(lower, errors, lower=1) * lower.diagonal()
-    np.fill_diagonal(lower, 0.0)
-    out[:, 0], out[:, 1] = y - errors, np.maximum(before - np.einsum("tk,tk->t", lower, lower), 0)
+@compiled
+def _sweep_tile(factor: Array, Z: Array, y: Array, w: Array, out: Array) -> None:
+    """The sweep's rotations, pivot by pivot rather than row by row. The target is a last column."""
+    n, size = len(factor), -(-len(Z) // 4) * 4
+    pad = -(n + 1) % LANES  # columns before the pivot are spent, so loops may start among them
+    rows, sums, work = np.zeros((size, pad + n + 1)), np.zeros(pad + n + 1), np.zeros((5, size))
+    pivots, gains, ratios, leverages, noises = work[0], work[1], work[2], work[3], work[4]
+    noises[:] = 1.0
+    for t in range(len(Z)):
+        for k in range(unsigned(n)):
+            rows[t, unsigned(pad) + k] = Z[t, k]
+        rows[t, -1], noises[t] = y[t], 1 / w[t]
+    for i in range(n):
+        diagonal, upper, own = factor[i, i], factor[i, i + 1 :], sums[pad + i + 1 :]
+        for k in range(unsigned(n - i)):
+            own[k] = diagonal * upper[k]
+        for t in range(unsigned(size)):
+            pivots[t] = rows[t, pad + i]
+        for t in range(unsigned(size)):
+            gains[t] = pivots[t] / (noises[t] + leverages[t])
+        for t in range(unsigned(size)):
+            ratios[t], diagonal = diagonal, diagonal + gains[t] * pivots[t]
+        for t in range(unsigned(size)):
+            ratios[t] = pivots[t] / ratios[t]
+            leverages[t] += ratios[t] * pivots[t]
+        _rotate(sums, rows, gains, ratios, (pad + i + 1) // LANES * LANES)
+        factor[i, i], inverse = diagonal, 1 / diagonal
+        for k in range(unsigned(n - i)):
+            upper[k] = own[k] * inverse
+    for t in range(len(Z)):
+        out[t, 0], out[t, 1] = y[t] - rows[t, -1], leverages[t]
 
-    rows *= np.sqrt(w)[:, None]
-    triangle = lapack.dtpqrt(0, 32, triangle, rows, overwrite_a=1, overwrite_b=1)[0]
-    roots = triangle.diagonal()[:n]
-    np.divide(triangle[:n], roots[:, None], out=factor)
-    factor[range(n), range(n)] = roots * roots
-    return True
+
+@compiled
+def _learn_block(factors: Array, settings: Array, Z: Array, y: Array, w: Array) -> Array:
+    solved = np.empty((len(Z), len(factors), 2))
+    for e in range(len(factors)):
+        if settings[e, 0] < 1:
+            _sweep_rows(factors[e], settings[e], Z, y, w, solved[:, e])
+            continue
+        for start in range(0, len(Z), TILE):
+            tile = slice(start, start + TILE)
+            _sweep_tile(factors[e], Z[tile], y[tile], w[tile], solved[tile, e])
+    return solved
 
 
-def learn_block(factors: Array, settings: Array, Z: Array, y: Array, w: Array) -> Array:
-    """Learn rows in order, with a (memory, penalty) for each factor. Return what was solved."""
-    solved = np.empty((len(factors), len(Z), 2))
-    pays = Z.shape[1] >= FEWEST_COLUMNS and len(Z) >= FEWEST_ROWS
-    for factor, setting, out in zip(factors, settings, solved, strict=True):
-        if not (pays and setting[0] == 1 and _learn_at_once(factor, Z, y, w, out)):
-            _SWEEP_ROWS.checked(factor, setting, Z, y, w, out)
-    return solved.transpose(1, 0, 2).copy()
+#: Learns rows in order, with a (memory, penalty) for each factor, and returns what was solved.
+learn_block = Entry(_learn_block).checked

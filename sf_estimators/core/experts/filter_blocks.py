@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from ..runtime.compiler import Array, Entry, Indices, borrowed, compiled, unsigned
-from .filter_step import believed, filter_forecasts, step_scores
+from ..runtime.compiler import Array, Entry, Indices, compiled, unsigned
+from ..runtime.vectors import decay
+from .filter_step import believed, filter_forecasts, step_scores, temper, tempering_for
 
 #: Matrix products learn faster than the row loop from these many columns and rows on.
 FEWEST_COLUMNS, FEWEST_ROWS = 160, 32
@@ -14,27 +15,42 @@ FEWEST_COLUMNS, FEWEST_ROWS = 160, 32
 
 @compiled
 def _believe(Z: Array, doubt: float) -> Array:
-    rows = np.empty_like(Z)
-    for t in range(len(Z)):
-        for i in range(unsigned(Z.shape[1])):
-            rows[t, i] = believed(Z[t, i], doubt)
-    return rows
+    values, rows = Z.ravel(), np.empty(Z.size)
+    for i in range(unsigned(len(rows))):
+        rows[i] = believed(values[i], doubt)
+    return rows.reshape(Z.shape)
 
 
 @compiled
-def _forecast(rows: Array, products: Array, experts: Indices, out: Array) -> None:
-    """For each row, expert and class, `products` has the score and then the covariance times it."""
-    (rows, products, out), n_blocks = borrowed((rows, products, out)), products.shape[2]
-    work, tempering, label, nothing = np.empty((6, out.shape[2])), np.empty(2), 0 * len(rows), 0.0
-    one = unsigned(1)
-    for t in range(len(rows)):
-        for e in range(len(experts)):
-            for k in range(n_blocks):
-                variance = 0.0
-                for i in range(unsigned(rows.shape[1])):
-                    variance += products[t, e, k, i + one] * rows[t, i]
-                work[0, k], work[1, k] = products[t, e, k, 0], variance
-            step_scores(work, n_blocks, tempering, label, nothing, out[t, experts[e]])
+def _variances(rows: Array, products: Array, out: Array) -> None:
+    """The columns of `rows` are rows, and `products` has each covariance times them."""
+    for k in range(len(products)):
+        for i in range(len(rows)):
+            for t in range(unsigned(rows.shape[1])):
+                out[k, t] += products[k, i, t] * rows[i, t]
+
+
+@compiled
+def _forecast(scores: Array, variances: Array, out: Array) -> None:
+    """Fill one expert's probabilities, from each class's scores and variances for the rows."""
+    work = np.empty((3, max(out.shape[1], len(out))))
+    if len(scores) == 1:  # `temper` for two classes, in loops that vectorise
+        for t in range(unsigned(len(out))):
+            odds = decay(
+                min(2 * tempering_for(max(variances[0, t], 0.0)) * abs(scores[0, t]), 690.0)
+            )
+            work[0, t] = odds / (1 + odds)
+        for t in range(unsigned(len(out))):
+            less, first = work[0, t], scores[0, t] > 0
+            out[t, 0], out[t, 1] = 1 - less if first else less, less if first else 1 - less
+        return
+    n = len(scores)
+    for t in range(len(out)):
+        for k in range(n):
+            work[0, k], work[1, k] = scores[k, t], max(variances[k, t], 1e-100)
+        temper(work[0, :n], work[1, :n], work[2, :n])
+        for k in range(n):
+            out[t, k] = work[2, k]
 
 
 @compiled
@@ -66,35 +82,23 @@ def _step_rows(state: tuple, Z: Array, y: Indices, w: Array, out: Array) -> None
         filter_forecasts(settings, means, covariances, temperings, Z[t], y[t], w[t], out[t : t + 1])
 
 
-_BELIEVE, _FORECAST, _STEP_BLOCK, _STEP_ROWS = map(
-    Entry, (_believe, _forecast, _step_block, _step_rows)
-)
+_BELIEVE, _VARIANCES, _FORECAST = map(Entry, (_believe, _variances, _forecast))
+_STEP_BLOCK, _STEP_ROWS = map(Entry, (_step_block, _step_rows))
 
 
-class FrozenFilters:
-    """Forecasts rows that are not learned. Experts of one doubt share a product."""
-
-    def __init__(self, settings: Array, means: Array, covariances: Array) -> None:
-        self.shape, self.full = (len(means), max(means.shape[1], 2)), covariances.shape[2] > 1
-        self.banks = []
-        for doubt in np.unique(settings[:, 2]).tolist():
-            experts = np.flatnonzero(settings[:, 2] == doubt)
-            stacked = np.concatenate([means[experts, :, None], covariances[experts]], axis=2)
-            self.banks.append((doubt, experts, stacked))
-
-    def forecast(self, Z: Array) -> Array:
-        out = np.empty((len(Z), *self.shape))
-        for doubt, experts, stacked in self.banks:
-            rows, shape = _BELIEVE.checked(Z, doubt), (len(Z), *stacked.shape[:3])
-            if self.full:
-                products = (rows @ stacked.reshape(-1, Z.shape[1]).T).reshape(shape)
-            else:  # the variances are whole already, so they are to be multiplied by 1
-                products = np.empty(shape)
-                for side, values in enumerate((rows, rows * rows)):
-                    products[..., side] = np.tensordot(values, stacked[:, :, side], (1, 2))
-                rows = np.ones((len(Z), 1))
-            _FORECAST.checked(rows, products, experts, out)
-        return out
+def forecast_block(settings: Array, means: Array, covariances: Array, Z: Array) -> Array:
+    """Return each expert's forecasts of rows that are not learned."""
+    out, columns = np.empty((len(Z), len(means), max(means.shape[1], 2))), Z.T.copy()
+    believed = {doubt: _BELIEVE.checked(columns, doubt) for doubt in set(settings[:, 2].tolist())}
+    for e, doubt in enumerate(settings[:, 2].tolist()):
+        rows = believed[doubt]
+        if covariances.shape[2] == 1:
+            variances = covariances[e, :, 0] @ (rows * rows)
+        else:
+            variances = np.zeros((means.shape[1], len(Z)))
+            _VARIANCES.checked(rows, covariances[e] @ rows, variances)
+        _FORECAST.checked(means[e] @ rows, variances, out[:, e])
+    return out
 
 
 def _learn_at_once(state: tuple, Z: Array, y: Indices, w: Array, out: Array) -> None:

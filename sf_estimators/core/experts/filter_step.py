@@ -17,7 +17,12 @@ MOST_DRIFT = 100.0
 
 
 @compiled
-def _temper(scores: Array, variances: Array, p: Array) -> float:
+def tempering_for(variance: float) -> float:
+    return 1 / math.sqrt(1 + math.pi / 4 * variance)
+
+
+@compiled
+def temper(scores: Array, variances: Array, p: Array) -> float:
     """Fill `p` with probabilities that allow for the scores' variances; return their scale."""
     scores, variances, p = borrowed((scores, variances, p))
     kappa, variance = 1.0, variances[0]
@@ -31,7 +36,7 @@ def _temper(scores: Array, variances: Array, p: Array) -> float:
                 spread += h * variances[k]
                 curvature += h
             variance = spread / curvature
-        kappa = 1 / math.sqrt(1 + math.pi / 4 * variance)
+        kappa = tempering_for(variance)
     softmax(scores, kappa, p)
     return kappa
 
@@ -57,7 +62,7 @@ def step_scores(
         first[k], gain[k], keep[k] = variances[k], 0.0, 1.0
     if n_blocks == 1:
         scores[1], variances[1], gain[1], keep[1] = -scores[0], variances[0], 0.0, 1.0
-    kappa = _temper(scores, variances, p)
+    kappa = temper(scores, variances, p)
     for k in range(n_classes):
         forecast[k] = p[k]
     if weight == 0:
@@ -69,7 +74,7 @@ def step_scores(
     done = 0.0
     while done < weight:
         if done > 0:
-            kappa = _temper(scores, variances, p)
+            kappa = temper(scores, variances, p)
         part = min(weight - done, max(done, 1.0))
         done = min(max(2 * done, 1.0), weight)
         for k in range(n_classes):

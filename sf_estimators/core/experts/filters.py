@@ -11,7 +11,7 @@ from ..columns.frame import RANGE, Move
 from ..runtime.compiler import Array, Entry, Records
 from ..runtime.saving import Part, expect
 from ..runtime.validation import check_memory
-from .filter_blocks import FrozenFilters
+from .filter_blocks import forecast_block
 from .filter_step import filter_forecasts
 from .group import Block, Row
 
@@ -72,13 +72,12 @@ class FilterExperts(Part):
 
     def frozen(self, weights: Array) -> Callable[[Array, Block], Array]:
         """Return `step` for many rows that are only forecast."""
-        filters = FrozenFilters(self.settings, self.means, self.covariances)
-        return lambda Z, block: filters.forecast(Z)
+        return lambda Z, block: forecast_block(self.settings, self.means, self.covariances, Z)
 
     def resized(self, n: int, n_classes: int) -> FilterExperts:
         """Return experts with more classes or columns, which start from the prior."""
         n_blocks = 1 if n_classes == 2 else n_classes
-        means = self._every_class() if n_blocks > 1 else self.means
+        means = self.every_class() if n_blocks > 1 else self.means
         n_experts, classes, columns = means.shape
         full = self._is_full(n_blocks, n)
         check_memory(
@@ -90,17 +89,17 @@ class FilterExperts(Part):
             means=np.zeros((n_experts, n_blocks, n)),
             covariances=np.zeros((n_experts, n_blocks, n if full else 1, n)),
         )
-        grown._variances()[:] = self.settings[:, 0, None, None]
+        grown.variances()[:] = self.settings[:, 0, None, None]
         grown.means[:, :classes, :columns] = means
         if full:
             grown.covariances[:, :classes, :columns, :columns] = self.covariances
         else:
-            grown._variances()[:, :classes, :columns] = self._variances()
+            grown.variances()[:, :classes, :columns] = self.variances()
         return grown
 
     def coefficients(self) -> Array:
         """Return each expert's weights for every class, tempered as its forecasts typically are."""
-        return self.temperings[:, 0, None, None] * self._every_class()
+        return self.temperings[:, 0, None, None] * self.every_class()
 
     def rescale(self, factor: float) -> None:
         """Multiply the precision that the rows gave, along each principal axis."""
@@ -123,11 +122,11 @@ class FilterExperts(Part):
                 covariances[:] = scaled @ axes.transpose(0, 2, 1)
         self.temperings[:, 1] *= min(factor, 1.0)
 
-    def _every_class(self) -> Array:
+    def every_class(self) -> Array:
         mirrored = self.means.shape[1] == 1
         return np.concatenate([self.means, -self.means], axis=1) if mirrored else self.means
 
-    def _variances(self) -> Array:
+    def variances(self) -> Array:
         """Return a writable view of the diagonals."""
         if self.covariances.shape[2] == 1:
             return self.covariances[:, :, 0]
@@ -142,7 +141,7 @@ class FilterExperts(Part):
     def truncate(self, n: int) -> None:
         """Return all but the first `n` columns to the prior."""
         self.means[..., n:] = self.covariances[..., n:] = self.covariances[:, :, n:] = 0.0
-        self._variances()[..., n:] = self.settings[:, 0, None, None]
+        self.variances()[..., n:] = self.settings[:, 0, None, None]
 
     def follow(self, move: Move) -> None:
         """Carry the experts over to a column's new coordinates."""
@@ -156,9 +155,9 @@ class FilterExperts(Part):
         # The new values were clipped or lost, so relearn this column, and the intercept with it.
         seen = min(max(move.shift, -RANGE), RANGE)
         self.means[..., 0] += seen * self.means[..., j]
-        doubt = (1 + seen**2) * (self.means[..., j] ** 2 + self._variances()[..., j])
+        doubt = (1 + seen**2) * (self.means[..., j] ** 2 + self.variances()[..., j])
         self.means[..., j] = covariances[..., j] = 0.0
         if full:
             covariances[:, :, j] = 0.0
-        self._variances()[..., j] = prior
-        self._variances()[..., 0] += np.minimum(doubt, prior)
+        self.variances()[..., j] = prior
+        self.variances()[..., 0] += np.minimum(doubt, prior)

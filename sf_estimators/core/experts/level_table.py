@@ -15,7 +15,15 @@ from ..runtime.saving import Part, expect, record, require
 MOST_LEVELS, MOST_NUMBERS = 2**17, 2**23
 
 #: `rows`, `mass` and `total` sum 1, the weight and the weighted target. `stamp` is the last row.
-LEVEL = record(key=np.int64, column=np.int64, stamp=np.int64, rows=float, mass=float, total=float)
+LEVEL = record(
+    key=np.int64,
+    column=np.int64,
+    bits=np.uint64,
+    stamp=np.int64,
+    rows=float,
+    mass=float,
+    total=float,
+)
 
 
 class TableParts(NamedTuple):
@@ -29,8 +37,13 @@ class TableParts(NamedTuple):
 
 
 @compiled
+def key_of(column: int, bits: np.uint64) -> int:
+    return int(np.int64(scramble(scramble(np.uint64(column + 1)) ^ bits)))
+
+
+@compiled
 def level_key(column: int, role: int, value: float) -> int:
-    return int(np.int64(scramble(scramble(np.uint64(column + 1)) ^ level_bits(role, value))))
+    return key_of(column, level_bits(role, value))
 
 
 @compiled
@@ -71,12 +84,16 @@ class LevelTable(Part):
         self.parts = TableParts(self.count, self.entries, self.effects, places)
         _INDEX.checked(self.parts)
 
+    @property
+    def most(self) -> int:
+        return min(MOST_LEVELS, MOST_NUMBERS // self.effects[0].size)
+
     def with_room(self, n_new: int) -> Self:
         """Return a table with room for more entries: a larger one, or one that has forgotten."""
         count, size = int(self.count[0]), len(self.entries)
         if count + n_new <= size:
             return self
-        most = max(min(MOST_LEVELS, MOST_NUMBERS // self.effects[0].size), 4 * n_new)
+        most = max(self.most, 4 * n_new)
         size = min(max(2 * size, count + 8 * n_new), most)
         kept = np.argsort(self.entries["stamp"][:count], kind="stable")
         kept = kept if count + n_new <= size else kept[-(3 * size // 4) :]

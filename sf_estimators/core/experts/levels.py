@@ -15,7 +15,7 @@ import numpy as np
 from ..columns.axis import NUDGE
 from ..columns.frame import Move
 from ..columns.repeats import Repeats, recognise, row_key
-from ..columns.roles import CATEGORY, CLOCK, CYCLE
+from ..columns.roles import CATEGORY, CLOCK, CYCLE, level_bits
 from ..runtime.compiler import Array, Entry, Indices, Records, borrowed, compiled
 from ..runtime.saving import Part, expect, record
 from .effects import correct, rescale, start_effect
@@ -79,6 +79,7 @@ def _find(table: TableParts, roles: Records, settings: Array, x: Array, learn: b
             if learn and table.places[place] < 0:
                 table.places[place] = i = table.used[0]
                 table.entries[i].key, table.entries[i].column = key, j
+                table.entries[i].bits = level_bits(roles[j].role, x[j])
                 table.used[0] += 1
                 roles[j].novel += 1
                 start_effect(settings, table.effects, i)

@@ -12,6 +12,7 @@ EPSILON = float(np.finfo(float).eps)
 
 FAST_HAS_NO_PROOF = 'method="fast" runs no certified experts; use method="auto"'
 UNEVEN = "the rows had unequal weights, which the proof does not cover"
+MERGED = "the model was merged from parts, so no one learner forecast all of its rows in turn"
 OVERFLOWED = (
     "the certified experts were retired, since a feature grew past 1e100 times its first change "
     "and would overflow"

@@ -13,7 +13,7 @@ from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import Part
 from ..runtime.validation import check_class_count, check_width
 from . import intervals
-from .bounds import FAST_HAS_NO_PROOF, UNEVEN, UnknownRegretError, no_proof
+from .bounds import FAST_HAS_NO_PROOF, MERGED, UNEVEN, UnknownRegretError, no_proof
 from .tally import STEADY_ROWS, move_unit
 
 
@@ -133,6 +133,16 @@ class Learner(Part, ABC):
     def _rescale(self, factor: float) -> None:
         """Become what the rows so far would have taught at `factor` times their weights."""
 
+    def in_unit(self, unit: float) -> Self:
+        """Return a twin that measures weights in this unit."""
+        twin = self.copy()
+        tally = twin.state[0]["tally"]
+        if (factor := max(float(tally["unit"]) / unit, 1e-300)) != 1:
+            twin._rescale(factor)
+        tally["unit"], twin.weight_unit = unit, 0.0
+        tally["mass"], tally["squares"] = factor * tally["mass"], factor * factor * tally["squares"]
+        return twin
+
     def _loss(self, forecast: Any, y: Any) -> float:
         if isinstance(self.no_target, int):
             return -math.log(forecast[y])
@@ -154,6 +164,8 @@ class Learner(Part, ABC):
     def _require_proof(self, obstacle: str | None = None) -> None:
         if self.state["tally"]["uneven"][0] and obstacle != FAST_HAS_NO_PROOF:
             obstacle = UNEVEN
+        if self.state["tally"]["merged"][0]:
+            obstacle = MERGED
         if obstacle:
             raise no_proof(obstacle)
 

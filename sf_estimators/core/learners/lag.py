@@ -21,7 +21,7 @@ class Lag(Part):
     def __init__(self, twin: Any, horizon: int) -> None:
         self.twin, self.horizon = twin, horizon
         #: A ring of (target, weight, features), of which `count` wait from `start` on.
-        self.ring: Array = np.zeros((1, 2))
+        self.ring: Array = np.zeros((1, twin.n_features + 2))
         self.start = self.count = 0
         self.size = 1
 

@@ -99,20 +99,20 @@ class Mixed(Learner):
             late = twin._late_forecasts(raw)
             result = self._close(x, y, weight, row, forecasts, late, self.lag.pace)
         if levels is not None and not levels.active and levels.roles["rows"].any():
-            self._admit_levels(levels)
+            self.admit_levels(levels)
         if levels is not None and weight > 0:
             self.crowded = self.rows % 64 == 0
         if self.lag is not None and weight > 0:
             self.lag.push(raw, y, weight)
         return result
 
-    def _admit_levels(self, levels: Levels) -> None:
+    def admit_levels(self, levels: Levels) -> None:
         levels.active = True
         self.poll = self.poll.with_experts(len(self.panel.linear.names()), len(levels.names()))
         self.panel = self.panel.replaced()
         self._derive()
         if self.lag is not None:
-            self.lag.twin._admit_levels(self.lag.twin.panel.levels)
+            self.lag.twin.admit_levels(self.lag.twin.panel.levels)
 
     def _late_forecasts(self, raw: Array) -> Array:
         return self._open(raw, self._encoded(raw), self.no_target, 0.0, False)[1]
@@ -152,7 +152,7 @@ class Mixed(Learner):
 
     def _replay(self, X: Array, y: Array, weights: Array) -> None:
         """Teach the first rows to fresh practical experts. The mixing weights carry on."""
-        understudy = self._understudy(np.where(np.isin(self._roles, (CATEGORY, CYCLE)), 0.0, X), y)
+        understudy = self._understudy(np.where(np.isin(self.roles, (CATEGORY, CYCLE)), 0.0, X), y)
         if self.panel.levels is not None:
             # The frame is to suit the level means, which only a rehearsal can give.
             understudy = self._understudy(self._rehearse(understudy, X, y, weights), y)
@@ -184,12 +184,12 @@ class Mixed(Learner):
         return wide.replaced(lag=self.lag.widened(n_features)) if self.lag else wide
 
     @property
-    def _roles(self) -> Indices:
+    def roles(self) -> Indices:
         levels = self.panel.levels
         return np.full(self.n_features, NUMBER) if levels is None else levels.roles["role"]
 
     def _with_roles(self, roles: Indices) -> Self:
-        changed, anchors = roles != self._roles, self.anchors.copy()
+        changed, anchors = roles != self.roles, self.anchors.copy()
         if not changed.any():
             return self
         # On such an axis every value counts as missing, so the certified experts see numbers only.
@@ -216,7 +216,7 @@ class Mixed(Learner):
         """Move the average effect of each category and timestamp to the intercept."""
         if self.panel.levels is not None:
             theta[..., 0] += theta[..., 1:] @ self.panel.levels.roles["mean"]
-            theta[..., 1:][..., self._roles != NUMBER] = 0.0
+            theta[..., 1:][..., self.roles != NUMBER] = 0.0
         return theta
 
     def importances(self) -> Array:
@@ -243,12 +243,12 @@ class Mixed(Learner):
             * (self.poll.weights_among(first + n, self.rate)[first:])
         )
         replaced = weights @ levels.settings[:n, 2]
-        return weights, 1 - replaced * np.isin(self._roles, (CATEGORY, CYCLE))
+        return weights, 1 - replaced * np.isin(self.roles, (CATEGORY, CYCLE))
 
     def contributions(self, x: Array) -> Array:
         theta, levels = np.atleast_2d(self._linear_coefficients())[:, 1:], self.panel.levels
         if levels is None:
             return 0 * theta
-        gaps = np.nan_to_num(self._encoded(x) - levels.roles["mean"]) * (self._roles != NUMBER)
+        gaps = np.nan_to_num(self._encoded(x) - levels.roles["mean"]) * (self.roles != NUMBER)
         weights, kept = self._level_weights(levels)
         return kept * theta * gaps + levels.effects(x, weights)

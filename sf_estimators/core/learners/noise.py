@@ -10,44 +10,40 @@ import math
 
 import numpy as np
 
-from ..runtime.compiler import Array, Record, compiled
+from ..runtime.compiler import Array, Record, compiled, unsigned
+from ..runtime.vectors import dot
 
-#: A clue's recent mean, its weight, and how far that weight's variance is below the prior.
-MEAN, WEIGHT, KNOWN = range(3)
+#: The rows of an array of clues: a clue's recent mean, its weight, and that weight's variance.
+MEAN, WEIGHT, VARIANCE = range(3)
 FORECAST_PRIOR, COLUMN_PRIOR, DRIFT = 0.02, 0.007, 1e-3
 #: Limits on a clue, on the logarithm of a size, and on an error over the one expected.
 FARTHEST, WIDEST, WORST = 3.0, 2.5, 5.0
 
 
 def new_clues(n: int) -> Array:
-    return np.zeros((n, 2, 3))
+    """Return the clues for the forecast and n - 1 columns, in pairs."""
+    clues = np.zeros((3, 2 * n))
+    clues[VARIANCE], clues[VARIANCE, :2] = COLUMN_PRIOR, FORECAST_PRIOR
+    return clues
 
 
 @compiled
-def _clue(clues: Array, z: Array, standing: float, j: int, absolute: int) -> float:
-    value = min(max(z[j] if j else standing, -FARTHEST), FARTHEST)
-    return (abs(value) if absolute else value) - clues[j, absolute, MEAN]
+def error_size(clues: Array, scope: Record, z: Array, forecast: float, values: Array) -> float:
+    """Fill `values` with a row's clues, less their means, and return the size."""
+    standing = (forecast - scope.mean) / scope.size if scope.size > 0 else 0.0
+    for j in range(len(values) // 2):
+        value = min(max(z[j] if j else standing, -FARTHEST), FARTHEST)
+        values[2 * j], values[2 * j + 1] = value, abs(value)
+    for i in range(unsigned(len(values))):
+        values[i] -= clues[MEAN, i]
+    return math.exp(min(max(dot(clues[WEIGHT], values), -WIDEST), WIDEST))
 
 
 @compiled
-def _standing(scope: Record, forecast: float) -> float:
-    return (forecast - scope.mean) / scope.size if scope.size > 0 else 0.0
-
-
-@compiled
-def error_size(clues: Array, scope: Record, z: Array, forecast: float) -> float:
-    standing, total = _standing(scope, forecast), 0.0
-    for j in range(len(clues)):
-        for k in range(2):
-            total += clues[j, k, WEIGHT] * _clue(clues, z, standing, j, k)
-    return math.exp(min(max(total, -WIDEST), WIDEST))
-
-
-@compiled
-def learn_size(clues: Array, scope: Record, z: Array, forecast: float, scaled: float) -> None:
-    """Take in the absolute error of a row, over its `error_size`."""
+def learn_size(clues: Array, scope: Record, values: Array, pulls: Array, scaled: float) -> None:
+    """Take in a row's absolute error over its `error_size`. `pulls` is room to work in."""
     scope.judged += 1
-    standing, spread, surprise = _standing(scope, forecast), 1.0, 0.0
+    surprise = 0.0
     if scope.typical > 0:
         surprise = min(scaled / scope.typical, WORST) - 1
         # Early errors are large, and must fade quickly. A rise is believed at its second row.
@@ -58,16 +54,13 @@ def learn_size(clues: Array, scope: Record, z: Array, forecast: float, scaled: f
         scope.typical = scaled
     scope.latest = scaled
 
-    for j in range(len(clues)):
-        prior = COLUMN_PRIOR if j else FORECAST_PRIOR
-        for k in range(2):
-            spread += (prior - clues[j, k, KNOWN]) * _clue(clues, z, standing, j, k) ** 2
-    rate, share = max(1 / scope.judged, 0.005), 1 / spread
-    for j in range(len(clues)):
-        prior = COLUMN_PRIOR if j else FORECAST_PRIOR
-        for k in range(2):
-            clue = _clue(clues, z, standing, j, k)
-            pull = (prior - clues[j, k, KNOWN]) * clue
-            clues[j, k, WEIGHT] += pull * share * surprise
-            clues[j, k, KNOWN] += pull * pull * share - DRIFT * clues[j, k, KNOWN]
-            clues[j, k, MEAN] += rate * clue
+    means, weights, variances = clues[MEAN], clues[WEIGHT], clues[VARIANCE]
+    for i in range(unsigned(len(values))):
+        pulls[i] = variances[i] * values[i]
+    rate, share = max(1 / scope.judged, 0.005), 1 / (1 + dot(pulls, values))
+    for i in range(unsigned(len(values))):
+        prior = COLUMN_PRIOR if i > 1 else FORECAST_PRIOR
+        variances[i] += DRIFT * (prior - variances[i]) - pulls[i] * pulls[i] * share
+    for i in range(unsigned(len(values))):
+        weights[i] += pulls[i] * share * surprise
+        means[i] += rate * values[i]

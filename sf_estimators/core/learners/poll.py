@@ -66,9 +66,10 @@ def _judge(
     ballots: Indices,
     sizes: Array,
 ) -> None:
+    values = np.empty(poll.clues.shape[1])
     for t in range(len(keys)):
         ballots[t] = recognise(poll.history[0], poll.slots, keys[t]).ballot
-        sizes[t] = error_size(poll.clues, scope, Z[t], forecasts[t])
+        sizes[t] = error_size(poll.clues, scope, Z[t], forecasts[t], values)
 
 
 _JUDGE = Entry(_judge)
@@ -106,7 +107,8 @@ def score_numbers(
     history, y = poll.history[0], y - offset
     forecast = fast_mean(scope, poll.votes[seen.ballot], forecasts)
     played, blind = walled(scope, forecast), history.fresh + history.same + history.different <= 1
-    size, fresh = error_size(poll.clues, scope, z, played + offset), y + offset != seen.target
+    work, fresh = np.empty((2, poll.clues.shape[1])), y + offset != seen.target
+    size = error_size(poll.clues, scope, z, played + offset, work[0])
     for b in range(N_BALLOTS if history.split else 1):
         ballot, w = poll.ballots[b], weight * share(history, b)
         if b >= seen.kind and not blind:
@@ -118,7 +120,7 @@ def score_numbers(
             score_fast(scope, ballot, poll.votes[b], scored, y, w, pace)
     if weight > 0:
         if fresh and not blind:
-            learn_size(poll.clues, scope, z, played + offset, abs(y - played) / size)
+            learn_size(poll.clues, scope, work[0], work[1], abs(y - played) / size)
         observe(scope, forecast, y, fresh)
 
 
@@ -175,15 +177,16 @@ class Poll(Part):
         self.clues = new_clues(0 if n_classes else 1)
 
     def check(self, n: int, *n_classes: int, n_features: int = 0) -> None:
-        expect(self.clues, 0 if n_classes else n_features + 1, 2, 3)
+        expect(self.clues, 3, 0 if n_classes else 2 * n_features + 2)
         expect(self.ballots, N_BALLOTS, dtype=BALLOT)
         expect(self.votes, N_BALLOTS, n, dtype=VOTE)
         expect(self.first, n, *n_classes)
         expect(self.classes, sum(n_classes), 2)
 
     def widened(self, n_features: int) -> Poll:
-        extra = new_clues(n_features + 1 - len(self.clues))
-        return self.replaced(clues=np.concatenate([self.clues, extra]))
+        clues = new_clues(n_features + 1)
+        clues[:, : self.clues.shape[1]] = self.clues
+        return self.replaced(clues=clues)
 
     def with_classes(self, n_classes: int) -> Poll:
         classes = np.vstack([self.classes, np.ones((n_classes - len(self.classes), 2))])

@@ -22,6 +22,7 @@ from ..runtime.compiler import Array, Records
 from ..runtime.saving import expect
 from .bounds import (
     FAST_HAS_NO_PROOF,
+    MERGED,
     OVERFLOWED,
     UNEVEN,
     UnknownRegretError,
@@ -201,6 +202,7 @@ class MixedRegressor(Mixed, Regressor):
     def regret(self) -> float:
         state, experts = self.state[0], self.certified
         for obstacle, reason in (
+            (state["tally"]["merged"], MERGED),
             (not len(self.safe_votes), FAST_HAS_NO_PROOF),
             (state["tally"]["uneven"], UNEVEN),
             (state["retired"], OVERFLOWED),

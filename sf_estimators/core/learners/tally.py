@@ -21,6 +21,7 @@ TALLY = record(
     unit=float,
     mass=float,
     squares=float,
+    merged=np.int64,
 )
 #: Moving the unit costs as much as many rows, so it waits until it is off by this factor.
 SLACK = 2 + NUDGE

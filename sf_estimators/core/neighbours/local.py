@@ -7,14 +7,22 @@ the logarithm of each coordinate's weight.
 from __future__ import annotations
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ..runtime.compiler import Array, Records, compiled, unsigned
+from ..runtime.vectors import LANES, decay
 from .coordinates import LEVEL
 
 NOISE, RHO, WIDTHS = range(3)
 RATE = 0.1
+
+
+@compiled
+def _from(column: int) -> Any:
+    """Loops over a triangle start a little early, to run on whole vectors."""
+    return unsigned(column // LANES * LANES)
 
 
 @compiled
@@ -40,27 +48,31 @@ def similarities(
             cap, weight = 1.0 if coordinates[j].kind == LEVEL else math.inf, weights[j]
             for a in range(m - 1):
                 value = near[j, a]
-                for c in range(unsigned(m)):
+                for c in range(_from(a), unsigned(m)):
                     kernel[a, c] += weight * _gap(near[j, c] - value, cap, smooth)
     for a in range(m - 1):
-        kernel[a, a] = 1.0
-        for c in range(unsigned(a + 1), unsigned(m)):
-            r = min(math.sqrt(3 * kernel[a, c]) if smooth else kernel[a, c], 100.0)
-            e = math.exp(-r)
-            kernel[a, c], slopes[a, c] = ((1 + r) * e, -1.5 * e) if smooth else (e, -e)
+        row, own = kernel[a], slopes[a]
+        for c in range(_from(a), unsigned(m)):
+            r = min(math.sqrt(3 * row[c]) if smooth else row[c], 100.0)
+            e = decay(r)
+            row[c], own[c] = ((1 + r) * e, -1.5 * e * (c > a)) if smooth else (e, -e * (c > a))
 
 
 @compiled
 def factorise(kernel: Array) -> None:
     """Eliminate in place, down all rows but the last. That leaves D U, where K = U' D U."""
-    m = len(kernel)
-    for a in range(m - 1):
-        kernel[a, a] = max(kernel[a, a], 1e-9)
-        inverse = 1 / kernel[a, a]
-        for b in range(a + 1, m):
-            ratio = kernel[a, b] * inverse
-            for c in range(unsigned(b), unsigned(m)):
-                kernel[b, c] -= ratio * kernel[a, c]
+    m, ratios = len(kernel), np.zeros(len(kernel) + 3)
+    for b in range(m):
+        row = kernel[b]
+        for a in range(b):
+            ratios[a] = kernel[a, b] / kernel[a, a]
+        for a in range(0, b, 4):  # four rows at a time, with ratios of 0 past the last
+            r0, r1, r2, r3 = ratios[a], ratios[a + 1], ratios[a + 2], ratios[a + 3]
+            a1, a2, a3 = min(a + 1, b - 1), min(a + 2, b - 1), min(a + 3, b - 1)
+            k0, k1, k2, k3 = kernel[a], kernel[a1], kernel[a2], kernel[a3]
+            for c in range(_from(b), unsigned(m)):
+                row[c] -= r0 * k0[c] + r1 * k1[c] + r2 * k2[c] + r3 * k3[c]
+        row[b] = max(row[b], 1e-9) if b < m - 1 else row[b]
 
 
 @compiled
@@ -106,7 +118,7 @@ def width_gradient(
                 sums[c] = 0.0
             for a in range(m - 1):
                 value = near[j, a]
-                for c in range(unsigned(m)):
+                for c in range(_from(a), unsigned(m)):
                     sums[c] += slopes[a, c] * _gap(near[j, c] - value, cap, smooth)
             for c in range(unsigned(m)):
                 out[j] += weights[j] * sums[c]

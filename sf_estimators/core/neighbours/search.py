@@ -11,6 +11,8 @@ from .coordinates import LEVEL
 BLOCK = 1024
 #: A coordinate whose weights are below this share of the largest is not read.
 DEAD = 1e-4
+#: Rows are dealt into this many groups, whose minima spare `select` most of its insertions.
+GROUPS = 128
 
 
 @compiled
@@ -46,10 +48,29 @@ def scan(
 
 
 @compiled
+def _ceiling(distances: Singles, k: int) -> np.float32:
+    """Return a distance that at least k rows are within: the k-th least of the groups' minima."""
+    minima, ceiling = np.full(GROUPS, np.float32(np.inf)), np.float32(np.inf)
+    for start in range(0, len(distances) - GROUPS + 1, GROUPS):
+        part = distances[start : start + GROUPS]
+        for i in range(unsigned(len(part))):
+            minima[i] = part[i] if part[i] < minima[i] else minima[i]
+    for least in minima:
+        rank = np.int32(0)
+        for i in range(unsigned(len(minima))):
+            rank = np.int32(rank + (minima[i] <= least))
+        ceiling = min(ceiling, least if rank >= k else ceiling)
+    return ceiling
+
+
+@compiled
 def select(distances: Singles, latest: int, nearest: Indices) -> int:
     """Fill `nearest`, and return how many were found. Ties go to the later row of the ring."""
     k, found = len(nearest), 0
-    best, worst = np.full(k, np.float32(np.inf)), np.float32(np.inf)
+    best, worst = (
+        np.full(k, np.float32(np.inf)),
+        np.nextafter(_ceiling(distances, k), np.float32(np.inf)),
+    )
     for top, bottom in ((latest, -1), (len(distances) - 1, latest)):
         for i in range(top, bottom, -1):
             distance = distances[unsigned(i)]
@@ -59,5 +80,5 @@ def select(distances: Singles, latest: int, nearest: Indices) -> int:
                     above, below = unsigned(place), unsigned(place - 1)
                     best[above], nearest[above], place = best[below], nearest[below], place - 1
                 best[place], nearest[place] = distance, i
-                worst = best[k - 1]
+                worst = min(worst, best[k - 1])
     return found

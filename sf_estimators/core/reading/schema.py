@@ -21,6 +21,8 @@ from .keys import canonical
 from .rules import UNSETTLED, Rules, infinite_feature
 from .tables import Column
 
+KINDS = {NUMBER: "a number", CATEGORY: "a category", CLOCK: "a timestamp"}
+
 
 class Schema(Part):
     """Never changed: reading also returns a new schema, if what was read needs one."""
@@ -76,6 +78,25 @@ class Schema(Part):
         for key in (key for key, kind in kinds.items() if kind == CLOCK):
             cycles[key] = len(slots) + N_CYCLES * len(cycles) + 1
         return self.replaced(slots=slots, kinds=self.kinds | dict(kinds), cycles=cycles)
+
+    def joined(self, other: Schema) -> tuple[Schema, Indices]:
+        """Return a schema with the keys of both, and each column's place in `other`, or -1."""
+        kinds = {}
+        for key, kind in other.kinds.items():
+            own = self.kinds.get(key, UNSETTLED)
+            if own != kind and UNSETTLED not in (own, kind):
+                raise ValueError(
+                    f"Feature {key!r} is {KINDS[own]} in one model and {KINDS[kind]} in the other, "
+                    "so they cannot be merged. Give it one type in all the data."
+                )
+            if own == UNSETTLED:
+                kinds[key] = kind
+        schema = self.including(kinds)
+        sources = np.full(schema.width, -1)
+        for key in other.slots:
+            for ours, theirs in zip(schema.slots_of(key), other.slots_of(key), strict=False):
+                sources[ours - 1] = theirs - 1
+        return schema, sources
 
     def read(self, x: Mapping[Hashable, Any], learning: bool) -> tuple[Array, Any]:
         # The quick path: the usual keys, all with finite numbers. A dict subclass may invent keys.

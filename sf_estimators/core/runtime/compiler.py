@@ -51,6 +51,12 @@ def compiled_apart(function: Function) -> Function:
     return numba.njit(**_OPTIONS)(function)
 
 
+def compiled_sum(function: Function) -> Function:
+    """Make a kernel whose sums may be taken in any order, so that they vectorise."""
+    options: dict[str, Any] = _OPTIONS | {"fastmath": {"contract", "reassoc"}}
+    return numba.njit(forceinline=True, **options)(function)
+
+
 class Entry:
     """Python's way into a kernel, compiled on first use and cached on disk if that works.
 

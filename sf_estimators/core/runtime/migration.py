@@ -85,7 +85,7 @@ def _poll(votes: np.ndarray, first: np.ndarray, n_clues: int, **ballot: Any) -> 
     return _part(
         "Poll",
         classes=classes,
-        clues=np.zeros((n_clues, 2, 3)),
+        clues=np.outer([0.0, 0.0, 0.007], np.ones(2 * n_clues)),
         repeats=repeats,
         ballots=ballots,
         votes=np.tile(votes, (3, 1)),

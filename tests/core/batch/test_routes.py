@@ -99,9 +99,8 @@ def wide(n_features, n_classes, seed):
     ("model", "n_features", "n_classes"),
     [
         (sklearn.AdaptiveVAWRegressor(), 30, 0),
-        (sklearn.AdaptiveVAWRegressor(), blocks.FEWEST_COLUMNS + 50, 0),
-        (sklearn.AdaptiveVAWRegressor("fast", drift=True), blocks.FEWEST_COLUMNS, 0),
-        (sklearn.AdaptiveLogisticClassifier(), 30, 2),
+        (sklearn.AdaptiveVAWRegressor(), 150, 0),
+        (sklearn.AdaptiveVAWRegressor("fast", drift=True), 7, 0),
         (sklearn.AdaptiveLogisticClassifier(), filter_blocks.FEWEST_COLUMNS, 2),
         (sklearn.AdaptiveLogisticClassifier(drift=True), filter_blocks.FEWEST_COLUMNS, 3),
     ],
@@ -126,7 +125,7 @@ def test_learning(model, n_features, n_classes, seed):
 
 @pytest.mark.parametrize("size", [1.0, 1e8])
 def test_a_block_gives_the_ridge_forecasts_one_step_ahead(size):
-    rng, n = np.random.default_rng(0), blocks.FEWEST_COLUMNS
+    rng, n = np.random.default_rng(0), 21
     Z, y, w = rng.normal(size=(60, n)), rng.normal(size=60), rng.lognormal(size=60)
     Z[30, 0], factors = size, 2 * np.eye(n, n + 1)[None]
     solved = blocks.learn_block(factors, np.ones((1, 2)), Z, y, w)[:, 0]

@@ -1,0 +1,117 @@
+"""One linear model, trained across a Dask cluster. Needs the `dask` extra."""
+
+from __future__ import annotations
+
+import copy
+from functools import reduce
+from typing import Any, TypeVar
+
+import numpy as np
+from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.utils import check_random_state
+
+from ..core.merging import PAPER
+
+try:
+    import dask
+    import pandas as pd
+    from dask.delayed import delayed
+
+    from . import _partitions
+except ImportError as error:
+    raise ImportError(
+        'sf_estimators.dask needs Dask and pandas. Install the "dask" extra of this package.'
+    ) from error
+
+__all__ = ["fit"]
+
+Model = TypeVar("Model", bound=BaseEstimator)
+
+
+def _learn(model: Any, part: Any, options: dict[str, Any], seed: list[int]) -> Any:
+    """Return a clone that has learned a partition; None if no row of it counts."""
+    models, rng = [], np.random.default_rng(seed)
+    for rows in [part] if isinstance(part, tuple) else _partitions.hands(part):
+        if rows[2].any():
+            X, y, weights = (
+                _partitions.take(rows, rng.permutation(len(rows[1]))) if model.shuffle else rows
+            )
+            models.append(clone(model).partial_fit(X, y, sample_weight=weights, **options))
+    return reduce(_merge, models, None)
+
+
+def _merge(first: Any, second: Any) -> Any:
+    if first is None or second is None:
+        return second if first is None else first
+    return copy.deepcopy(first).merge(second)  # Dask may run a task again
+
+
+def _tree(models: list[Any]) -> Any:
+    half = len(models) // 2
+    return delayed(_merge)(_tree(models[:half]), _tree(models[half:])) if half else models[0]
+
+
+def fit(estimator: Model, X: Any, y: Any, sample_weight: Any = None) -> Model:
+    """Return a clone of a linear estimator, fitted on a table that is held by Dask.
+
+    Each partition trains a model, and the models are merged in a tree, on whichever scheduler is
+    active. No rows pass through the client. If the partitions' targets differ, as in a sorted
+    table, the rows are first dealt among them at random. The result has no regret bound.
+
+    Parameters
+    ----------
+    estimator : AdaptiveVAWRegressor or AdaptiveLogisticClassifier
+        From `sf_estimators.sklearn`. It is not changed.
+    X : Dask array or frame of shape (n_samples, n_features)
+        Whatever the estimator's `fit` takes, in partitions that each fit a worker's memory.
+    y : Dask array or series of shape (n_samples,)
+        Targets, partitioned as X is.
+    sample_weight : Dask array or series of shape (n_samples,), default=None
+        Relative weights, likewise.
+
+    Examples
+    --------
+    >>> import dask.array as da
+    >>> from sf_estimators.dask import fit
+    >>> from sf_estimators.sklearn import AdaptiveVAWRegressor
+    >>> X = da.random.default_rng(0).normal(size=(4000, 2), chunks=(1000, 2))
+    >>> fit(AdaptiveVAWRegressor(), X, 3 * X[:, 0] - X[:, 1]).coef_.round(2).tolist()
+    [3.0, -1.0]
+    """
+    if not (isinstance(estimator, BaseEstimator) and hasattr(estimator, "merge")):
+        raise TypeError(
+            f"{type(estimator).__module__}.{type(estimator).__name__} cannot be merged. Use "
+            "AdaptiveVAWRegressor or AdaptiveLogisticClassifier from sf_estimators.sklearn."
+        )
+    params, classifies = estimator.get_params(), is_classifier(estimator)
+    if params["method"] == "paper":
+        raise ValueError(PAPER)
+    features, targets = _partitions.partitions("X", X, X), _partitions.partitions("y", y, X)
+    weights = [None] * len(targets)
+    if sample_weight is not None:
+        weights = _partitions.partitions("sample_weight", sample_weight, X)
+    summarise = delayed(_partitions.summary)
+    summaries = list(dask.compute(*map(summarise, targets, weights, [classifies] * len(targets))))
+
+    model, options = clone(estimator), {}
+    if params["method"] == "auto" and len(targets) > 1:
+        model.set_params(method="fast")  # certified experts would not survive the merge
+    if classifies:
+        masses = pd.concat(summaries).groupby(level=0)["mass"].sum()
+        options["classes"] = masses.index.to_numpy()
+        if isinstance(params["class_weight"], str) and params["class_weight"] == "balanced":
+            model.set_params(class_weight=(masses.mean() / masses).where(masses > 0, 0).to_dict())
+
+    seed = int(check_random_state(params["random_state"]).randint(2**31))
+    parts = list(map(delayed(_partitions.as_rows), features, targets, weights))
+    with dask.config.set({"dataframe.convert-string": False}):
+        parts = (
+            _partitions.dealt(parts, seed)
+            if _partitions.is_sorted(summaries, classifies)
+            else parts
+        )
+        models = [delayed(_learn)(model, part, options, [seed, i]) for i, part in enumerate(parts)]
+        fitted = _tree(models).compute()
+    if fitted is None:
+        raise ValueError("There is no row of positive weight, so there is nothing to fit.")
+    return fitted.set_params(**params)

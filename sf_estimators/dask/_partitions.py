@@ -1,0 +1,121 @@
+"""A Dask table as partitions of rows, and dealing those rows afresh if the table is sorted."""
+
+from __future__ import annotations
+
+import pickle
+from collections.abc import Iterator
+from typing import Any
+
+import dask.array as da
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from dask.delayed import delayed
+from scipy import sparse
+from sklearn.utils.multiclass import check_classification_targets
+
+from ..core.runtime.validation import check_class_count
+
+#: A partition's features, targets and weights.
+Rows = tuple[Any, np.ndarray, np.ndarray]
+
+#: A table counts as sorted if its partitions' targets differ by this chi-square distance beyond
+#: chance. For numbers, that is the share of their variance that the partitions explain.
+UNEVEN = 0.02
+ALIKE = "Partition them alike, for example by taking them from one frame."
+
+
+def partitions(name: str, values: Any, X: Any) -> list[Any]:
+    if not isinstance(values, da.Array | dd.DataFrame | dd.Series):
+        raise TypeError(
+            f"{name} must be a Dask array, frame or series; got {type(values).__name__}."
+        )
+    if isinstance(values, da.Array):
+        chunks: dict[int, Any] = dict.fromkeys(range(1, values.ndim), -1)
+        if isinstance(X, da.Array) and values.shape[:1] == X.shape[:1] and X.shape[0] > 0:
+            chunks[0] = X.chunks[0]
+        values = values.rechunk(chunks)
+    if values.npartitions != (n := X.numblocks[0] if isinstance(X, da.Array) else X.npartitions):
+        raise ValueError(f"X has {n} partitions, but {name} has {values.npartitions}. {ALIKE}")
+    parts = values.to_delayed()
+    return list(parts.ravel() if isinstance(parts, np.ndarray) else parts)
+
+
+def _targets(y: Any, weights: Any) -> tuple[np.ndarray, np.ndarray]:
+    if np.ma.is_masked(y) or np.any(pd.isna(y)):
+        raise ValueError("y contains NaN or another missing value. Drop such rows.")
+    y, weights = np.asarray(y), np.ones(len(y)) if weights is None else np.asarray(weights, float)
+    if y.shape[1:] not in ((), (1,)):
+        raise ValueError(f"y must have one column; a partition has shape {y.shape}.")
+    if len(y) != len(weights):
+        raise ValueError(
+            f"A partition has {len(y):,} targets and {len(weights):,} weights. {ALIKE}"
+        )
+    return y.ravel(), weights
+
+
+def as_rows(X: Any, y: Any, weights: Any) -> Rows:
+    if X.shape[0] != len(y):
+        raise ValueError(f"A partition has {X.shape[0]:,} rows and {len(y):,} targets. {ALIKE}")
+    return X, *_targets(y, weights)
+
+
+def take(rows: Rows, positions: np.ndarray) -> Rows:
+    X, y, weights = rows
+    return (X.iloc if hasattr(X, "iloc") else X)[positions], y[positions], weights[positions]
+
+
+def summary(y: Any, weights: Any, classifies: bool) -> Any:
+    """Return each class's rows and weight; or the count, mean and deviation of the targets."""
+    y, weights = _targets(y, weights)
+    if not classifies:
+        y = y.astype(float)
+        return (len(y), y.mean(), y.std()) if len(y) else (0, 0.0, 0.0)
+    if len(y):
+        check_classification_targets(y)
+    labels, codes = np.unique(y, return_inverse=True)
+    check_class_count(len(labels))
+    return pd.DataFrame({"rows": np.bincount(codes), "mass": np.bincount(codes, weights)}, labels)
+
+
+@np.errstate(all="ignore")
+def is_sorted(summaries: list[Any], classifies: bool) -> bool:
+    chance = 2 * len(summaries) + 16
+    if classifies:  # each class is judged alone, lest a rare one be overlooked
+        counts = pd.concat([own["rows"] for own in summaries], axis=1).fillna(0).to_numpy()
+        expected = np.outer(counts.sum(axis=1), counts.sum(axis=0)) / counts.sum()
+        distances = np.nansum((counts - expected) ** 2 / expected, axis=1)
+        lacking = ((counts == 0) & (expected > 3)).any()
+        return bool(lacking or (distances > UNEVEN * counts.sum(axis=1) + chance).any())
+    counts, means, deviations = np.transpose(summaries)
+    between = counts @ (means - counts @ means / counts.sum()) ** 2
+    return bool(between / (between + counts @ deviations**2) > UNEVEN + chance / counts.sum())
+
+
+def _deal(rows: Rows, source: int, n_hands: int, seed: int) -> Any:
+    """Cut a partition into random pieces. As bytes, any kind of table can ride in a frame."""
+    order = np.random.default_rng([seed, source]).permutation(len(rows[1]))
+    pieces = [pickle.dumps(take(rows, order[hand::n_hands])) for hand in range(n_hands)]
+    hands = (np.arange(n_hands) + source) % n_hands
+    return pd.DataFrame({"hand": hands, "source": source, "piece": pd.Series(pieces, dtype=object)})
+
+
+def dealt(parts: list[Any], seed: int) -> list[Any]:
+    """Return partitions for `hands` to read. Dask's shuffle spills to disk."""
+    pieces = [delayed(_deal)(rows, i, len(parts), seed) for i, rows in enumerate(parts)]
+    meta = pd.DataFrame({"hand": 0, "source": 0, "piece": pd.Series([b""], dtype=object)})[:0]
+    return list(dd.from_delayed(pieces, meta).shuffle("hand").to_delayed())
+
+
+def _stack(tables: Any) -> Any:
+    if hasattr(tables[0], "iloc"):
+        return pd.concat(tables)
+    if sparse.issparse(tables[0]):
+        return sparse.vstack(tables, "csr")
+    return (np.ma if any(map(np.ma.isMaskedArray, tables)) else np).concatenate(tables)
+
+
+def hands(pieces: Any) -> Iterator[Rows]:
+    for _, own in pieces.sort_values("source").groupby("hand"):
+        X, y, weights = zip(*map(pickle.loads, own["piece"]), strict=True)
+        yield _stack(X), np.concatenate(y), np.concatenate(weights)
