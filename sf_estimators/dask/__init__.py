@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from functools import reduce
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,6 +10,7 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import check_random_state
 
 from ..core.merging import PAPER
+from ..core.runtime.validation import check_weights
 
 try:
     import dask
@@ -26,24 +26,44 @@ except ImportError as error:
 __all__ = ["fit"]
 
 Model = TypeVar("Model", bound=BaseEstimator)
+#: The most rows, and the largest share of a partition, that are held back for the merged model.
+#: Learning them recalibrates its mixture and its intervals.
+HELD_ROWS, HELD_SHARE = 4096, 0.25
+#: A model, or None if there were no rows for one; and the rows held back.
+Result = tuple[Any, list[_partitions.Rows]]
 
 
-def _learn(model: Any, part: Any, options: dict[str, Any], seed: list[int]) -> Any:
-    """Return a clone that has learned a partition; None if no row of it counts."""
-    models, rng = [], np.random.default_rng(seed)
-    for rows in [part] if isinstance(part, tuple) else _partitions.hands(part):
-        if rows[2].any():
-            X, y, weights = (
-                _partitions.take(rows, rng.permutation(len(rows[1]))) if model.shuffle else rows
-            )
-            models.append(clone(model).partial_fit(X, y, sample_weight=weights, **options))
-    return reduce(_merge, models, None)
+def _learn(model: Any, rows: Any, options: dict[str, Any]) -> Any:
+    return model.partial_fit(rows[0], rows[1], sample_weight=rows[2], **options)
 
 
-def _merge(first: Any, second: Any) -> Any:
-    if first is None or second is None:
-        return second if first is None else first
-    return copy.deepcopy(first).merge(second)  # Dask may run a task again
+def _start(model: Any, rows: Any, options: dict[str, Any], seed: list[int], most: int) -> Result:
+    check_weights(rows[2])
+    order = np.flatnonzero(rows[2])
+    if len(order) == 0:
+        return None, []
+    order = np.random.default_rng(seed).permutation(order) if model.shuffle else order
+    n_held = min(int(HELD_SHARE * len(order)), most)
+    own, held = (_partitions.take(rows, part) for part in np.split(order, [len(order) - n_held]))
+    return _learn(clone(model), own, options), [held] * (n_held > 0)
+
+
+def _merge(first: Result, second: Result) -> Result:
+    if first[0] is None or second[0] is None:
+        return second if first[0] is None else first
+    # A copy, since Dask may run a task again.
+    return copy.deepcopy(first[0]).merge(second[0]), first[1] + second[1]
+
+
+def _finish(result: Result, seed: int) -> Any:
+    model, held = result
+    if model is None:
+        raise ValueError("There is no row of positive weight, so there is nothing to fit.")
+    if not held:
+        return model
+    rows = _partitions.stack(held)
+    order = np.random.default_rng(seed).permutation(len(rows[1]))
+    return _learn(copy.deepcopy(model), _partitions.take(rows, order), {})
 
 
 def _tree(models: list[Any]) -> Any:
@@ -110,8 +130,9 @@ def fit(estimator: Model, X: Any, y: Any, sample_weight: Any = None) -> Model:
             if _partitions.is_sorted(summaries, classifies)
             else parts
         )
-        models = [delayed(_learn)(model, part, options, [seed, i]) for i, part in enumerate(parts)]
-        fitted = _tree(models).compute()
-    if fitted is None:
-        raise ValueError("There is no row of positive weight, so there is nothing to fit.")
+        most = -(-HELD_ROWS // len(parts)) if len(parts) > 1 else 0
+        models = [
+            delayed(_start)(model, part, options, [seed, i], most) for i, part in enumerate(parts)
+        ]
+        fitted = delayed(_finish)(_tree(models), seed).compute()
     return fitted.set_params(**params)

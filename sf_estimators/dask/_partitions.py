@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import pickle
-from collections.abc import Iterator
 from typing import Any
 
 import dask.array as da
@@ -100,22 +99,24 @@ def _deal(rows: Rows, source: int, n_hands: int, seed: int) -> Any:
     return pd.DataFrame({"hand": hands, "source": source, "piece": pd.Series(pieces, dtype=object)})
 
 
+def _gather(pieces: Any) -> Rows:
+    return stack([pickle.loads(piece) for piece in pieces.sort_values("source")["piece"]])
+
+
 def dealt(parts: list[Any], seed: int) -> list[Any]:
-    """Return partitions for `hands` to read. Dask's shuffle spills to disk."""
+    """Return partitions with the rows dealt at random. Dask's shuffle spills to disk."""
     pieces = [delayed(_deal)(rows, i, len(parts), seed) for i, rows in enumerate(parts)]
     meta = pd.DataFrame({"hand": 0, "source": 0, "piece": pd.Series([b""], dtype=object)})[:0]
-    return list(dd.from_delayed(pieces, meta).shuffle("hand").to_delayed())
+    hands = dd.from_delayed(pieces, meta).set_index("hand", divisions=[*range(len(parts) + 1)])
+    return list(map(delayed(_gather), hands.to_delayed()))
 
 
-def _stack(tables: Any) -> Any:
+def stack(parts: list[Rows]) -> Rows:
+    tables, y, weights = zip(*parts, strict=True)
     if hasattr(tables[0], "iloc"):
-        return pd.concat(tables)
-    if sparse.issparse(tables[0]):
-        return sparse.vstack(tables, "csr")
-    return (np.ma if any(map(np.ma.isMaskedArray, tables)) else np).concatenate(tables)
-
-
-def hands(pieces: Any) -> Iterator[Rows]:
-    for _, own in pieces.sort_values("source").groupby("hand"):
-        X, y, weights = zip(*map(pickle.loads, own["piece"]), strict=True)
-        yield _stack(X), np.concatenate(y), np.concatenate(weights)
+        X = pd.concat(tables)
+    elif sparse.issparse(tables[0]):
+        X = sparse.vstack(tables, "csr")
+    else:
+        X = (np.ma if any(map(np.ma.isMaskedArray, tables)) else np).concatenate(tables)
+    return X, np.concatenate(y), np.concatenate(weights)
