@@ -12,7 +12,8 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sf_estimators.core.experts import filter_step, filters, folklore, givens, kernels
+from sf_estimators.core.experts import filter_step, filters, folklore, givens
+from sf_estimators.core.kernels.functions import similarities
 from sf_estimators.core.runtime.compiler import compiled
 
 from .timing import Job, race, table
@@ -31,7 +32,9 @@ def _sweeps(factors: np.ndarray, Z: np.ndarray, weight: float) -> None:
 @compiled
 def _filters(parts: tuple, Z: np.ndarray, weight: float, forecasts: np.ndarray) -> None:
     for t in range(len(Z)):
-        filter_step.filter_forecasts(parts[0], parts[1], parts[2], Z[t], t % 2, weight, forecasts)
+        filter_step.filter_forecasts(
+            parts[0], parts[1], parts[2], parts[3], Z[t], t % 2, weight, forecasts
+        )
 
 
 @compiled
@@ -63,7 +66,7 @@ def main() -> None:
     for n in (11, 51, 201, 1001):
         Z = table(max(2_000_000 // n**2, 4), n)[0]
         bank, entries = filters.FilterExperts([(1.0, 0.0, np.inf)] * 4).resized(n, 2), 4 * n * n
-        parts = bank.settings, bank.means, bank.covariances
+        parts = bank.settings, bank.means, bank.covariances, bank.temperings
         job = partial(_filters, parts, Z, 1.0, np.empty((4, 2)))
         report("Logistic filter, learning", n, job, 4 * entries * len(Z), 8 * entries, 3 * len(Z))
     for n in (11, 51, 201):
@@ -72,7 +75,7 @@ def main() -> None:
         job = partial(_folklores, factor, Z, 1.0, np.empty(2))
         report("FOLKLORE, learning", n, job, 3.5 * n * n * len(Z), 0, 0)
     atoms = table(100_000, 10)[0]
-    job = partial(kernels.similarities, "matern32", 1.0, atoms, atoms[0])
+    job = partial(similarities, "matern32", 1.0, atoms, atoms[0])
     report("Matérn similarities", 10, job, 4 * atoms.size, 0, 0)
 
     # Cached code cannot be inspected, so this compiles the same function again.

@@ -1,9 +1,13 @@
 """Seeded streams, ordinary and hard, and ways to run a river model over them."""
 
 import math
+from datetime import datetime, timedelta
 
 import numpy as np
+import pandas as pd
 from river import base
+from sklearn.base import is_classifier
+from sklearn.metrics import log_loss, mean_squared_error
 
 
 def regression(n_rows=3000, n_features=3, seed=0):
@@ -17,6 +21,28 @@ def classification(n_rows=3000, n_features=3, n_classes=2, seed=0):
     X, W = rng.normal(size=(n_rows, n_features)), rng.normal(size=(n_features, n_classes))
     W[0] = np.linspace(-1.5, 1.5, n_classes)  # the hard inputs spoil column 0, so it must matter
     return X, (X @ W + rng.gumbel(size=(n_rows, n_classes))).argmax(axis=1)
+
+
+def shops(n_rows, seed, n_classes=0):
+    rng = np.random.default_rng(seed)
+    shop, hours, a = (
+        rng.integers(12, size=n_rows),
+        rng.integers(2000, size=n_rows),
+        rng.normal(size=n_rows),
+    )
+    frame = pd.DataFrame(
+        {"a": 1e4 * a, "b": rng.normal(size=n_rows), "shop": [f"s{k}" for k in shop]}
+    )
+    frame["time"] = [datetime(2024, 1, 1) + timedelta(hours=int(h)) for h in hours]
+    y = 2 * a + 1.5 * (shop % 3 - 1) + 2 * (hours % 24 < 12) - 1 + rng.logistic(size=n_rows)
+    labels = np.array(["low", "high", "top"])
+    return frame, labels[np.digitize(y, [0, 2][: n_classes - 1])] if n_classes else 100 + y
+
+
+def loss(model, X, y):
+    if is_classifier(model):
+        return log_loss(y, model.predict_proba(X), labels=model.classes_)
+    return mean_squared_error(y, model.predict(X))
 
 
 def rows(X):

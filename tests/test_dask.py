@@ -15,7 +15,7 @@ from sf_estimators import river
 from sf_estimators import sklearn as sf
 from sf_estimators.dask import _partitions, fit
 from tests import streams
-from tests.core.merging.test_merge import loss, shops
+from tests.streams import loss, shops
 
 
 @pytest.fixture(scope="module")

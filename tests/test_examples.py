@@ -1,6 +1,5 @@
 """Every example script, and the README's code, runs as a user would run it."""
 
-import os
 import re
 import subprocess
 import sys
@@ -11,11 +10,10 @@ import pytest
 ROOT = Path(__file__).resolve().parents[1]
 
 
-def run(folder, *arguments, **environment):
+def run(folder, *arguments):
     done = subprocess.run(
         [sys.executable, *arguments],
         cwd=folder,
-        env=os.environ | environment,
         capture_output=True,
         text=True,
     )
@@ -25,9 +23,7 @@ def run(folder, *arguments, **environment):
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
 def test_example(script, tmp_path):
-    # With an empty cache, the cluster's workers all compile at once.
-    cold = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")} if script.stem == "dask_cluster" else {}
-    output = run(tmp_path, script, **cold)
+    output = run(tmp_path, script)
     assert output
     for picture in re.findall(r"Saved (\S+\.png)", output):
         assert (tmp_path / picture).stat().st_size > 10_000

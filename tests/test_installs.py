@@ -4,6 +4,7 @@ import os
 import subprocess
 import sys
 import zipfile
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import pytest
@@ -42,6 +43,12 @@ def zipped(folder, old="", new=""):
                 str(file.relative_to(PACKAGE.parent)), file.read_text().replace(old, new)
             )
     return folder / "package.zip"
+
+
+def test_processes_that_fill_the_cache_at_once(tmp_path, expected):
+    with ThreadPoolExecutor(2) as pool:
+        assert list(pool.map(run, [tmp_path] * 2, [tmp_path] * 2)) == [expected] * 2
+    assert run(tmp_path, tmp_path) == expected
 
 
 def test_a_full_disk(tmp_path, expected):

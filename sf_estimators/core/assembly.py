@@ -8,9 +8,9 @@ from typing import Any
 from .columns.frame import RANGE
 from .experts.filters import TRUST, FilterExperts
 from .experts.group import Group
-from .experts.kernel_map import KernelMap
-from .experts.kernels import NAMES
 from .experts.ridge import RidgeExperts
+from .kernels.functions import NAMES
+from .kernels.group import KernelMap
 from .learners.classifier import MixedClassifier
 from .learners.interface import Classifier, Regressor
 from .learners.regressor import MixedRegressor

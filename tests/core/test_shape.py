@@ -15,6 +15,7 @@ ORDER = [
     "columns",
     "reading",
     "experts",
+    "kernels",
     "neighbours",
     "mixtures",
     "learners",

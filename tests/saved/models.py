@@ -1,9 +1,11 @@
 """One small model of each kind, and the rows that it learns before and after it is saved.
 
-`python -m tests.saved.models` writes the fixtures that the current format does not have yet.
+`python -m tests.saved.models` writes the fixtures of a new format.
 """
 
 import copy
+import gzip
+import json
 import pickle
 from pathlib import Path
 
@@ -75,9 +77,47 @@ def half_trained(name):
     return model
 
 
+def mature():
+    """Return models past their warm-up, on a table of categories and timestamps, by name."""
+    models = {}
+    for name, n_classes in [
+        ("AdaptiveVAWRegressor", 0),
+        ("AKAARRegressor", 0),
+        ("AdaptiveLogisticClassifier", 2),
+        ("KernelLogisticClassifier", 3),
+    ]:
+        params = {"budget": 6, "memory": 64} if "K" in name[:2] else {}
+        for label, model in _both(name, **params).items():
+            models[label] = model, n_classes
+            teach_table(model, n_classes, 0)
+        models[f"{name}-horizon"] = getattr(river, name)(horizon=4, **params), n_classes
+        teach_table(*models[f"{name}-horizon"], 0)
+        if not params:
+            parts = [
+                getattr(sklearn, name)().fit(*streams.shops(300, k, n_classes)) for k in (0, 2)
+            ]
+            models[f"{name}-merged"] = parts[0].merge(parts[1]), n_classes
+    return models
+
+
+def teach_table(model, n_classes, seed):
+    X, y = streams.shops(300, seed, n_classes)
+    if isinstance(model, BaseEstimator):
+        classes = {"classes": np.unique(y)} if n_classes else {}
+        return model.partial_fit(X, y, **classes).cumulative_loss_
+    model.learn_many(X, y)
+    return model.cumulative_loss
+
+
 if __name__ == "__main__":
-    folder = Path(__file__).parent / f"format_{FORMAT}"
-    folder.mkdir(exist_ok=True)
+    folder, losses = Path(__file__).parent / f"format_{FORMAT}", {}
+    folder.mkdir()  # fails if this format has its fixtures, which must stay as they are
     for name in MODELS:
-        if not (path := folder / f"{name}.pkl").exists():
-            path.write_bytes(pickle.dumps(half_trained(name)))
+        (folder / f"{name}.pkl").write_bytes(pickle.dumps(model := half_trained(name)))
+        losses[name] = float(teach(model, slice(SAVED_AT, None)))
+    (folder / "losses.json").write_text(json.dumps(losses, indent=1) + "\n")
+    cases = {
+        name: (pickle.dumps(model), n_classes, teach_table(model, n_classes, 1))
+        for name, (model, n_classes) in mature().items()
+    }
+    (folder / "tables.pkl.gz").write_bytes(gzip.compress(pickle.dumps(cases), mtime=0))

@@ -12,7 +12,7 @@ import pytest
 from sf_estimators import core, river, sklearn
 from sf_estimators.core.runtime import saving
 from tests.saved import released
-from tests.saved.models import MODELS, SAVED_AT, half_trained, teach
+from tests.saved.models import MODELS, SAVED_AT, half_trained, teach, teach_table
 
 FIXTURES = sorted(Path(__file__).parent.glob("format_*/*.pkl"))
 RECORDED = {
@@ -22,6 +22,9 @@ RECORDED = {
         gzip.decompress((released.FOLDER / f"{age}.pkl.gz").read_bytes())
     ).items()
 }
+TABLES = pickle.loads(
+    gzip.decompress((Path(__file__).parent / "format_2/tables.pkl.gz").read_bytes())
+)
 REST = slice(SAVED_AT, None)
 
 
@@ -34,16 +37,30 @@ def as_released(name, loss):
 
 
 def test_every_public_class_has_a_fixture():
-    saved = {path.stem for path in FIXTURES if path.parent.name == "format_1"}
-    assert saved == {name for name in MODELS if "SparseLinearRegressor" not in name}
+    saved = {path.stem for path in FIXTURES if path.parent.name == f"format_{saving.FORMAT}"}
+    assert saved == set(MODELS)
+    first = {path.stem for path in FIXTURES if path.parent.name == "format_1"}
+    assert first == {name for name in MODELS if "SparseLinearRegressor" not in name}
     public = {getattr(module, name) for module in (core, river, sklearn) for name in module.__all__}
     assert {type(model) for model in MODELS.values()} == public
 
 
 @pytest.mark.parametrize("path", FIXTURES, ids=lambda path: f"{path.parent.name}/{path.stem}")
 def test_a_fixture_goes_on_as_in_its_release(path):
-    expected = json.loads((released.FOLDER / "losses.json").read_text())[path.stem]
-    assert teach(pickle.loads(path.read_bytes()), REST) == as_released(path.stem, expected)
+    loss = teach(pickle.loads(path.read_bytes()), REST)
+    if path.parent.name == "format_1":
+        expected = json.loads((released.FOLDER / "losses.json").read_text())[path.stem]
+        assert loss == as_released(path.stem, expected)
+    else:
+        assert loss == pytest.approx(
+            json.loads((path.parent / "losses.json").read_text())[path.stem]
+        )
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_saved_model_of_a_table_goes_on_as_in_its_release(name):
+    data, n_classes, loss = TABLES[name]
+    assert teach_table(pickle.loads(data), n_classes, 1) == pytest.approx(loss)
 
 
 @pytest.mark.parametrize("name", RECORDED)

@@ -18,14 +18,15 @@ from ..learners.regressor import MixedRegressor
 from ..runtime.compiler import Array
 from . import classifier, pool, regressor
 
-#: Blocks are forecast from this many rows on.
-FEWEST_ROWS = 512
+#: Blocks pay from this many rows on; for forecasts, also from this many values on.
+FEWEST_ROWS, FEWEST_VALUES = 128, 2048
 #: The rows in a block that is learned, and the values in one that is forecast.
 LEARNED, VALUES = 256, 2**17
 
 
 def prediction_route(learner: Learner, n_rows: int) -> tuple[Callable[[Any], Array], int]:
-    if not isinstance(learner, Mixed) or n_rows < FEWEST_ROWS or learner.rows == 0:
+    pays = n_rows >= FEWEST_ROWS and n_rows * (learner.n_features + 1) >= FEWEST_VALUES
+    if not (pays and isinstance(learner, Mixed) and learner.rows):
         return learner.predict, 0
     panel, width = learner.panel, learner.n_features + 1
     if any(group is not panel.levels for group in panel.groups):
@@ -52,6 +53,6 @@ def _learn_blocks(learner: Any, X: Array, y: Any, weights: Array) -> None:
 
 def learning_route(learner: Learner, n_rows: int) -> tuple[Callable[..., None], int]:
     pays = isinstance(learner, MixedRegressor) or learner.n_features >= FEWEST_COLUMNS
-    if pays and isinstance(learner, Mixed) and learner.plain and n_rows >= LEARNED // 2:
+    if pays and isinstance(learner, Mixed) and learner.plain and n_rows >= FEWEST_ROWS:
         return partial(learner.learn, run=partial(_learn_blocks, learner)), LEARNED
     return learner.learn, 0

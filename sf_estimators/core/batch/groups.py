@@ -6,24 +6,24 @@ from collections.abc import Callable
 
 import numpy as np
 
+from ..columns.repeats import recognise, row_key
 from ..experts.group import Block
 from ..learners.mixed import Mixed
-from ..learners.poll import PollParts, sight
-from ..runtime.compiler import Array, Entry, Indices, Records, borrowed, compiled
+from ..runtime.compiler import Array, Entry, Indices, Records, compiled
 
 
 @compiled
-def _sight_rows(poll: PollParts, X: Array, seen: Indices) -> None:
-    own, (X,), nothing = borrowed(poll), borrowed((X,)), 0.0
-    for t in range(len(X)):
-        seen[t, 0], seen[t, 1], seen[t, 2] = sight(own, X[t], nothing)[:3]
+def _sight_rows(history: Records, slots: Records, X: Array, seen: Indices) -> None:
+    for t in range(len(X) if history[0].split else 0):  # until a row repeats, all count as fresh
+        seen[t, 0], seen[t, 1], seen[t, 2] = recognise(history[0], slots, row_key(X[t]))[:3]
 
 
 _SIGHT_ROWS = Entry(_sight_rows)
 
 
 def sightings(learner: Mixed, X: Array) -> Indices:
-    _SIGHT_ROWS.checked(learner.poll.parts, X, seen := np.empty((len(X), 3), np.int64))
+    repeats, seen = learner.poll.repeats, np.zeros((len(X), 3), np.int64)
+    _SIGHT_ROWS.checked(repeats.history, repeats.slots, X, seen)
     return seen
 
 

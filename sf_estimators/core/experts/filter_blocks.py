@@ -31,8 +31,9 @@ def _variances(rows: Array, products: Array, out: Array) -> None:
 
 
 @compiled
-def _forecast(scores: Array, variances: Array, out: Array) -> None:
-    """Fill one expert's probabilities, from each class's scores and variances for the rows."""
+def _forecast(scores: Array, variances: Array, forecasts: Array, e: int) -> None:
+    """Fill expert e's probabilities, from each class's scores and variances for the rows."""
+    out = forecasts[:, e]
     work = np.empty((3, max(out.shape[1], len(out))))
     if len(scores) == 1:  # `temper` for two classes, in loops that vectorise
         for t in range(unsigned(len(out))):
@@ -97,7 +98,7 @@ def forecast_block(settings: Array, means: Array, covariances: Array, Z: Array) 
         else:
             variances = np.zeros((means.shape[1], len(Z)))
             _VARIANCES.checked(rows, covariances[e] @ rows, variances)
-        _FORECAST.checked(means[e] @ rows, variances, out[:, e])
+        _FORECAST.checked(means[e] @ rows, variances, out, e)
     return out
 
 

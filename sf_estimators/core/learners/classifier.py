@@ -25,7 +25,7 @@ from ..experts.folklore import FolkloreExperts, folklore_step, raise_penalty, wo
 from ..experts.group import Group, Row
 from ..mixtures.bayes import bayes_base, bayes_mean, score_bayes
 from ..mixtures.votes import VOTE, new_votes
-from ..runtime.compiler import Array, Entry, Indices, Records, borrowed, compiled
+from ..runtime.compiler import Array, Entry, Indices, Records, borrowed, compiled, compiled_stage
 from ..runtime.saving import expect, record
 from .bounds import EPSILON, FAST_HAS_NO_PROOF, OVERFLOWED, add_tangent, frame_rounding, least
 from .interface import Classifier, named_weights
@@ -127,7 +127,7 @@ def _certified_forecasts(
             expert.gap -= rise
 
 
-@compiled
+@compiled_stage
 def play(
     own: Parts, x: Array, y: int, w: float, ballot: int, forecasts: Array, work: tuple
 ) -> bool:
@@ -151,14 +151,14 @@ def play(
     return proven
 
 
-@compiled
+@compiled_stage
 def watch(columns: Records, x: Array, z: Array, rows: int) -> bool:
     """Show the columns a row that follows `rows` others, and say if the panel is due."""
     note_moments(columns, z, rows)
     return watch_row(columns, x, rows)
 
 
-@compiled
+@compiled_stage
 def mix_row(
     own: Parts,
     x: Array,

@@ -32,8 +32,11 @@ def score_forecast(tally: Record, errors: Array, weight: float, error: float) ->
     count_row(tally, weight, error * error / 2)
 
 
-def reach(errors: Array, known: int, coverage: float) -> tuple[float, float]:
-    """Return how far below and above its forecast a target falls, by the `known` errors' latest."""
+def reach(errors: Array, known: int, coverage: float, pace: float = 1.0) -> tuple[float, float]:
+    """Return how far below and above its forecast a target falls, by the `known` errors' latest.
+
+    Each error is `pace` of an observation. Late ones are alike, and say little of a skew.
+    """
     check_coverage(coverage)
     if known <= 0:
         return math.inf, math.inf
@@ -45,5 +48,8 @@ def reach(errors: Array, known: int, coverage: float) -> tuple[float, float]:
     at_forecast = np.interp(0.0, latest, levels)
     start = min(max((1 - coverage) / 2, at_forecast - coverage), at_forecast)
     low, high = np.interp([start, start + coverage], levels, latest)
-    even, trust = np.interp(coverage, levels, np.sort(np.abs(latest))), min(known / SURE, 1.0)
+    even, trust = (
+        np.interp(coverage, levels, np.sort(np.abs(latest))),
+        min(known / SURE, 1.0) * pace,
+    )
     return even + trust * (max(-low, 0.0) - even), even + trust * (max(high, 0.0) - even)

@@ -40,8 +40,13 @@ def error_size(clues: Array, scope: Record, z: Array, forecast: float, values: A
 
 
 @compiled
-def learn_size(clues: Array, scope: Record, values: Array, pulls: Array, scaled: float) -> None:
-    """Take in a row's absolute error over its `error_size`. `pulls` is room to work in."""
+def learn_size(
+    clues: Array, scope: Record, values: Array, pulls: Array, scaled: float, pace: float
+) -> None:
+    """Take in a row's absolute error over its `error_size`. The row is `pace` of an observation.
+
+    `pulls` is room to work in.
+    """
     scope.judged += 1
     surprise = 0.0
     if scope.typical > 0:
@@ -57,7 +62,7 @@ def learn_size(clues: Array, scope: Record, values: Array, pulls: Array, scaled:
     means, weights, variances = clues[MEAN], clues[WEIGHT], clues[VARIANCE]
     for i in range(unsigned(len(values))):
         pulls[i] = variances[i] * values[i]
-    rate, share = max(1 / scope.judged, 0.005), 1 / (1 + dot(pulls, values))
+    rate, share = max(1 / scope.judged, 0.005), 1 / (1 / pace + dot(pulls, values))
     for i in range(unsigned(len(values))):
         prior = COLUMN_PRIOR if i > 1 else FORECAST_PRIOR
         variances[i] += DRIFT * (prior - variances[i]) - pulls[i] * pulls[i] * share

@@ -11,11 +11,11 @@ from ..columns.axis import extended
 from ..columns.frame import BATCH, COLUMN, fit_columns, review
 from ..columns.roles import CLOCK
 from ..columns.warm_up import REPLAYS, WARM_UP, WarmUp, without_times
-from ..experts.dictionary import check_room
 from ..experts.filters import FilterExperts
 from ..experts.group import Group, Row
 from ..experts.levels import Levels
 from ..experts.ridge import RidgeExperts
+from ..kernels.dictionary import check_room
 from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import Part, expect, require
 from ..runtime.validation import MAX_BYTES

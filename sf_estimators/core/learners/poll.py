@@ -102,7 +102,7 @@ def score_numbers(
 ) -> None:
     """Score forecasts of y - `offset`. With a `weight` of 0, only the intervals take note."""
     _begin(poll, seen, forecasts, y)
-    # The fast mixture is tempered already, so it needs far less of the slower pace.
+    # The fast mixture and the clues are tempered already, so need far less of a slow pace.
     pace = math.sqrt(math.sqrt(pace))
     history, y = poll.history[0], y - offset
     forecast = fast_mean(scope, poll.votes[seen.ballot], forecasts)
@@ -120,7 +120,7 @@ def score_numbers(
             score_fast(scope, ballot, poll.votes[b], scored, y, w, pace)
     if weight > 0:
         if fresh and not blind:
-            learn_size(poll.clues, scope, work[0], work[1], abs(y - played) / size)
+            learn_size(poll.clues, scope, work[0], work[1], abs(y - played) / size, pace)
         observe(scope, forecast, y, fresh)
 
 
@@ -237,6 +237,7 @@ class Poll(Part):
         forecasts: Array,
         coverage: float,
         Z: Array | None = None,
+        pace: float = 1.0,
     ) -> tuple[Array, Array]:
         """Return the ends of intervals around forecasts, given the rows' hashes and coordinates."""
         reaches, sizes, ballots = np.zeros((len(keys), 2)), np.empty(len(keys)), np.empty_like(keys)
@@ -244,7 +245,7 @@ class Poll(Part):
         _JUDGE.checked(self.parts, scope, keys, Z, forecasts, ballots, sizes)
         for b in set(ballots.tolist()):
             errors, known = self.ballots[b]["errors"], int(self.ballots[b]["n_errors"])
-            reaches[ballots == b] = intervals.reach(errors, known, coverage)
+            reaches[ballots == b] = intervals.reach(errors, known, coverage, pace)
         below, above = sizes * reaches.T
         low = scope["low"] if scope["floor"] > WALL else -np.inf
         high = scope["high"] if scope["ceiling"] > WALL else np.inf

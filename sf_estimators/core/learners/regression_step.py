@@ -17,7 +17,7 @@ from ..experts.vaw import vaw_forecasts, vaw_sweeps
 from ..mixtures.fast import fast_base, fast_mean
 from ..mixtures.guard import GUARD, guarded_forecast
 from ..mixtures.scope import SCOPE, clarity, walled
-from ..runtime.compiler import Array, Entry, Records, borrowed, compiled
+from ..runtime.compiler import Array, Entry, Records, borrowed, compiled, compiled_stage
 from ..runtime.saving import record
 from .poll import PollParts, score_numbers, sight
 from .tally import TALLY, count_row, relative_weight
@@ -44,7 +44,7 @@ class Parts(NamedTuple):
     safe_votes: Records
 
 
-@compiled
+@compiled_stage
 def screen(own: Parts, x: Array, y: float, weight: float, z: Array) -> tuple[float, float, bool]:
     """Fill `z`. Return y less the effects of rare columns, its weight, and any refusal."""
     target = own.state[0].target
@@ -60,7 +60,7 @@ def caution_for(own: Parts, refused: bool) -> float:
     return 1.0 if refused else 1 / clarity(own.state[0].scope) ** 2
 
 
-@compiled
+@compiled_stage
 def as_row(own: Parts, raw: Array, z: Array, weight: float, screened: tuple) -> Row:
     (y, gated, refused), target = screened, own.state[0].target
     centre = y if math.isnan(target.column.axis.centre) else target.column.axis.centre
@@ -80,7 +80,7 @@ def without_levels(columns: Records, raw: Array, x: Array, z: Array, out: Array)
     return differs
 
 
-@compiled
+@compiled_stage
 def _step_linear(own: Parts, row: Row, z: Array, weight: float, lazy: bool, out: Array) -> None:
     votes, caution = own.poll.votes[row.seen.ballot], row.caution
     ridge_forecasts(
@@ -134,14 +134,14 @@ def open_row(
     return row.y, row.weight, row.seen[:], row.centre, row.mean, row.caution, lift, row.scale, rise
 
 
-@compiled
+@compiled_stage
 def anchored(own: Parts, x: Array, weight: float, z: Array) -> bool:
     """Fill `z` for the certified experts, and say if their proof goes on."""
     retired = len(own.certified) == 0 or own.state[0].retired
     return not retired and anchor_row(own.anchors, x, z, weight)
 
 
-@compiled
+@compiled_stage
 def _solve_certified(own: Parts, x: Array, y: float, weight: float, solved: Array) -> bool:
     state, z = own.state[0], np.empty(len(x) + 1)
     w = relative_weight(state.tally, weight)
@@ -151,7 +151,7 @@ def _solve_certified(own: Parts, x: Array, y: float, weight: float, solved: Arra
     return proven
 
 
-@compiled
+@compiled_stage
 def _add_certified(
     own: Parts,
     y: float,
@@ -187,7 +187,7 @@ def late_certified(parts: Parts, x: Array, row: Row, forecasts: Array) -> None:
     _add_certified(own, nothing, nothing, -row.y, row.caution, certified, forecasts)
 
 
-@compiled
+@compiled_stage
 def play(
     own: Parts,
     y: float,
@@ -209,7 +209,7 @@ def play(
     return guarded_forecast(state.guard, own.safe_votes, safe, wish, y, w, enforce), mean
 
 
-@compiled
+@compiled_stage
 def score(own: Parts, row: Row, scored: Array, y: float, offset: float, pace: float) -> None:
     target = own.state[0].target
     score_numbers(
@@ -220,7 +220,7 @@ def score(own: Parts, row: Row, scored: Array, y: float, offset: float, pace: fl
         target.mean += row.weight / target.mass * (row.y - row.centre - row.mean)
 
 
-@compiled
+@compiled_stage
 def watch(own: Parts, x: Array, z: Array, y: float, error: float, rows: int) -> bool:
     """Show the columns a row that follows `rows` others, and say if the panel is due."""
     target = own.state[0].target.column

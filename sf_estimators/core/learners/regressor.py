@@ -152,7 +152,8 @@ class MixedRegressor(Mixed, Regressor):
     def interval(self, X: Array, forecasts: Array, coverage: float) -> tuple[Array, Array]:
         state = self.state[0]
         Z = screened(self.panel.columns, state["target"]["column"], self.encoded_rows(X))
-        return self.poll.interval(state["scope"], row_keys(X), forecasts, coverage, Z)
+        pace = self.lag.pace if self.lag else 1.0
+        return self.poll.interval(state["scope"], row_keys(X), forecasts, coverage, Z, pace)
 
     def _widened(self, n_features: int) -> Self:
         return self.replaced(

@@ -13,7 +13,16 @@ import numpy as np
 from ..columns.axis import HUGE
 from ..columns.repeats import FRESH, Sighting, scramble
 from ..experts.group import Row
-from ..runtime.compiler import Array, Indices, Records, Singles, borrowed, compiled, compiled_apart
+from ..runtime.compiler import (
+    Array,
+    Indices,
+    Records,
+    Singles,
+    borrowed,
+    compiled,
+    compiled_apart,
+    compiled_stage,
+)
 from ..runtime.saving import record
 from . import local
 from .calibration import calibrate, evidence
@@ -116,7 +125,7 @@ def _local_forecast(
     return factor[k, k] / (1 + noise)
 
 
-@compiled
+@compiled_stage
 def search(own: Memory, queries: Singles) -> tuple[Array, Singles]:
     """Return each expert's weights for the coordinates, and its distances from each query."""
     n, weights = min(own.progress[0].rows, len(own.remembered)), np.empty((2, len(own.points)))
@@ -128,7 +137,7 @@ def search(own: Memory, queries: Singles) -> tuple[Array, Singles]:
     return weights, distances
 
 
-@compiled
+@compiled_stage
 def answer(
     own: Memory,
     point: Singles,
@@ -204,7 +213,7 @@ def _remember(own: Memory, row: Row, point: Singles, outputs: Array, twin: int) 
         own.points[j, i] = point[j]
 
 
-@compiled
+@compiled_stage
 def _practise(own: Memory, lag: int) -> None:
     """Train on remembered rows, each left out in turn with those that a late target hides."""
     rows, n_outputs = own.progress[0].rows, len(own.means)
@@ -240,7 +249,7 @@ def _note_errors(own: Memory, outputs: Array, mu: Array, weight: float) -> None:
             progress.own_errors[e] += weight * (mu[e, c] - outputs[0, c]) ** 2
 
 
-@compiled
+@compiled_stage
 def read_row(own: Memory, row: Row, base: Array, outputs: Array, point: Singles) -> None:
     for c in range(len(base)):
         outputs[0, c], outputs[1, c] = row.y == c, base[c]
@@ -253,7 +262,7 @@ def read_row(own: Memory, row: Row, base: Array, outputs: Array, point: Singles)
     place_row(own.coordinates, row.x, row.z, position, age, point)
 
 
-@compiled
+@compiled_stage
 def write_forecasts(
     own: Memory, row: Row, twin: int, base: Array, mu: Array, doubts: Array, out: Array
 ) -> None:

@@ -8,8 +8,8 @@ from typing import Self
 import numpy as np
 
 from ..columns.axis import raw_row
-from ..experts.dictionary import Dictionary, check_room
-from ..experts.kernels import Kernel, width_of
+from ..kernels.dictionary import Dictionary, check_room
+from ..kernels.functions import Kernel, width_of
 from ..learners.bounds import no_proof
 from ..runtime.compiler import Array
 from ..runtime.saving import expect

@@ -46,6 +46,14 @@ def compiled(function: Function) -> Function:
     return numba.njit(forceinline=True, **_OPTIONS)(function)
 
 
+def compiled_stage(function: Function) -> Function:
+    """Make a kernel that mostly calls others. Pasted into its callers, it compiles faster.
+
+    It must not use `borrowed`, as nothing would keep its arguments alive.
+    """
+    return numba.njit(inline="always", **_OPTIONS)(function)
+
+
 def compiled_apart(function: Function) -> Function:
     """Make a long kernel that has several callers, and so is not worth inlining."""
     return numba.njit(**_OPTIONS)(function)

@@ -165,17 +165,18 @@ class SparseClassifier(Slotted, Classifier):
         self.state["charged"] = self.cumulative_loss
         self.baseline = self._ledger()
 
-    def _parts(self) -> tuple:
+    @property
+    def parts(self) -> tuple:
         return self.state, self.sizes, self.cells
 
     def _step(self, x: Array, y: int, weight: float) -> Array:
         scores = np.empty(self.n_classes)
-        STEP.direct(self._parts(), self.hinge, x, y, weight, scores)
+        STEP.direct(self.parts, self.hinge, x, y, weight, scores)
         return scores
 
     def _scores(self, X: csr_array, y: Indices, weights: Array) -> Array:
         scores = np.empty((len(y), self.n_classes))
-        RUN.checked(self._parts(), self.hinge, unpacked(X), y, weights, scores)
+        RUN.checked(self.parts, self.hinge, unpacked(X), y, weights, scores)
         return scores
 
     def _run(self, X: csr_array, y: Indices, weights: Array) -> None:

@@ -102,7 +102,7 @@ STEP, RUN = map(Entry, (step_one, run))
 
 
 class SparseRegressor(Slotted, Regressor):
-    _derived = (*Regressor._derived, "_parts")
+    _derived = (*Regressor._derived, "parts")
 
     def __init__(self) -> None:
         self.state, self.poll = np.zeros(1, STATE), Poll(len(SETTINGS))
@@ -119,17 +119,17 @@ class SparseRegressor(Slotted, Regressor):
         self.poll.check(len(SETTINGS))
 
     def _derive(self) -> None:
-        self._parts = self.state, self.sizes, self.cells, self.poll.parts
+        self.parts = self.state, self.sizes, self.cells, self.poll.parts
 
     def _step(self, x: Array, y: float, weight: float) -> float:
-        return STEP.direct(self._parts, x, y, weight)[0]
+        return STEP.direct(self.parts, x, y, weight)[0]
 
     def predict_one(self, x: Array) -> float:
-        return STEP.direct(self._parts, x, 0.0, 0.0)[0]
+        return STEP.direct(self.parts, x, 0.0, 0.0)[0]
 
     def _sweep(self, X: csr_array, y: Array, weights: Array) -> tuple[Array, Indices]:
         results = np.empty(len(y)), np.empty(len(y), np.int64)
-        RUN.checked(self._parts, unpacked(X), y, weights, *results)
+        RUN.checked(self.parts, unpacked(X), y, weights, *results)
         return results
 
     def _run(self, X: csr_array, y: Array, weights: Array) -> None:
@@ -143,7 +143,7 @@ class SparseRegressor(Slotted, Regressor):
         return self.poll.interval(self.state[0]["scope"], keys, forecasts, coverage)
 
     def interval_one(self, x: Array, coverage: float) -> tuple[Array, Array]:
-        forecasts, keys = (np.array([part]) for part in STEP.direct(self._parts, x, 0.0, 0.0))
+        forecasts, keys = (np.array([part]) for part in STEP.direct(self.parts, x, 0.0, 0.0))
         return self.poll.interval(self.state[0]["scope"], keys, forecasts, coverage)
 
     def _rescale(self, factor: float) -> None:

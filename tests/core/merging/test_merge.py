@@ -1,6 +1,5 @@
 import copy
 import pickle
-from datetime import datetime, timedelta
 from functools import reduce
 
 import numpy as np
@@ -8,38 +7,16 @@ import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from sklearn.base import clone, is_classifier
+from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.linear_model import LinearRegression
-from sklearn.metrics import log_loss, mean_squared_error
 
 from sf_estimators import river, sklearn
 from tests import streams
+from tests.streams import loss, shops
 
 NAMES = ["AdaptiveVAWRegressor", "AdaptiveLogisticClassifier"]
 SIZES = [(900, 900), (900, 40), (40, 900), (200, 150)]
-
-
-def shops(n_rows, seed, n_classes=0):
-    rng = np.random.default_rng(seed)
-    shop, hours, a = (
-        rng.integers(12, size=n_rows),
-        rng.integers(2000, size=n_rows),
-        rng.normal(size=n_rows),
-    )
-    frame = pd.DataFrame(
-        {"a": 1e4 * a, "b": rng.normal(size=n_rows), "shop": [f"s{k}" for k in shop]}
-    )
-    frame["time"] = [datetime(2024, 1, 1) + timedelta(hours=int(h)) for h in hours]
-    y = 2 * a + 1.5 * (shop % 3 - 1) + 2 * (hours % 24 < 12) - 1 + rng.logistic(size=n_rows)
-    labels = np.array(["low", "high", "top"])
-    return frame, labels[np.digitize(y, [0, 2][: n_classes - 1])] if n_classes else 100 + y
-
-
-def loss(model, X, y):
-    if is_classifier(model):
-        return log_loss(y, model.predict_proba(X), labels=model.classes_)
-    return mean_squared_error(y, model.predict(X))
 
 
 @settings(max_examples=15, derandomize=True, deadline=None)

@@ -5,9 +5,9 @@ from sf_estimators.core.mixtures.bayes import bayes_mean
 from sf_estimators.core.mixtures.votes import new_votes
 
 
-def test_unread_experts_cost_no_more_than_reported():
+def test_unread_experts_cost_a_factor_of_their_weight_at_most():
     votes, p = new_votes(np.array([0.99, 0.01])), np.empty(3)
     forecasts = np.array([[1.0, 0.0, 0.0], [0.0, 0.0, 1.0]])
-    shortfall = bayes_mean(votes, forecasts, 0.05, p)
+    bayes_mean(votes, forecasts, 0.05, p)
     assert p.sum() == pytest.approx(1)
-    assert (p * shortfall >= votes["weight"] @ forecasts - 1e-15).all()
+    assert (p * (1 + 2 * 0.01) >= votes["weight"] @ forecasts - 1e-15).all()

@@ -14,8 +14,7 @@ from tests import streams
 
 
 def part_types(model):
-    parts = model._learner.parts
-    return numba.typeof(parts() if callable(parts) else parts)
+    return numba.typeof(model._learner.parts)
 
 
 @pytest.mark.parametrize(
@@ -45,7 +44,7 @@ def test_compiles_without_a_place_for_the_cache():
 
 def test_each_kernel_has_one_signature():
     """Racing processes could otherwise file one signature's code under another's name."""
-    X, y = streams.classification(300, 3, 3)
+    X, y = streams.classification(513, 3, 3)  # the last block has one row
     for name in sf_sklearn.__all__:
         for method in ("auto", "paper") if "Kernel" not in name else ("auto",):
             model = getattr(sf_sklearn, name)()

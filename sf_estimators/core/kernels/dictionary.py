@@ -12,12 +12,12 @@ from collections.abc import Callable
 import numpy as np
 
 from ..columns.axis import NUDGE
+from ..experts import givens
+from ..experts.blocks import inverse_root, times_triangle
 from ..runtime.compiler import Array, Entry, compiled
 from ..runtime.saving import Part, expect, require
 from ..runtime.validation import MAX_BYTES, check_memory
-from . import givens
-from .blocks import inverse_root, times_triangle
-from .kernels import Kernel, not_positive_definite, similarities
+from .functions import Kernel, not_positive_definite, similarities
 
 #: Added to each atom's own similarity, so the factor stays accurate however close atoms are.
 NUGGET = 1e-12

@@ -8,13 +8,13 @@ from typing import Self
 import numpy as np
 
 from ..columns.frame import Move
+from ..experts.filters import FilterExperts
+from ..experts.group import Block, Forecaster, Row
+from ..experts.ridge import RidgeExperts
 from ..runtime.compiler import Array, Entry, Indices, Records, compiled
 from ..runtime.saving import Part, expect, require
 from .dictionary import Dictionary
-from .filters import FilterExperts
-from .group import Block, Forecaster, Row
-from .kernels import Kernel, width_of
-from .ridge import RidgeExperts
+from .functions import Kernel, width_of
 
 
 @compiled

@@ -1,0 +1,1 @@
+"""Linear experts behind a kernel feature map."""
