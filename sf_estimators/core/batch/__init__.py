@@ -21,7 +21,7 @@ from . import classifier, pool, regressor
 #: Blocks pay from this many rows on; for forecasts, also from this many values on.
 FEWEST_ROWS, FEWEST_VALUES = 128, 2048
 #: The rows in a block that is learned, and the values in one that is forecast.
-LEARNED, VALUES = 256, 2**17
+LEARNED, VALUES = 256, 2**15
 
 
 def prediction_route(learner: Learner, n_rows: int) -> tuple[Callable[[Any], Array], int]:
@@ -33,7 +33,7 @@ def prediction_route(learner: Learner, n_rows: int) -> tuple[Callable[[Any], Arr
         width = VALUES  # such rows are slow, and Ctrl-C should be answered
     if isinstance(learner, MixedRegressor):
         return pool.forecaster(learner, n_rows), min(max(VALUES // width, LEARNED), 4096)
-    width *= panel.linear.n_matrices
+    width *= panel.linear.means.shape[1]
     return classifier.Frozen(learner), max(VALUES // width, LEARNED // panel.linear.n_classes, 16)
 
 

@@ -129,7 +129,8 @@ def _pool(learner: MixedRegressor) -> Pool | None:
         ridges.append(to_bank @ frozen.weights.T)
         roots.append(root)
         deviations.append(np.c_[shares * far, shares * far**2])
-    if not np.vstack(deviations)[:, 1].sum() * n / learner.rows < TOLERANCE:
+    # A typical row has about a twentieth of this bound, or less.
+    if not np.vstack(deviations)[:, 1].sum() * n / learner.rows < 10 * TOLERANCE:
         return None
     axes, ratios, _ = np.linalg.svd(np.linalg.solve(roots[0], roots[-1]))
     basis = np.zeros((n, len(axes)))
