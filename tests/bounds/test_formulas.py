@@ -6,6 +6,8 @@ from scipy import special
 
 from sf_estimators import river as sf
 from sf_estimators import sklearn
+from sf_estimators.core.experts.folklore import FolkloreExperts
+from sf_estimators.core.learners.bounds import despite_rounding
 from tests import reference, streams
 
 
@@ -184,9 +186,22 @@ def test_our_curvature_holds_where_the_printed_one_fails(reach):
     assert (slack < 0.9 * square / (reach + np.log(2) / 2) - 1e-6).any()
 
 
-def test_an_expert_vouches_only_for_comparators_within_its_reach():
-    X = np.resize([[0.0], [1.0], [-1.0]], (60, 1))
-    model = sklearn.AdaptiveLogisticClassifier(shuffle=False).fit(X, np.arange(60) % 2)
-    for slope in (1e3, 1e4, 1e5):  # far out, a quadratic is above the loss
-        theirs = reference.log_loss(X, np.arange(60) % 2, np.array([[0], [slope]]), 0.0)
-        assert model.regret_bound([slope]) >= model.cumulative_loss_ - theirs
+@pytest.mark.parametrize(("spread", "n_floors"), [(16, 3), (17, 2), (81, 1), (513, 0)])
+def test_an_expert_vouches_only_for_comparators_within_its_reach(spread, n_floors):
+    experts = FolkloreExperts(np.array([8.0, 40.0, 256.0]), np.ones(3), 2, 1)
+    theta = np.array([[-spread / 2], [spread / 2]])
+    assert len(experts.floors(theta, spread, np.ones(1), np.zeros(3))) == n_floors
+
+
+def test_the_allowance_for_rounding_in_the_square_loss():
+    assert despite_rounding(50.0, np.array([7.0]), 0.2) == pytest.approx(7 + 0.2 * 10 + 0.2**2 / 2)
+
+
+def test_the_allowance_for_rounding_in_the_log_loss():
+    X, y = coin_flips(300)
+    X, y, bounds = np.rint(X[:, :1]), y > 0, []
+    for origin in (0.0, 2.0**40):
+        model = sklearn.AdaptiveLogisticClassifier(shuffle=False).fit(X + origin, y)
+        bounds.append(model.regret_bound([0.125], -0.125 * origin))
+    each_row = np.finfo(float).eps * 3 * 0.125 * 2.0**40
+    assert bounds[1] - bounds[0] == pytest.approx(2 * 300 * each_row, rel=1e-3)
