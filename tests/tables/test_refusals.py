@@ -1,4 +1,5 @@
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -92,6 +93,16 @@ def test_ids_get_one_warning():
         with pytest.warns(UserWarning, match="'id'") as caught:
             call()
         assert len(caught) == 1
+
+
+@pytest.mark.parametrize("other", ["OSLO", "Oslo.", "\uff2f\uff53\uff4c\uff4f"])
+def test_two_spellings_of_a_level_are_named(other):
+    X, y = pd.DataFrame({"town": ["Oslo", "Bergen", "Oslo ", other]}), np.arange(4.0)
+    for learn in (sklearn.AdaptiveVAWRegressor().fit, river.AdaptiveVAWRegressor().learn_many):
+        with warnings.catch_warnings(action="error"):
+            learn(X[:3], y[:3])
+        with pytest.warns(UserWarning, match=f"'town' has both 'Oslo' and '{other}'"):
+            learn(X, y)
 
 
 def test_a_comparator_has_no_coefficient_for_a_category():

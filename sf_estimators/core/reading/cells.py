@@ -6,7 +6,7 @@ import math
 import numbers
 import struct
 import unicodedata
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from datetime import date, datetime, timedelta
 from enum import Enum
 from functools import lru_cache
@@ -85,6 +85,16 @@ def level_code(value: Any) -> float | None:
 def _tidy(text: str) -> str:
     """Drop the differences that nobody can see."""
     return unicodedata.normalize("NFC", text.strip())
+
+
+def two_spellings(values: Iterable[Any]) -> tuple[str, str] | None:
+    """Return two levels that differ only in letter case, width or a last period, if any do."""
+    known: dict[str, str] = {}
+    for text in map(_tidy, dict.fromkeys(value for value in values if isinstance(value, str))):
+        folded = unicodedata.normalize("NFKC", text).casefold().removesuffix(".")
+        if folded and known.setdefault(folded, text) != text:
+            return known[folded], text
+    return None
 
 
 def _text_code(text: str) -> float:

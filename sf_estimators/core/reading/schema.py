@@ -16,7 +16,7 @@ from ..columns.roles import CATEGORY, CLOCK, CYCLE, NUMBER
 from ..runtime.compiler import Array, Indices
 from ..runtime.saving import Part, require
 from ..runtime.validation import check_width
-from .cells import N_CYCLES, SHORT, calendar, level_code, short_code
+from .cells import N_CYCLES, SHORT, calendar, level_code, short_code, two_spellings
 from .keys import canonical
 from .rules import UNSETTLED, Rules, infinite_feature
 from .tables import Column
@@ -145,7 +145,13 @@ class Schema(Part):
             values: Any = column.numbers() if kind <= NUMBER else None
             if values is None:
                 read = {CATEGORY: self._level, CLOCK: self._time}.get(kind, self.rules.number)
-                values = list(map(partial(read, key), column.values()))
+                values = list(map(partial(read, key), given := column.values()))
+                if kind == CATEGORY and (pair := two_spellings(given)):
+                    warnings.warn(
+                        f"Feature {key!r} has both {pair[0]!r:.60} and {pair[1]!r:.60}, which are "
+                        "read as two levels. If they mean the same, spell them alike.",
+                        stacklevel=4,
+                    )
             elif np.isinf(values).any():
                 raise infinite_feature(key)
             rows[:, np.array(schema.slots_of(key)) - 1] = np.reshape(values, (n_rows, -1))
