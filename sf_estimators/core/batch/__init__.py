@@ -22,6 +22,8 @@ from . import classifier, pool, regressor
 FEWEST_ROWS, FEWEST_VALUES = 128, 2048
 #: The rows in a block that is learned, and the values in one that is forecast.
 LEARNED, VALUES = 256, 2**15
+#: A ridge block pays from this many columns on.
+FEWEST_RIDGE_COLUMNS = 12
 
 
 def prediction_route(learner: Learner, n_rows: int) -> tuple[Callable[[Any], Array], int]:
@@ -32,7 +34,9 @@ def prediction_route(learner: Learner, n_rows: int) -> tuple[Callable[[Any], Arr
     if any(group is not panel.levels for group in panel.groups):
         width = VALUES  # such rows are slow, and Ctrl-C should be answered
     if isinstance(learner, MixedRegressor):
-        return pool.forecaster(learner, n_rows), min(max(VALUES // width, LEARNED), 4096)
+        size = min(max(VALUES // width, LEARNED), 4096)
+        pooled = pool.forecaster(learner, n_rows, 4 * size)  # it needs fewer arrays
+        return (pooled, 4 * size) if pooled else (regressor.Frozen(learner), size)
     width *= panel.linear.means.shape[1]
     return classifier.Frozen(learner), max(VALUES // width, LEARNED // panel.linear.n_classes, 16)
 
@@ -52,7 +56,8 @@ def _learn_blocks(learner: Any, X: Array, y: Any, weights: Array) -> None:
 
 
 def learning_route(learner: Learner, n_rows: int) -> tuple[Callable[..., None], int]:
-    pays = isinstance(learner, MixedRegressor) or learner.n_features >= FEWEST_COLUMNS
-    if pays and isinstance(learner, Mixed) and learner.plain and n_rows >= FEWEST_ROWS:
+    fewest = FEWEST_RIDGE_COLUMNS if isinstance(learner, MixedRegressor) else FEWEST_COLUMNS
+    pays = learner.n_features >= fewest and n_rows >= FEWEST_ROWS
+    if pays and isinstance(learner, Mixed) and learner.plain:
         return partial(learner.learn, run=partial(_learn_blocks, learner)), LEARNED
     return learner.learn, 0

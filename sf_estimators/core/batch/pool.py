@@ -15,7 +15,7 @@ import numpy as np
 from ..columns.axis import HUGE
 from ..columns.frame import RANGE
 from ..columns.repeats import FRESH
-from ..experts.blocks import FrozenFactors
+from ..experts.frozen import FrozenFactors
 from ..experts.ridge import ridge_pair
 from ..learners.regression_step import Parts, caution_for, play
 from ..learners.regressor import MixedRegressor
@@ -139,18 +139,20 @@ def _pool(learner: MixedRegressor) -> Pool | None:
     return Pool(frame, np.hstack([basis, *ridges]), ratios**2, np.vstack(deviations))
 
 
-def forecaster(learner: MixedRegressor, n_rows: int) -> Callable[[Array], Array]:
-    full, state = Frozen(learner), learner.state[0]
-    retired = state["retired"] and len(learner.safe_votes)
+def forecaster(learner: MixedRegressor, n_rows: int, size: int) -> Callable[[Array], Array] | None:
+    """Return a route for `n_rows` rows, in blocks of at most `size`, if pooling suits them."""
+    retired = learner.state[0]["retired"] and len(learner.safe_votes)
     unusual = retired or learner.panel.groups or learner.panel.columns["confirmed"].any()
     many = min(n_rows, learner.rows) > LEAST_ROWS * learner.n_features
     if unusual or not many or (pool := _pool(learner)) is None:
-        return full
+        return None
+    # Fresh arrays of this size would cost a page fault for every few rows.
+    full, (rows, room) = Frozen(learner), (np.empty((size, n)) for n in pool.matrix.shape)
 
     @np.errstate(over="ignore", invalid="ignore")
     def forecast(X: Array) -> Array:
-        _PLACE.checked(pool.frame, X, Z := np.empty((len(X), len(pool.matrix))))
-        played = _PLAY.checked(learner.parts, pool, Z @ pool.matrix)
+        _PLACE.checked(pool.frame, X, Z := rows[: len(X)])
+        played = _PLAY.checked(learner.parts, pool, np.matmul(Z, pool.matrix, out=room[: len(X)]))
         doubtful = np.isnan(played) | (sightings(learner, X)[:, 2] != FRESH)
         if doubtful.any():
             played[doubtful] = full(X[doubtful])

@@ -7,6 +7,7 @@ import numpy as np
 from ..columns.gate import hold_in_box
 from ..columns.rare import rare_offset
 from ..experts import blocks
+from ..experts.frozen import FrozenFactors
 from ..experts.group import Block
 from ..experts.ridge import ridge_pair
 from ..learners.regression_step import (
@@ -112,9 +113,7 @@ _READ, _MIX = map(Entry, (_read_block, _mix_block))
 class Frozen:
     def __init__(self, learner: MixedRegressor) -> None:
         self.learner, self.panel, factors = learner, FrozenPanel(learner), learner.certified.factors
-        self.certified = blocks.FrozenFactors(
-            factors, [not learner.state["retired"][0]] * len(factors)
-        )
+        self.certified = FrozenFactors(factors, [not learner.state["retired"][0]] * len(factors))
 
     def __call__(self, raw: Array) -> Array:
         learner, n, target = self.learner, len(raw), self.learner.state[0]["target"]

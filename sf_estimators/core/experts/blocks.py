@@ -1,56 +1,19 @@
-"""`givens.sweep` for a block of rows at a time.
+"""`givens.sweep` for a block of rows that are learned.
 
 What is *solved* for a row and a factor is a pair: the forecast and the leverage.
 """
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
-import scipy
 
 from ..runtime.compiler import Array, Entry, compiled, unsigned
-from ..runtime.vectors import LANES
-from .givens import forget, minimiser, sweep
+from .givens import forget, sweep
 
-#: A triangular product skips its zeros in panels of this many columns.
-PANEL = 128
 #: This many rows are rotated in together. They stay in the cache while the factor passes by.
 TILE = 64
-
-
-def inverse_root(factor: Array) -> Array:
-    """Return the upper triangle W for which a row's leverage is |z W|^2."""
-    inverse = scipy.linalg.lapack.dtrtri(factor[:, :-1], unitdiag=1)[0]
-    return (np.triu(inverse, 1) + np.eye(len(factor))) / np.sqrt(np.diag(factor))
-
-
-def times_triangle(Z: Array, W: Array) -> Array:
-    """NumPy's product, unlike SciPy's, lets other threads run."""
-    out = np.empty(Z.shape)
-    for start in range(0, len(W), PANEL):
-        stop = start + PANEL
-        np.matmul(Z[:, :stop], W[:stop, start:stop], out=out[:, start:stop])
-    return out
-
-
-class FrozenFactors:
-    """Solves rows that are not learned. A leverage that is not `wanted` is given as 0."""
-
-    @np.errstate(over="ignore", invalid="ignore")
-    def __init__(self, factors: Array, wanted: Any) -> None:
-        self.weights = np.reshape([minimiser(factor) for factor in factors], factors.shape[:2])
-        self.roots = {e: inverse_root(factors[e]) for e in np.flatnonzero(wanted)}
-
-    @np.errstate(over="ignore", invalid="ignore")
-    def solve(self, Z: Array) -> Array:
-        solved = np.zeros((len(Z), len(self.weights), 2))
-        solved[..., 0] = Z @ self.weights.T
-        for e, root in self.roots.items():
-            whitened = times_triangle(Z, root)
-            solved[:, e, 1] = np.einsum("ti,ti->t", whitened, whitened)
-        return solved
+#: They are held in strips of this many columns. A fixed stride spares the checks for overlap.
+STRIP = 56
 
 
 @compiled
@@ -64,51 +27,73 @@ def _sweep_rows(factor: Array, setting: Array, Z: Array, y: Array, w: Array, out
 
 
 @compiled
+def _eight(values: Array) -> tuple:
+    return values[0], values[1], values[2], values[3], values[4], values[5], values[6], values[7]
+
+
+@compiled
 def _rotate(sums: Array, rows: Array, gains: Array, ratios: Array, start: int) -> None:
-    """Take rows through one pivot. `sums` is that row of D U, whose updates then merely add."""
-    for t in range(0, len(rows), 4):  # four at a time, to load and store `sums` less often
-        first, second, third, fourth = rows[t], rows[t + 1], rows[t + 2], rows[t + 3]
-        g0, g1, g2, g3 = gains[t], gains[t + 1], gains[t + 2], gains[t + 3]
-        r0, r1, r2, r3 = ratios[t], ratios[t + 1], ratios[t + 2], ratios[t + 3]
-        for k in range(unsigned(start), unsigned(len(sums))):
-            total, z0, z1, z2, z3 = sums[k], first[k], second[k], third[k], fourth[k]
-            first[k], total = z0 - r0 * total, total + g0 * z0
-            second[k], total = z1 - r1 * total, total + g1 * z1
-            third[k], total = z2 - r2 * total, total + g2 * z2
-            fourth[k], sums[k] = z3 - r3 * total, total + g3 * z3
+    """Take a flat strip through one pivot. `sums` is that row of D U, whose updates merely add."""
+    for group in range(unsigned(len(gains) // 8)):  # to load and store `sums` less often
+        first = unsigned(8) * group
+        gain, ratio = _eight(gains[first:]), _eight(ratios[first:])
+        for k in range(unsigned(start), unsigned(STRIP)):
+            total = sums[k]
+            for t in range(unsigned(8)):
+                place = (first + t) * unsigned(STRIP) + k
+                z = rows[place]
+                rows[place], total = z - ratio[t] * total, total + gain[t] * z
+            sums[k] = total
+
+
+@compiled
+def _running_sums(total: float, a: Array, b: Array, out: Array) -> float:
+    """Add a * b to `total`, and note it before each term. Pairs halve the chain of additions."""
+    for pair in range(unsigned(len(out) // 2)):
+        t, u = pair + pair, pair + pair + unsigned(1)
+        term = a[t] * b[t]
+        out[t], out[u] = total, total + term
+        total += term + a[u] * b[u]
+    return total
 
 
 @compiled
 def _sweep_tile(factor: Array, Z: Array, y: Array, w: Array, out: Array) -> None:
     """The sweep's rotations, pivot by pivot rather than row by row. The target is a last column."""
-    n, size = len(factor), -(-len(Z) // 4) * 4
-    pad = -(n + 1) % LANES  # columns before the pivot are spent, so loops may start among them
-    rows, sums, work = np.zeros((size, pad + n + 1)), np.zeros(pad + n + 1), np.zeros((5, size))
+    n, size, width = len(factor), -(-len(Z) // 8) * 8, unsigned(STRIP)
+    pad, n_strips = -(n + 1) % STRIP, n // STRIP + 1
+    rows, sums = np.zeros((n_strips, size, STRIP)), np.zeros(pad + n + 1)
+    strips, work = rows.reshape(n_strips, size * STRIP), np.zeros((5, size))
     pivots, gains, ratios, leverages, noises = work[0], work[1], work[2], work[3], work[4]
     noises[:] = 1.0
     for t in range(len(Z)):
-        for k in range(unsigned(n)):
-            rows[t, unsigned(pad) + k] = Z[t, k]
-        rows[t, -1], noises[t] = y[t], 1 / w[t]
+        for s in range(n_strips):
+            skip = 0 if s else pad
+            source, strip = Z[t, s * STRIP + skip - pad : (s + 1) * STRIP - pad], rows[s, t, skip:]
+            for k in range(unsigned(len(source))):
+                strip[k] = source[k]
+        rows[-1, t, -1], noises[t] = y[t], 1 / w[t]
     for i in range(n):
-        diagonal, upper, own = factor[i, i], factor[i, i + 1 :], sums[pad + i + 1 :]
+        upper, own, place = factor[i, i + 1 :], sums[pad + i + 1 :], unsigned(pad + i)
+        diagonal = factor[i, i]
         for k in range(unsigned(n - i)):
             own[k] = diagonal * upper[k]
         for t in range(unsigned(size)):
-            pivots[t] = rows[t, pad + i]
+            pivots[t] = rows[place // width, t, place % width]
         for t in range(unsigned(size)):
             gains[t] = pivots[t] / (noises[t] + leverages[t])
-        for t in range(unsigned(size)):
-            ratios[t], diagonal = diagonal, diagonal + gains[t] * pivots[t]
+        factor[i, i] = diagonal = _running_sums(diagonal, gains, pivots, ratios)
         for t in range(unsigned(size)):
             ratios[t] = pivots[t] / ratios[t]
             leverages[t] += ratios[t] * pivots[t]
-        _rotate(sums, rows, gains, ratios, (pad + i + 1) // LANES * LANES)
-        factor[i, i], inverse = diagonal, 1 / diagonal
+        start = (pad + i + 1) // 4 * 4  # a whole number of vectors; earlier columns are spent
+        for s in range(start // STRIP, n_strips):
+            _rotate(sums[s * STRIP :], strips[s], gains, ratios, max(start - s * STRIP, 0))
+        inverse = 1 / diagonal
         for k in range(unsigned(n - i)):
             upper[k] = own[k] * inverse
     for t in range(len(Z)):
-        out[t, 0], out[t, 1] = y[t] - rows[t, -1], leverages[t]
+        out[t, 0], out[t, 1] = y[t] - rows[-1, t, -1], leverages[t]
 
 
 @compiled

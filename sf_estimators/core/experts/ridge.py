@@ -10,7 +10,7 @@ from ..columns.frame import Move
 from ..runtime.compiler import Array, Entry, Records, compiled
 from ..runtime.saving import Part, expect
 from . import givens
-from .blocks import FrozenFactors
+from .frozen import FrozenFactors
 from .givens import INTERCEPT_PENALTY, forget, sweep
 from .group import Block, Row
 

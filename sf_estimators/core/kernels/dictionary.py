@@ -13,7 +13,7 @@ import numpy as np
 
 from ..columns.axis import NUDGE
 from ..experts import givens
-from ..experts.blocks import inverse_root, times_triangle
+from ..experts.frozen import inverse_root, times_triangle
 from ..runtime.compiler import Array, Entry, compiled
 from ..runtime.saving import Part, expect, require
 from ..runtime.validation import MAX_BYTES, check_memory

@@ -8,7 +8,7 @@ from sklearn.base import clone, is_classifier
 from sf_estimators import river, sklearn
 from sf_estimators.core import batch
 from sf_estimators.core.batch import pool, regressor
-from sf_estimators.core.experts import blocks, filter_blocks
+from sf_estimators.core.experts import blocks, filter_blocks, frozen
 from tests import streams
 
 MODELS = [
@@ -100,7 +100,7 @@ def wide(n_features, n_classes, seed):
     [
         (sklearn.AdaptiveVAWRegressor(), 30, 0),
         (sklearn.AdaptiveVAWRegressor(), 150, 0),
-        (sklearn.AdaptiveVAWRegressor("fast", drift=True), 7, 0),
+        (sklearn.AdaptiveVAWRegressor("fast", drift=True), batch.FEWEST_RIDGE_COLUMNS, 0),
         (sklearn.AdaptiveLogisticClassifier(), filter_blocks.FEWEST_COLUMNS, 2),
         (sklearn.AdaptiveLogisticClassifier(drift=True), filter_blocks.FEWEST_COLUMNS, 3),
     ],
@@ -123,9 +123,33 @@ def test_learning(model, n_features, n_classes, seed):
     assert np.array_equal(answers(again, X), answers(at_once, X))
 
 
+def test_chunks_of_a_narrow_table_change_no_bit():
+    X, y = streams.regression(3000, batch.FEWEST_RIDGE_COLUMNS - 1)
+    at_once, slowly = (sklearn.AdaptiveVAWRegressor() for _ in range(2))
+    for t in range(0, len(y), 500):
+        slowly.partial_fit(X[t : t + 500], y[t : t + 500])
+    assert np.array_equal(at_once.partial_fit(X, y).predict(X), slowly.predict(X))
+
+
+@pytest.mark.parametrize("alike", [True, False])
+def test_frozen_factors_share_a_basis_only_if_they_differ_in_their_penalty_alone(alike):
+    rng, n, penalties = np.random.default_rng(0), 8, np.array([1e-3, 0.5, 30.0])
+    Z, asked = rng.normal(size=(40, n)) * np.geomspace(0.1, 10, n), rng.normal(size=(400, n))
+    Z[:, 1], factors, expected = Z[:, 0], penalties[:, None, None] * np.eye(n, n + 1), []
+    for e, rows in enumerate([Z, Z if alike else Z[1:], Z]):
+        ones = np.ones(len(rows))
+        blocks.learn_block(factors[e : e + 1], np.ones((1, 2)), rows, ones, ones)
+        inverse = np.linalg.inv(penalties[e] * np.eye(n) + rows.T @ rows)
+        expected.append(np.sum(asked @ inverse * asked, axis=1))
+    bank = frozen.FrozenFactors(factors, np.ones(3))
+    assert pytest.approx(np.array(expected), rel=1e-9) == bank.solve(asked)[..., 1].T
+    assert (bank.shared is not None) == alike
+
+
+@pytest.mark.parametrize("n", [21, blocks.STRIP - 1, blocks.STRIP, 2 * blocks.STRIP + 3])
 @pytest.mark.parametrize("size", [1.0, 1e8])
-def test_a_block_gives_the_ridge_forecasts_one_step_ahead(size):
-    rng, n = np.random.default_rng(0), 21
+def test_a_block_gives_the_ridge_forecasts_one_step_ahead(size, n):
+    rng = np.random.default_rng(0)
     Z, y, w = rng.normal(size=(60, n)), rng.normal(size=60), rng.lognormal(size=60)
     Z[30, 0], factors = size, 2 * np.eye(n, n + 1)[None]
     solved = blocks.learn_block(factors, np.ones((1, 2)), Z, y, w)[:, 0]
