@@ -32,8 +32,9 @@ from .sparse.regressor import SparseRegressor
 METHODS = ("auto", "paper", "fast")
 
 #: Ridge experts, as (memory, penalty): the linear ones by `drift`, and those behind a kernel map.
+#: The one that forgets fastest has no slopes to speak of, so it forecasts the last target.
 RIDGES = {
-    True: ((1.0, 2.0), (0.998, 2.0**-6), (0.97, 1.0), (0.6, 4.0)),
+    True: ((1.0, 2.0), (0.998, 2.0**-6), (0.97, 1.0), (0.6, 4.0), (0.01, 1e4)),
     False: ((1.0, 2.0**-5), (1.0, 2.0), (1.0, 2.0**5)),
 }
 KERNEL_RIDGES = ((1.0, 3e-4), (1.0, 0.05))

@@ -44,7 +44,7 @@ class AdaptiveVAWRegressor(LinearRegressor):
 
     >>> model = AdaptiveVAWRegressor()
     >>> evaluate.progressive_val_score(datasets.TrumpApproval(), model, metrics.MAE())
-    MAE: 0.23...
+    MAE: 0.19...
 
     The model's loss is provably close to that of any linear model, such as trusting one poll.
 

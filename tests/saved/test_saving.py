@@ -72,6 +72,18 @@ def test_a_released_model_forecasts_as_it_did_and_goes_on_learning(name):
         assert released.teach(model, slice(n_rows, 680)) == as_released(name, loss)
 
 
+@pytest.mark.parametrize("age", released.AGES)
+@pytest.mark.parametrize("old_first", [True, False])
+def test_a_released_regressor_merges_with_a_new_one(age, old_first):
+    n_rows, data, *_ = RECORDED[f"{age}/river-AdaptiveVAWRegressor-auto"]
+    old, new, whole = pickle.loads(data), *(river.AdaptiveVAWRegressor() for _ in range(2))
+    released.teach(new, slice(n_rows, 680))
+    released.teach(whole, slice(680))
+    merged = pickle.loads(pickle.dumps(old.merge(new) if old_first else new.merge(old)))
+    assert merged.expert_weights.keys() <= whole.expert_weights.keys()
+    assert released.forecasts(merged) == pytest.approx(released.forecasts(whole), abs=0.3)
+
+
 def places(state):
     """Yield the container and key of each array in a state."""
     for key, value in state.items() if isinstance(state, dict) else enumerate(state):

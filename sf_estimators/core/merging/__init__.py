@@ -19,7 +19,7 @@ from ..learners.regressor import MixedRegressor
 from ..runtime.compiler import Array, Indices
 from .frames import conversion, mirror, pooled_columns
 from .levels import pool_levels
-from .linear import pool_filters, pool_ridges
+from .linear import completed, pool_filters, pool_ridges
 from .polls import pool_polls, pool_scopes
 from .share import Share, fractions
 
@@ -129,6 +129,7 @@ def merged(
     """
     if not (isinstance(ours, Mixed) and isinstance(theirs, Mixed)):
         raise ValueError(PAPER)
+    ours, theirs = completed(ours, theirs), completed(theirs, ours)
     if not np.array_equal(ours.panel.linear.settings, theirs.panel.linear.settings):
         raise ValueError("These models were fitted with different parameters, so cannot be merged.")
     places, shares = np.arange(len(roles)), []

@@ -6,6 +6,7 @@ For ridge that is exact. A logistic filter's Gaussian is itself an approximation
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -29,6 +30,20 @@ def _factor(gram: Array, moments: Array, penalties: Array) -> Array:
     factor = np.c_[lower.T, np.linalg.solve(lower, moments)] / np.diag(lower)[:, None]
     np.fill_diagonal(factor, np.diag(lower) ** 2)
     return factor
+
+
+def completed(learner: Any, other: Any) -> Any:
+    """Give a regressor of format 1 the one forgetting expert that it lacks beside the other."""
+    own, wanted = learner.panel.linear, other.panel.linear
+    for e in np.flatnonzero(wanted.settings[:, 0] < 1) if isinstance(own, RidgeExperts) else ():
+        if np.array_equal(own.settings, np.delete(wanted.settings, e, axis=0)):
+            factors = np.insert(own.factors, e, wanted.fresh(own.n_columns).factors[e], axis=0)
+            panel = learner.panel.replaced(linear=wanted.replaced(factors=factors))
+            poll = learner.poll.with_experts(2 * e, 2)
+            new = poll.votes[:, 2 * e : 2 * e + 2]  # it has learned nothing, so it starts last
+            new["weight"], new["loss"] = 0.0, poll.votes["loss"].max(axis=1, keepdims=True)
+            return learner.replaced(panel=panel, poll=poll)
+    return learner
 
 
 def pool_ridges(
