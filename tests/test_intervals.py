@@ -80,3 +80,18 @@ def test_the_ends_hold_the_forecast_and_that_share_of_the_errors(coverage):
     if coverage > 0.3:
         tails = [(1 - coverage) / 2, (1 + coverage) / 2]
         assert [-below, above] == pytest.approx(np.quantile(errors, tails, method="weibull"))
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_common_copies_get_narrow_intervals_and_new_rows_keep_theirs(seed):
+    rng, model, notes = np.random.default_rng(seed), river.AKAARRegressor(budget=16), ([], [])
+    X, noise = rng.normal(size=(1800, 3)), rng.normal(size=1800)
+    for x, y in zip(streams.rows(X), X[:, 0] + noise, strict=True):
+        for copy in range(1 + (rng.random() < 0.4)):
+            lower, upper = model.predict_interval_one(x, coverage=0.8)
+            notes[copy].append((lower <= y <= upper, upper - lower))
+            model.learn_one(x, y)
+    (covered, width), (copies_covered, copies_width) = (np.mean(n[-400:], axis=0) for n in notes)
+    assert covered == pytest.approx(0.8, abs=0.05)
+    assert copies_covered > 0.75
+    assert copies_width < width / 4

@@ -23,6 +23,8 @@ N_BALLOTS = 3
 LONGEST_RUN = 256
 MEMORY = 0.999
 CHANCE = 4.0
+#: The share of the rows from which a kind of repeat is common.
+COMMON = 1 / 32
 #: A look-up table looks like epochs, and must still be learned. About `FEW` rows are taken for one.
 FEW, LEAST_WORTH = 32.0, 0.1
 
@@ -141,6 +143,14 @@ def share(history: Record, ballot: int) -> float:
     if ballot < history.first_kind or history.run > LONGEST_RUN or (ballot and not history.split):
         return 0.0
     return history.runs / history.run_squares
+
+
+@compiled
+def is_common(history: Record, kind: int) -> bool:
+    """Say whether repeats of this kind come often enough to be judged by themselves."""
+    repeats, seen = history.same + history.different, history.count - history.fresh
+    own = seen if kind == SEEN else repeats - seen
+    return own > COMMON * (history.fresh + repeats) + FEW
 
 
 @compiled

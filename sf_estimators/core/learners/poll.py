@@ -14,6 +14,7 @@ from ..columns.repeats import (
     N_BALLOTS,
     Repeats,
     Sighting,
+    is_common,
     recognise,
     remember,
     row_key,
@@ -111,7 +112,8 @@ def score_numbers(
     size = error_size(poll.clues, scope, z, played + offset, work[0])
     for b in range(N_BALLOTS if history.split else 1):
         ballot, w = poll.ballots[b], weight * share(history, b)
-        if b >= seen.kind and not blind:
+        borrows = b > seen.kind and not is_common(history, b)
+        if (b == seen.kind or borrows) and not blind:
             own = forecast if b == seen.ballot else fast_mean(scope, poll.votes[b], forecasts)
             ballot.errors[ballot.n_errors % WINDOW] = (y - walled(scope, own)) / size
             ballot.n_errors += 1
