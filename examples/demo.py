@@ -91,8 +91,10 @@ for ax, (title, (dataset, (peer, *ours))) in zip(axes.flat, TASKS.items(), stric
         counts = np.arange(1, len(losses) + 1)
         ax.semilogy(SKIP + counts[30:], (losses.cumsum() / counts)[30:], label=name)
     if hasattr(models[-1], "regret"):
+        regret, blind = models[-1].regret, rows[0][1] ** 2 / 2  # the first forecast is 0
         print(
-            f"  A-KAAR's regret against the best linear model in hindsight: {models[-1].regret:.0f}"
+            f"  A-KAAR's regret against the best linear model in hindsight: {regret:,.0f}",
+            f"(row 1 cost {blind:,.0f})",
         )
     ax.set(title=title, xlabel="Rows seen", ylabel=measure)
     ax.legend()
