@@ -32,11 +32,12 @@ from .sparse.regressor import SparseRegressor
 METHODS = ("auto", "paper", "fast")
 
 #: Ridge experts, as (memory, penalty): the linear ones by `drift`, and those behind a kernel map.
-#: The one that forgets fastest has no slopes to speak of, so it forecasts the last target.
 RIDGES = {
-    True: ((1.0, 2.0), (0.998, 2.0**-6), (0.97, 1.0), (0.6, 4.0), (0.01, 1e4)),
+    True: ((1.0, 2.0), (0.998, 2.0**-6), (0.97, 1.0), (0.6, 4.0)),
     False: ((1.0, 2.0**-5), (1.0, 2.0), (1.0, 2.0**5)),
 }
+#: With no memory and no slopes to speak of, it forecasts the last target: good for one row only.
+LAST_TARGET = (0.01, 1e4)
 KERNEL_RIDGES = ((1.0, 3e-4), (1.0, 0.05))
 
 #: Logistic experts likewise, as (prior variance, drift rate, doubt). One of the linear ones takes
@@ -64,6 +65,10 @@ def _ridges(settings: tuple, alpha: float | None) -> RidgeExperts:
     return RidgeExperts([*settings, *([(1.0, alpha)] if alpha else [])])
 
 
+def _linear_ridges(drift: bool, horizon: int, alpha: float | None) -> RidgeExperts:
+    return _ridges((*RIDGES[drift], *([LAST_TARGET] if drift and horizon == 1 else [])), alpha)
+
+
 def _neighbours(memory: Any, n_classes: int, drift: bool, horizon: int) -> list[Group]:
     return [Neighbours(int(memory), n_classes, bool(drift), int(horizon))] if memory else []
 
@@ -75,9 +80,8 @@ def linear_regressor(method: Any, alpha: Any, drift: Any, horizon: Any) -> Regre
     alpha = _scale("alpha", alpha)
     if method == "paper":
         return PaperRegressor(alpha)
-    return MixedRegressor(_ridges(RIDGES[drift], alpha), [], method == "auto").with_horizon(
-        int(horizon)
-    )
+    linear = _linear_ridges(drift, horizon, alpha)
+    return MixedRegressor(linear, [], method == "auto").with_horizon(int(horizon))
 
 
 def kernel_regressor(
@@ -98,9 +102,8 @@ def kernel_regressor(
     if method != "paper":
         groups = _neighbours(memory, 0, drift, horizon)
         groups.append(KernelMap(_ridges(KERNEL_RIDGES, alpha), *options, math.inf, 1.5))
-        return MixedRegressor(RidgeExperts(RIDGES[drift]), groups, method == "auto").with_horizon(
-            int(horizon)
-        )
+        linear = _linear_ridges(drift, horizon, None)
+        return MixedRegressor(linear, groups, method == "auto").with_horizon(int(horizon))
     # The linear kernel's feature map is the identity, and needs no dictionary.
     return PaperRegressor(alpha) if kernel == "linear" else PaperKernelRegressor(alpha, *options)
 

@@ -101,7 +101,7 @@ def test_two_spellings_of_a_level_are_named(other):
     for learn in (sklearn.AdaptiveVAWRegressor().fit, river.AdaptiveVAWRegressor().learn_many):
         with warnings.catch_warnings(action="error"):
             learn(X[:3], y[:3])
-        with pytest.warns(UserWarning, match=f"'town' has both 'Oslo' and '{other}'"):
+        with pytest.warns(UserWarning, match=f"'town' has both (?=.*'Oslo').*'{other}'"):
             learn(X, y)
 
 

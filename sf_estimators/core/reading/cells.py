@@ -93,7 +93,7 @@ def two_spellings(values: Iterable[Any]) -> tuple[str, str] | None:
     for text in map(_tidy, dict.fromkeys(value for value in values if isinstance(value, str))):
         folded = unicodedata.normalize("NFKC", text).casefold().removesuffix(".")
         if folded and known.setdefault(folded, text) != text:
-            return known[folded], text
+            return min(known[folded], text), max(known[folded], text)
     return None
 
 
