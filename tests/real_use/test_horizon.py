@@ -5,6 +5,7 @@ import pytest
 from sklearn.base import is_classifier
 
 from sf_estimators import river, sklearn
+from tests import streams
 from tests.real_use.streams import (
     CLASSIFIERS,
     REGRESSORS,
@@ -94,8 +95,6 @@ def test_the_published_algorithms_have_no_horizon():
 @pytest.mark.parametrize("seed", range(3))
 def test_a_wandering_target_is_forecast_as_well_as_by_its_last_value(name, seed):
     rng, model = np.random.default_rng(seed), getattr(river, name)()
-    X, y, errors = rng.normal(size=(700, 3)), rng.standard_t(3, size=700).cumsum(), []
-    for x, target in zip(X, y, strict=True):
-        errors.append(model.predict_one(dict(enumerate(x))) - target)
-        model.learn_one(dict(enumerate(x)), target)
+    X, y = rng.normal(size=(700, 3)), rng.standard_t(3, size=700).cumsum()
+    errors = streams.forecasts(model, X, y) - y
     assert np.mean(np.square(errors[100:])) < 1.05 * np.mean(np.diff(y)[99:] ** 2)

@@ -48,8 +48,6 @@ def reach(errors: Array, known: int, coverage: float, pace: float = 1.0) -> tupl
     at_forecast = np.interp(0.0, latest, levels)
     start = min(max((1 - coverage) / 2, at_forecast - coverage), at_forecast)
     low, high = np.interp([start, start + coverage], levels, latest)
-    even, trust = (
-        np.interp(coverage, levels, np.sort(np.abs(latest))),
-        min(known / SURE, 1.0) * pace,
-    )
+    even = np.interp(coverage, levels, np.sort(np.abs(latest)))
+    trust = min(known / SURE, 1.0) * pace
     return even + trust * (max(-low, 0.0) - even), even + trust * (max(high, 0.0) - even)

@@ -141,21 +141,26 @@ class Schema(Part):
         )
         rows = np.tile(np.where(schema.roles >= CLOCK, math.nan, 0.0), (n_rows, 1))
         for column in columns if n_rows else ():
-            key, kind = column.key, schema.kinds[column.key]
-            values: Any = column.numbers() if kind <= NUMBER else None
-            if values is None:
-                read = {CATEGORY: self._level, CLOCK: self._time}.get(kind, self.rules.number)
-                values = list(map(partial(read, key), given := column.values()))
-                if kind == CATEGORY and (pair := two_spellings(given)):
-                    warnings.warn(
-                        f"Feature {key!r} has both {pair[0]!r:.60} and {pair[1]!r:.60}, which are "
-                        "read as two levels. If they mean the same, spell them alike.",
-                        stacklevel=4,
-                    )
-            elif np.isinf(values).any():
-                raise infinite_feature(key)
-            rows[:, np.array(schema.slots_of(key)) - 1] = np.reshape(values, (n_rows, -1))
+            values = self._read_column(column, schema.kinds[column.key])
+            rows[:, np.array(schema.slots_of(column.key)) - 1] = np.reshape(values, (n_rows, -1))
         return rows, None if schema is self else schema
+
+    def _read_column(self, column: Column, kind: int) -> Any:
+        key, numbers = column.key, column.numbers() if kind <= NUMBER else None
+        if numbers is not None:
+            if np.isinf(numbers).any():
+                raise infinite_feature(key)
+            return numbers
+        read = {CATEGORY: self._level, CLOCK: self._time}.get(kind, self.rules.number)
+        given = column.values()
+        values = list(map(partial(read, key), given))
+        if kind == CATEGORY and (pair := two_spellings(given)):
+            warnings.warn(
+                f"Feature {key!r} has both {pair[0]!r:.60} and {pair[1]!r:.60}, which are "
+                "read as two levels. If they mean the same, spell them alike.",
+                stacklevel=5,
+            )
+        return values
 
     def _kind(self, column: Column) -> int:
         if column.key in self.nominal:
