@@ -12,8 +12,9 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sf_estimators.core.experts import filter_step, filters, folklore, givens
-from sf_estimators.core.kernels.functions import similarities
+from sf_estimators.core.experts.certified import folklore
+from sf_estimators.core.experts.kernel.functions import similarities
+from sf_estimators.core.experts.linear import filter_step, filters, givens
 from sf_estimators.core.runtime.compiler import compiled
 
 from .timing import Job, race, table
@@ -39,7 +40,7 @@ def _filters(parts: tuple, Z: np.ndarray, weight: float, forecasts: np.ndarray) 
 
 @compiled
 def _folklores(factor: np.ndarray, Z: np.ndarray, weight: float, p: np.ndarray) -> None:
-    work, reach = folklore.workspace(len(p), len(factor)), 8.0
+    work, reach = np.empty(folklore.workspace(len(p), len(factor))), 8.0
     for t in range(len(Z)):
         folklore.folklore_step(factor, reach, Z[t], t % 2, weight, p, work)
 
@@ -65,7 +66,7 @@ def main() -> None:
             report(f"Givens sweep, {name}", n, job, each * entries * len(Z), 8 * entries, passes)
     for n in (11, 51, 201, 1001):
         Z = table(max(2_000_000 // n**2, 4), n)[0]
-        bank, entries = filters.FilterExperts([(1.0, 0.0, np.inf)] * 4).resized(n, 2), 4 * n * n
+        bank, entries = filters.FilterExperts([(1.0, 0.0, np.inf)] * 4).resized(n - 1, 2), 4 * n * n
         parts = bank.settings, bank.means, bank.covariances, bank.temperings
         job = partial(_filters, parts, Z, 1.0, np.empty((4, 2)))
         report("Logistic filter, learning", n, job, 4 * entries * len(Z), 8 * entries, 3 * len(Z))
@@ -79,7 +80,7 @@ def main() -> None:
     report("Matérn similarities", 10, job, 4 * atoms.size, 0, 0)
 
     # Cached code cannot be inspected, so this compiles the same function again.
-    fresh = numba.njit(fastmath={"contract"}, error_model="numpy")(givens.sweep.py_func)
+    fresh = numba.njit(fastmath={"contract"}, error_model="numpy")(givens.sweep.function)
     fresh(factors[0], np.ones(2), 0.0, 0.0)
     assembly = fresh.inspect_asm(fresh.signatures[0])
     found = {r: len(re.findall(rf"vfn?m(?:add|sub)\d+pd.*%{r}", assembly)) for r in ("ymm", "zmm")}

@@ -59,12 +59,14 @@ def test_a_full_disk(tmp_path, expected):
 
 def test_a_damaged_cache_is_replaced(tmp_path, expected):
     assert run(tmp_path, tmp_path) == expected
-    files = sorted(tmp_path.rglob("*.nbi"))[:1] + sorted(tmp_path.rglob("*.nbc"))[1:]
+    files = sorted(tmp_path.rglob("*.nbc"))
     assert len(files) > 1
-    for file in files:
-        file.write_bytes(b"")
+    sound = [file.read_bytes() for file in files]
+    damaged = [b"", *(data[:500] + bytes(100) + data[600:] for data in sound[1:])]
+    for file, data in zip(files, damaged, strict=True):
+        file.write_bytes(data)
     assert run(tmp_path, tmp_path) == expected
-    assert all(file.stat().st_size for file in files)
+    assert not {file.read_bytes() for file in files} & set(damaged)
 
 
 def test_a_zip_with_no_place_for_a_cache(tmp_path, expected):
@@ -74,20 +76,9 @@ def test_a_zip_with_no_place_for_a_cache(tmp_path, expected):
 
 def test_an_upgraded_zip_runs_its_own_code(tmp_path, expected):
     assert run(tmp_path, tmp_path, path=zipped(tmp_path)) == expected
-    upgraded = zipped(tmp_path, "votes[e].weight /= total", "votes[e].weight /= 2 * total")
+    upgraded = zipped(tmp_path, "out[e].weight /= total", "out[e].weight /= 2 * total")
     assert run(tmp_path, tmp_path, path=upgraded) == pytest.approx(expected / 2)
 
 
 def test_disabling_the_jit_is_refused_by_name(tmp_path):
     assert "Unset NUMBA_DISABLE_JIT" in run(tmp_path, tmp_path, NUMBA_DISABLE_JIT="1")
-
-
-def test_a_numba_whose_internals_have_changed(tmp_path):
-    program = """
-import numpy as np
-from sf_estimators.core.runtime.compiler import _can_borrow, borrowed, compiled
-assert not _can_borrow()
-print(compiled(lambda arrays: borrowed(arrays)[0].sum())((np.ones(3),)))
-"""
-    changed = zipped(tmp_path, 'get_field_position("meminfo")', 'get_field_position("renamed")')
-    assert run(tmp_path, tmp_path, program=program, path=changed) == 3

@@ -10,8 +10,8 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .bayesian_logistic import BayesianLogistic
-    from .normal_location import AdaptiveNormalLocation, NormalLocationNML
+    from .paper.bayesian_logistic import BayesianLogistic
+    from .paper.normal_location import AdaptiveNormalLocation, NormalLocationNML
 
 __all__ = ["AdaptiveNormalLocation", "BayesianLogistic", "NormalLocationNML"]
 
@@ -21,4 +21,4 @@ def __getattr__(name: str) -> Any:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     module = "bayesian_logistic" if name == "BayesianLogistic" else "normal_location"
-    return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    return getattr(importlib.import_module(f"{__name__}.paper.{module}"), name)

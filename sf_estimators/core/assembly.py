@@ -5,16 +5,16 @@ from __future__ import annotations
 import math
 from typing import Any
 
-from .columns.frame import RANGE
-from .experts.filters import TRUST, FilterExperts
-from .experts.group import Group
-from .experts.ridge import RidgeExperts
-from .kernels.functions import NAMES
-from .kernels.group import KernelMap
+from .columns.scaler import RANGE
+from .experts.family import Family
+from .experts.kernel.family import KernelMap
+from .experts.kernel.functions import NAMES
+from .experts.linear.filters import TRUST, FilterExperts
+from .experts.linear.ridge import RidgeExperts
+from .experts.neighbours.family import Neighbours
 from .learners.classifier import MixedClassifier
 from .learners.interface import Classifier, Regressor
 from .learners.regressor import MixedRegressor
-from .neighbours.group import Neighbours
 from .paper.classifier import PaperClassifier
 from .paper.kernel_regressor import PaperKernelRegressor
 from .paper.regressor import PaperRegressor
@@ -61,15 +61,15 @@ def _kernel_options(kernel: Any, gamma: Any, budget: Any) -> tuple[Any, float | 
     return kernel, _scale("gamma", gamma), None if budget is None else int(budget)
 
 
-def _ridges(settings: tuple, alpha: float | None) -> RidgeExperts:
-    return RidgeExperts([*settings, *([(1.0, alpha)] if alpha else [])])
+def _ridges(settings: tuple, alpha: float | None, linear: bool = True) -> RidgeExperts:
+    return RidgeExperts([*settings, *([(1.0, alpha)] if alpha else [])], linear)
 
 
 def _linear_ridges(drift: bool, horizon: int, alpha: float | None) -> RidgeExperts:
     return _ridges((*RIDGES[drift], *([LAST_TARGET] if drift and horizon == 1 else [])), alpha)
 
 
-def _neighbours(memory: Any, n_classes: int, drift: bool, horizon: int) -> list[Group]:
+def _neighbours(memory: Any, n_classes: int, drift: bool, horizon: int) -> list[Family]:
     return [Neighbours(int(memory), n_classes, bool(drift), int(horizon))] if memory else []
 
 
@@ -81,7 +81,7 @@ def linear_regressor(method: Any, alpha: Any, drift: Any, horizon: Any) -> Regre
     if method == "paper":
         return PaperRegressor(alpha)
     linear = _linear_ridges(drift, horizon, alpha)
-    return MixedRegressor(linear, [], method == "auto").with_horizon(int(horizon))
+    return MixedRegressor([linear], method == "auto").with_horizon(int(horizon))
 
 
 def kernel_regressor(
@@ -100,10 +100,13 @@ def kernel_regressor(
     check_row_count("memory", memory)
     alpha, options = _scale("alpha", alpha), _kernel_options(kernel, gamma, budget)
     if method != "paper":
-        groups = _neighbours(memory, 0, drift, horizon)
-        groups.append(KernelMap(_ridges(KERNEL_RIDGES, alpha), *options, math.inf, 1.5))
-        linear = _linear_ridges(drift, horizon, None)
-        return MixedRegressor(linear, groups, method == "auto").with_horizon(int(horizon))
+        kernel_map = KernelMap(_ridges(KERNEL_RIDGES, alpha, False), *options, math.inf, 1.5)
+        families = [
+            _linear_ridges(drift, horizon, None),
+            *_neighbours(memory, 0, drift, horizon),
+            kernel_map,
+        ]
+        return MixedRegressor(families, method == "auto").with_horizon(int(horizon))
     # The linear kernel's feature map is the identity, and needs no dictionary.
     return PaperRegressor(alpha) if kernel == "linear" else PaperKernelRegressor(alpha, *options)
 
@@ -114,7 +117,7 @@ def linear_classifier(method: Any, drift: Any, horizon: Any) -> Classifier:
     check_horizon(horizon, method)
     if method == "paper":
         return PaperClassifier()
-    return MixedClassifier(FilterExperts(FILTERS[drift]), [], method == "auto").with_horizon(
+    return MixedClassifier([FilterExperts(FILTERS[drift])], method == "auto").with_horizon(
         int(horizon)
     )
 
@@ -130,10 +133,8 @@ def kernel_classifier(
     bank = FilterExperts(KERNEL_FILTERS, always_full=True)
     # Wider than the linear experts' range, since any shift short of a review must stay visible.
     kernel_map = KernelMap(bank, *_kernel_options(kernel, gamma, budget), 1.5 * RANGE, 1.0)
-    groups = [*_neighbours(memory, 2, drift, horizon), kernel_map]
-    return MixedClassifier(FilterExperts(FILTERS[drift]), groups, method == "auto").with_horizon(
-        int(horizon)
-    )
+    families = [FilterExperts(FILTERS[drift]), *_neighbours(memory, 2, drift, horizon), kernel_map]
+    return MixedClassifier(families, method == "auto").with_horizon(int(horizon))
 
 
 def sparse_classifier(loss: Any) -> SparseClassifier:

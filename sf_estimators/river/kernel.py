@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable
 
 from ..core import assembly
-from ..core.kernels.functions import Kernel
+from ..core.experts.kernel.functions import Kernel
 from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_norm_alone
 from ._base import FEATURE_IMPORTANCES, REGRET, Features

@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..core import assembly
-from ..core.kernels.functions import Kernel
+from ..core.experts.kernel.functions import Kernel
 from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_norm_alone
 from ._attributes import feature_importances_, learned, regret_

@@ -6,12 +6,12 @@ from scipy import special
 
 from sf_estimators import river as sf
 from sf_estimators import sklearn
-from sf_estimators.core.experts.folklore import FolkloreExperts
+from sf_estimators.core.experts.certified.folklore import FolkloreExperts
 from sf_estimators.core.learners.bounds import despite_rounding
 from tests import reference, streams
 
 
-def anchored(X, coef, intercept):
+def on_fixed_axes(X, coef, intercept):
     """Return rows and a comparator in the certified experts' frame."""
     scale = np.abs(X[1] - X[0])
     Z = np.c_[np.ones(len(X)), (X - X[0]) / scale]
@@ -37,7 +37,7 @@ def by_label(coef):
 def test_the_default_regressor(size):
     (X, y), model, coef = coin_flips(1500), sf.AdaptiveVAWRegressor(), size * np.array([1, -2])
     streams.forecasts(model, X, y)
-    (Z, theta), radius = anchored(X, coef, 0.5 - y[0]), np.abs(y - y[0]).max()
+    (Z, theta), radius = on_fixed_axes(X, coef, 0.5 - y[0]), np.abs(y - y[0]).max()
     best = min(vaw_bound(Z, theta, 2.0**m, radius) for m in (-20, -4, 4))
     expected = y[0] ** 2 / 2 + best + (4 * np.log(3) + 10) * radius**2
     assert model.regret_bound(dict(enumerate(coef)), 0.5) == pytest.approx(expected, rel=1e-6)
@@ -110,7 +110,7 @@ def test_the_default_classifier(n_classes, size, tangents_win):
     for x, label in zip(streams.rows(X), y.tolist(), strict=True):
         P.append(list(model.predict_proba_one(x).values()))
         model.learn_one(x, label)
-    (Z, theta), P = anchored(X, coef, 0.0), np.array(P)
+    (Z, theta), P = on_fixed_axes(X, coef, 0.0), np.array(P)
     floors = [special.entr(P).sum() + ((P - np.eye(n_classes)[y]) * (Z @ theta.T)).sum()]
     for reach in (8, 40, 256):
         own = reference.folklore(Z, y, n_classes, reach, np.full(Z.shape, 1 / reach))[0]

@@ -14,10 +14,8 @@ ORDER = [
     "runtime",
     "columns",
     "reading",
-    "experts",
-    "kernels",
-    "neighbours",
     "mixtures",
+    "experts",
     "learners",
     "batch",
     "merging",
@@ -28,10 +26,11 @@ ORDER = [
 
 @pytest.mark.parametrize("folder", ORDER)
 def test_a_folder_imports_only_from_those_before_it(folder):
-    for path in (ROOT / "core" / folder).glob("*.py"):
+    for path in (ROOT / "core" / folder).rglob("*.py"):
+        depth = len(path.relative_to(ROOT / "core").parts)
         for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.ImportFrom) and node.level > 1:
-                assert node.level == 2, path
+            if isinstance(node, ast.ImportFrom) and node.level >= depth:
+                assert node.level == depth, path
                 assert (node.module or "").split(".")[0] in ORDER[: ORDER.index(folder)], path
             elif isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
                 names = [node.module] if hasattr(node, "module") else [a.name for a in node.names]

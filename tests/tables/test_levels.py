@@ -9,26 +9,30 @@ from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.metrics import log_loss, mean_squared_error
 
 from sf_estimators import river, sklearn
-from sf_estimators.core.columns.repeats import Repeats, Sighting
+from sf_estimators.core.columns import level_table
+from sf_estimators.core.columns.level_means import SHRINKAGE, LevelMeans
+from sf_estimators.core.columns.repeats import Repeats
 from sf_estimators.core.columns.roles import CATEGORY
-from sf_estimators.core.experts import level_table
-from sf_estimators.core.experts.group import Row
-from sf_estimators.core.experts.levels import SHRINKAGE, Levels
+from sf_estimators.core.experts.levels.family import LevelEffects
+from tests.core.experts.rows import rows_of
 from tests.tables.shops import MAIN, TOWNS, shops
 
 
 @given(st.integers(0, 2**32))
 def test_means_and_effects_against_numpy(seed):
-    rng, fresh = np.random.default_rng(seed), Sighting(0, 0, 0, np.nan, 1.0, 1.0)
+    rng, roles, repeats = np.random.default_rng(seed), np.full(2, CATEGORY), Repeats(256)
     X, y, w = rng.integers(1, 6, (60, 2)), rng.normal(size=60), rng.uniform(0.5, 2, 60)
-    levels = Levels([(0.3, 0, 0)], 0).resized(2, 0).with_roles(np.full(2, CATEGORY))
+    levels, effects = LevelMeans(roles, 0, False), LevelEffects([(0.3, 0, 0)]).with_roles(roles)
     means, variances, out, both = np.zeros((2, 6)), np.full((2, 6), 0.3), np.empty(1), [0, 1]
     for t, x in enumerate(X):
         same = (X[:t] == x).T * w[:t]
         gaps = y[:t] - np.average(y[:t], weights=w[:t]) if t else y[:0]
         expected = same @ gaps / (same.sum(1) + SHRINKAGE)
-        assert levels.encode(1.0 * x, Repeats(256)) == pytest.approx(expected, abs=1e-8)
-        levels.step(Row(1.0 * x, out, y[t], w[t], False, fresh), None, np.ones(1), out)
+        row = rows_of(1.0 * x[None], np.ones((1, 1)), y[t], w[t])
+        encoded = levels.encode(row.raw, repeats.history, repeats.slots)
+        assert encoded[0] == pytest.approx(expected, abs=1e-8)
+        levels.learn(row.raw[0], row.notes[0])
+        effects.step(row, np.ones(1), out.reshape(1, 1, 1))
         assert out[0] == pytest.approx(1 + means[both, x].sum())
         gain = variances[both, x] / (1 / w[t] + variances[both, x].sum())
         means[both, x] += gain * (y[t] - out[0])
@@ -124,8 +128,8 @@ def test_memory_levels_off_and_the_stalest_levels_go(monkeypatch):
         model.learn_one(
             {"id": "regular" if t % 20 == 0 else f"r{t}"}, 9.0 * (t % 20 == 0) + np.sin(t)
         )
-        sizes += [len(pickle.dumps(model))] if t in (1000, 2999) else []
-    assert sizes[0] == sizes[1]
+        sizes += [len(pickle.dumps(model))] if t % 1000 >= 900 else []
+    assert max(sizes[:100]) == max(sizes[-100:])  # the table fills and sheds every 64 levels
     assert model.predict_one({"id": "regular"}) == pytest.approx(9, abs=0.5)
 
 

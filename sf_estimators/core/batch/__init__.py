@@ -11,12 +11,12 @@ from functools import partial
 from typing import Any
 
 from ..columns.warm_up import WARM_UP
-from ..experts.filter_blocks import FEWEST_COLUMNS
+from ..experts.linear.filter_blocks import FEWEST_COLUMNS
 from ..learners.interface import Learner
 from ..learners.mixed import Mixed
 from ..learners.regressor import MixedRegressor
 from ..runtime.compiler import Array
-from . import classifier, pool, regressor
+from . import classifier, regressor
 
 #: Blocks pay from this many rows on; for forecasts, also from this many values on.
 FEWEST_ROWS, FEWEST_VALUES = 128, 2048
@@ -30,15 +30,13 @@ def prediction_route(learner: Learner, n_rows: int) -> tuple[Callable[[Any], Arr
     pays = n_rows >= FEWEST_ROWS and n_rows * (learner.n_features + 1) >= FEWEST_VALUES
     if not (pays and isinstance(learner, Mixed) and learner.rows):
         return learner.predict, 0
-    panel, width = learner.panel, learner.n_features + 1
-    if any(group is not panel.levels for group in panel.groups):
-        width = VALUES  # such rows are slow, and Ctrl-C should be answered
-    if isinstance(learner, MixedRegressor):
-        size = min(max(VALUES // width, LEARNED), 4096)
-        pooled = pool.forecaster(learner, n_rows, 4 * size)  # it needs fewer arrays
-        return (pooled, 4 * size) if pooled else (regressor.Frozen(learner), size)
-    width *= panel.linear.means.shape[1]
-    return classifier.Frozen(learner), max(VALUES // width, LEARNED // panel.linear.n_classes, 16)
+    # Nonlinear experts are slow, and Ctrl-C should be answered.
+    n_outputs, width = (
+        learner.forecast_shape[1],
+        learner.n_features + 1 if learner.fused else VALUES,
+    )
+    size = max(VALUES // (width * n_outputs), LEARNED // n_outputs, 16)
+    return learner.frozen().predict_block, min(size, 4096)
 
 
 def _learn_blocks(learner: Any, X: Array, y: Any, weights: Array) -> None:
@@ -49,7 +47,7 @@ def _learn_blocks(learner: Any, X: Array, y: Any, weights: Array) -> None:
         )
         t += n
         if due:
-            learner.tend(X[t - 1], y[t - 1], weights[t - 1])
+            learner.upkeep(X[t - 1], y[t - 1], weights[t - 1])
         elif t < len(X):  # a row that no block can take
             learner.learn_one(X[t], y[t].item(), float(weights[t]))
             t += 1
@@ -58,6 +56,6 @@ def _learn_blocks(learner: Any, X: Array, y: Any, weights: Array) -> None:
 def learning_route(learner: Learner, n_rows: int) -> tuple[Callable[..., None], int]:
     fewest = FEWEST_RIDGE_COLUMNS if isinstance(learner, MixedRegressor) else FEWEST_COLUMNS
     pays = learner.n_features >= fewest and n_rows >= FEWEST_ROWS
-    if pays and isinstance(learner, Mixed) and learner.plain:
+    if pays and isinstance(learner, Mixed) and learner.plain and len(learner.pool.families) == 1:
         return partial(learner.learn, run=partial(_learn_blocks, learner)), LEARNED
     return learner.learn, 0

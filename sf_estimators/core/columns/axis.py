@@ -1,13 +1,14 @@
 """An axis maps a raw column to unit-free coordinates: (value - centre) / scale.
 
 Left alone, it takes the first observed value as its centre and the first non-zero offset as
-its scale. Those never change, which is the frame that the certified experts need.
+its scale. Those never change, as the certified experts need.
 """
 
 from __future__ import annotations
 
 import math
 import sys
+from typing import Any
 
 import numpy as np
 
@@ -16,7 +17,7 @@ from ..runtime.saving import record
 
 AXIS = record(centre=float, scale=float)
 #: An axis that never moves, and the range of the coordinates seen on it.
-ANCHOR = record(axis=AXIS, low=float, high=float)
+FIXED_AXIS = record(axis=AXIS, low=float, high=float)
 
 #: Thresholds are moved off round numbers by multiples of this. Discrete columns land exactly on
 #: round ones, where rounding would decide, and a change of unit would then change the forecasts.
@@ -45,18 +46,32 @@ def settle(axis: Record, value: float) -> None:
 
 
 @compiled
-def anchor_row(anchors: Records, x: Array, z: Array, weight: float) -> bool:
+def scale_fixed(fixed_axes: Records, x: Array, z: Array, weight: float) -> bool:
     """Fill `z` with 1 and the row's coordinates; return False if one of them overflows."""
     z[0] = 1.0
     fits = True
     for j in range(len(x)):
-        anchor = anchors[j]
-        z[j + 1] = position = locate(anchor.axis, x[j])
+        fixed = fixed_axes[j]
+        z[j + 1] = position = locate(fixed.axis, x[j])
         fits &= abs(position) < HUGE
         if weight > 0:
-            settle(anchor.axis, x[j])
-            anchor.low, anchor.high = min(anchor.low, position), max(anchor.high, position)
+            settle(fixed.axis, x[j])
+            fixed.low, fixed.high = min(fixed.low, position), max(fixed.high, position)
     return fits
+
+
+@compiled
+def _scale_rows(fixed_axes: Records, X: Array, Z: Array, fits: Any) -> None:
+    for t in range(len(X)):
+        fits[t] = scale_fixed(fixed_axes, X[t], Z[t], 0.0)
+
+
+def fixed_coordinates(fixed_axes: Records, X: Array) -> tuple[Array, Any]:
+    """Return `scale_fixed` of rows that are not learned, and whether each fits."""
+    _scale_rows(
+        fixed_axes, X, Z := np.empty((len(X), X.shape[1] + 1)), fits := np.empty(len(X), bool)
+    )
+    return Z, fits
 
 
 def raw_row(x: Array) -> tuple[Array, float]:

@@ -1,4 +1,4 @@
-"""Rare columns with large effects, which the gate would take for wild targets.
+"""Rare columns with large effects, which the outlier filter would take for wild targets.
 
 If the target is far out at two showings in a row of a column that is rarely off centre, that
 column gets a slope of its own. The practical experts then model the target less that effect.
@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from ..runtime.compiler import Array, Record, Records, compiled
 from .axis import NUDGE, locate
-from .frame import RANGE
+from .scaler import RANGE
 
 #: A rare column is off centre in at most this share of the rows.
 RARE = 0.1 + NUDGE / 10
@@ -26,19 +26,19 @@ def rare_offset(columns: Records, z: Array) -> float:
 
 
 @compiled
-def _explains(column: Record, position: float, surprise: float) -> bool:
+def _explains(column: Record, position: float, deviation: float) -> bool:
     if not 1 / RANGE < abs(position) < RANGE:
         return False
     expected = column.suspect * position
-    return column.confirmed > 0 or (expected != 0 and 1 / ALIKE < surprise / expected < ALIKE)
+    return column.confirmed > 0 or (expected != 0 and 1 / ALIKE < deviation / expected < ALIKE)
 
 
 @compiled
 def n_explaining(columns: Records, target: Record, z: Array, y: float) -> int:
     """Return how many rare columns would explain a target that is far out; else 0."""
-    surprise, count = locate(target.axis, y), 0
-    for j in range(len(columns) if abs(surprise) > RANGE else 0):
-        count += _explains(columns[j], z[j + 1], surprise)
+    deviation, count = locate(target.axis, y), 0
+    for j in range(len(columns) if abs(deviation) > RANGE else 0):
+        count += _explains(columns[j], z[j + 1], deviation)
     return count
 
 
@@ -46,15 +46,15 @@ def n_explaining(columns: Records, target: Record, z: Array, y: float) -> int:
 def note_rare(
     columns: Records, target: Record, z: Array, y: float, error: float, rows: int
 ) -> None:
-    """Take in a row before the gate does. `error` is its target less its forecast."""
-    surprise, count = locate(target.axis, y), n_explaining(columns, target, z, y)
-    record = abs(surprise) > max(2 * target.extent, RANGE)
+    """Take in a row before the outlier filter does. `error` is its target less its forecast."""
+    deviation, count = locate(target.axis, y), n_explaining(columns, target, z, y)
+    record = abs(deviation) > max(2 * target.extent, RANGE)
     for j in range(len(columns)):
         column, position = columns[j], z[j + 1]
         if abs(position) > 1e-9:
             column.shown += 1
-            if count and _explains(column, position, surprise):
+            if count and _explains(column, position, deviation):
                 column.confirmed += 1
                 column.effect += error / position / count / min(column.confirmed, 4)
             suspect = record and not count and column.shown <= 1 + RARE * rows
-            column.suspect = surprise / position if suspect else 0.0
+            column.suspect = deviation / position if suspect else 0.0

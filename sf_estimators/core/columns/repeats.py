@@ -1,8 +1,8 @@
 """Recognising rows that were learned lately, by a hash of their raw values.
 
-An expert that forgets fast, or that remembers rows, "predicts" a copy well. So a mixture keeps
-three *ballots*, each with its own votes, and forecasts a row with the ballot of its kind. A row
-scores its own ballot and those after it.
+An expert that forgets fast, or that remembers rows, "predicts" a copy well. So the aggregator
+keeps three *strata*, each with its own expert weights, and forecasts a row with those of its kind.
+A row scores its own stratum and those after it.
 """
 
 from __future__ import annotations
@@ -12,13 +12,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import Array, Entry, Indices, Record, Records, compiled
+from ..runtime.compiler import Array, Record, Records, compiled
 from ..runtime.saving import Part, expect, record, require
 from .warm_up import WARM_UP
 
 #: The kinds of row: with new features, those of a recent row, and those of the last row.
 FRESH, SEEN, LAST = range(3)
-N_BALLOTS = 3
+N_STRATA = 3
 #: A run of copies counts as one row of at most this weight.
 LONGEST_RUN = 256
 MEMORY = 0.999
@@ -33,7 +33,7 @@ FEW, LEAST_WORTH = 32.0, 0.1
 SLOT = record(key=np.int64, target=float, head=np.int32, back=np.int32)
 HISTORY = record(
     count=np.int64,
-    split=np.int64,  # until a row repeats, the ballots are equal and only the first is kept
+    split=np.int64,  # until a row repeats, the strata are equal and only the first is kept
     run=np.int64,  # how many times the last row has come, target and all
     first_kind=np.int64,  # what it was the first time
     runs=float,  # fading sums of the runs' lengths, and of their squares
@@ -44,10 +44,10 @@ HISTORY = record(
 )
 
 
-class Sighting(NamedTuple):
+class Repeat(NamedTuple):
     key: int
     kind: int
-    ballot: int
+    stratum: int
     #: The target that these features last had; NaN if they are fresh.
     target: float
     #: What the row would count for if it had that target again. Epochs soon count for little.
@@ -81,7 +81,7 @@ def scramble(bits: np.uint64) -> np.uint64:
 
 
 @compiled
-def recognise(history: Record, slots: Records, key: int) -> Sighting:
+def recognise(history: Record, slots: Records, key: int) -> Repeat:
     mask, known = len(slots) - 1, min(history.count, len(slots))
     age = (history.count - 1 - slots[key & mask].head) & mask
     while age < known:
@@ -93,11 +93,31 @@ def recognise(history: Record, slots: Records, key: int) -> Sighting:
             chance = min(CHANCE * history.different / max(history.same, 1.0), 1.0)
             chance = max(chance, (FEW / (FEW + history.fresh)) ** 2) if age else chance
             worth = max(min(novel, 1.0) ** 2, chance, LEAST_WORTH) if age else 1.0
-            return Sighting(key, kind, kind if history.split else FRESH, slot.target, worth, chance)
+            return Repeat(key, kind, kind if history.split else FRESH, slot.target, worth, chance)
         if slot.back <= 0 or (slot.key ^ key) & mask:
             break
         age += slot.back
-    return Sighting(key, FRESH, FRESH, math.nan, 1.0, 1.0)
+    return Repeat(key, FRESH, FRESH, math.nan, 1.0, 1.0)
+
+
+@compiled
+def note_repeat(history: Record, slots: Records, x: Array, learn: bool, note: Record) -> None:
+    """Write a row's `Repeat` in its note. Until one has repeated, a forecast need not look."""
+    repeat = Repeat(0, FRESH, FRESH, math.nan, 1.0, 1.0)
+    if learn or history.split:
+        repeat = recognise(history, slots, row_key(x))
+    note.key, note.kind, note.stratum, note.target, note.worth, note.chance = repeat
+
+
+@compiled
+def copy_weight(note: Record) -> float:
+    """Return what a row counts for with experts that could learn a copy's noise."""
+    return note.weight * note.worth if note.y == note.target else note.weight
+
+
+@compiled
+def novelty_of(note: Record) -> float:
+    return note.chance if note.y == note.target else 1.0
 
 
 @compiled
@@ -110,37 +130,37 @@ def _insert(history: Record, slots: Records, key: int, y: float) -> None:
 
 
 @compiled
-def remember(history: Record, slots: Records, seen: Sighting, y: float) -> None:
-    """Note a learned row. Call this before `share`, and after splitting the ballots."""
-    copy = seen.kind == LAST and y == seen.target
+def remember(history: Record, slots: Records, repeat: Repeat, y: float) -> None:
+    """Note a learned row. Call this before `share`, and after splitting the strata."""
+    copy = repeat.kind == LAST and y == repeat.target
     history.run = history.run + 1 if copy else 1
     if not copy:
-        history.first_kind = seen.kind
+        history.first_kind = repeat.kind
         history.runs *= MEMORY
         history.run_squares *= MEMORY
     if history.run <= LONGEST_RUN and history.first_kind != LAST:
         history.runs += 1
         history.run_squares += 2 * history.run - 1
-    history.split |= seen.kind != FRESH
-    history.fresh += seen.kind == FRESH
-    history.same += y == seen.target
-    history.different += seen.kind != FRESH and y != seen.target
-    if seen.kind == LAST:
+    history.split |= repeat.kind != FRESH
+    history.fresh += repeat.kind == FRESH
+    history.same += y == repeat.target
+    history.different += repeat.kind != FRESH and y != repeat.target
+    if repeat.kind == LAST:
         slots[(history.count - 1) & (len(slots) - 1)].target = y
     else:
-        _insert(history, slots, seen.key, y)
+        _insert(history, slots, repeat.key, y)
 
 
 @compiled
-def share(history: Record, ballot: int) -> float:
-    """Return the share of its weight with which the row just remembered scores a ballot.
+def share(history: Record, stratum: int) -> float:
+    """Return the share of its weight with which the row just remembered scores a stratum.
 
-    A copy scores the earlier ballots with its first showing's forecasts, as a weight would. A run
-    is still one observation, so those ballots are tempered by the runs' effective sample size.
+    A copy scores the earlier strata with its first showing's forecasts, as a weight would. A run
+    is still one observation, so those strata are tempered by the runs' effective sample size.
     """
-    if ballot == LAST:
+    if stratum == LAST:
         return 1.0 if history.split else 0.0
-    if ballot < history.first_kind or history.run > LONGEST_RUN or (ballot and not history.split):
+    if stratum < history.first_kind or history.run > LONGEST_RUN or (stratum and not history.split):
         return 0.0
     return history.runs / history.run_squares
 
@@ -148,8 +168,8 @@ def share(history: Record, ballot: int) -> float:
 @compiled
 def is_common(history: Record, kind: int) -> bool:
     """Say whether repeats of this kind come often enough to be judged by themselves."""
-    repeats, seen = history.same + history.different, history.count - history.fresh
-    own = seen if kind == SEEN else repeats - seen
+    repeats, repeat = history.same + history.different, history.count - history.fresh
+    own = repeat if kind == SEEN else repeats - repeat
     return own > COMMON * (history.fresh + repeats) + FEW
 
 
@@ -158,21 +178,6 @@ def _refill(history: Records, slots: Records, old: Records) -> None:
     history[0].count -= len(old)
     for slot in old:
         _insert(history[0], slots, slot.key, slot.target)
-
-
-@compiled
-def _row_keys(X: Array, keys: Indices) -> None:
-    for t in range(len(X)):
-        keys[t] = row_key(X[t])
-
-
-_REFILL, _ROW_KEYS = Entry(_refill), Entry(_row_keys)
-
-
-def row_keys(X: Array) -> Indices:
-    keys = np.empty(len(X), np.int64)
-    _ROW_KEYS.checked(X, keys)
-    return keys
 
 
 class Repeats(Part):
@@ -194,10 +199,10 @@ class Repeats(Part):
         larger, count = Repeats(size), int(self.history["count"][0])
         larger.history[:] = self.history
         latest = np.arange(max(count - self.size, 0), count) % self.size
-        _REFILL.checked(larger.history, larger.slots, self.slots[latest])
+        _refill(larger.history, larger.slots, self.slots[latest])
         return larger
 
     @property
-    def usual_ballot(self) -> int:
-        """The ballot to report: for fresh rows, unless most observations reuse their features."""
+    def usual_stratum(self) -> int:
+        """The stratum to report: for fresh rows, unless most observations reuse their features."""
         return int(self.history["different"][0] > self.history["fresh"][0])

@@ -23,3 +23,8 @@ def level_bits(role: int, value: float) -> np.uint64:
     if math.isnan(value):
         return np.float64(value).view(np.uint64) & np.uint64(0xFFFFFFFF)
     return np.float64(np.floor(value) + 1 if role == CYCLE else value).view(np.uint64)
+
+
+@compiled
+def has_levels(role: int) -> bool:
+    return role in (CATEGORY, CYCLE)

@@ -1,4 +1,4 @@
-"""The first rows, which are kept so that the frame can be fitted to them and they be replayed."""
+"""The first rows, which are kept so that the scaler can be fitted to them and they be replayed."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from ..runtime.compiler import Array
 from ..runtime.saving import Part, expect
 
-#: The frame is refitted, and the rows so far are replayed, after this many rows.
+#: The scaler is refitted, and the rows so far are replayed, after this many rows.
 REPLAYS = (4, 16, 64, 256)
 WARM_UP = REPLAYS[-1]
 

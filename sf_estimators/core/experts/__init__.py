@@ -1,4 +1,4 @@
-"""The forecasters that a mixture chooses among, a module for each family.
+"""The forecasters that are mixed, with a folder for each family. Start reading at `family`.
 
-None knows which learner holds it. `group` is the interface through which a family joins one.
+None knows which learner holds it.
 """

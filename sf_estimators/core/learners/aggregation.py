@@ -7,19 +7,19 @@ import math
 import numpy as np
 
 from ..columns.repeats import recognise
-from ..experts.softmax import FLOOR
 from ..mixtures.bayes import bayes_mean, score_shared, shared_cost
 from ..mixtures.fast import fast_mean
-from ..mixtures.guard import GUARD, guarded_cost, guarded_forecast
-from ..mixtures.scope import SCOPE, walled
-from ..mixtures.votes import VOTE, new_votes, temper
-from ..runtime.compiler import Array, Entry, Records, compiled
+from ..mixtures.regret_budget import REGRET_BUDGET, budget_cost, within_budget
+from ..mixtures.softmax import FLOOR
+from ..mixtures.target_range import TARGET_RANGE, clip_to_edges
+from ..mixtures.weights import EXPERT_WEIGHT, new_mixture, temper
+from ..runtime.compiler import Array, Records, compiled
 from ..runtime.saving import expect, record
+from .aggregator import Aggregator, AggregatorParts, score_numbers
 from .interface import Learner
-from .poll import Poll, PollParts, score_numbers
 from .tally import TALLY, count_row, relative_weight
 
-REGRESSION = record(tally=TALLY, guard=GUARD, scope=SCOPE)
+REGRESSION = record(tally=TALLY, budget=REGRET_BUDGET, target_range=TARGET_RANGE)
 CLASSIFICATION = record(tally=TALLY)
 #: The latest rows whose copies a regression mixture recognises, once it has seen a few hundred.
 ROWS_TO_RECOGNISE = 2**13
@@ -28,36 +28,48 @@ ROWS_TO_RECOGNISE = 2**13
 @compiled
 def _regression_step(
     state: Records,
-    poll: PollParts,
-    safe_votes: Records,
+    aggregator: AggregatorParts,
+    safe_mixture: Records,
     key: int,
     forecasts: Array,
     y: float,
     weight: float,
-) -> float:
-    tally, scope, seen = state[0].tally, state[0].scope, recognise(poll.history[0], poll.slots, key)
-    w, wish = relative_weight(tally, weight), fast_mean(scope, poll.votes[seen.ballot], forecasts)
-    played = guarded_forecast(
-        state[0].guard, safe_votes, forecasts, walled(scope, wish), y, w, not tally.uneven
+) -> tuple[float, int]:
+    tally, target_range, repeat = (
+        state[0].tally,
+        state[0].target_range,
+        recognise(aggregator.history[0], aggregator.slots, key),
+    )
+    w, wish = (
+        relative_weight(tally, weight),
+        fast_mean(target_range, aggregator.mixtures[repeat.stratum], forecasts),
+    )
+    played = within_budget(
+        state[0].budget,
+        safe_mixture,
+        forecasts,
+        clip_to_edges(target_range, wish),
+        y,
+        w,
+        not tally.uneven,
     )
     if weight > 0:
-        score_numbers(poll, scope, seen, np.ones(1), forecasts, y, 0.0, w, 1.0)
+        score_numbers(aggregator, target_range, repeat, np.ones(1), forecasts, y, 0.0, w, 1.0)
         count_row(tally, weight, (played - y) ** 2 / 2)
-    return played
+    return played, repeat.stratum
 
 
 @compiled
 def _classification_step(
-    state: Records, votes: Records, forecasts: Array, y: int, weight: float, p: Array
+    state: Records, mixture: Records, forecasts: Array, y: int, weight: float, p: Array
 ) -> None:
-    tally, everyone = state[0].tally, 0.0
-    bayes_mean(votes, forecasts, everyone, p)
+    tally = state[0].tally
+    bayes_mean(mixture, forecasts, 0.0, p)
     if weight > 0:
-        score_shared(votes, forecasts, y, relative_weight(tally, weight), tally.mass, len(votes))
+        score_shared(
+            mixture, forecasts, y, relative_weight(tally, weight), tally.mass, len(mixture)
+        )
         count_row(tally, weight, -math.log(p[y]))
-
-
-REGRESS, CLASSIFY, COUNT = map(Entry, (_regression_step, _classification_step, count_row))
 
 
 class RegressionMixture(Learner):
@@ -67,44 +79,50 @@ class RegressionMixture(Learner):
     """
 
     def __init__(self, n_members: int) -> None:
-        self.state, self.poll = np.zeros(1, REGRESSION), Poll(n_members)
-        self.safe_votes = new_votes(np.ones(n_members))
+        self.state, self.aggregator = np.zeros(1, REGRESSION), Aggregator(n_members)
+        self.safe_mixture = new_mixture(np.ones(n_members))
 
     def _check(self) -> None:
         expect(self.state, 1, dtype=REGRESSION)
-        expect(self.safe_votes, len(self.safe_votes), dtype=VOTE)
-        self.poll.check(len(self.safe_votes))
+        expect(self.safe_mixture, len(self.safe_mixture), dtype=EXPERT_WEIGHT)
+        self.aggregator.check(len(self.safe_mixture))
 
     @property
     def weights(self) -> Array:
-        return self.poll.weights
+        return self.aggregator.weights
 
     def _rescale(self, factor: float) -> None:
-        self.poll.rescale(factor)
+        self.aggregator.rescale(factor)
 
     def _step(self, row: tuple[int, Array], y: float, weight: float) -> float:
-        if weight > 0 and self.rows >= self.poll.repeats.size:
-            self.poll.repeats = self.poll.repeats.enlarged(ROWS_TO_RECOGNISE)
+        return self._play(row, y, weight)[0]
+
+    def _play(self, row: tuple[int, Array], y: float, weight: float) -> tuple[float, int]:
+        """Return the forecast, and the row's stratum."""
+        if weight > 0 and self.rows >= self.aggregator.repeats.size:
+            self.aggregator.repeats = self.aggregator.repeats.enlarged(ROWS_TO_RECOGNISE)
         key, x = row
         sound = np.isfinite(x)
         if not sound.all():
             # Clipping keeps a diverged member near the targets. Put it on the losing side of the
             # rest, or in the middle if none is left, without looking at this row's target.
-            scope = self.state[0]["scope"]
-            middle = (scope["low"] + scope["high"]) / 2
+            target_range = self.state[0]["target_range"]
+            middle = (target_range["low"] + target_range["high"]) / 2
             stand_in = (
                 math.copysign(math.inf, middle - np.median(x[sound])) if sound.any() else middle
             )
             x = np.where(sound, x, stand_in)
-        return REGRESS.direct(self.state, self.poll.parts, self.safe_votes, key, x, y, weight)
+        return _regression_step.direct(
+            self.state, self.aggregator.parts, self.safe_mixture, key, x, y, weight
+        )
 
     def interval_one(self, row: tuple[int, Array], coverage: float) -> tuple[Array, Array]:
-        keys, forecasts = np.array([row[0]]), np.array([self.predict_one(row)])
-        return self.poll.interval(self.state[0]["scope"], keys, forecasts, coverage)
+        forecasts, strata = (np.array([part]) for part in self._play(row, 0.0, 0.0))
+        return self.aggregator.interval(self.state[0]["target_range"], strata, forecasts, coverage)
 
     def member_bound(self) -> float:
         self._require_proof()
-        return float(guarded_cost(self.state[0]["guard"], self.safe_votes)[0])
+        return float(budget_cost(self.state[0]["budget"], self.safe_mixture)[0])
 
 
 class ClassificationMixture(Learner):
@@ -117,31 +135,31 @@ class ClassificationMixture(Learner):
 
     def __init__(self, n_members: int) -> None:
         self.state = np.zeros(1, CLASSIFICATION)
-        self.votes = new_votes(np.ones(n_members))
+        self.mixture = new_mixture(np.ones(n_members))
 
     def _check(self) -> None:
         expect(self.state, 1, dtype=CLASSIFICATION)
-        expect(self.votes, len(self.votes), dtype=VOTE)
+        expect(self.mixture, len(self.mixture), dtype=EXPERT_WEIGHT)
 
     @property
     def weights(self) -> Array:
-        return self.votes["weight"]
+        return self.mixture["weight"]
 
     def _rescale(self, factor: float) -> None:
-        temper(self.votes, factor)
+        temper(self.mixture, factor)
 
     def _step(self, x: Array, y: int, weight: float) -> Array:
         valid = ((x >= 0) & (x < math.inf)).all(axis=1, keepdims=True)
         x = np.where(valid & x.any(axis=1, keepdims=True), x, 1.0)
         x = np.maximum(x / x.sum(axis=1, keepdims=True), FLOOR)
         p = np.empty(x.shape[1])
-        CLASSIFY.checked(self.state, self.votes, x, y, weight, p)
+        _classification_step(self.state, self.mixture, x, y, weight, p)
         return p
 
     def skip(self, weight: float) -> None:
         """Count a row whose label no member had announced."""
-        COUNT.checked(self.state[0]["tally"], weight, 0.0)
+        count_row(self.state[0]["tally"], weight, 0.0)
 
     def member_bound(self) -> float:
         self._require_proof()
-        return shared_cost(len(self.votes), self.rows)
+        return shared_cost(len(self.mixture), self.rows)

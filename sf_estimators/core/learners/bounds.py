@@ -50,9 +50,9 @@ def despite_rounding(loss: float, bounds: Array, shift: float) -> float:
     return min(bound + allowance, loss)
 
 
-def frame_rounding(anchors: Records, coef: Array, intercept: Array | float) -> float:
-    """Return how far the change to anchored coordinates may move a comparator's score."""
-    axes, extent = anchors["axis"], np.maximum(anchors["high"], -anchors["low"])
+def scaling_rounding(fixed_axes: Records, coef: Array, intercept: Array | float) -> float:
+    """Return how far the change to the fixed axes may move a comparator's score."""
+    axes, extent = fixed_axes["axis"], np.maximum(fixed_axes["high"], -fixed_axes["low"])
     sizes = np.abs(np.nan_to_num(axes["centre"])) + axes["scale"] * extent
     return EPSILON * (len(sizes) + 2) * float(np.max(np.abs(intercept) + np.abs(coef) @ sizes))
 

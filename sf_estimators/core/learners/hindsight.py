@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import scipy
 
-from ..experts import givens
+from ..experts.linear import givens
 from ..runtime.compiler import Array
 from .bounds import UnknownRegretError
 
@@ -13,17 +13,17 @@ from .bounds import UnknownRegretError
 COLLINEAR = 1e-10
 #: Past this condition number, a collinear direction's rounding could pass for data.
 WORST_CONDITION = 1e10
-#: A column whose anchor's scale is this many times its usual one began with a wild value.
+#: A column whose fixed scale is this many times its usual one began with a wild value.
 WILD = 1e6
 TOO_WIDE = "some features are nearly collinear, and span too many orders of magnitude for float64"
 
 
 def least_squares_loss(
-    factor: Array, penalty: float, minimum: float, anchored: Array, usual: Array
+    factor: Array, penalty: float, minimum: float, fixed: Array, usual: Array
 ) -> float:
     """`minimum` is that of the ridge objective, whose matrix and minimiser the factor holds.
 
-    The columns have the `anchored` scales there, and the `usual` ones in the practical frame.
+    The columns have the `fixed` scales there, and the `usual` ones in the scaler.
     """
     n, roots = len(factor), np.sqrt(np.diag(factor))
     inverse = scipy.linalg.solve_triangular(
@@ -34,7 +34,7 @@ def least_squares_loss(
     shares, axes = np.linalg.eigh(np.eye(n) - penalty * inverse @ inverse.T)
     w, real = givens.minimiser(factor) @ axes, shares > COLLINEAR
     # Wild first values shrink all later ones, whose columns may then merely look collinear.
-    if not real.all() and ((anchored > WILD * usual) & (usual > 0)).sum() > 1:
+    if not real.all() and ((fixed > WILD * usual) & (usual > 0)).sum() > 1:
         raise UnknownRegretError(TOO_WIDE)
     # Along a collinear direction, ridge's gain is given back rather than completed.
     gains = np.where(real, 1 / np.maximum(shares, COLLINEAR), -1.0) * penalty * w * w / 2

@@ -14,7 +14,7 @@ from ..runtime.saving import Part
 from ..runtime.validation import check_class_count, check_width
 from . import intervals
 from .bounds import FAST_HAS_NO_PROOF, MERGED, UNEVEN, UnknownRegretError, no_proof
-from .tally import STEADY_ROWS, move_unit
+from .tally import move_unit, steady_rows
 
 
 class Learner(Part, ABC):
@@ -118,7 +118,7 @@ class Learner(Part, ABC):
     def _steady_rows(self, weights: Array) -> int:
         tallies = self.state["tally"].copy()
         self.weight_unit = float(tallies["unit"][0])
-        return STEADY_ROWS.direct(tallies, np.require(weights, float, ["C", "W"]))
+        return steady_rows.direct(tallies, np.require(weights, float, ["C", "W"]))
 
     def _run(self, X: Any, y: Any, weights: Array) -> None:
         """Learn rows that leave the weights' unit where it is."""
@@ -183,7 +183,7 @@ class Regressor(Learner):
         return forecasts - reaches[..., 0], forecasts + reaches[..., 1]
 
     def interval_one(self, x: Any, coverage: float) -> tuple[Array, Array]:
-        return self.interval(x[None], self.predict(x[None]), coverage)
+        return self.interval(x[None], np.array([self.predict_one(x)]), coverage)
 
     @abstractmethod
     def expert_weights(self) -> dict[str, float]: ...

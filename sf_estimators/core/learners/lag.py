@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..columns.warm_up import without_times
-from ..runtime.compiler import Array, Indices
+from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import Part, expect, require
 
 #: The rows that wait hold at most this many numbers. A longer horizon counts as the longest.
@@ -24,6 +24,7 @@ class Lag(Part):
         self.ring: Array = np.zeros((1, twin.n_features + 2))
         self.start = self.count = 0
         self.size = 1
+        self._derive()
 
     def _check(self) -> None:
         expect(self.ring, self.size, self.twin.n_features + 2)
@@ -33,6 +34,14 @@ class Lag(Part):
     def pace(self) -> float:
         """Neighbouring rows' late errors are alike, so each is less evidence."""
         return max(1 / (self.count + 1), SLOWEST)
+
+    def _derive(self) -> None:
+        self.twin.is_twin = True
+
+    def forecasts(self, x: Array, mixtures: Records) -> Array:
+        """Return each expert's forecast, as of the twin's last row."""
+        self.twin.aggregator.mixtures[:] = mixtures  # so that its families build on what ours do
+        return self.twin._play_one(x, self.twin.no_target, 0.0)[2]
 
     def push(self, x: Array, y: float, weight: float) -> None:
         row = self.ring[(self.start + self.count) % self.size]

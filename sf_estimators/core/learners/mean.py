@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 
 from ..mixtures.clipped import grow_radius, mixing_cost
-from ..mixtures.votes import VOTE, grid_prior, new_votes
-from ..runtime.compiler import Array, Entry, Indices, Records, compiled
+from ..mixtures.weights import EXPERT_WEIGHT, grid_prior, new_mixture
+from ..runtime.compiler import Array, Indices, Records, compiled
 from ..runtime.saving import expect, record
 from . import intervals
 from .bounds import least
@@ -27,37 +27,34 @@ STATE = record(tally=TALLY, radius=float, mass=float)
 
 
 @compiled
-def _mixed_step_size(votes: Records, mass: float) -> float:
+def _mixed_step_size(mixture: Records, mass: float) -> float:
     size = 0.0
-    for e in range(len(votes)):
-        size += votes[e].weight / (LAMBDAS[e] + mass)
+    for e in range(len(mixture)):
+        size += mixture[e].weight / (LAMBDAS[e] + mass)
     return size
 
 
 @compiled
 def run(
-    state: Records, errors: Array, votes: Records, total: Array, Y: Array, weights: Array
+    state: Records, errors: Array, mixture: Records, total: Array, Y: Array, weights: Array
 ) -> None:
     tally = state[0].tally
     for t in range(len(Y)):
         w, radius, mass = relative_weight(tally, weights[t]), state[0].radius, state[0].mass
-        step_size, size, loss = _mixed_step_size(votes, mass), 0.0, 0.0
+        step_size, size, loss = _mixed_step_size(mixture, mass), 0.0, 0.0
         for j in range(len(total)):
             error = Y[t, j] - step_size * total[j]
             remember_error(errors[j], tally.rows, error)
             size, loss = math.hypot(size, Y[t, j]), loss + error * error / 2
         # Only the target needs clipping: the forecasts are within the radius already.
-        for e in range(len(votes) if radius > 0 else 0):
+        for e in range(len(mixture) if radius > 0 else 0):
             for j in range(len(total)):
                 error = total[j] / radius / (LAMBDAS[e] + mass) - Y[t, j] / max(size, radius)
-                votes[e].loss += w * error * error / 2
-        state[0].radius, state[0].mass = grow_radius(votes, radius, size), mass + w
+                mixture[e].loss += w * error * error / 2
+        state[0].radius, state[0].mass = grow_radius(mixture, radius, size), mass + w
         for j in range(len(total)):
             total[j] += w * Y[t, j]
         count_row(tally, weights[t], loss)
-
-
-STEP_SIZE, RUN = map(Entry, (_mixed_step_size, run))
 
 
 class MeanRegressor(Regressor):
@@ -68,19 +65,19 @@ class MeanRegressor(Regressor):
         self.target_shape = shape
         self.total = np.zeros(shape)
         self.errors = np.zeros((*shape, intervals.WINDOW))
-        self.votes = new_votes(grid_prior(np.arange(len(LAMBDAS))))
+        self.mixture = new_mixture(grid_prior(np.arange(len(LAMBDAS))))
 
     def _check(self) -> None:
         expect(self.state, 1, dtype=STATE)
         expect(self.total, *self.target_shape)
         expect(self.errors, *self.target_shape, intervals.WINDOW)
-        expect(self.votes, len(LAMBDAS), dtype=VOTE)
+        expect(self.mixture, len(LAMBDAS), dtype=EXPERT_WEIGHT)
 
     def _with_roles(self, roles: Indices) -> Self:
         return self
 
     def mean(self) -> Array:
-        return STEP_SIZE.checked(self.votes, self.state["mass"][0]) * self.total
+        return _mixed_step_size(self.mixture, self.state["mass"][0]) * self.total
 
     def _step(self, x: Array, y: float | Array, weight: float) -> float:
         forecast = self.mean().tolist()
@@ -94,14 +91,14 @@ class MeanRegressor(Regressor):
     def _rescale(self, factor: float) -> None:
         self.total *= factor
         self.state["mass"] *= factor
-        self.votes["loss"] *= factor
+        self.mixture["loss"] *= factor
 
     def _run(self, X: Array, y: Array, weights: Array) -> None:
         errors, total = self.errors.reshape(-1, intervals.WINDOW), self.total.reshape(-1)
-        RUN.checked(self.state, errors, self.votes, total, y.reshape(-1, len(total)), weights)
+        run(self.state, errors, self.mixture, total, y.reshape(-1, len(total)), weights)
 
     def expert_weights(self) -> dict[str, float]:
-        return named_weights((f"mean(lambda={x:.0f})" for x in LAMBDAS), self.votes["weight"])
+        return named_weights((f"mean(lambda={x:.0f})" for x in LAMBDAS), self.mixture["weight"])
 
     def coefficients(self) -> Array:
         return np.append(self.mean(), np.zeros(self.n_features))
@@ -114,4 +111,4 @@ class MeanRegressor(Regressor):
         constant = np.broadcast_to(intercept, self.target_shape)
         radius, norm = float(self.state["radius"][0]), math.hypot(*constant.ravel())
         descent = LAMBDAS * norm * norm / 2 + 2 * radius * radius * np.log1p(self.rows / LAMBDAS)
-        return least(self.cumulative_loss, descent + mixing_cost(self.votes, radius))
+        return least(self.cumulative_loss, descent + mixing_cost(self.mixture, radius))

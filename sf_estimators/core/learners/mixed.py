@@ -1,140 +1,179 @@
-"""What the default regressor and classifier share: the route of a row, and the upkeep between rows.
+"""What the default regressor and classifier share: a row's way, and the upkeep between rows.
 
-Without groups or a horizon, compiled code takes a row all the way. Otherwise Python leads it
-through `_open`, which steps the practical experts, and `_close`, which mixes and scores.
+Start at `Mixed._play`.
 """
 
 from __future__ import annotations
 
+import math
 from abc import abstractmethod
+from collections.abc import Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..columns.frame import deviations
+from ..columns.encoder import Encoder
 from ..columns.roles import CATEGORY, CLOCK, CYCLE, NUMBER
-from ..columns.warm_up import WARM_UP
-from ..experts.group import Row
-from ..experts.levels import Levels
-from ..neighbours.group import Neighbours
+from ..columns.rows import NOTE, Rows
+from ..columns.scaler import deviations, review
+from ..columns.warm_up import REPLAYS, WARM_UP
+from ..experts.family import Family
+from ..experts.levels.family import LevelEffects
+from ..experts.pool import ExpertPool
 from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import require
+from ..runtime.validation import MAX_BYTES, check_room
+from .aggregator import Aggregator
 from .interface import Learner
 from .lag import Lag
-from .panel import Panel
-from .poll import Poll
+
+#: How many of the latest rows are recognised if they come again. A linear model soon forgets one.
+REPEATS_LINEAR, REPEATS_NONLINEAR = 2**13, 2**15
 
 
 class Mixed(Learner):
-    _derived = (*Learner._derived, "parts", "fallible", "plain", "crowded")
-    panel: Panel
-    poll: Poll
-    anchors: Records
+    _derived = (
+        *Learner._derived,
+        "parts",
+        "level_parts",
+        "fused",
+        "plain",
+        "fallible",
+        "crowded",
+        "may_outgrow",
+        "work_shape",
+        "forecast_shape",
+        "linear_parts",
+        "is_twin",
+    )
+    encoder: Encoder
+    pool: ExpertPool
+    aggregator: Aggregator
+    #: The certified experts' axes.
+    fixed_axes: Records
+    parts: Any
     lag: Lag | None = None
+    #: The rows and columns of an array that holds all the forecasts of one row.
+    forecast_shape: tuple[int, int]
+    #: Whether this is the late twin of another learner, which then says when a family joins.
+    is_twin = False
     #: The level effects, without and with drift.
     level_settings: ClassVar[dict[bool, tuple]]
-    #: The weight of an expert is exp(-rate * loss) in the forecast that groups build on.
+    #: The weight of an expert is exp(-rate * loss) in the forecast that later families build on.
     rate: ClassVar[float]
 
-    def _derive(self) -> None:
-        self.fallible = any(group.fallible for group in self.panel.groups)
-        self.crowded = False
-        self.plain = not self.panel.groups and self.lag is None
+    def _play(
+        self, raw: Array, y: Any, weight: float, late: Array | None = None
+    ) -> tuple[Array, bool, Array]:
+        """Forecast rows, and learn the one row if `weight` is positive.
 
-    def _check(self) -> None:
-        if self.lag is not None:
-            twin = self.lag.twin
-            alike = twin.poll.first.shape == self.poll.first.shape
-            require(alike and twin.n_features == self.n_features, "the learner and its late twin")
+        Returns the forecasts, whether upkeep is due, and each expert's forecasts. The experts are
+        scored on the `late` ones, if those are given.
+        """
+        rows = self._encode(raw, y, weight)  # level means, scaler and outlier filter
+        forecasts = self._consult(rows, weight == 0 and not self.is_twin)  # the families, in order
+        played, due = self._aggregate(rows, y, weight, forecasts, late)  # with the certified ones
+        if weight > 0:
+            self.encoder.learn(rows)
+        return played, due, forecasts
 
-    def with_horizon(self, horizon: int) -> Self:
-        """Return this fresh learner, with its experts scored this many rows ahead."""
-        return self.replaced(lag=Lag(self._twin(), horizon)) if horizon > 1 else self
+    def _encode(self, raw: Array, y: Any, weight: float) -> Rows:
+        (n, d), X = raw.shape, self.encoder.with_means(raw, self.aggregator.repeats)
+        Z, notes, base = (
+            np.empty((n, d + 1)),
+            np.empty(n, NOTE),
+            np.empty((n, self.forecast_shape[1])),
+        )
+        return Rows(raw, X, Z, notes, base, *self._scale(raw, X, y, weight, Z, notes))
 
-    def _twin(self) -> Self:
-        return self.copy()
+    def _consult(self, rows: Rows, lazy: bool) -> Array:
+        """Return the practical experts' forecasts. If `lazy`, those without weight may be 0."""
+        forecasts = self._blank(rows)
+        self.pool.step(rows, self._wanted(lazy), forecasts, self._mix)
+        return forecasts
+
+    def _blank(self, rows: Rows) -> Array:
+        return np.zeros((self.forecast_shape[0], *rows.base.shape))
+
+    def _wanted(self, lazy: bool) -> Array:
+        pool = self.pool
+        return pool.bases + self.aggregator.weights_in_use[: pool.size] if lazy else pool.everyone
 
     @abstractmethod
-    def _play(self, x: Array, y: Any, weight: float) -> tuple[Any, bool]:
-        """Return the forecast for a row, and whether the panel is due to be tended."""
+    def _scale(self, *arguments: Any) -> tuple[float, float]:
+        """Call the stage `scale`, which gives the target and the weight that the experts learn."""
 
     @abstractmethod
-    def _open(self, raw: Array, x: Array, y: Any, weight: float, lazy: bool) -> tuple[Row, Array]:
-        """Return the row as the practical experts saw it, and their forecasts. `x` is encoded."""
+    def _mix(self, n_experts: int, rows: Rows, forecasts: Array) -> None:
+        """Fill `rows.base` with the mixture of the first experts."""
 
     @abstractmethod
-    def _close(self, *arguments: Any) -> tuple[Any, bool]:
-        """As `_play`, after `_open`. The arguments are those of the kernel `close_row`."""
+    def _aggregate(
+        self, rows: Rows, y: Any, weight: float, forecasts: Array, late: Array | None
+    ) -> tuple[Array, bool]:
+        """Add the certified experts' forecasts, mix, and score."""
+
+    @abstractmethod
+    def _play_fused(
+        self, x: Array, y: Any, weight: float, late: Array | None = None
+    ) -> tuple[Any, bool, Array]:
+        """`_play` for one row in one compiled call, where Python would cost more than the work.
+
+        It serves a pool that has only linear experts and level effects.
+        """
 
     @abstractmethod
     def _sweep(self, X: Array, y: Any, weights: Array) -> tuple[Array, int]:
-        """Play rows in compiled code until the panel is due; return forecasts, and that index."""
+        """Run `_play_fused` until upkeep is due; return the forecasts, and that row's index."""
 
-    @abstractmethod
-    def _understudy(self, X: Array, y: Array) -> Self:
-        """Return a learner with fresh practical experts, on a frame fitted to these rows."""
+    def _sweep_arguments(self, X: Array, y: Any, weights: Array) -> tuple:
+        room = np.empty(self.work_shape), np.empty(1, NOTE), np.empty(self.forecast_shape)
+        return self.parts, self.linear_parts, self.level_parts, X, y, weights, *room
 
-    @abstractmethod
-    def _linear_coefficients(self) -> Array:
-        """Return each score's intercept and coefficients, on encoded rows."""
+    def _scored(self, forecasts: Array, late: Array | None) -> tuple[Array, float]:
+        """Return the forecasts to score the experts on, and the evidence that they are worth."""
+        return (forecasts, 1.0) if late is None or self.lag is None else (late, self.lag.pace)
 
-    def _encoded(self, x: Array) -> Array:
-        levels = self.panel.levels
-        return x if levels is None else levels.encode(x, self.poll.repeats)
-
-    def encoded_rows(self, X: Array) -> Array:
-        levels = self.panel.levels
-        return X if levels is None else levels.encode_rows(X, self.poll.repeats)
-
-    def _lead(self, raw: Array, y: Any, weight: float) -> tuple[Any, bool]:
-        if weight > 0 and self.panel.may_outgrow:
-            self.check_room(raw)
-        x, levels = self._encoded(raw), self.panel.levels
-        row, forecasts = self._open(raw, x, y, weight, weight == 0)
-        if self.lag is None or weight == 0:
-            result = self._close(x, y, weight, row, forecasts, forecasts, 1.0)
-        else:
-            twin = self.lag.twin
-            twin.poll.votes[:] = self.poll.votes  # so that its groups build on what ours do
-            late = twin._late_forecasts(raw)
-            result = self._close(x, y, weight, row, forecasts, late, self.lag.pace)
-        if levels is not None and not levels.active and levels.roles["rows"].any():
-            self.admit_levels(levels)
-        if levels is not None and weight > 0:
-            self.crowded = self.rows % 64 == 0
-        if self.lag is not None and weight > 0:
-            self.lag.push(raw, y, weight)
-        return result
-
-    def admit_levels(self, levels: Levels) -> None:
-        levels.active = True
-        self.poll = self.poll.with_experts(len(self.panel.linear.names()), len(levels.names()))
-        self.panel = self.panel.replaced()
-        self._derive()
-        if self.lag is not None:
-            self.lag.twin.admit_levels(self.lag.twin.panel.levels)
-
-    def _late_forecasts(self, raw: Array) -> Array:
-        return self._open(raw, self._encoded(raw), self.no_target, 0.0, False)[1]
+    def _play_one(
+        self, x: Array, y: Any, weight: float, late: Array | None = None
+    ) -> tuple[Any, bool, Array]:
+        if self.fused:
+            return self._play_fused(x, y, weight, late)
+        played, due, forecasts = self._play(x[None], y, weight, late)
+        return played[0] if played.ndim > 1 else played.item(), due, forecasts
 
     def predict_one(self, x: Array) -> Any:
-        return self._play(x, self.no_target, 0.0)[0]
-
-    def learn_one(self, x: Array, y: Any, weight: float) -> None:
-        if weight != self.weight_unit:
-            super().learn_one(x, y, weight)
-        elif self._play(x, y, weight)[1]:  # as `_step` does, whose call would slow a short row
-            self.tend(x, y, weight)
+        return (self._play_fused if self.fused else self._play_one)(x, self.no_target, 0.0)[0]
 
     def predict(self, X: Array) -> Array:
-        if self.panel.groups:
-            return super().predict(X)
-        return self._sweep(X, np.full(len(X), self.no_target), np.zeros(len(X)))[0]
+        if self.fused:
+            return self._sweep(X, np.full(len(X), self.no_target), np.zeros(len(X)))[0]
+        return super().predict(X)
+
+    def frozen(self) -> Self:
+        """Return a twin for `predict_block`."""
+        return self.replaced(pool=self.pool.frozen(self._wanted(True)))
+
+    def predict_block(self, X: Array) -> Array:
+        return self._play(X, self.no_target, 0.0)[0]
+
+    def learn_one(self, x: Array, y: Any, weight: float) -> None:
+        if weight != self.weight_unit or not self.plain:
+            super().learn_one(x, y, weight)
+        elif self._play_fused(x, y, weight)[1]:  # as `_step` does, whose call would slow the row
+            self.upkeep(x, y, weight)
 
     def _step(self, x: Array, y: Any, weight: float) -> Any:
-        played, due = self._play(x, y, weight)
+        if self.may_outgrow:
+            self.check_room(x)
+        late = self.lag and self.lag.forecasts(x, self.aggregator.mixtures)
+        played, due, _ = self._play_one(x, y, weight, late)
+        if due or not self.fused:
+            self._family_upkeep()
+        if self.lag:
+            self.lag.push(x, y, weight)
         if due:
-            self.tend(x, y, weight)
+            self._scaler_upkeep(x, y, weight)
         return played
 
     def _run(self, X: Array, y: Any, weights: Array) -> None:
@@ -143,112 +182,208 @@ class Mixed(Learner):
         while t < len(X):
             t += self._sweep(X[t:], y[t:], weights[t:])[1] + 1
             if t <= len(X):
-                self.tend(X[t - 1], y[t - 1], weights[t - 1])
+                self.upkeep(X[t - 1], y[t - 1], weights[t - 1])
 
-    def tend(self, x: Array, y: Any, weight: float) -> None:
-        rows = self.panel.tend(x, y, weight, self.rows)
-        if rows is not None:
+    def upkeep(self, x: Array, y: Any, weight: float) -> None:
+        """Follow a learned row for which compiled code said that this is due."""
+        self._family_upkeep()
+        self._scaler_upkeep(x, y, weight)
+
+    def _family_upkeep(self) -> None:
+        for position, family in enumerate(self.pool.families):
+            family.upkeep()
+            if not (family.joined or self.is_twin) and family.ready():
+                self.join(position)
+        if (levels := self.encoder.levels) is not None:
+            levels.table.upkeep()
+            self.crowded = levels.table.usage["stamp"][0] % 64 == 0
+            self._bind_levels()
+
+    def join(self, position: int) -> None:
+        """Let a family's experts into the mixture."""
+        family, span = self.pool.places[position]
+        family.joined = True
+        self.aggregator = self.aggregator.with_experts(span.start, len(family.names()))
+        self.pool = self.pool.replaced()
+        self._derive()
+        if self.lag:
+            self.lag.twin.join(position)
+
+    def _scaler_upkeep(self, x: Array, y: Any, weight: float) -> None:
+        """Keep a row of the warm-up and perhaps replay them, or refit the columns that are due."""
+        columns, warm_up = self.encoder.columns, self.encoder.warm_up
+        if warm_up is None:
+            for move in review(columns, self.rows):
+                for family in self.pool.families:
+                    family.follow(move, columns)
+            return
+        warm_up.keep(x, y, weight)
+        if self.rows in REPLAYS or self.rows > WARM_UP:
+            rows = warm_up.rows
             self._replay(rows[:, 2:].copy(), rows[:, 0].astype(type(self.no_target)), rows[:, 1])
 
     def _replay(self, X: Array, y: Array, weights: Array) -> None:
-        """Teach the first rows to fresh practical experts. The mixing weights carry on."""
-        understudy = self._understudy(np.where(np.isin(self.roles, (CATEGORY, CYCLE)), 0.0, X), y)
-        if self.panel.levels is not None:
-            # The frame is to suit the level means, which only a rehearsal can give.
-            understudy = self._understudy(self._rehearse(understudy, X, y, weights), y)
-        self._rehearse(understudy, X, y, weights)
-        self._take_over(understudy)
-        self.poll.repeats = self.poll.repeats.enlarged(self.panel.rows_to_recognise)
+        """Refit the scaler, and teach the first rows to fresh experts. Their weights carry on."""
+        fresh = self._restarted(np.where(np.isin(self.encoder.roles, (CATEGORY, CYCLE)), 0.0, X), y)
+        if self.encoder.levels is not None:
+            # The scaler is to suit the level means, which only a dry run can give.
+            fresh = self._restarted(fresh._dry_run(X, y, weights), y)
+        fresh._dry_run(X, y, weights)
+        self._take_over(fresh)
+        self.enlarge_repeats()
+
+    def _restarted(self, X: Array, y: Array) -> Self:
+        """Return a learner with fresh practical experts, and a scaler fitted to these rows."""
+        encoder, sizes = self.encoder.restarted(X, self.rows), self._sizes
+        pool = self.pool.changed(
+            lambda f: f.restarted(encoder.columns).resized(*sizes).replaced(joined=f.joined)
+        )
+        fresh = self._uncertified(encoder, pool)
+        fresh.state["tally"]["unit"], fresh.is_twin = self.state["tally"]["unit"], True
+        return fresh
+
+    @abstractmethod
+    def _uncertified(self, encoder: Encoder, pool: ExpertPool) -> Self:
+        """Return a learner with these parts, a fresh aggregator, and no certified experts."""
+
+    def _dry_run(self, X: Array, y: Array, weights: Array) -> Array:
+        """Teach rows without touching the scaler, and return them with their level means."""
+        encoded = []
+        for row in zip(X, y.tolist(), weights.tolist(), strict=True):
+            encoded.append(self.encoder.with_means(row[0][None], self.aggregator.repeats))
+            self._play_one(*row)
+            self._family_upkeep()
+        return np.concatenate(encoded)
+
+    def _take_over(self, fresh: Self) -> None:
+        self.encoder, self.pool = fresh.encoder, fresh.pool
+
+    def enlarge_repeats(self) -> None:
+        size = REPEATS_LINEAR if self.fused else REPEATS_NONLINEAR
+        self.aggregator.repeats = self.aggregator.repeats.enlarged(
+            0 if self.encoder.warm_up else size
+        )
         self._derive()
 
-    def _rehearse(self, understudy: Self, X: Array, y: Array, weights: Array) -> Array:
-        """Teach rows to a fresh learner, and return them as it encoded them."""
-        understudy.state["tally"]["unit"], encoded = self.state["tally"]["unit"], []
-        for row in zip(X, y.tolist(), weights.tolist(), strict=True):
-            encoded.append(understudy._encoded(row[0]))
-            understudy._play(*row)
-        return np.array(encoded)
+    def _start(self, families: Sequence[Family], n_classes: int) -> None:
+        self.encoder, self.pool = Encoder(), ExpertPool([f.resized(0, n_classes) for f in families])
 
-    def _take_over(self, understudy: Self) -> None:
-        self.panel = understudy.panel
+    def _derive(self) -> None:
+        families = self.pool.families
+        self.fused = all(type(family) is LevelEffects for family in families[1:])
+        self.plain = self.fused and self.lag is None
+        self.fallible, self.crowded = any(family.fallible for family in families), False
+        endless = np.broadcast_to(0.0, (2**40, self.n_features))
+        self.may_outgrow = 8 * self.pool.floats_after(endless) > MAX_BYTES
+        self.linear_parts = self.pool.linear.parts
+        self.work_shape = 7, max(self.n_features + 1, self.forecast_shape[0])
+        self._bind_levels()
+
+    def _bind_levels(self) -> None:
+        effects: Any = self.pool.families[-1]
+        means = self.encoder.levels if self.fused else None
+        self.level_parts = means and (means.parts, *effects.parts)
+
+    def _check(self) -> None:
+        self.encoder.check(self.n_features)
+        for family in self.pool.families:
+            family.check(*self._sizes)
+        if self.lag is not None:
+            twin = self.lag.twin
+            alike = twin.aggregator.first.shape == self.aggregator.first.shape
+            require(alike and twin.n_features == self.n_features, "the learner and its late twin")
+
+    @property
+    def _sizes(self) -> tuple[int, int]:
+        return self.n_features, self.pool.linear.n_classes
+
+    def with_horizon(self, horizon: int) -> Self:
+        """Return this fresh learner, with its experts scored this many rows ahead."""
+        return self.replaced(lag=Lag(self._twin(), horizon)) if horizon > 1 else self
+
+    def _twin(self) -> Self:
+        return self.copy()
 
     def _rescale(self, factor: float) -> None:
-        self.panel.rescale(factor)
-        self.poll.rescale(factor)
+        for part in (*self.pool.families, self.aggregator, self.encoder.levels):
+            if part is not None:
+                part.rescale(factor)
 
     def check_room(self, X: Array) -> None:
-        self.panel.check_room(X)
+        if self.may_outgrow:
+            check_room(self.pool.floats_after, X)
+
+    def _resized(self, n_features: int, n_classes: int, **changes: Any) -> Self:
+        return self.replaced(
+            n_features=n_features,
+            encoder=self.encoder.resized(n_features, n_classes, self.rows > 0),
+            pool=self.pool.changed(lambda family: family.resized(n_features, n_classes)),
+            **changes,
+        )
 
     def widened(self, n_features: int) -> Self:
         wide = super().widened(n_features)
         return wide.replaced(lag=self.lag.widened(n_features)) if self.lag else wide
 
-    @property
-    def roles(self) -> Indices:
-        levels = self.panel.levels
-        return np.full(self.n_features, NUMBER) if levels is None else levels.roles["role"]
-
     def _with_roles(self, roles: Indices) -> Self:
-        changed, anchors = roles != self.roles, self.anchors.copy()
+        changed, fixed_axes = roles != self.encoder.roles, self.fixed_axes.copy()
         if not changed.any():
             return self
         # On such an axis every value counts as missing, so the certified experts see numbers only.
-        anchors["axis"][changed] = (np.nan, 1.0)
-        linear = self.panel.linear
-        fresh = Levels(self.level_settings[linear.drifts], linear.n_classes)
+        fixed_axes["axis"][changed] = (math.nan, 1.0)
+        linear, *others = self.pool.families
+        drift, n_classes = self.pool.linear.drifts, self.pool.linear.n_classes
+        if self.encoder.levels is None:
+            others.insert(0, LevelEffects(self.level_settings[drift]).resized(*self._sizes))
         return self.replaced(
-            panel=self.panel.with_roles(roles, fresh, self.rows > 0),
-            anchors=anchors,
+            encoder=self.encoder.with_roles(roles, n_classes, drift, self.rows > 0),
+            pool=ExpertPool([family.with_roles(roles) for family in (linear, *others)]),
+            fixed_axes=fixed_axes,
             lag=self.lag and self.lag.with_roles(roles, changed & (roles >= CLOCK)),
         )
 
     def newly_unique(self) -> list[int]:
-        return [] if self.panel.levels is None else self.panel.levels.newly_unique()
+        self.crowded = False
+        return [] if self.encoder.levels is None else self.encoder.levels.newly_unique()
 
-    def _linear_weights(self, weights: Array) -> Array:
-        """Share the practical experts' weights among the linear ones, on which the others build."""
-        n = len(self.panel.linear.names())
-        if len(weights) == n:
-            return weights
-        return weights[:n] + weights[n:].sum() * self.poll.weights_among(n, self.rate)
+    @abstractmethod
+    def _slopes(self) -> Array:
+        """Return each score's intercept and coefficients, on rows with their level means."""
 
-    def _without_levels(self, theta: Array) -> Array:
-        """Move the average effect of each category and timestamp to the intercept."""
-        if self.panel.levels is not None:
-            theta[..., 0] += theta[..., 1:] @ self.panel.levels.roles["mean"]
-            theta[..., 1:][..., self.roles != NUMBER] = 0.0
+    def _weighted(self, weights: Array) -> list[tuple[Family, Array]]:
+        """Pair each family with its experts' weights, and their part in the later families'."""
+        among, size = self.aggregator.weights_among, self.pool.size
+        return [
+            (
+                family,
+                weights[span] + weights[span.stop : size].sum() * among(span.stop, self.rate)[span],
+            )
+            for family, span in self.pool.places
+        ]
+
+    def coefficients(self) -> Array:
+        """The average effect of each category and timestamp is in the intercept."""
+        theta = self._slopes()
+        if self.encoder.levels is not None:
+            theta[..., 0] += theta[..., 1:] @ self.encoder.levels.summaries["mean"]
+            theta[..., 1:][..., self.encoder.roles != NUMBER] = 0.0
         return theta
 
     def importances(self) -> Array:
-        theta, levels = np.atleast_2d(self._linear_coefficients())[:, 1:], self.panel.levels
-        shares = (
-            np.hypot.reduce(theta * deviations(self.panel.columns), axis=0, initial=0.0)
-            / len(theta) ** 0.5
-        )
-        if levels is not None:
-            weights, kept = self._level_weights(levels)
-            shares = np.hypot(kept * shares, np.sqrt(levels.variances(weights)))
-        shares /= shares.sum() or 1.0
-        for group in self.panel.groups:
-            shares = group.importances(shares) if isinstance(group, Neighbours) else shares
+        effects = np.atleast_2d(self._slopes())[:, 1:] * deviations(self.encoder.columns)
+        shares = np.hypot.reduce(effects, axis=0, initial=0.0) / len(effects) ** 0.5
+        for family, weights in self._weighted(self.aggregator.weights):
+            shares = family.importances(shares, weights)
         return shares
 
-    def _level_weights(self, levels: Levels) -> tuple[Array, Array]:
-        """Return the level effects' weights, and the share of each slope that they keep."""
-        first, n = len(self.panel.linear.names()), len(levels.names())
-        weights = self.poll.weights[first : first + n]
-        weights = (
-            weights
-            + self.poll.weights[first + n : len(self.panel.names())].sum()
-            * (self.poll.weights_among(first + n, self.rate)[first:])
-        )
-        replaced = weights @ levels.settings[:n, 2]
-        return weights, 1 - replaced * np.isin(self.roles, (CATEGORY, CYCLE))
-
     def contributions(self, x: Array) -> Array:
-        theta, levels = np.atleast_2d(self._linear_coefficients())[:, 1:], self.panel.levels
-        if levels is None:
-            return 0 * theta
-        gaps = np.nan_to_num(self._encoded(x) - levels.roles["mean"]) * (self.roles != NUMBER)
-        weights, kept = self._level_weights(levels)
-        return kept * theta * gaps + levels.effects(x, weights)
+        encoder, slopes = self.encoder, np.atleast_2d(self._slopes())[:, 1:]
+        if encoder.levels is None:
+            return 0 * slopes
+        gaps = (
+            encoder.with_means(x[None], self.aggregator.repeats) - encoder.levels.summaries["mean"]
+        )
+        parts = slopes * np.nan_to_num(gaps) * (encoder.roles != NUMBER)
+        for family, weights in self._weighted(self.aggregator.weights):
+            parts = family.contributions(x, parts, weights)
+        return parts

@@ -1,4 +1,4 @@
-"""The default adaptive VAW and A-KAAR: practical and certified experts, under the guard."""
+"""The default adaptive VAW and A-KAAR: practical and certified experts, within a regret budget."""
 
 from __future__ import annotations
 
@@ -8,18 +8,21 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..columns.axis import ANCHOR, extended, to_coordinates, to_user_units
-from ..columns.frame import RANGE, fit_columns
-from ..columns.gate import screened
-from ..columns.repeats import Sighting, row_keys
-from ..experts.group import Group, Row
-from ..experts.ridge import RidgeExperts
-from ..experts.vaw import VAWExperts
+from ..columns.axis import FIXED_AXIS, extended, fixed_coordinates, to_coordinates, to_user_units
+from ..columns.encoder import Encoder
+from ..columns.rows import NOTE, Rows
+from ..columns.scaler import RANGE, fit_columns
+from ..experts.certified.vaw import VAWExperts
+from ..experts.family import Family
+from ..experts.linear.frozen import FrozenFactors
+from ..experts.linear.ridge import RidgeExperts
+from ..experts.pool import ExpertPool
 from ..mixtures.fast import RATE
-from ..mixtures.guard import guarded_cost
-from ..mixtures.votes import VOTE, new_votes
+from ..mixtures.regret_budget import budget_cost
+from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
 from ..runtime.compiler import Array, Records
 from ..runtime.saving import expect
+from .aggregator import Aggregator
 from .bounds import (
     FAST_HAS_NO_PROOF,
     MERGED,
@@ -27,121 +30,165 @@ from .bounds import (
     UNEVEN,
     UnknownRegretError,
     despite_rounding,
-    frame_rounding,
+    scaling_rounding,
 )
 from .hindsight import least_squares_loss
 from .interface import Regressor, named_weights
 from .mixed import Mixed
-from .panel import Panel
-from .poll import Poll
-from .regression_step import BASE, CERTIFIED, CLOSE, OPEN, RUN, STATE, STEP, Parts
+from .steps import regression
+from .steps.fused import REGRESS, regress_rows
 
 LEVEL_EFFECTS = {
     False: ((0.003, 0, 0), (0.03, 0, 0), (0.3, 0, 0), (1, 0, 1)),
     True: ((0.003, 1e-4, 0), (0.03, 1e-4, 0), (0.3, 0.01, 0), (1, 1e-4, 1)),
 }
+LINEAR, OTHERS = slice(1), slice(1, None)
 CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 
 class MixedRegressor(Mixed, Regressor):
     level_settings, rate = LEVEL_EFFECTS, RATE
 
-    def __init__(self, linear: RidgeExperts, groups: Sequence[Group], certify: bool) -> None:
-        self.state = np.zeros(1, STATE)
+    def __init__(self, families: Sequence[Family], certify: bool) -> None:
+        self.state = np.zeros(1, regression.STATE)
         self.state["target"]["column"]["axis"]["centre"] = math.nan
-        self.panel = Panel(linear, groups)
-        self.anchors: Records = np.zeros(0, ANCHOR)
+        self._start(families, 0)
+        self.fixed_axes: Records = np.zeros(0, FIXED_AXIS)
         self.certified = VAWExperts(CERTIFIED_PENALTIES[: None if certify else 0], 1)
-        self.safe_votes = new_votes(np.ones(len(self.certified.penalties)))
-        self.poll = Poll(len(self.panel.names()) + len(self.safe_votes))
+        self.safe_mixture = new_mixture(np.ones(len(self.certified.penalties)))
+        self.aggregator = Aggregator(self.pool.size + len(self.safe_mixture))
         self._derive()
 
     def _check(self) -> None:
         super()._check()
         n, n_certified = self.n_features, len(self.certified.penalties)
-        self.panel.check(n, 0)
-        self.poll.check(len(self.panel.names()) + n_certified, n_features=n)
-        expect(self.state, 1, dtype=STATE)
-        expect(self.anchors, n, dtype=ANCHOR)
+        self.aggregator.check(self.pool.size + n_certified, n_features=n)
+        expect(self.state, 1, dtype=regression.STATE)
+        expect(self.fixed_axes, n, dtype=FIXED_AXIS)
         expect(self.certified.factors, n_certified, n + 1, n + 2)
-        expect(self.safe_votes, n_certified, dtype=VOTE)
+        expect(self.safe_mixture, n_certified, dtype=EXPERT_WEIGHT)
 
     def _derive(self) -> None:
+        self.forecast_shape = len(self.aggregator.first), 1
+        certified = self.certified.factors, self.certified.log_dets, self.safe_mixture
+        self.parts = regression.Parts(
+            self.state, self.encoder.columns, self.aggregator.parts, self.fixed_axes, *certified
+        )
         super()._derive()
-        self.parts = Parts(
-            self.state,
-            self.panel.columns,
-            self.panel.linear.settings,
-            self.panel.linear.factors,
-            self.poll.parts,
-            self.anchors,
-            self.certified.factors,
-            self.certified.log_dets,
-            self.safe_votes,
+
+    def _scale(self, *arguments: Any) -> tuple[float, float]:
+        return regression.scale.direct(self.parts, *arguments)
+
+    def _mix(self, n_experts: int, rows: Rows, forecasts: Array) -> None:
+        regression.mix.direct(
+            self.state, self.aggregator.mixtures, n_experts, rows.notes, forecasts, rows.base
         )
 
-    def _play(self, x: Array, y: float, weight: float) -> tuple[float, bool]:
-        return STEP.direct(self.parts, x, y, weight) if self.plain else self._lead(x, y, weight)
+    def _consult(self, rows: Rows, lazy: bool) -> Array:
+        """Nonlinear experts fade to the mean far from their rows, so linear ones carry the trend.
 
-    def predict_one(self, x: Array) -> float:
-        return (
-            self._lead(x, 0.0, 0.0) if self.panel.groups else STEP.direct(self.parts, x, 0.0, 0.0)
-        )[0]
+        The others are asked at the nearest point of the rows' box, and learn at the row itself.
+        """
+        bare, inside = np.empty(rows.Z.shape), np.empty(rows.Z.shape)
+        has_levels, outside = regression.probe.direct(self.encoder.columns, rows, bare, inside)
+        if len(self.pool.families) == 1 or not (has_levels or outside):
+            return super()._consult(rows, lazy)
+        pool, wanted, forecasts = self.pool, self._wanted(lazy), self._blank(rows)
+        first = pool.places[0][1].stop
 
-    def _open(self, raw: Array, x: Array, y: float, weight: float, lazy: bool) -> tuple[Row, Array]:
-        z, inside = np.empty(len(x) + 1), np.empty(len(x) + 1)
-        forecasts, base = np.zeros(len(self.poll.first)), np.empty(1)
-        y, w, seen, centre, mean, caution, lift, scale, rise = OPEN.direct(
-            self.parts, raw, x, y, weight, z, inside, forecasts, base
-        )
-        # The constructors of named tuples run Python code, which is slow beside a short row.
-        seen = tuple.__new__(Sighting, seen)
-        row = tuple.__new__(Row, (raw, z, y, w, lazy, seen, centre, mean, caution, lift, scale))
-        votes = self.poll.votes[seen.ballot]
-        if math.isnan(rise):
-            self.panel.step_groups(row, votes, forecasts, self._base, base)
-            return row, forecasts
-        # Groups fade to the mean far from their rows, so the linear experts carry the trend.
-        held = forecasts - rise
-        self.panel.step_groups(row._replace(z=inside, weight=0.0), votes, held, self._base)
-        if w > 0:
-            self.panel.step_groups(row, votes, forecasts, self._base)
-        first = 2 * len(self.panel.linear.factors)
-        forecasts[first:] = held[first:] + rise
-        return row, forecasts
+        def linear_base(Z: Array, weight: float) -> Array:
+            asked = rows._replace(Z=Z, base=np.empty(rows.base.shape), weight=weight)
+            pool.step(asked, pool.everyone, forecasts, self._mix, LINEAR)
+            self._mix(first, asked, forecasts)
+            return asked.base
 
-    def _base(self, votes: Records, forecasts: Array) -> Array:
-        base = np.empty(1)
-        BASE.direct(self.state, votes, forecasts, base)
-        return base
-
-    def _late_forecasts(self, raw: Array) -> Array:
-        x = self._encoded(raw)
-        row, forecasts = self._open(raw, x, 0.0, 0.0, False)
-        CERTIFIED.direct(self.parts, x, row, forecasts)
+        at_bare = linear_base(bare, 0.0) if has_levels else None
+        at_inside = linear_base(inside, 0.0) if outside else None
+        base = linear_base(rows.Z, rows.weight)
+        if at_bare is not None:
+            rows.notes["level_offset"] = (base - at_bare)[:, 0]
+        if at_inside is None:
+            pool.step(rows, wanted, forecasts, self._mix, OTHERS)
+            return forecasts
+        held = forecasts - (trend := base - at_inside)
+        pool.step(rows._replace(Z=inside, weight=0.0), wanted, held, self._mix, OTHERS)
+        if rows.weight > 0:
+            pool.step(rows, wanted, forecasts, self._mix, OTHERS)
+        forecasts[first:] = held[first:] + trend
         return forecasts
 
-    def _close(self, *arguments: Any) -> tuple[float, bool]:
-        return CLOSE.direct(self.parts, *arguments)
+    def _aggregate(
+        self, rows: Rows, y: float, weight: float, forecasts: Array, late: Array | None
+    ) -> tuple[Array, bool]:
+        solver, played = self.certified.solver, np.empty(len(rows.X))
+        if solver is None:
+            solved = np.empty((len(played), len(self.safe_mixture), 3))
+        else:
+            Z, fits = fixed_coordinates(self.fixed_axes, rows.X)
+            solved = solver.solve(Z)
+            solved[~fits, :, 1] = -1.0
+        scored, pace = self._scored(forecasts, late)
+        return played, regression.aggregate.direct(
+            self.parts, rows, y, weight, solver is None, solved, forecasts, scored, pace, played
+        )
+
+    def frozen(self) -> Self:
+        twin, factors = super().frozen(), self.certified.factors
+        if self.fused and len(factors) and not self.state["retired"][0]:
+            twin.certified = self.certified.replaced(
+                solver=FrozenFactors(factors, [True] * len(factors))
+            )
+        return twin
+
+    def _play_fused(
+        self, x: Array, y: float, weight: float, late: Array | None = None
+    ) -> tuple[float, bool, Array]:
+        levels, forecasts = self.level_parts, np.empty(self.forecast_shape)
+        scored, pace = (forecasts, 1.0) if late is None else self._scored(forecasts, late)
+        lazy, work, notes = (
+            weight == 0 and not self.is_twin,
+            np.empty(self.work_shape),
+            np.empty(1, NOTE),
+        )
+        played, due = REGRESS[levels is not None].direct(
+            self.parts,
+            self.linear_parts,
+            levels,
+            x,
+            y,
+            weight,
+            lazy,
+            work,
+            notes,
+            forecasts,
+            scored,
+            pace,
+        )
+        return played, due, forecasts
 
     def _sweep(self, X: Array, y: Array, weights: Array) -> tuple[Array, int]:
-        forecasts = np.empty(len(X))
-        return forecasts, RUN.checked(self.parts, X, y, weights, forecasts)
+        played = np.empty(len(X))
+        return played, regress_rows(*self._sweep_arguments(X, y, weights), played)
 
-    def _understudy(self, X: Array, y: Array) -> Self:
-        fresh, column = (
-            type(self)(self.panel.linear, self.panel.groups, False),
-            fit_columns(y[:, None]),
+    def _uncertified(self, encoder: Encoder, pool: ExpertPool) -> Self:
+        fresh, aggregator = (
+            type(self)([RidgeExperts([(1.0, 1.0)])], False),
+            Aggregator(pool.size).widened(self.n_features),
         )
-        fresh.state["target"]["column"] = column
-        poll = fresh.poll.widened(self.n_features)
-        return fresh.replaced(panel=self.panel.restarted(X, self.rows), poll=poll)
+        return fresh.replaced(
+            n_features=self.n_features, encoder=encoder, pool=pool, aggregator=aggregator
+        )
 
-    def _take_over(self, understudy: Self) -> None:
-        super()._take_over(understudy)
-        self.state["target"] = target = understudy.state["target"]
+    def _restarted(self, X: Array, y: Array) -> Self:
+        fresh = super()._restarted(X, y)
+        fresh.state["target"]["column"] = fit_columns(y[:, None])
+        return fresh
+
+    def _take_over(self, fresh: Self) -> None:
+        super()._take_over(fresh)
+        self.state["target"] = target = fresh.state["target"]
         # One wild target among the first would otherwise dull the fast mixture for long.
-        scale, spreads = target["column"]["axis"]["scale"][0], self.poll.ballots["spread"]
+        scale, spreads = target["column"]["axis"]["scale"][0], self.aggregator.strata["spread"]
         spreads[(scale > 0) & (scale < spreads / RANGE)] = scale
 
     def _rescale(self, factor: float) -> None:
@@ -150,53 +197,53 @@ class MixedRegressor(Mixed, Regressor):
         self.state["target"]["mass"] *= factor
 
     def interval(self, X: Array, forecasts: Array, coverage: float) -> tuple[Array, Array]:
-        state = self.state[0]
-        Z = screened(self.panel.columns, state["target"]["column"], self.encoded_rows(X))
-        pace = self.lag.pace if self.lag else 1.0
-        return self.poll.interval(state["scope"], row_keys(X), forecasts, coverage, Z, pace)
+        rows, target_range = self._encode(X, 0.0, 0.0), self.state[0]["target_range"]
+        strata, pace = rows.notes["stratum"], self.lag.pace if self.lag else 1.0
+        return self.aggregator.interval(target_range, strata, forecasts, coverage, rows.Z, pace)
 
     def _widened(self, n_features: int) -> Self:
-        return self.replaced(
-            panel=self.panel.resized(n_features, 0, self.rows > 0),
-            anchors=extended(self.anchors, n_features, self.rows > 0),
+        return self._resized(
+            n_features,
+            0,
+            fixed_axes=extended(self.fixed_axes, n_features, self.rows > 0),
             certified=self.certified.widened(n_features + 1),
-            poll=self.poll.widened(n_features),
+            aggregator=self.aggregator.widened(n_features),
         )
 
     def expert_weights(self) -> dict[str, float]:
-        return named_weights(self.panel.names() + self.certified.names(), self.poll.weights)
+        return named_weights(self.pool.names() + self.certified.names(), self.aggregator.weights)
 
-    def coefficients(self) -> Array:
-        return self._without_levels(self._linear_coefficients())
-
-    def _linear_coefficients(self) -> Array:
+    def _slopes(self) -> Array:
         if self.rows == 0:
             return np.zeros(self.n_features + 1)
-        state, weights = self.state[0], self.poll.weights
-        paired = self._linear_weights(weights[: len(self.panel.names())]).reshape(-1, 2).sum(axis=1)
-        theta = paired @ self.panel.linear.coefficients()
+        state, weights = self.state[0], self.aggregator.weights
+        paired = self._weighted(weights)[0][1].reshape(-1, 2).sum(axis=1)
+        theta = paired @ self.pool.linear.coefficients()
         theta[0] += paired.sum() * state["target"]["column"]["axis"]["centre"]
-        theta[1:] += paired.sum() * self.panel.columns["effect"]
-        total, mass = to_user_units(self.panel.columns["axis"], theta), paired.sum()
+        theta[1:] += paired.sum() * self.encoder.columns["effect"]
+        total, mass = to_user_units(self.encoder.columns["axis"], theta), paired.sum()
         if not state["retired"]:
-            certified = weights[len(weights) - len(self.safe_votes) :]
+            certified = weights[len(weights) - len(self.safe_mixture) :]
             theta = self.certified.mean_coefficients(certified)
-            theta[0] += certified.sum() * state["guard"]["origin"]
-            total, mass = total + to_user_units(self.anchors["axis"], theta), mass + certified.sum()
+            theta[0] += certified.sum() * state["budget"]["origin"]
+            total, mass = (
+                total + to_user_units(self.fixed_axes["axis"], theta),
+                mass + certified.sum(),
+            )
         return total / (mass or 1.0)
 
     @np.errstate(over="ignore", invalid="ignore")
     def regret_bound(self, coef: Array, intercept: float) -> float:
         retired = OVERFLOWED if self.state["retired"][0] else None
-        self._require_proof(retired if len(self.safe_votes) else FAST_HAS_NO_PROOF)
+        self._require_proof(retired if len(self.safe_mixture) else FAST_HAS_NO_PROOF)
         if self.rows == 0:
             return 0.0
-        guard = self.state[0]["guard"]
-        theta = to_coordinates(self.anchors["axis"], coef, intercept - guard["origin"])
-        bounds = self.certified.bounds(math.hypot(*theta), guard["radius"])
+        budget = self.state[0]["budget"]
+        theta = to_coordinates(self.fixed_axes["axis"], coef, intercept - budget["origin"])
+        bounds = self.certified.bounds(math.hypot(*theta), budget["radius"])
         shift = float(self.certified.rounding(self.rows) @ np.abs(theta))
-        shift += math.sqrt(self.rows) * frame_rounding(self.anchors, coef, intercept)
-        bounds += guarded_cost(guard, self.safe_votes)
+        shift += math.sqrt(self.rows) * scaling_rounding(self.fixed_axes, coef, intercept)
+        bounds += budget_cost(budget, self.safe_mixture)
         return despite_rounding(self.cumulative_loss, bounds, shift)
 
     @np.errstate(over="ignore", invalid="ignore")
@@ -204,7 +251,7 @@ class MixedRegressor(Mixed, Regressor):
         state, experts = self.state[0], self.certified
         for obstacle, reason in (
             (state["tally"]["merged"], MERGED),
-            (not len(self.safe_votes), FAST_HAS_NO_PROOF),
+            (not len(self.safe_mixture), FAST_HAS_NO_PROOF),
             (state["tally"]["uneven"], UNEVEN),
             (state["retired"], OVERFLOWED),
             (
@@ -214,6 +261,6 @@ class MixedRegressor(Mixed, Regressor):
         ):
             if obstacle:
                 raise UnknownRegretError(reason)
-        scales = self.anchors["axis"]["scale"], self.panel.columns["axis"]["scale"]
+        scales = self.fixed_axes["axis"]["scale"], self.encoder.columns["axis"]["scale"]
         ridge = experts.factors[0], experts.penalties[0], float(state["minimum"])
         return self.cumulative_loss - least_squares_loss(*ridge, *scales)

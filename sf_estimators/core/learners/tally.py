@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..columns.axis import HUGE, NUDGE
-from ..runtime.compiler import Array, Entry, Record, Records, compiled
+from ..runtime.compiler import Array, Record, Records, compiled
 from ..runtime.saving import record
 
 #: `mass` and `squares` sum the weights and their squares, in that unit.
@@ -47,7 +47,7 @@ def count_row(tally: Record, weight: float, loss: float) -> None:
 
 
 @compiled
-def _steady_rows(tallies: Records, weights: Array) -> int:
+def steady_rows(tallies: Records, weights: Array) -> int:
     """Return how many of these rows can be learned before the unit has to move."""
     tally = tallies[0]
     mass, squares = tally.mass, tally.squares
@@ -57,9 +57,6 @@ def _steady_rows(tallies: Records, weights: Array) -> int:
         if not mass / SLACK < squares < mass * SLACK:
             return t
     return len(weights)
-
-
-STEADY_ROWS = Entry(_steady_rows)
 
 
 def move_unit(tally: Record, weight: float) -> float:

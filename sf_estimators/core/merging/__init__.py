@@ -1,7 +1,7 @@
-"""One default linear learner from two that learned different rows.
+"""One learner from two that learned different rows.
 
-A learner that is still in its warm-up has kept its rows, which are simply learned. Otherwise the
-states are pooled, in a frame that suits both.
+A learner that is still in its warm-up has kept its rows, which are simply learned. Otherwise each
+part of the state is pooled, under a scaler that suits both.
 """
 
 from __future__ import annotations
@@ -11,17 +11,15 @@ from typing import Any
 
 import numpy as np
 
+from ..columns.alignment import Alignment
 from ..columns.axis import extended
 from ..columns.roles import CATEGORY, CLOCK, CYCLE
 from ..learners.lag import Lag
 from ..learners.mixed import Mixed
 from ..learners.regressor import MixedRegressor
 from ..runtime.compiler import Array, Indices
-from .frames import conversion, mirror, pooled_columns
-from .levels import pool_levels
-from .linear import completed, pool_filters, pool_ridges
-from .polls import pool_polls, pool_scopes
-from .share import Share, fractions
+from .aggregators import Share, pool_aggregators, pool_ranges
+from .scalers import conversion, mirror, pooled_columns
 
 #: The parameters that shape what a learner keeps.
 PARAMETERS = ("method", "alpha", "drift", "horizon")
@@ -42,76 +40,113 @@ def check_models(model: Any, other: Any) -> None:
             )
 
 
-def _pool_targets(pooled: Any, shares: Sequence[Share], maps: Sequence[Array]) -> list[Array]:
-    """Return how much higher each part's targets are in the pooled frame, as weights on its row."""
-    states, state = np.concatenate([share.learner.state for share in shares]), pooled.state[0]
-    targets, own = states["target"], state["target"]
-    own["column"] = pooled_columns(targets["column"][:, None], fractions(shares))[0][0]
-    gaps = targets["column"]["axis"]["centre"] - own["column"]["axis"]["centre"]
-    own["mass"] = targets["mass"].sum()
-    own["mean"] = targets["mass"] @ (targets["mean"] + gaps) / own["mass"]
-    pool_scopes(state["scope"], states["scope"], fractions(shares))
-    effects = np.r_[0.0, pooled.panel.columns["effect"]]
-    return [
-        np.r_[gap, share.learner.panel.columns["effect"]] - effects @ matrix
-        for share, matrix, gap in zip(shares, maps, gaps, strict=True)
-    ]
-
-
 def _pool_tallies(pooled: Any, shares: Sequence[Share]) -> list[Share]:
-    """Return the parts, with their weights in the pooled unit."""
-    tallies = np.concatenate([share.learner.state["tally"] for share in shares])
+    """Return the parts, with their weights in the pooled unit, and their fractions of it."""
+    tallies = np.concatenate([learner.state["tally"] for learner, _ in shares])
     tally, largest = pooled.state[0]["tally"], tallies["unit"].max()
     ratios = tallies["unit"] / largest
     mass, squares = tallies["mass"] @ ratios, tallies["squares"] @ ratios**2
     change = squares / mass if ratios.min() < 1 else 1.0
-    tally["unit"], tally["mass"], tally["squares"] = (
-        largest * change,
-        mass / change,
-        squares / change**2,
-    )
-    tally["rows"] = tallies["rows"].sum()
+    tally["unit"], tally["mass"] = largest * change, mass / change
+    tally["squares"], tally["rows"] = squares / change**2, tallies["rows"].sum()
     tally["mean_weight"] = tallies["rows"] / tally["rows"] @ tallies["mean_weight"]
-    return [s._replace(learner=s.learner.in_unit(float(tally["unit"]))) for s in shares]
+    return [
+        (learner.in_unit(float(tally["unit"])), alignment._replace(fraction=fraction))
+        for (learner, alignment), fraction in zip(
+            shares, tallies["mass"] * ratios / mass, strict=True
+        )
+    ]
+
+
+def _lacks_time(share: Share, roles: Indices) -> Any:
+    """Say which of the merged timestamps a part never had. An absent time is a gap, and not 0."""
+    return (share[1].aligned(share[0].encoder.roles, 0 * roles) < CLOCK) & (roles >= CLOCK)
+
+
+def _pool_scalers(pooled: Any, shares: Sequence[Share], fractions: Array) -> list[Share]:
+    roles = pooled.encoder.roles
+    absent = extended(pooled.encoder.columns[:0], len(roles), True)
+    columns = np.array([a.aligned(learner.encoder.columns, absent) for learner, a in shares])
+    columns["axis"]["centre"][np.array([_lacks_time(share, roles) for share in shares])] = np.nan
+    # A level's mean changes sign if two classes change places.
+    swapped = np.array([[*alignment.classes] == [1, 0] for _, alignment in shares])
+    mirrored = swapped[:, None] & np.isin(roles, (CATEGORY, CYCLE))
+    mirror(columns, mirrored)
+    pooled.encoder.columns[:], shifts, stretches = pooled_columns(columns, fractions)
+    return [
+        (learner, a._replace(matrix=conversion(a.sources, learner.n_features + 1, *move)))
+        for (learner, a), *move in zip(
+            shares, shifts, np.where(mirrored, -stretches, stretches), strict=True
+        )
+    ]
+
+
+def _pool_targets(pooled: Any, shares: Sequence[Share], fractions: Array) -> list[Share]:
+    states, state = np.concatenate([learner.state for learner, _ in shares]), pooled.state[0]
+    targets, own = states["target"], state["target"]
+    own["column"] = pooled_columns(targets["column"][:, None], fractions)[0][0]
+    gaps = targets["column"]["axis"]["centre"] - own["column"]["axis"]["centre"]
+    own["mass"] = targets["mass"].sum()
+    own["mean"] = targets["mass"] @ (targets["mean"] + gaps) / own["mass"]
+    pool_ranges(state["target_range"], states["target_range"], fractions)
+    effects = np.r_[0.0, pooled.encoder.columns["effect"]]
+    return [
+        (
+            learner,
+            a._replace(shift=np.r_[gap, learner.encoder.columns["effect"]] - effects @ a.matrix),
+        )
+        for (learner, a), gap in zip(shares, gaps, strict=True)
+    ]
 
 
 def _pool(pooled: Any, shares: Sequence[Share]) -> None:
     """Fill a fresh learner."""
-    shares, panel, roles = _pool_tallies(pooled, shares), pooled.panel, pooled.roles
-    absent, parts = extended(panel.columns[:0], len(roles), True), fractions(shares)
-    columns = np.array([share.aligned(share.learner.panel.columns, absent) for share in shares])
-    for own, share in zip(columns, shares, strict=True):  # an absent time is a gap, and not 0
-        lacking = share.aligned(share.learner.roles, 0 * roles) < CLOCK
-        own["axis"]["centre"][lacking & (roles >= CLOCK)] = np.nan
-    # A level's mean changes sign if two classes change places.
-    swapped = np.array([[*share.classes] == [1, 0] for share in shares])
-    mirrored = swapped[:, None] & np.isin(roles, (CATEGORY, CYCLE))
-    mirror(columns, mirrored)
-    panel.columns[:], shifts, stretches = pooled_columns(columns, parts)
-    maps = [
-        conversion(share.sources, share.learner.n_features + 1, *move)
-        for share, *move in zip(
-            shares, shifts, np.where(mirrored, -stretches, stretches), strict=True
-        )
-    ]
+    shares = _pool_tallies(pooled, shares)
+    fractions = np.array([alignment.fraction for _, alignment in shares])
+    shares = _pool_scalers(pooled, shares, fractions)
     if isinstance(pooled, MixedRegressor):
-        pool_ridges(panel.linear, shares, maps, _pool_targets(pooled, shares, maps))
-    else:
-        pool_filters(panel.linear, shares, maps, parts)
-    panel.warm_up, pooled.state["retired"] = None, 1
-    levelled = [s for s in shares if (own := s.learner.panel.levels) and own.table.count[0]]
-    if levelled:
-        pool_levels(panel.levels, levelled)
-        pooled.admit_levels(panel.levels)
-    pool_polls(pooled.poll, shares, parts)
+        shares = _pool_targets(pooled, shares, fractions)
+    pooled.encoder.warm_up, pooled.state["retired"] = None, 1
+    if means := [(m, a) for learner, a in shares if (m := learner.encoder.levels) and len(m.table)]:
+        pooled.encoder.levels.merge(means)
+    for position, family in enumerate(pooled.pool.families):
+        kind = type(family)
+        parts = [
+            (f, a)
+            for learner, a in shares
+            for f in learner.pool.families
+            if type(f) is kind and f.joined
+        ]
+        if parts:
+            family.merge(parts)
+            if not family.joined:
+                pooled.join(position)
+    pool_aggregators(pooled, shares, fractions)
 
 
 def _teach(pooled: Mixed, share: Share) -> None:
-    rows, roles = share.learner.panel.warm_up.rows, pooled.roles
-    X = share.aligned(rows[:, 2:], np.zeros((len(rows), len(roles))))
-    X[:, (share.aligned(share.learner.roles, 0 * roles) < CLOCK) & (roles >= CLOCK)] = np.nan
-    y = share.classes[rows[:, 0].astype(int)] if len(share.classes) else rows[:, 0].copy()
+    rows, alignment, roles = share[0].encoder.warm_up.rows, share[1], pooled.encoder.roles
+    X = alignment.aligned(rows[:, 2:], np.zeros((len(rows), len(roles))))
+    X[:, _lacks_time(share, roles)] = np.nan
+    y = alignment.classes[rows[:, 0].astype(int)] if len(alignment.classes) else rows[:, 0].copy()
     pooled.learn(X, y, rows[:, 1].copy())
+
+
+def _linear_family(*learners: Any) -> Any:
+    """Return fresh linear experts for the merged learner, if these can be merged."""
+    if not all(isinstance(learner, Mixed) for learner in learners):
+        raise ValueError(PAPER)
+    for family in learners[0].pool.families:
+        if not family.merges:
+            raise ValueError(f"This model cannot be merged, as its {type(family).__name__} cannot.")
+    fewer, more = sorted(
+        (learner.pool.linear for learner in learners), key=lambda f: len(f.names())
+    )
+    # A regressor from format 1 lacks one expert that forgets.
+    odd = set(fewer.names()) ^ set(more.names())
+    if len(odd) > 2 or any("memory" not in name for name in odd):
+        raise ValueError("These models were fitted with different parameters, so cannot be merged.")
+    return more.restarted(None)
 
 
 def merged(
@@ -127,29 +162,23 @@ def merged(
     `sources` has each one's place among theirs, or -1. For classifiers, `labels` has the new
     numbers of our labels, and of theirs.
     """
-    if not (isinstance(ours, Mixed) and isinstance(theirs, Mixed)):
-        raise ValueError(PAPER)
-    ours, theirs = completed(ours, theirs), completed(theirs, ours)
-    if not np.array_equal(ours.panel.linear.settings, theirs.panel.linear.settings):
-        raise ValueError("These models were fitted with different parameters, so cannot be merged.")
-    places, shares = np.arange(len(roles)), []
+    linear, places, shares = _linear_family(ours, theirs), np.arange(len(roles)), []
     places[ours.n_features :] = -1
     for i, (learner, own) in enumerate([(ours, places), (theirs, sources)]):
         # A learner of one label has a spare class.
         classes = [*labels[i], *(k for k in range(2) if k not in labels[i])] if labels else []
-        classes = classes[: learner.panel.linear.n_classes]
-        shares.append(Share(learner.replaced(lag=None), own, np.array(classes, np.int64)))
+        classes = classes[: learner.pool.linear.n_classes]
+        shares.append((learner.replaced(lag=None), Alignment(own, np.array(classes, np.int64))))
 
-    kind: Any = type(ours)
-    pooled = kind(ours.panel.linear, [], certify=False)
+    pooled = type(ours)([linear], certify=False)
     pooled = (pooled.with_labels(n_labels) if labels else pooled).suited(roles)
-    if old := [share for share in shares if share.learner.panel.warm_up is None]:
+    if old := [share for share in shares if share[0].encoder.warm_up is None]:
         _pool(pooled, old)
-        repeats = ours.poll.repeats.copy() if old[0] is shares[0] else pooled.poll.repeats
-        pooled.poll.repeats = repeats.enlarged(pooled.panel.rows_to_recognise)
-        pooled = pooled.replaced()
+        if old[0] is shares[0]:
+            pooled.aggregator.repeats = ours.aggregator.repeats.copy()
+        pooled.enlarge_repeats()
     for share in shares:
-        if share.learner.panel.warm_up is not None:
+        if share[0].encoder.warm_up is not None:
             _teach(pooled, share)
     pooled.state["tally"]["loss"] = ours.cumulative_loss + theirs.cumulative_loss
     pooled.state["tally"]["merged"] = 1

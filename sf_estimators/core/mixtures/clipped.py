@@ -9,41 +9,41 @@ from __future__ import annotations
 import math
 
 from ..runtime.compiler import Array, Records, compiled
-from .votes import reweigh
+from .weights import reweigh
 
 
 @compiled
-def clipped_mean(votes: Records, forecasts: Array, origin: float, radius: float) -> float:
+def clipped_mean(mixture: Records, forecasts: Array, origin: float, radius: float) -> float:
     """Return the mixture's forecast, measured from `origin`."""
     mean = 0.0
-    for e in range(len(votes)):
-        mean += votes[e].weight * min(max(forecasts[e] - origin, -radius), radius)
+    for e in range(len(mixture)):
+        mean += mixture[e].weight * min(max(forecasts[e] - origin, -radius), radius)
     return mean
 
 
 @compiled
-def grow_radius(votes: Records, radius: float, size: float) -> float:
+def grow_radius(mixture: Records, radius: float, size: float) -> float:
     """Finish a round whose target had this size, and return the new radius."""
     if size > radius:
-        for e in range(len(votes)):
-            votes[e].loss *= (radius / size) ** 2
-    reweigh(votes, 0.25, math.inf)
+        for e in range(len(mixture)):
+            mixture[e].loss *= (radius / size) ** 2
+    reweigh(mixture, 0.25, math.inf, mixture)
     return max(radius, size)
 
 
 @compiled
 def score_clipped(
-    votes: Records, forecasts: Array, origin: float, radius: float, y: float, weight: float
+    mixture: Records, forecasts: Array, origin: float, radius: float, y: float, weight: float
 ) -> float:
     """Charge each expert for a row, and return the new radius."""
     if radius > 0:
         target = min(max(y - origin, -radius), radius)
-        for e in range(len(votes)):
+        for e in range(len(mixture)):
             error = (min(max(forecasts[e] - origin, -radius), radius) - target) / radius
-            votes[e].loss += weight * error * error / 2
-    return grow_radius(votes, radius, abs(y - origin))
+            mixture[e].loss += weight * error * error / 2
+    return grow_radius(mixture, radius, abs(y - origin))
 
 
-def mixing_cost(votes: Records, radius: float) -> Array:
+def mixing_cost(mixture: Records, radius: float) -> Array:
     """Return the most that the mixture has lost beyond each expert."""
-    return radius * radius * (4 * votes["surprise"] + 2)
+    return radius * radius * (4 * mixture["prior_cost"] + 2)

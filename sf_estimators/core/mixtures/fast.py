@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import math
 
+import numpy as np
+
 from ..columns.axis import HUGE, NUDGE
 from ..runtime.compiler import Array, Record, Records, compiled
-from .scope import limits
-from .votes import reweigh
+from .target_range import limits
+from .weights import EXPERT_WEIGHT, reweigh
 
 RATE = 0.15
 MEMORY = 0.998
@@ -18,54 +20,57 @@ CUTOFF = 16 + 10 * NUDGE
 
 
 @compiled
-def fast_mean(scope: Record, votes: Records, forecasts: Array) -> float:
-    (low, high), mean = limits(scope), 0.0
-    for e in range(len(votes)):
-        mean += votes[e].weight * min(max(forecasts[e], low), high)
+def fast_mean(target_range: Record, mixture: Records, forecasts: Array) -> float:
+    (low, high), mean = limits(target_range), 0.0
+    for e in range(len(mixture)):
+        mean += mixture[e].weight * min(max(forecasts[e], low), high)
     return min(max(mean, low), high)  # exact, not merely close, while the target is constant
 
 
 @compiled
-def fast_base(scope: Record, votes: Records, forecasts: Array) -> float:
-    """Return the forecast that the mixture would make if it had these first votes alone."""
-    if scope.rows == 0:  # there is no range to clip to yet
+def fast_base(target_range: Record, mixture: Records, forecasts: Array) -> float:
+    """Return the forecast that the mixture would make if it had these first experts alone."""
+    if target_range.rows == 0:  # there is no range to clip to yet
         return forecasts[0]
-    own = votes.copy()
-    reweigh(own, RATE, CUTOFF)
-    return fast_mean(scope, own, forecasts)
+    own = np.empty(len(mixture), EXPERT_WEIGHT)
+    reweigh(mixture, RATE, CUTOFF, own)
+    return fast_mean(target_range, own, forecasts)
 
 
 @compiled
 def score_fast(
-    scope: Record,
-    ballot: Record,
-    votes: Records,
+    target_range: Record,
+    stratum: Record,
+    mixture: Records,
     forecasts: Array,
     y: float,
     weight: float,
     pace: float,
 ) -> None:
-    """Charge the experts for a row. `ballot.spread` follows the mixture's typical error.
+    """Charge the experts for a row. `stratum.spread` follows the mixture's typical error.
 
     The row's evidence counts `pace` times its weight.
     """
-    error = fast_mean(scope, votes, forecasts) - y
-    if ballot.spread > 0:
-        rate = min(weight, 1.0) * max(1 / (ballot.mass + 1e-300), 0.01)
-        ballot.spread *= math.sqrt(
-            1 + min(rate, 1.0) * (min((error / ballot.spread) ** 2, CAP) - 1)
+    error = fast_mean(target_range, mixture, forecasts) - y
+    if stratum.spread > 0:
+        rate = min(weight, 1.0) * max(1 / (stratum.mass + 1e-300), 0.01)
+        stratum.spread *= math.sqrt(
+            1 + min(rate, 1.0) * (min((error / stratum.spread) ** 2, CAP) - 1)
         )
-    elif scope.rows:
-        ballot.spread = abs(error)
-    ballot.mass += weight
+    elif target_range.rows:
+        stratum.spread = abs(error)
+    stratum.mass += weight
 
-    if ballot.spread > 0:
-        (low, high), least = limits(scope), math.inf
-        for e in range(len(votes)):
+    if stratum.spread > 0:
+        (low, high), least = limits(target_range), math.inf
+        for e in range(len(mixture)):
             least = min(least, abs(min(max(forecasts[e], low), high) - y))
-        least, memory = min(least / ballot.spread, HUGE), 1 - min(weight, 1.0) * pace * (1 - MEMORY)
-        for e in range(len(votes)):
-            error = min(abs(min(max(forecasts[e], low), high) - y) / ballot.spread, HUGE)
+        least, memory = (
+            min(least / stratum.spread, HUGE),
+            1 - min(weight, 1.0) * pace * (1 - MEMORY),
+        )
+        for e in range(len(mixture)):
+            error = min(abs(min(max(forecasts[e], low), high) - y) / stratum.spread, HUGE)
             excess = min((error - least) * (error + least), CAP)
-            votes[e].loss = memory * votes[e].loss + weight * pace * excess
-        reweigh(votes, RATE, CUTOFF)
+            mixture[e].loss = memory * mixture[e].loss + weight * pace * excess
+        reweigh(mixture, RATE, CUTOFF, mixture)

@@ -13,13 +13,13 @@ from typing import Self
 import numpy as np
 
 from ..columns.axis import raw_row
-from ..experts.folklore import FolkloreExperts, folklore_step, workspace
+from ..experts.certified.folklore import FolkloreExperts, folklore_step, workspace
 from ..learners.bounds import least
 from ..learners.interface import Classifier, named_weights
 from ..learners.tally import TALLY, count_row, relative_weight
 from ..mixtures.bayes import bayes_mean, score_bayes
-from ..mixtures.votes import VOTE, grid_prior, new_votes
-from ..runtime.compiler import Array, Entry, Records, compiled
+from ..mixtures.weights import EXPERT_WEIGHT, grid_prior, new_mixture
+from ..runtime.compiler import Array, Records, compiled
 from ..runtime.saving import expect, record
 from ..runtime.validation import check_memory
 
@@ -44,27 +44,24 @@ def step(
     state: Records,
     experts: Records,
     factors: Array,
-    votes: Records,
+    mixture: Records,
     z: Array,
     y: int,
     weight: float,
     p: Array,
 ) -> None:
-    tally, everyone = state[0].tally, 0.0
-    w, work = relative_weight(tally, weight), workspace(len(p), factors.shape[1])
+    tally = state[0].tally
+    w, work = relative_weight(tally, weight), np.empty(workspace(len(p), factors.shape[1]))
     forecasts = np.full((len(experts), len(p)), 1 / len(p))
     for e in range(len(experts)):
         if experts[e].reach <= MOST_REACH:
             rise = folklore_step(factors[e], experts[e].reach, z, y, w, forecasts[e], work)
             if weight > 0:
                 experts[e].gap -= rise
-    bayes_mean(votes, forecasts, everyone, p)
+    bayes_mean(mixture, forecasts, 0.0, p)
     if weight > 0:
-        score_bayes(votes, forecasts, y, w)
+        score_bayes(mixture, forecasts, y, w)
         count_row(tally, weight, -math.log(p[y]))
-
-
-STEP = Entry(step)
 
 
 def _experts(reaches: Array, n_classes: int, n_features: int) -> FolkloreExperts:
@@ -85,7 +82,7 @@ class PaperClassifier(Classifier):
     def _start(self, n_classes: int) -> None:
         self._check_size(n_classes, self.n_features)
         self.bank = _experts(np.full(len(NORMS), math.log(n_classes)), n_classes, self.n_features)
-        self.votes = new_votes(grid_prior(np.arange(len(NORMS))))
+        self.mixture = new_mixture(grid_prior(np.arange(len(NORMS))))
         #: For each expert, the sum of the penalties of its finished runs.
         self.spent = np.zeros(len(NORMS))
         self.largest = 0.0
@@ -93,7 +90,7 @@ class PaperClassifier(Classifier):
     def _check(self) -> None:
         self.bank.check(len(NORMS), self.n_classes, self.n_features)
         expect(self.state, 1, dtype=STATE)
-        expect(self.votes, len(NORMS), dtype=VOTE)
+        expect(self.mixture, len(NORMS), dtype=EXPERT_WEIGHT)
         expect(self.spent, len(NORMS))
         expect(self.epochs, len(self.epochs), dtype=EPOCH)
 
@@ -121,7 +118,7 @@ class PaperClassifier(Classifier):
     def _all_epochs(self) -> Records:
         experts, loss = self.bank.experts, self.cumulative_loss - self.state["charged"][0]
         awake = experts["reach"] <= MOST_REACH
-        constant = np.where(awake, experts["gap"] + self.votes["surprise"], math.inf)
+        constant = np.where(awake, experts["gap"] + self.mixture["prior_cost"], math.inf)
         current = np.array([(self.unit, loss, constant, self.spent + experts["penalty"])], EPOCH)
         return np.append(self.epochs, current)
 
@@ -141,7 +138,7 @@ class PaperClassifier(Classifier):
 
     def _rescale(self, factor: float) -> None:
         self.bank.rescale(factor)
-        self.votes["loss"] *= factor
+        self.mixture["loss"] *= factor
 
     def _covering(self, size: float) -> FolkloreExperts:
         """Return the experts, with those restarted whose X is less than `size`."""
@@ -171,17 +168,17 @@ class PaperClassifier(Classifier):
                 self.spent += before * (after != before)
             self.bank, self.unit, self.largest = bank, unit, max(self.largest, size)
         z, p = x / (norm or 1.0) * size, np.empty(self.n_classes)
-        STEP.checked(self.state, bank.experts, bank.factors, self.votes, z, y, weight, p)
+        step(self.state, bank.experts, bank.factors, self.mixture, z, y, weight, p)
         if weight > 0:
             self._watch(norm)
         return p
 
     def expert_weights(self) -> dict[str, float]:
-        return named_weights((f"FOLKLORE(norm={norm:g})" for norm in NORMS), self.votes["weight"])
+        return named_weights((f"FOLKLORE(norm={norm:g})" for norm in NORMS), self.mixture["weight"])
 
     def coefficients(self) -> Array:
         awake = self.bank.experts["reach"] <= MOST_REACH
-        theta = self.bank.mean_coefficients(self.votes["weight"] * awake)
+        theta = self.bank.mean_coefficients(self.mixture["weight"] * awake)
         return np.pad(theta / (self.unit or 1.0), [(0, 0), (1, 0)])
 
     @np.errstate(over="ignore", invalid="ignore")

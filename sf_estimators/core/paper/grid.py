@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ..mixtures.votes import grid_prior
+from ..mixtures.weights import grid_prior
 from ..runtime.compiler import Array
 
 FIRST_GRID = 2.0 ** np.arange(-30.0, 11.0, 2.0)

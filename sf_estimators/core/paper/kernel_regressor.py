@@ -8,12 +8,12 @@ from typing import Self
 import numpy as np
 
 from ..columns.axis import raw_row
-from ..kernels.dictionary import Dictionary, check_room
-from ..kernels.functions import Kernel, width_of
+from ..experts.kernel.dictionary import Dictionary
+from ..experts.kernel.functions import Kernel, width_of
 from ..learners.bounds import no_proof
 from ..runtime.compiler import Array
 from ..runtime.saving import expect
-from ..runtime.validation import check_norm
+from ..runtime.validation import check_norm, check_room
 from .regressor import PaperRegressor
 
 
@@ -40,7 +40,7 @@ class PaperKernelRegressor(PaperRegressor):
         return self.replaced(dictionary=self.dictionary.widened(n_features))
 
     def check_room(self, X: Array) -> None:
-        n_matrices = 1 + len(self.votes)
+        n_matrices = 1 + len(self.mixture)
         check_room(lambda rows: n_matrices * self.dictionary.size_after(rows) ** 2, X)
 
     def _step(self, x: Array, y: float, weight: float) -> float:

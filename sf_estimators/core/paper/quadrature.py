@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from ..mixtures.votes import grid_log_prior
+from ..mixtures.weights import grid_log_prior
 
 _MAX_NODES = 8_000_000
 #: The radii of the nested balls. The space between two neighbours is a shell.

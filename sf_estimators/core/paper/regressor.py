@@ -8,14 +8,14 @@ from typing import Self
 import numpy as np
 
 from ..columns.axis import HUGE, raw_row
-from ..experts.vaw import VAWExperts, vaw_forecasts, vaw_sweeps
+from ..experts.certified.vaw import VAWExperts, vaw_forecasts, vaw_sweeps
 from ..learners.bounds import despite_rounding, no_proof
 from ..learners.interface import Regressor, named_weights
 from ..learners.intervals import WINDOW, score_forecast
 from ..learners.tally import TALLY, relative_weight
 from ..mixtures.clipped import clipped_mean, mixing_cost, score_clipped
-from ..mixtures.votes import VOTE, new_votes
-from ..runtime.compiler import Array, Entry, Records, compiled
+from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
+from ..runtime.compiler import Array, Records, compiled
 from ..runtime.saving import expect, record, require
 from ..runtime.validation import MAX_BYTES, check_norm
 from . import grid
@@ -29,25 +29,22 @@ def step(
     errors: Array,
     factors: Array,
     log_dets: Array,
-    votes: Records,
+    mixture: Records,
     z: Array,
     y: float,
     weight: float,
 ) -> float:
     tally, radius = state[0].tally, state[0].radius
-    w, forecasts = relative_weight(tally, weight), np.empty(len(votes))
-    origin, solved = 0.0, np.empty((len(votes), 2))
+    w, forecasts = relative_weight(tally, weight), np.empty(len(mixture))
+    origin, solved = 0.0, np.empty((len(mixture), 2))
     vaw_sweeps(factors, z, y, w, solved)
     vaw_forecasts(solved, log_dets, origin, y, w, forecasts)
     # A single expert is KAAR-sf, which is not clipped.
-    played = clipped_mean(votes, forecasts, origin, radius) if len(votes) > 1 else forecasts[0]
+    played = clipped_mean(mixture, forecasts, origin, radius) if len(mixture) > 1 else forecasts[0]
     if weight > 0:
-        state[0].radius = score_clipped(votes, forecasts, origin, radius, y, w)
+        state[0].radius = score_clipped(mixture, forecasts, origin, radius, y, w)
         score_forecast(tally, errors, weight, y - played)
     return played
-
-
-STEP = Entry(step)
 
 
 class PaperRegressor(Regressor):
@@ -55,8 +52,8 @@ class PaperRegressor(Regressor):
         super().__init__(STATE)
         alphas = np.array([alpha], dtype=float) if alpha else grid.FIRST_GRID.copy()
         self.experts = VAWExperts(alphas, 0)
-        self.votes = new_votes(grid.prior(alphas))
-        #: For each expert: our loss before it joined, and its surprise in earlier mixtures.
+        self.mixture = new_mixture(grid.prior(alphas))
+        #: For each expert: our loss before it joined, and its prior cost in earlier mixtures.
         self.charged, self.spent = np.zeros(len(alphas)), np.zeros(len(alphas))
         #: The norm of the first non-zero row. Rows are divided by it, in place of the penalties.
         self.unit = 0.0
@@ -65,9 +62,9 @@ class PaperRegressor(Regressor):
     def _check(self) -> None:
         expect(self.state, 1, dtype=STATE)
         expect(self.errors, WINDOW)
-        expect(self.votes, len(self.experts.penalties), dtype=VOTE)
-        expect(self.charged, len(self.votes))
-        expect(self.spent, len(self.votes))
+        expect(self.mixture, len(self.experts.penalties), dtype=EXPERT_WEIGHT)
+        expect(self.charged, len(self.mixture))
+        expect(self.spent, len(self.mixture))
         require(self.experts.factors.shape[1] == self._n_columns(), "the experts and the rows")
 
     def _n_columns(self) -> int:
@@ -78,7 +75,7 @@ class PaperRegressor(Regressor):
 
     def _rescale(self, factor: float) -> None:
         self.experts.rescale(factor)
-        self.votes["loss"] *= factor
+        self.mixture["loss"] *= factor
 
     def _step(self, x: Array, y: float, weight: float) -> float:
         played, z = self._play(x, y, weight)
@@ -91,41 +88,41 @@ class PaperRegressor(Regressor):
     def _play(self, x: Array, y: float, weight: float) -> tuple[float, Array]:
         """Return the forecast, and the row in units of the first."""
         x, norm = raw_row(x)
-        experts, votes, unit = self.experts, self.votes, self.unit or norm
+        experts, mixture, unit = self.experts, self.mixture, self.unit or norm
         overflows = norm > HUGE * unit * self._headroom()
         if overflows:
             experts = VAWExperts(experts.penalties, experts.factors.shape[1])
-            votes, unit = new_votes(np.exp(-votes["surprise"])), norm
+            mixture, unit = new_mixture(np.exp(-mixture["prior_cost"])), norm
         if weight > 0:
-            self.experts, self.votes, self.unit = experts, votes, unit
+            self.experts, self.mixture, self.unit = experts, mixture, unit
             self.restarted |= overflows
-        parts = self.state, self.errors, experts.factors, experts.log_dets, votes
+        parts = self.state, self.errors, experts.factors, experts.log_dets, mixture
         z = x / (unit or 1.0)
-        return STEP.checked(*parts, z, y, weight), z
+        return step(*parts, z, y, weight), z
 
     def _headroom(self) -> float:
         """Leverages overflow sooner, by this factor, once the grid has smaller penalties."""
         return (
             math.sqrt(self.experts.penalties[0] / grid.FIRST_GRID[0])
-            if len(self.votes) > 1
+            if len(self.mixture) > 1
             else 1.0
         )
 
     def _grow(self, faintest: float, largest: float) -> None:
         """Add experts if these squares are out of the grid's range, and restart the mixture."""
-        new = len(self.votes) > 1 and grid.extension(self.experts.penalties, faintest, largest)
+        new = len(self.mixture) > 1 and grid.extension(self.experts.penalties, faintest, largest)
         if not new or 2 * self.experts.factors.nbytes > MAX_BYTES:
             return
         self.experts, room = self.experts.extended(*new), tuple(map(len, new))
         self.charged = np.pad(self.charged, room, constant_values=self.cumulative_loss)
-        self.spent = np.pad(self.spent + self.votes["surprise"], room)
-        self.votes = new_votes(grid.prior(self.experts.penalties))
+        self.spent = np.pad(self.spent + self.mixture["prior_cost"], room)
+        self.mixture = new_mixture(grid.prior(self.experts.penalties))
 
     def expert_weights(self) -> dict[str, float]:
-        return named_weights(self.experts.names(), self.votes["weight"])
+        return named_weights(self.experts.names(), self.mixture["weight"])
 
     def coefficients(self) -> Array:
-        theta = self.experts.mean_coefficients(self.votes["weight"])
+        theta = self.experts.mean_coefficients(self.mixture["weight"])
         return np.concatenate([[0.0], theta / (self.unit or 1.0)])
 
     def regret_bound(self, coef: Array, intercept: float) -> float:
@@ -143,10 +140,10 @@ class PaperRegressor(Regressor):
                 "the experts were retired and restarted, since the rows' range grew so wide that "
                 "it would overflow"
             )
-        radius, votes = float(self.state["radius"][0]), self.votes
+        radius, mixture = float(self.state["radius"][0]), self.mixture
         bounds = self.experts.bounds(norm * self.unit, radius) + extra
-        if len(votes) > 1:
-            bounds += self.charged + 4 * radius * radius * self.spent + mixing_cost(votes, radius)
+        if len(mixture) > 1:
+            bounds += self.charged + 4 * radius * radius * self.spent + mixing_cost(mixture, radius)
         errors = self.experts.rounding(self.rows) * self.unit
         shift = math.hypot(*errors) * norm if coef is None else float(errors @ np.abs(coef))
         return despite_rounding(self.cumulative_loss, bounds, shift)

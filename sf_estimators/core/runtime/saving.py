@@ -1,7 +1,8 @@
 """The pickle format: a format number and plain data, with no reference to internal classes.
 
-In that data a dict is `{"part": name, "attributes": ...}` for one of our objects, or
-`{"dict": ...}` around a real one. So no key or label of the user's can be mistaken for either.
+In that data a dict is `{"part": name, "attributes": ...}` for one of our objects, `{"upper": ...}`
+for triangular matrices, or `{"dict": ...}` around a real one. So no key or label of the user's can
+be mistaken for ours.
 """
 
 from __future__ import annotations
@@ -11,10 +12,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from .from_format_1 import from_format_1
+from .from_format_2 import from_format_2
 from .locking import Lock, writes
-from .migration import from_format_1
 
-FORMAT = 2
+FORMAT = 3
+#: Each takes the attributes of its format to those of the next.
+MIGRATIONS = {1: from_format_1, 2: from_format_2}
 
 _PARTS: dict[str, type[Part]] = {}
 _RECORDS: dict[Any, np.dtype] = {}
@@ -45,6 +49,8 @@ class Part:
 
     #: Attributes that are left out of a pickle, because `_derive` computes them.
     _derived: ClassVar[tuple[str, ...]] = ()
+    #: Attributes whose matrices are 0 below the diagonal, which a pickle leaves out.
+    _triangular: ClassVar[tuple[str, ...]] = ()
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -55,6 +61,10 @@ class Part:
 
     def _check(self) -> None:
         """Raise if loaded attributes do not fit together. The parts among them are checked."""
+
+    def _attributes(self) -> dict[str, Any]:
+        """Return the attributes to save, without spare room that `_derive` makes again."""
+        return vars(self)
 
     def replaced(self, **changes: Any) -> Self:
         """Return a twin that shares every attribute but those given."""
@@ -114,7 +124,9 @@ class Saved:
         self._lock = Lock()  # the oldest pickle protocols skip __new__
         try:
             attributes = state["attributes"]
-            _restore_all(self, from_format_1(attributes) if state["format"] == 1 else attributes)
+            for old in range(state["format"], FORMAT):
+                attributes = MIGRATIONS[old](attributes)
+            _restore_all(self, attributes)
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise ValueError(f"This saved {type(self).__name__} is damaged: {error}.") from error
 
@@ -125,13 +137,20 @@ def _flatten_all(attributes: dict[str, Any], derived: tuple[str, ...]) -> dict[s
 
 def _flatten(value: Any) -> Any:
     if isinstance(value, Part):
-        attributes = _flatten_all(vars(value), value._derived)
+        attributes = _flatten_all(value._attributes(), value._derived)
+        for name in value._triangular:
+            matrices = attributes[name]
+            attributes[name] = {"upper": matrices[..., _upper(matrices)], "shape": matrices.shape}
         return {"part": type(value).__name__, "attributes": attributes}
     if type(value) is list:
         return [_flatten(item) for item in value]
     if type(value) is dict:
         return {"dict": dict(value)}
     return copy.copy(value) if isinstance(value, np.ndarray) else value
+
+
+def _upper(matrices: np.ndarray) -> np.ndarray:
+    return ~np.tri(*matrices.shape[-2:], k=-1, dtype=bool)
 
 
 def _restore_all(owner: Part | Saved, attributes: dict[str, Any]) -> None:
@@ -147,6 +166,11 @@ def _restore(value: Any) -> Any:
             return dict(value["dict"])
         if "fields" in value:
             return _records(value["fields"], value["shape"])
+        if "upper" in value:
+            upper = _upper(matrices := np.zeros(value["shape"]))
+            expect(value["upper"], *matrices.shape[:-2], upper.sum())
+            matrices[..., upper] = value["upper"]
+            return matrices
         kind = _PARTS[value["part"]]
         if "arguments" in value:  # a migration asks for a part that the old format lacked
             return kind(*_restore(value["arguments"]))
@@ -158,7 +182,9 @@ def _restore(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         # A copy, since a memory map is read-only; and the declared dtype object, since numba
         # dispatches on it faster than on an equal one.
-        return np.array(value, dtype=_RECORDS.get(value.dtype.names, value.dtype), order="C")
+        array = np.zeros(value.shape, _RECORDS.get(value.dtype.names, value.dtype))
+        array[...] = value
+        return array
     return value
 
 

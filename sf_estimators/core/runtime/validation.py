@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -130,6 +130,18 @@ def check_memory(n_floats: int, subject: str, advice: str) -> None:
         raise ValueError(
             f"{subject} would need {8 * n_floats / 2**30:,.1f} GiB of memory, and the limit is "
             f"{MAX_BYTES / 2**30:g} GiB. {advice}"
+        )
+
+
+def check_room(floats_after: Callable[[Any], int], X: Any) -> None:
+    """Refuse rows that could grow a state that remembers them past the limit."""
+    X = X.reshape(1, -1) if X.ndim == 1 else X
+    if 8 * floats_after(X) > MAX_BYTES:
+        check_memory(
+            # Repeated rows add nothing.
+            floats_after(np.unique(X, axis=0) if isinstance(X, np.ndarray) else X),
+            "The remembered rows",
+            "Set a budget, such as budget=512, or a smaller memory.",
         )
 
 

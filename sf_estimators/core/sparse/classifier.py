@@ -11,13 +11,13 @@ from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
-from ..experts.softmax import softmax
 from ..learners.bounds import EPSILON, least
 from ..learners.interface import Classifier
 from ..learners.tally import TALLY, count_row, relative_weight
-from ..runtime.compiler import Array, Entry, Indices, borrowed, compiled
+from ..mixtures.softmax import softmax
+from ..runtime.compiler import Array, Indices, compiled
 from ..runtime.saving import expect, record
-from .slots import Row, Slotted, halves, sort_row, unpacked
+from .slots import Row, Slotted, sort_row, unpacked
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -42,8 +42,7 @@ def _bet(total: float, squares: float, won: float) -> float:
 def _slopes(scores: Array, y: int, hinge: bool, slopes: Array) -> float:
     """Fill `slopes` with the gradient of the loss in the scores, and return the loss."""
     if not hinge:
-        scale = 1.0
-        softmax(scores, scale, slopes)
+        softmax(scores, 1.0, slopes)
         loss = -math.log(slopes[y])
         slopes[y] -= 1
         return loss
@@ -64,11 +63,11 @@ def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Arr
 
     With two classes, `cells` has only the second, and the first scores 0.
     """
-    (state, sizes, cells), (slots, values) = borrowed(parts), borrowed(row)
+    (state, sizes, cells), (slots, values) = parts, row
     sort_row(slots, values)
     n_classes, fixed = len(scores), len(scores) - cells.shape[1]
     bets, slopes = np.empty((len(slots), cells.shape[1])), np.empty(n_classes)
-    w, loss, scale = relative_weight(state[0].tally, weight), 0.0, 1.0
+    w, loss = relative_weight(state[0].tally, weight), 0.0
     for part in range(max(math.ceil(min(w, MOST_PARTS)), 1)):
         for k in range(n_classes):
             scores[k] = 0.0
@@ -88,7 +87,7 @@ def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Arr
                 sizes[j] = size
         if weight == 0:
             if not hinge:
-                softmax(scores, scale, scores)
+                softmax(scores, 1.0, scores)
             return
 
         part_loss = _slopes(scores, y, hinge, slopes)
@@ -108,12 +107,19 @@ def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Arr
 
 @compiled
 def step_one(parts: tuple, hinge: bool, packed: Array, y: int, w: float, scores: Array) -> None:
-    step(parts, hinge, halves(packed), y, w, scores)
+    step(
+        parts,
+        hinge,
+        (packed[: len(packed) // 2].view(np.int64), packed[len(packed) // 2 :]),
+        y,
+        w,
+        scores,
+    )
 
 
 @compiled
 def run(parts: tuple, hinge: bool, matrix: tuple, y: Indices, w: Array, S: Array) -> None:
-    starts, slots, values = borrowed(matrix)
+    starts, slots, values = matrix
     for t in range(len(y)):
         span = slice(starts[t], starts[t + 1])
         step(parts, hinge, (slots[span], values[span]), y[t], w[t], S[t])
@@ -126,9 +132,6 @@ def _weights(sizes: Array, cells: Array, theta: Array) -> None:
         for c in range(cells.shape[1] if sizes[j] > 0 else 0):
             bet = _bet(cells[j, c, SUM], cells[j, c, SQUARES], cells[j, c, WON])
             theta[fixed + c, j] = bet / sizes[j]
-
-
-STEP, RUN, WEIGHTS = map(Entry, (step_one, run, _weights))
 
 
 class SparseClassifier(Slotted, Classifier):
@@ -171,12 +174,12 @@ class SparseClassifier(Slotted, Classifier):
 
     def _step(self, x: Array, y: int, weight: float) -> Array:
         scores = np.empty(self.n_classes)
-        STEP.direct(self.parts, self.hinge, x, y, weight, scores)
+        step_one.direct(self.parts, self.hinge, x, y, weight, scores)
         return scores
 
     def _scores(self, X: csr_array, y: Indices, weights: Array) -> Array:
         scores = np.empty((len(y), self.n_classes))
-        RUN.checked(self.parts, self.hinge, unpacked(X), y, weights, scores)
+        run(self.parts, self.hinge, unpacked(X), y, weights, scores)
         return scores
 
     def _run(self, X: csr_array, y: Indices, weights: Array) -> None:
@@ -203,7 +206,7 @@ class SparseClassifier(Slotted, Classifier):
     def coefficients(self) -> Array:
         """Return a row for each class, and a column for each slot."""
         theta = np.zeros((self.n_classes, len(self.sizes)))
-        WEIGHTS.checked(self.sizes, self.cells, theta)
+        _weights(self.sizes, self.cells, theta)
         return theta
 
     def _ledger(self) -> Array:

@@ -11,20 +11,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..columns.axis import locate
-from ..columns.frame import COLUMN
-from ..columns.gate import limit, widen_for_target
-from ..columns.repeats import FRESH, Sighting, add_to_key, recognise, scramble
-from ..experts import effects
-from ..experts.effects import correct, start_effect
+from ..columns.outliers import limit, widen_for_target
+from ..columns.repeats import FRESH, Repeat, add_to_key, recognise, scramble
+from ..columns.scaler import COLUMN
+from ..experts.levels import effects
+from ..experts.levels.effects import correct
+from ..learners.aggregator import Aggregator, AggregatorParts, score_numbers
 from ..learners.bounds import no_proof
 from ..learners.interface import Regressor, named_weights
-from ..learners.poll import Poll, PollParts, score_numbers
 from ..learners.tally import TALLY, count_row, relative_weight
 from ..mixtures.fast import fast_mean
-from ..mixtures.scope import SCOPE, walled
-from ..runtime.compiler import Array, Entry, Indices, borrowed, compiled
+from ..mixtures.target_range import TARGET_RANGE, clip_to_edges
+from ..runtime.compiler import Array, Indices, compiled
 from ..runtime.saving import expect, record
-from .slots import Row, Slotted, halves, sort_row, unpacked
+from .slots import Row, Slotted, sort_row, unpacked
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -34,13 +34,19 @@ INTERCEPT_PRIOR = 1e6
 ROWS_TO_RECOGNISE = 2**13
 
 #: Targets are measured from the first, which is the centre of `target`'s axis.
-STATE = record(tally=TALLY, target=COLUMN, scope=SCOPE)
+STATE = record(tally=TALLY, target=COLUMN, target_range=TARGET_RANGE)
 
 
 @compiled
 def _read_row(
-    sizes: Array, cells: Array, poll: PollParts, row: Row, learn: bool, found: Indices, z: Array
-) -> tuple[int, Sighting]:
+    sizes: Array,
+    cells: Array,
+    aggregator: AggregatorParts,
+    row: Row,
+    learn: bool,
+    found: Indices,
+    z: Array,
+) -> tuple[int, Repeat]:
     """Fill `found` and `z` with the row's slots and coordinates; return their number."""
     (slots, values), n = row, 0
     key = known = np.uint64(0)
@@ -52,61 +58,63 @@ def _read_row(
         if sizes[j] > 0:
             known = add_to_key(known, j, value)
         else:
-            start_effect(SETTINGS, cells, j)
+            for e in range(len(SETTINGS)):
+                cells[j, e, 0, 1] = SETTINGS[e, 0]
         size = max(sizes[j], abs(value))
         found[n], z[n], n = j, value / size, n + 1
         if learn:
             sizes[j] = size
     # A forecast cannot see new features, so the row is recognised without them.
-    seen = recognise(poll.history[0], poll.slots, int(np.int64(scramble(known))))
+    repeat = recognise(aggregator.history[0], aggregator.slots, int(np.int64(scramble(known))))
     if key != known:
-        seen = Sighting(int(np.int64(scramble(key))), FRESH, seen.ballot, math.nan, 1.0, 1.0)
-    return n, seen
+        repeat = Repeat(int(np.int64(scramble(key))), FRESH, repeat.stratum, math.nan, 1.0, 1.0)
+    return n, repeat
 
 
 @compiled
 def step(parts: tuple, row: Row, y: float, weight: float) -> tuple[float, int]:
-    """Return the forecast and the row's hash, and learn the row if `weight` is positive."""
-    (state, sizes, cells, poll), row = borrowed(parts), borrowed(row)
-    tally, target, scope = state[0].tally, state[0].target, state[0].scope
+    """Return the forecast and the row's stratum, and learn the row if `weight` is positive."""
+    state, sizes, cells, aggregator = parts
+    tally, target, target_range = state[0].tally, state[0].target, state[0].target_range
     sort_row(*row)
     found, z = np.empty(len(row[0]), np.int64), np.empty(len(row[0]))
     origin, forecasts = np.empty(1), np.empty((len(SETTINGS), 1))
     origin[0] = target.axis.centre if tally.rows else y
     w = relative_weight(tally, weight) if abs(locate(target.axis, y)) <= limit(target) else 0.0
-    n, seen = _read_row(sizes, cells, poll, row, weight > 0, found, z)
-    worth, lift = seen.worth if y == seen.target else 1.0, 0.0
-    correct(SETTINGS, cells, found[:n], z, origin, lift, y, w * worth, forecasts)
-    played = walled(scope, fast_mean(scope, poll.votes[seen.ballot], forecasts.ravel()))
+    n, repeat = _read_row(sizes, cells, aggregator, row, weight > 0, found, z)
+    worth = repeat.worth if y == repeat.target else 1.0
+    correct(SETTINGS, cells, found[:n], z, origin, 0.0, y, w * worth, forecasts)
+    played = clip_to_edges(
+        target_range, fast_mean(target_range, aggregator.mixtures[repeat.stratum], forecasts[:, 0])
+    )
     if weight > 0:
-        score_numbers(poll, scope, seen, z, forecasts.ravel(), y, lift, w, 1.0)
+        score_numbers(aggregator, target_range, repeat, z, forecasts[:, 0], y, 0.0, w, 1.0)
         widen_for_target(target, y)
         count_row(tally, weight, (played - y) ** 2 / 2)
-    return played, seen.key
+    return played, repeat.stratum
 
 
 @compiled
 def step_one(parts: tuple, packed: Array, y: float, weight: float) -> tuple[float, int]:
-    return step(parts, halves(packed), y, weight)
+    return step(
+        parts, (packed[: len(packed) // 2].view(np.int64), packed[len(packed) // 2 :]), y, weight
+    )
 
 
 @compiled
-def run(parts: tuple, matrix: tuple, y: Array, w: Array, forecasts: Array, keys: Indices) -> None:
-    starts, slots, values = borrowed(matrix)
+def run(parts: tuple, matrix: tuple, y: Array, w: Array, forecasts: Array, strata: Indices) -> None:
+    starts, slots, values = matrix
     for t in range(len(y)):
         span = slice(starts[t], starts[t + 1])
-        forecasts[t], keys[t] = step(parts, (slots[span], values[span]), y[t], w[t])
-
-
-STEP, RUN = map(Entry, (step_one, run))
+        forecasts[t], strata[t] = step(parts, (slots[span], values[span]), y[t], w[t])
 
 
 class SparseRegressor(Slotted, Regressor):
     _derived = (*Regressor._derived, "parts")
 
     def __init__(self) -> None:
-        self.state, self.poll = np.zeros(1, STATE), Poll(len(SETTINGS))
-        self.poll.repeats = self.poll.repeats.enlarged(ROWS_TO_RECOGNISE)
+        self.state, self.aggregator = np.zeros(1, STATE), Aggregator(len(SETTINGS))
+        self.aggregator.repeats = self.aggregator.repeats.enlarged(ROWS_TO_RECOGNISE)
         self.state["target"]["axis"]["centre"] = math.nan
         self.sizes, self.cells = np.ones(1), np.zeros((1, len(SETTINGS), 1, 2))
         self.cells[..., 1] = INTERCEPT_PRIOR
@@ -116,20 +124,20 @@ class SparseRegressor(Slotted, Regressor):
         expect(self.state, 1, dtype=STATE)
         expect(self.sizes, self.n_features + 1)
         expect(self.cells, len(self.sizes), len(SETTINGS), 1, 2)
-        self.poll.check(len(SETTINGS))
+        self.aggregator.check(len(SETTINGS))
 
     def _derive(self) -> None:
-        self.parts = self.state, self.sizes, self.cells, self.poll.parts
+        self.parts = self.state, self.sizes, self.cells, self.aggregator.parts
 
     def _step(self, x: Array, y: float, weight: float) -> float:
-        return STEP.direct(self.parts, x, y, weight)[0]
+        return step_one.direct(self.parts, x, y, weight)[0]
 
     def predict_one(self, x: Array) -> float:
-        return STEP.direct(self.parts, x, 0.0, 0.0)[0]
+        return step_one.direct(self.parts, x, 0.0, 0.0)[0]
 
     def _sweep(self, X: csr_array, y: Array, weights: Array) -> tuple[Array, Indices]:
         results = np.empty(len(y)), np.empty(len(y), np.int64)
-        RUN.checked(self.parts, unpacked(X), y, weights, *results)
+        run(self.parts, unpacked(X), y, weights, *results)
         return results
 
     def _run(self, X: csr_array, y: Array, weights: Array) -> None:
@@ -139,18 +147,18 @@ class SparseRegressor(Slotted, Regressor):
         return self._sweep(X, *np.zeros((2, X.shape[0])))[0]
 
     def interval(self, X: csr_array, forecasts: Array, coverage: float) -> tuple[Array, Array]:
-        keys = self._sweep(X, *np.zeros((2, X.shape[0])))[1]
-        return self.poll.interval(self.state[0]["scope"], keys, forecasts, coverage)
+        strata = self._sweep(X, *np.zeros((2, X.shape[0])))[1]
+        return self.aggregator.interval(self.state[0]["target_range"], strata, forecasts, coverage)
 
     def interval_one(self, x: Array, coverage: float) -> tuple[Array, Array]:
-        forecasts, keys = (np.array([part]) for part in STEP.direct(self.parts, x, 0.0, 0.0))
-        return self.poll.interval(self.state[0]["scope"], keys, forecasts, coverage)
+        forecasts, strata = (np.array([part]) for part in step_one.direct(self.parts, x, 0.0, 0.0))
+        return self.aggregator.interval(self.state[0]["target_range"], strata, forecasts, coverage)
 
     def _rescale(self, factor: float) -> None:
         self.cells, self.sizes = self.cells.copy(), self.sizes.copy()  # a checkpoint shares them
         effects.rescale(SETTINGS, self.cells[1:], factor)
         effects.rescale(np.full_like(SETTINGS, INTERCEPT_PRIOR), self.cells[:1], factor)
-        self.poll.rescale(factor)
+        self.aggregator.rescale(factor)
         self._derive()
 
     def expert_weights(self) -> dict[str, float]:
@@ -158,11 +166,11 @@ class SparseRegressor(Slotted, Regressor):
             f"filter(prior={prior:g}" + (f", drift={drift:g})" if drift else ")")
             for prior, drift, _ in SETTINGS
         )
-        return named_weights(names, self.poll.weights)
+        return named_weights(names, self.aggregator.weights)
 
     def coefficients(self) -> Array:
         """Return a coefficient for each slot."""
-        theta = self.cells[:, :, 0, 0] @ self.poll.weights
+        theta = self.cells[:, :, 0, 0] @ self.aggregator.weights
         theta[0] += self.state["target"]["axis"]["centre"][0] if self.rows else 0.0
         return np.divide(theta, self.sizes, out=theta, where=self.sizes > 0)
 

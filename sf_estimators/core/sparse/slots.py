@@ -33,18 +33,12 @@ def sort_row(slots: Indices, values: Array) -> None:
             slots[place], values[place] = slot, value
 
 
-@compiled
-def halves(packed: Array) -> Row:
-    """A single row comes as one array, which is quicker to build: the slots, then the values."""
-    return packed[: len(packed) // 2].view(np.int64), packed[len(packed) // 2 :]
-
-
 def unpacked(X: csr_array) -> tuple[Indices, Indices, Array]:
     return X.indptr.astype(np.int64), X.indices.astype(np.int64), X.data
 
 
 class Slotted(Learner):
-    """Takes a packed `Row`, or a CSR matrix of such rows."""
+    """Takes a CSR matrix, or a `Row` packed in one array, which is quicker to build."""
 
     #: For each slot: the largest size that its feature has had, and what was learned of it.
     sizes: Array

@@ -7,8 +7,7 @@ from sklearn.base import clone, is_classifier
 
 from sf_estimators import river, sklearn
 from sf_estimators.core import batch
-from sf_estimators.core.batch import pool, regressor
-from sf_estimators.core.experts import blocks, filter_blocks, frozen
+from sf_estimators.core.experts.linear import filter_blocks, frozen, ridge_blocks
 from tests import streams
 
 MODELS = [
@@ -59,18 +58,13 @@ def test_forecasts_with_diagonal_covariances():
 
 @pytest.mark.parametrize("method", ["auto", "fast"])
 @pytest.mark.parametrize("seed", range(3))
-def test_pooled_leverages_stay_within_their_tolerance(method, seed, monkeypatch):
+def test_forecasts_of_a_model_that_has_learned_many_rows(method, seed):
     rng, (X, y) = np.random.default_rng(seed), streams.regression(60_000, 4, seed)
     X = np.c_[X * [1e6, 1, 1e-6, 1] + [0, 50, 0, 0], np.full(len(X), 3.0)]
     X[-1], y = X[-2], y + 2 * rng.normal(size=len(y))
     model = sklearn.AdaptiveVAWRegressor(method).partial_fit(X, y)
-    asked, full, sizes = spoiled(np.r_[X[:9000], X[-50:]], rng), regressor.Frozen.__call__, []
-    monkeypatch.setattr(
-        regressor.Frozen, "__call__", lambda *a: sizes.append(len(a[1])) or full(*a)
-    )
-    expected = by_rows(model, asked)
-    assert model.predict(asked) == pytest.approx(expected, abs=pool.TOLERANCE * y.std())
-    assert 50 < sum(sizes) < 500  # the rows that were learned lately, and the spoiled ones
+    asked = spoiled(np.r_[X[:9000], X[-50:]], rng)
+    assert model.predict(asked) == pytest.approx(by_rows(model, asked), abs=1e-8 * y.std())
 
 
 def test_intervals_and_river_frames():
@@ -138,7 +132,8 @@ def test_frozen_factors_share_a_basis_only_if_they_differ_in_their_penalty_alone
     Z[:, 1], factors, expected = Z[:, 0], penalties[:, None, None] * np.eye(n, n + 1), []
     for e, rows in enumerate([Z, Z if alike else Z[1:], Z]):
         ones = np.ones(len(rows))
-        blocks.learn_block(factors[e : e + 1], np.ones((1, 2)), rows, ones, ones)
+        solved = np.empty((len(rows), 1, 2))
+        ridge_blocks.learn_block(factors[e : e + 1], np.ones((1, 2)), rows, ones, ones, solved)
         inverse = np.linalg.inv(penalties[e] * np.eye(n) + rows.T @ rows)
         expected.append(np.sum(asked @ inverse * asked, axis=1))
     bank = frozen.FrozenFactors(factors, np.ones(3))
@@ -146,13 +141,15 @@ def test_frozen_factors_share_a_basis_only_if_they_differ_in_their_penalty_alone
     assert (bank.shared is not None) == alike
 
 
-@pytest.mark.parametrize("n", [21, blocks.STRIP - 1, blocks.STRIP, 2 * blocks.STRIP + 3])
+@pytest.mark.parametrize(
+    "n", [21, ridge_blocks.STRIP - 1, ridge_blocks.STRIP, 2 * ridge_blocks.STRIP + 3]
+)
 @pytest.mark.parametrize("size", [1.0, 1e8])
 def test_a_block_gives_the_ridge_forecasts_one_step_ahead(size, n):
     rng = np.random.default_rng(0)
     Z, y, w = rng.normal(size=(60, n)), rng.normal(size=60), rng.lognormal(size=60)
     Z[30, 0], factors = size, 2 * np.eye(n, n + 1)[None]
-    solved = blocks.learn_block(factors, np.ones((1, 2)), Z, y, w)[:, 0]
+    ridge_blocks.learn_block(factors, np.ones((1, 2)), Z, y, w, solved := np.empty((60, 1, 2)))
     for t in (0, 1, 31, 59):
         inverse = np.linalg.inv(2 * np.eye(n) + Z[:t].T * w[:t] @ Z[:t])
-        assert solved[t] == pytest.approx(Z[t] @ inverse @ np.c_[Z[:t].T @ (w * y)[:t], Z[t]])
+        assert solved[t, 0] == pytest.approx(Z[t] @ inverse @ np.c_[Z[:t].T @ (w * y)[:t], Z[t]])

@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from sf_estimators.core.columns.frame import Move
-from sf_estimators.core.experts import givens
-from sf_estimators.core.experts.ridge import INTERCEPT_PENALTY, RidgeExperts
+from sf_estimators.core.columns.scaler import Move
+from sf_estimators.core.experts.linear import givens
+from sf_estimators.core.experts.linear.ridge import INTERCEPT_PENALTY, RidgeExperts
 
 
 @given(st.integers(0, 2**32), st.integers(1, 21), st.floats(0, 0.9))
@@ -46,7 +46,7 @@ def test_sweep_stays_accurate_when_rows_dwarf_the_past(jump):
 def trained():
     rng = np.random.default_rng(0)
     Z, y = np.c_[np.ones(40), rng.normal(size=(40, 4))], rng.normal(size=40)
-    experts = RidgeExperts([(1.0, 0.5)]).resized(5)
+    experts = RidgeExperts([(1.0, 0.5)]).resized(4, 0)
     for z, target in zip(Z, y, strict=True):
         givens.sweep(experts.factors[0], z.copy(), target, 1.0)
     return experts, Z, y
@@ -62,6 +62,6 @@ def test_truncating_leaves_ridge_on_the_first_columns(trained):
 def test_following_a_move_keeps_forecast_and_leverage(trained):
     experts, Z, _ = trained
     before, moved = givens.sweep(experts.factors[0], Z[0].copy(), 0.0, 0.0), Z[0].copy()
-    experts.follow(Move(2, shift=7.0, stretch=3.0, admitted=True))
+    experts.follow(Move(2, shift=7.0, stretch=3.0, admitted=True), None)
     moved[2] = (moved[2] - 7) / 3
     assert givens.sweep(experts.factors[0], moved, 0.0, 0.0) == pytest.approx(before)

@@ -6,13 +6,13 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from sf_estimators.core.experts import filter_step, filters
-from sf_estimators.core.experts.folklore import (
+from sf_estimators.core.experts.certified.folklore import (
     FolkloreExperts,
     folklore_step,
     raise_penalty,
     workspace,
 )
+from sf_estimators.core.experts.linear import filter_step, filters
 from tests import reference, streams
 
 
@@ -24,7 +24,7 @@ def test_filter(n_classes, drift, diagonal, monkeypatch):
         monkeypatch.setattr(filters, "FULL_COVARIANCE", 0)
     X, y = streams.classification(150, 3, n_classes)
     Z, played = np.c_[np.ones(150), X], np.empty((150, 1, n_classes))
-    bank = filters.FilterExperts([(3.0, drift, np.inf)]).resized(4, n_classes)
+    bank = filters.FilterExperts([(3.0, drift, np.inf)]).resized(3, n_classes)
     for z, label, p in zip(Z, y.tolist(), played, strict=True):
         filter_step.filter_forecasts(
             bank.settings, bank.means, bank.covariances, bank.temperings, z, label, 1.0, p
@@ -40,7 +40,7 @@ def test_folklore_with_raised_penalties(n_classes, reach):
     Z, sizes = np.c_[np.ones(60), X * 1.05 ** np.arange(60)[:, None]], np.ones((61, 3))
     sizes[1:] = np.maximum.accumulate(np.maximum(Z**2, 1))
     factor = FolkloreExperts(np.array([reach]), np.array([1 / reach]), n_classes, 3).factors[0]
-    played, gap, work = np.empty((60, n_classes)), 0.0, workspace(n_classes, len(factor))
+    played, gap, work = np.empty((60, n_classes)), 0.0, np.empty(workspace(n_classes, len(factor)))
     for t, label in enumerate(y.tolist()):
         gap -= raise_penalty(factor, n_classes, sizes[t + 1] - sizes[t], 1 / reach)
         gap -= folklore_step(factor, reach, Z[t], label, 1.0, played[t], work)

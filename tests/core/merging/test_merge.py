@@ -31,13 +31,13 @@ def test_the_ridge_experts_are_those_of_all_the_rows(seed, weighted):
         for half in (slice(600), slice(600, None))
     )
     learner = first.merge(second)._learner
-    axes, target = learner.panel.columns["axis"], learner.state["target"]["column"]["axis"]
+    axes, target = learner.encoder.columns["axis"], learner.state["target"]["column"]["axis"]
     Z, w = (
         np.c_[np.ones(1200), (X - axes["centre"]) / axes["scale"]],
         weights * weights.sum() / (weights @ weights),
     )
     for theta, (_, penalty) in zip(
-        learner.panel.linear.coefficients(), learner.panel.linear.settings, strict=True
+        learner.pool.linear.coefficients(), learner.pool.linear.settings, strict=True
     ):
         matrix = Z.T * w @ Z + np.diag([1e-6, *[penalty] * 4])
         expected = np.linalg.solve(matrix, Z.T @ (w * (y - target["centre"])))

@@ -1,0 +1,184 @@
+"""A bounded table with an entry for each level of each category. The stalest go first."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..runtime.compiler import Array, Indices, Records, compiled
+from ..runtime.saving import Part, expect, record, require
+from .alignment import Alignment
+from .repeats import scramble
+from .roles import CATEGORY, has_levels, level_bits
+
+#: The table holds at most this many levels, and this many numbers.
+MOST_LEVELS, MOST_NUMBERS = 2**17, 2**23
+
+#: `stamp` says when the level last came, and `mass` sums the weights of its rows.
+LEVEL = record(column=np.int64, bits=np.uint64, stamp=np.int64, mass=float)
+#: A column counts from its first real value on, however early its role was known. `rows` counts
+#: such values, and `novel` those of a new level.
+SOURCE = record(role=np.int64, rows=np.int64, novel=np.int64)
+USAGE = record(levels=np.int64, stamp=np.int64)
+
+
+class TableParts(NamedTuple):
+    usage: Records
+    sources: Records
+    entries: Records
+    #: What the table's owner keeps for each entry.
+    values: Array
+    #: An open-addressed hash table of entries' positions, with -1 where it is empty.
+    places: Indices
+
+
+@compiled
+def _place_of(entries: Records, places: Indices, column: int, bits: np.uint64) -> int:
+    """Return where in `places` a level is, or would go."""
+    mask = len(places) - 1
+    place = int(np.int64(scramble(scramble(np.uint64(column + 1)) ^ bits))) & mask
+    while places[place] >= 0:
+        if entries[places[place]].bits == bits and entries[places[place]].column == column:
+            break
+        place = (place + 1) & mask
+    return place
+
+
+@compiled
+def _index(entries: Records, places: Indices) -> None:
+    for i in range(len(entries)):
+        places[_place_of(entries, places, entries[i].column, entries[i].bits)] = i
+
+
+@compiled
+def look_up(table: TableParts, x: Array, weight: float, novelty: float, found: Indices) -> None:
+    """Fill `found` with each column's entry, or -1. With a `weight`, count the row and add levels.
+
+    `novelty` is the chance that the row is no copy.
+    """
+    usage, entries, places, stamp = (
+        table.usage[0],
+        table.entries,
+        table.places,
+        table.usage[0].stamp,
+    )
+    for j in range(len(x)):
+        source, found[j] = table.sources[j], -1
+        if weight > 0 and source.role and not math.isnan(x[j]):
+            source.rows += novelty > 0 and (x[j] != 0 or source.role != CATEGORY)
+        if source.rows == 0 or not has_levels(source.role):
+            continue
+        bits = level_bits(source.role, x[j])
+        place = _place_of(entries, places, j, bits)
+        if weight > 0:
+            if places[place] < 0:
+                places[place] = usage.levels
+                entries[usage.levels].column, entries[usage.levels].bits = j, bits
+                usage.levels += 1
+                source.novel += 1
+            entries[places[place]].stamp = usage.stamp = stamp + 1
+            entries[places[place]].mass += weight * novelty
+        found[j] = places[place]
+
+
+@compiled
+def is_full(table: TableParts) -> bool:
+    return table.usage[0].levels + len(table.sources) > len(table.entries)
+
+
+class LevelTable(Part):
+    """A new level's values are `blank`. There is always room for one more row's levels."""
+
+    _derived = ("parts",)
+
+    def __init__(self, blank: Array, roles: Any = ()) -> None:
+        self.usage: Records = np.zeros(1, USAGE)
+        self.sources: Records = np.zeros(len(roles), SOURCE)
+        self.sources["role"] = roles
+        self.entries: Records = np.zeros(0, LEVEL)
+        self.blank, self.values, self.width = blank, np.zeros((0, *blank.shape)), blank.size
+        self._derive()
+
+    def __len__(self) -> int:
+        return int(self.usage["levels"][0])
+
+    def _attributes(self) -> dict[str, Any]:
+        return vars(self) | {
+            "entries": self.entries[: len(self)],
+            "values": self.values[: len(self)],
+        }
+
+    def check(self, n_features: int, *shape: int) -> None:
+        expect(self.sources, n_features, dtype=SOURCE)
+        expect(self.blank, *shape)
+
+    def _check(self) -> None:
+        expect(self.usage, 1, dtype=USAGE)
+        expect(self.entries, len(self), dtype=LEVEL)
+        expect(self.values, len(self), *self.blank.shape)
+        require((self.entries["column"] < len(self.sources)).all(), "the levels and their columns")
+
+    def _derive(self) -> None:
+        """Grow if need be, or at the limit forget the stalest quarter. Then index the entries."""
+        n, n_new = len(self), len(self.sources)
+        most = max(min(MOST_LEVELS, MOST_NUMBERS // self.width), 4 * n_new)
+        if not n + n_new <= len(self.entries) <= most:
+            kept = np.arange(n)
+            if n + n_new > most:
+                kept = np.argsort(self.entries["stamp"][:n], kind="stable")[-(3 * most // 4) :]
+            spare = min(2 * n + 8 * n_new, most) - len(kept)
+            self.entries = np.concatenate([self.entries[kept], np.zeros(spare, LEVEL)], dtype=LEVEL)
+            self.values = np.concatenate([self.values[kept], self.blank[None].repeat(spare, 0)])
+            self.usage = np.array([(len(kept), self.usage["stamp"][0])], USAGE)
+        places = np.full(2 << len(self.entries).bit_length(), -1, np.int64)
+        _index(self.entries[: len(self)], places)
+        self.parts = TableParts(self.usage, self.sources, self.entries, self.values, places)
+
+    def upkeep(self) -> None:
+        if len(self) + len(self.sources) > len(self.entries):
+            self._derive()
+
+    def with_roles(self, roles: Indices) -> Self:
+        sources = np.zeros(len(roles), SOURCE)
+        sources[: len(self.sources)], sources["role"] = self.sources, roles
+        return self.replaced(sources=sources)
+
+    def widened(self, n_features: int) -> Self:
+        return self.with_roles(np.pad(self.sources["role"], (0, n_features - len(self.sources))))
+
+    def with_blank(self, blank: Array, old: tuple) -> Self:
+        """Return a table with more values for each level, of which the `old` ones are kept."""
+        # The limit may fall, so levels are forgotten before the values grow.
+        table = self.replaced(blank=blank[old], width=blank.size)
+        values = blank[None].repeat(len(table.values), 0)
+        values[:, *old] = table.values
+        return table.replaced(blank=blank, values=values)
+
+    def emptied(self) -> LevelTable:
+        return LevelTable(self.blank, self.sources["role"])
+
+    def summed(self, parts: Sequence[tuple[LevelTable, Alignment, Array]]) -> Self:
+        """Return this empty table with the parts' levels, and the sums of the values given."""
+        entries, sources = (
+            [table.entries[: len(table)].copy() for table, *_ in parts],
+            self.sources.copy(),
+        )
+        for own, (table, alignment, _) in zip(entries, parts, strict=True):
+            own["column"] = alignment.places(len(table.sources))[own["column"]]
+            sources["rows"] += alignment.aligned(table.sources["rows"], 0 * sources["rows"])
+        every, given = np.concatenate(entries), np.concatenate([values for *_, values in parts])
+        _, firsts, places = np.unique(
+            every[["column", "bits"]], return_index=True, return_inverse=True
+        )
+        joined, values = np.array(every[firsts], LEVEL), np.zeros((len(firsts), *given.shape[1:]))
+        joined["mass"] = np.bincount(places, every["mass"])
+        np.maximum.at(joined["stamp"], places, every["stamp"])
+        np.add.at(values, places, given)
+        sources["novel"] = np.bincount(joined["column"], minlength=len(sources))
+        usage = np.array(
+            [(len(joined), sum(table.usage["stamp"][0] for table, *_ in parts))], USAGE
+        )
+        return self.replaced(usage=usage, sources=sources, entries=joined, values=values)

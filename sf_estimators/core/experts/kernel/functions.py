@@ -1,0 +1,79 @@
+"""Kernel functions: the similarity of a row to the rows of a dictionary."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from ...runtime.compiler import Array, compiled
+
+Kernel: TypeAlias = str | Callable[[Array, Array], Any]
+
+#: The Matérn kernels by their smoothness; the RBF kernel is their limit.
+SMOOTHNESS = {"matern12": 0.5, "matern32": 1.5, "matern52": 2.5, "rbf": math.inf}
+NAMES = (*SMOOTHNESS, "linear")
+
+
+@compiled
+def matern_similarities(
+    smoothness: float, width: float, atoms: Array, z: Array, values: Array
+) -> None:
+    inverse = 1 / width
+    for i in range(len(values)):
+        square = 0.0
+        for j in range(len(z)):
+            square += ((atoms[i, j] - z[j]) * inverse) ** 2
+        square = min(square, 1e6)  # the kernel is 0 by now; avoids infinity times 0
+        if smoothness == math.inf:
+            values[i] = math.exp(-square / 2)
+        else:
+            r = math.sqrt(2 * smoothness * square)
+            polynomial = 1 + (smoothness > 1) * r + (smoothness > 2) * r * r / 3
+            values[i] = polynomial * math.exp(-r)
+
+
+def similarities(kernel: Kernel, width: float, atoms: Array, z: Array) -> tuple[Array, float]:
+    """Return k(atom, z) for each atom, and k(z, z). A callable kernel takes no width."""
+    if callable(kernel):
+        rows = np.vstack([atoms, z])
+        values = _call(kernel, rows, z[None].copy())[:, 0].copy()
+        if len(atoms):
+            mirrored = _call(kernel, z[None].copy(), atoms[:1].copy())[0, 0]
+            if abs(mirrored - values[0]) > 1e-6 * np.abs(values).max():
+                raise not_positive_definite("it is not symmetric")
+        return values[:-1], float(values[-1])
+    if kernel == "linear":
+        return atoms @ z, float(z @ z)
+    values = np.empty(len(atoms))
+    matern_similarities(SMOOTHNESS[kernel], width, atoms, z, values)
+    return values, 1.0
+
+
+def _call(kernel: Callable[[Array, Array], Any], A: Array, B: Array) -> Array:
+    matrix = np.asarray(kernel(A, B), dtype=float)
+    if matrix.shape != (len(A), len(B)):
+        raise ValueError(
+            f"The kernel must map arrays of {len(A)} and {len(B)} rows to a matrix of shape "
+            f"{(len(A), len(B))}; it returned shape {matrix.shape}."
+        )
+    if not np.isfinite(matrix).all():
+        raise ValueError("The kernel returned NaN or infinity.")
+    return matrix
+
+
+def not_positive_definite(evidence: str) -> ValueError:
+    return ValueError(
+        f"The kernel is not positive definite: {evidence}. Use a positive definite kernel, "
+        f"computed in float64, or one of {', '.join(map(repr, NAMES))}."
+    )
+
+
+def has_width(kernel: Kernel) -> bool:
+    return isinstance(kernel, str) and kernel in SMOOTHNESS
+
+
+def width_of(gamma: float) -> float:
+    return 1 / math.sqrt(2 * gamma)

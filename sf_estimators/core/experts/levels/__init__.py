@@ -1,0 +1,1 @@
+"""Level effects: what the linear experts miss of the categories and the calendar."""

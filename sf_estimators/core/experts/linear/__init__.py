@@ -1,0 +1,1 @@
+"""Linear experts: ridge regressions for numbers, and logistic filters for classes."""

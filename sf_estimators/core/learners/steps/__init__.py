@@ -1,0 +1,1 @@
+"""The compiled stages of the default learners, which `learners.mixed` puts in order."""

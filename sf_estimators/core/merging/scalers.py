@@ -1,0 +1,64 @@
+"""A scaler that suits the rows of all the parts."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..columns.axis import HUGE
+from ..columns.scaler import COLUMN
+from ..runtime.compiler import Array, Indices, Records
+
+
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
+def pooled_columns(columns: Records, fractions: Array) -> tuple[Records, Array, Array]:
+    """Pool a row of columns for each part. A part's coordinate z becomes shift + stretch * z."""
+
+    def mean(values: Array, counted: np.ndarray) -> Array:
+        weights = fractions[:, None] * counted
+        return np.where(counted, weights / weights.sum(axis=0) * values, 0.0).sum(axis=0)
+
+    centres, scales, pooled = (
+        columns["axis"]["centre"],
+        columns["axis"]["scale"],
+        np.zeros(columns.shape[1], COLUMN),
+    )
+    seen, first = ~np.isnan(centres), np.fmin.reduce(centres)
+    centre = first + mean(centres - first, seen)  # exact, where the parts agree
+    gaps = np.nan_to_num(centres - centre)
+    scale = np.hypot(
+        mean(scales, scales > 0), np.hypot.reduce(gaps * fractions[:, None] ** 0.5, initial=0.0)
+    )
+    shifts, stretches = (
+        np.where(scale > 0, v / scale, 0.0).clip(-HUGE, HUGE) for v in (gaps, scales)
+    )
+
+    def moved(name: str) -> Array:
+        return shifts + stretches * columns[name]
+
+    pooled["axis"]["centre"], pooled["axis"]["scale"] = centre, scale
+    pooled["extent"] = (np.abs(shifts) + stretches * columns["extent"]).max(axis=0)
+    pooled["least"], pooled["most"] = moved("least").min(axis=0), moved("most").max(axis=0)
+    pooled["last"], pooled["mean"] = moved("last")[-1], fractions @ moved("mean")
+    variances = stretches**2 * (columns["square"] - columns["mean"] ** 2)
+    pooled["square"] = fractions @ (moved("mean") ** 2 + variances)
+    pooled["mature"], pooled["shown"] = columns["mature"].max(axis=0), columns["shown"].sum(axis=0)
+    pooled["confirmed"] = columns["confirmed"].sum(axis=0)
+    pooled["effect"] = mean(columns["effect"] / stretches, columns["confirmed"] > 0)
+    return pooled, shifts, stretches
+
+
+def mirror(columns: Records, where: np.ndarray) -> None:
+    """Change the sign of these columns' values."""
+    for values in (columns["axis"]["centre"], columns["mean"], columns["last"]):
+        values[where] *= -1
+    columns["least"][where], columns["most"][where] = (
+        -columns["most"][where],
+        -columns["least"][where],
+    )
+
+
+def conversion(sources: Indices, n_columns: int, shifts: Array, stretches: Array) -> Array:
+    """Return the matrix that takes a part's row of coordinates to the pooled scaler's."""
+    matrix, found = np.zeros((len(sources) + 1, n_columns)), np.flatnonzero(sources >= 0)
+    matrix[:, 0], matrix[found + 1, sources[found] + 1] = np.r_[1.0, shifts], stretches[found]
+    return matrix

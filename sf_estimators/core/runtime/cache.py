@@ -1,0 +1,113 @@
+"""Machine code on disk: a file for each kernel, set of argument types and processor.
+
+numba's own cache is ignored where it cannot be written, shares its files among processors, and
+misses a change to a kernel's callees.
+"""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import os
+import pickle
+import platform
+import sys
+import uuid
+from collections.abc import Iterator
+from functools import cache
+from importlib import resources
+from importlib.resources.abc import Traversable
+from pathlib import Path
+from typing import Any
+
+import numba
+import numpy as np
+from numba.core import serialize
+from numba.core.caching import CompileResultCacheImpl
+from numba.misc.appdirs import AppDirs
+
+#: numba's name for the baseline processor, whose code runs on any other of its architecture.
+PORTABLE = "generic"
+#: Whether that code may stand in for this processor's own. `warm` says no.
+accept_portable = True
+#: Why files could not be written, which only `warm` minds.
+failures: list[OSError] = []
+
+
+class _Serialiser(CompileResultCacheImpl):
+    def __init__(self) -> None:
+        """numba's would look for a place to write."""
+
+
+def _hash(data: bytes) -> str:
+    return hashlib.blake2b(data, digest_size=8).hexdigest()
+
+
+@cache
+def _version() -> str:
+    """Hash all that the machine code depends on, but for the processor."""
+
+    def sources(folder: Traversable) -> Iterator[bytes]:
+        for item in sorted(folder.iterdir(), key=lambda item: item.name):
+            if item.is_dir():
+                yield from sources(item)
+            elif item.name.endswith(".py"):
+                yield item.read_bytes()
+
+    tools = (
+        numba.__version__,
+        np.__version__,
+        sys.version_info[:2],
+        sys.platform,
+        platform.machine(),
+    )
+    settings = int(numba.config.OPT), numba.config.BOUNDSCHECK
+    core = resources.files(__name__.rsplit(".", 2)[0])
+    return _hash(repr((tools, settings)).encode() + b"".join(sources(core)))
+
+
+def folders() -> Iterator[Path]:
+    """Yield the places to read, in order. The last is the one to write, if any can be."""
+    beside = Path(__file__).parents[1] / "__pycache__"
+    for place in filter(
+        None, (numba.config.CACHE_DIR, beside, AppDirs("numba", False).user_cache_dir)
+    ):
+        yield (folder := Path(place, f"sf_estimators-{_version()}"))
+        with contextlib.suppress(OSError):
+            folder.mkdir(parents=True, exist_ok=True)
+            if os.access(folder, os.W_OK):
+                return
+
+
+def _file_name(function: Any, types: tuple, processor: str) -> str:
+    key = f"{function.__module__}.{function.__qualname__}{types}".encode()
+    return f"{function.__name__}-{_hash(key)}.{processor}.nbc"
+
+
+def _processor(context: Any) -> str:
+    _, name, features = context.codegen().magic_tuple()
+    return PORTABLE if name == PORTABLE and not features else f"{name}-{_hash(features.encode())}"
+
+
+def load(function: Any, types: tuple, context: Any) -> Any:
+    """Return a kernel's compiled form; None if no sound file has it."""
+    for processor in [_processor(context), *[PORTABLE] * accept_portable]:
+        for folder in folders():
+            with contextlib.suppress(OSError):
+                data = (folder / _file_name(function, types, processor)).read_bytes()
+                if data[:16] == _hash(data[16:]).encode():  # damaged code would crash the process
+                    return _Serialiser().rebuild(context, pickle.loads(data[16:]))
+    return None
+
+
+def save(function: Any, types: tuple, result: Any) -> None:
+    """Write the file in one step, as processes may race. A full disk is no error."""
+    *_, folder = folders()
+    data, draft = serialize.dumps(_Serialiser().reduce(result)), folder / uuid.uuid4().hex
+    try:
+        draft.write_bytes(_hash(data).encode() + data)
+        draft.replace(folder / _file_name(function, types, _processor(result.target_context)))
+    except OSError as error:
+        failures.append(error)
+        with contextlib.suppress(OSError):
+            draft.unlink()

@@ -1,0 +1,111 @@
+"""From the plain data of pickle format 2 to that of format 3.
+
+Names and constants here are those of the two formats, and must not follow later changes.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .from_format_1 import Attributes, fields_of, part, records_of
+
+#: New names of attributes, and of records' fields.
+NAMES = {
+    "votes": "mixture",
+    "safe_votes": "safe_mixture",
+    "top_votes": "top_mixture",
+    "poll": "aggregator",
+    "ballots": "strata",
+    "clues": "noise_features",
+    "anchors": "fixed_axes",
+    "surprise": "prior_cost",
+    "guard": "budget",
+    "scope": "target_range",
+}
+
+
+def from_format_2(attributes: Attributes) -> Attributes:
+    """Convert a public model's attributes."""
+    return {name: _value(v) if type(v) is dict else v for name, v in attributes.items()}
+
+
+def _renamed(values: Attributes) -> Attributes:
+    return {NAMES.get(k, k): _renamed(v) if type(v) is dict else v for k, v in values.items()}
+
+
+def _value(value: Any) -> Any:
+    if type(value) is list:
+        return [_value(item) for item in value]
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        value = records_of(fields_of(value), *value.shape)
+    if type(value) is not dict or "dict" in value or "arguments" in value:
+        return value
+    if "fields" in value:
+        return records_of(_renamed(value["fields"]), *value["shape"])
+    name, old = value["part"], {NAMES.get(k, k): _value(v) for k, v in value["attributes"].items()}
+    if name == "Poll":
+        old["mixtures"] = old.pop("mixture")
+        return part("Aggregator", **old)
+    if name == "RidgeExperts":
+        old["linear"] = True
+    if name == "KernelMap" and old["bank"]["part"] == "RidgeExperts":
+        old["bank"]["attributes"]["linear"] = False
+    if "panel" in old:
+        old |= _split_panel(old.pop("panel")["attributes"])
+    return part(name, **old)
+
+
+def _split_panel(panel: Attributes) -> Attributes:
+    means, groups = None, panel["groups"]
+    if groups and groups[0]["part"] == "Levels":
+        means, groups[0] = _split_levels(groups[0]["attributes"])
+    return {
+        "encoder": part(
+            "Encoder", columns=panel["columns"], warm_up=panel["warm_up"], levels=means
+        ),
+        "pool": part("ExpertPool", families=[panel["linear"], *groups]),
+    }
+
+
+def _split_levels(old: Attributes) -> tuple[Attributes, Attributes]:
+    """Return the level means and the level effects, each with a table of its own."""
+    table, roles, totals = (
+        old["table"]["attributes"],
+        old["roles"]["fields"],
+        old["totals"]["fields"],
+    )
+    n, d, settings, stamp = (
+        int(table["count"][0]),
+        len(roles["role"]),
+        old["settings"],
+        totals.pop("stamp"),
+    )
+    entries = {name: values[:n] for name, values in table["entries"]["fields"].items()}
+
+    def some(fields: Attributes, size: int, *names: str) -> Attributes:
+        return records_of({name: fields[name] for name in names}, size)
+
+    def with_values(values: np.ndarray, blank: np.ndarray) -> Attributes:
+        return part(
+            "LevelTable",
+            usage=records_of({"levels": n, "stamp": stamp}, 1),
+            sources=some(roles, d, "role", "rows", "novel"),
+            entries=some(entries, n, "column", "bits", "stamp", "mass"),
+            blank=blank,
+            values=values,
+            width=blank.size,
+        )
+
+    n_outputs = table["effects"].shape[2]
+    prior = np.outer(settings[:, 0], [0, 1])[:, None].repeat(n_outputs, axis=1)
+    totals |= {"n_classes": n_outputs * (n_outputs > 1), "drift": settings[0, 1] > 0}
+    means = part(
+        "LevelMeans",
+        table=with_values(np.c_[entries["rows"], entries["total"]], np.zeros(2)),
+        totals=records_of(totals, 1),
+        summaries=some(roles, d, "mean", "reported"),
+    )
+    effects = with_values(table["effects"][:n], prior)
+    return means, part("LevelEffects", settings=settings, joined=old["active"], table=effects)

@@ -1,0 +1,164 @@
+"""The contract of `Family`, on every family in the package, inside a learner."""
+
+import pickle
+
+import numpy as np
+import pytest
+
+from sf_estimators.core import assembly
+from sf_estimators.core.columns.roles import CATEGORY, NUMBER
+from sf_estimators.core.experts.family import Family
+from sf_estimators.core.runtime import saving
+
+
+class LastTarget(Family):
+    """Leaves all that it can to the defaults."""
+
+    last = 0.0
+
+    def forecast(self, rows):
+        return self.last
+
+    def learn(self, rows):
+        self.last = rows.y
+
+
+def fresh(n_classes, horizon=1):
+    options = ("matern32", None, 16, horizon, 128)
+    if n_classes:
+        return assembly.kernel_classifier("auto", True, *options).with_labels(n_classes)
+    learner = assembly.kernel_regressor("auto", None, True, *options)
+    return type(learner)([*learner.pool.families, LastTarget()], certify=True)
+
+
+def table(n, n_classes, seed):
+    rng = np.random.default_rng(seed)
+    X = np.c_[rng.normal(size=(n, 2)), rng.integers(1, 6, n)]
+    y = np.sin(2 * X[:, 0]) + X[:, 2] % 2 + 0.3 * rng.normal(size=n)
+    return X, np.digitize(y, [0.5, 1.2][: n_classes - 1]) if n_classes else y
+
+
+def trained(n_classes):
+    learner = fresh(n_classes).suited(np.array([NUMBER, NUMBER, CATEGORY]))
+    learner.learn(*table(500, n_classes, 0), np.ones(500))
+    return learner
+
+
+CASES = [
+    (n_classes, position)
+    for n_classes in (0, 2, 3)
+    for position in range(len(fresh(n_classes).pool.families) + 1)  # with the level effects
+]
+
+
+class Case:
+    def __init__(self, n_classes, position):
+        self.learner, self.n_classes = trained(n_classes), n_classes
+        self.family = self.learner.pool.families[position]
+        self.X, self.y = table(40, n_classes, 1)
+
+    def rows(self, X, y=0, weight=0.0, learner=None):
+        learner = learner or self.learner
+        rows = learner._encode(X, type(learner.no_target)(y), weight)
+        rows.base[:] = 1 / max(self.n_classes, 1)
+        return rows
+
+    def step(self, family, rows):
+        n = len(family.names())
+        family.step(rows, np.ones(n), out := np.full((n, *rows.base.shape), np.nan))
+        return out
+
+    def forecasts(self, family):
+        return np.concatenate([self.step(family, self.rows(x[None])) for x in self.X], axis=1)
+
+    def teach(self, family):
+        for x, y in zip(self.X, self.y, strict=True):
+            self.step(family, self.rows(x[None], y, 1.0))
+            family.upkeep()
+        return family
+
+
+def saved(family):
+    return pickle.dumps(saving._flatten(family))
+
+
+@pytest.fixture(scope="module", params=CASES, ids=str)
+def case(request):
+    return Case(*request.param)
+
+
+def test_every_family_is_covered():
+    covered = {type(family) for n in (0, 2) for family in trained(n).pool.families}
+    assert {kind for kind in Family.__subclasses__() if kind.__module__.startswith("sf_")} < covered
+
+
+def test_a_forecast_is_finite_and_changes_nothing(case):
+    before, forecasts = saved(case.family), case.forecasts(case.family)
+    assert np.isfinite(forecasts).all()
+    assert saved(case.family) == before
+    assert not case.n_classes or forecasts.sum(axis=-1) == pytest.approx(1)
+
+
+def test_a_forecast_never_reads_the_target(case):
+    blind = case.step(case.family, case.rows(case.X[:1]))
+    for y in (0, 1):
+        learned = case.step(case.family.copy(), case.rows(case.X[:1], y, 1.0))
+        assert np.array_equal(learned, blind)
+
+
+def test_a_weight_of_zero_teaches_nothing(case):
+    before = saved(case.family)
+    case.step(case.family, case.rows(case.X[:1], 1, 0.0))
+    assert saved(case.family) == before
+    assert saved(case.teach(case.family.copy())) != before
+
+
+def test_blocks_equal_rows(case):
+    before, frozen = saved(case.family), case.family.frozen(np.ones(len(case.family.names())))
+    block = case.step(frozen, case.rows(case.X))
+    assert block == pytest.approx(case.forecasts(case.family), abs=1e-8)
+    assert saved(case.family) == before
+
+
+def test_a_new_column_of_zeros_changes_no_forecast(case):
+    before, wide = saved(case.family), case.family.resized(4, case.n_classes)
+    rows = case.rows(np.c_[case.X[:1], 0.0], learner=case.learner.widened(4))
+    wide.check(4, case.n_classes)
+    assert case.step(wide, rows) == pytest.approx(case.forecasts(case.family)[:, :1], abs=1e-10)
+    assert saved(case.family) == before
+
+
+def test_a_loaded_family_goes_on_bit_for_bit(case):
+    loaded = saving._restore(pickle.loads(saved(case.family)))
+    loaded.check(3, case.n_classes)
+    twins = case.teach(loaded), case.teach(case.family.copy())
+    assert np.array_equal(*map(case.forecasts, twins))
+
+
+def test_a_restarted_family_has_forgotten(case):
+    columns = case.learner.encoder.columns
+    twins = case.family, case.teach(case.family.copy())
+    assert len({saved(twin.restarted(columns).resized(3, case.n_classes)) for twin in twins}) == 1
+
+
+@pytest.mark.parametrize("category", [False, True])
+@pytest.mark.parametrize("horizon", [1, 4])
+@pytest.mark.parametrize("n_classes", [0, 2, 3])
+def test_the_fused_step_is_the_general_one(n_classes, horizon, category):
+    if n_classes:
+        learner = assembly.linear_classifier("auto", True, horizon).with_labels(n_classes)
+    else:
+        learner = assembly.linear_regressor("auto", None, True, horizon)
+    learner = learner.suited(np.array([NUMBER, NUMBER, CATEGORY * category]))
+    X, y = table(700, n_classes, 0)
+    X[400::50, 0], X[501] = np.geomspace(5, 300, 6), X[500]
+    learner.learn(X[:300], y[:300], np.ones(300))
+    general = learner.copy()
+    assert learner.fused
+    for twin in (general, *([general.lag.twin] if general.lag else [])):
+        twin.fused = twin.plain = False
+    for x, target in zip(X[300:], y[300:].tolist(), strict=True):
+        assert general.predict_one(x) == pytest.approx(learner.predict_one(x), abs=1e-9)
+        general.learn_one(x, target, 1.0)
+        learner.learn_one(x, target, 1.0)
+    assert not general.fused
