@@ -9,7 +9,7 @@ from ..experts.linear import filter_blocks
 from ..learners.classifier import MixedClassifier
 from ..learners.steps.classification import Parts, describe, place, play, watch
 from ..learners.tally import relative_weight
-from ..runtime.compiler import Array, Indices, Records, compiled
+from ..runtime.compiler import Array, Indices, compiled
 
 
 @compiled
@@ -24,19 +24,11 @@ def _read_block(own: Parts, X: Array, weights: Array, Z: Array, w: Array) -> tup
 
 
 @compiled
-def _mix_block(
-    own: Parts,
-    X: Array,
-    y: Indices,
-    weights: Array,
-    Z: Array,
-    notes: Records,
-    forecasts: Array,
-    p: Array,
-) -> None:
+def _mix_block(own: Parts, X: Array, y: Indices, weights: Array, Z: Array, room: tuple) -> None:
+    notes, forecasts, p = room
     for t in range(forecasts.shape[1]):
         describe(own, X[t], y[t], weights[t], notes[0])
-        play(own, X[t], Z[t], notes[0], weights[t], forecasts[:, t], forecasts[:, t], 1.0, p)
+        play(own, X[t], Z[t], notes[0], weights[t], (forecasts[:, t], forecasts[:, t], 1.0), p)
 
 
 def learn_block(learner: MixedClassifier, X: Array, y: Indices, weights: Array) -> tuple[int, bool]:
@@ -45,5 +37,5 @@ def learn_block(learner: MixedClassifier, X: Array, y: Indices, weights: Array) 
     (n, due), (n_experts, n_classes) = _read_block(own, X, weights, Z, w), learner.forecast_shape
     forecasts = np.empty((n_experts, n, n_classes))
     filter_blocks.learn_block(learner.pool.linear.parts, Z[:n], y[:n], w[:n], forecasts)
-    _mix_block(own, X, y, weights, Z, np.empty(1, NOTE), forecasts, np.empty(n_classes))
+    _mix_block(own, X, y, weights, Z, (np.empty(1, NOTE), forecasts, np.empty(n_classes)))
     return n, due

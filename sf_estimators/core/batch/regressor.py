@@ -30,30 +30,21 @@ def _read_block(
         ):
             return t, False
         # Only an outlier teaches a rare column its error.
-        if watch(
-            own.columns, state.target.column, X[t], Z[0, t], note.y, 0.0, state.tally.rows + t
-        ):
+        if watch(own, X[t], Z[0, t], note.y, 0.0, state.tally.rows + t):
             return t + 1, True
     return len(X), False
 
 
 @compiled
 def _mix_block(
-    own: Parts,
-    X: Array,
-    y: Array,
-    weights: Array,
-    Z: Array,
-    notes: Records,
-    practical: Array,
-    certified: Array,
-    forecasts: Array,
+    own: Parts, X: Array, y: Array, weights: Array, Z: Array, notes: Records, room: tuple
 ) -> None:
+    practical, certified, forecasts = room
     for t in range(len(practical)):
         describe(own, X[t], weights[t], notes[t])
         ridge_pairs(practical[t], notes[t], notes[t].shrinkage, forecasts)
         played = play(own, notes[t], y[t], weights[t], certified[t], forecasts)[1]
-        score(own, Z[t], notes[t], y[t], weights[t], played, forecasts, 1.0)
+        score(own, Z[t], notes[t], y[t], weights[t], played, (forecasts, forecasts, 1.0))
 
 
 def learn_block(learner: MixedRegressor, X: Array, y: Array, weights: Array) -> tuple[int, bool]:
@@ -69,15 +60,6 @@ def learn_block(learner: MixedRegressor, X: Array, y: Array, weights: Array) -> 
     if not state["retired"]:
         settings = np.ones((len(own.certified), 2))
         ridge_blocks.learn_block(own.certified, settings, Z[1, :n], y[:n] - origin, w, certified)
-    _mix_block(
-        own,
-        X,
-        y,
-        weights,
-        Z[0],
-        notes,
-        practical,
-        certified,
-        np.empty(len(learner.aggregator.first)),
-    )
+    room = practical, certified, np.empty(len(learner.aggregator.first))
+    _mix_block(own, X, y, weights, Z[0], notes, room)
     return n, due

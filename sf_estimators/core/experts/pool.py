@@ -37,14 +37,12 @@ class ExpertPool(Part):
     def names(self) -> list[str]:
         return [name for family in self.families if family.joined for name in family.names()]
 
-    def step(
-        self, rows: Rows, wanted: Array, forecasts: Array, mix: Mix, which: slice = slice(None)
-    ) -> None:
-        """Let each family in turn write its forecasts, and learn."""
+    def step(self, rows: Rows, wanted: Array, forecasts: Array, mix: Mix, first: int = 0) -> None:
+        """Let each family in turn, from the `first` on, write its forecasts and learn."""
         copies = rows
         if rows.weight > 0 and (weight := copy_weight.direct(rows.notes[0])) != rows.weight:
             copies = rows._replace(weight=weight)
-        for family, span in self.places[which]:
+        for family, span in self.places[first:]:
             if family.builds_on_base:
                 mix(span.start, rows, forecasts)
             family.step(copies if family.memorises else rows, wanted[span], forecasts[span])

@@ -54,7 +54,8 @@ def _regression_step(
         not tally.uneven,
     )
     if weight > 0:
-        score_numbers(aggregator, target_range, repeat, np.ones(1), forecasts, y, 0.0, w, 1.0)
+        scoring = forecasts, forecasts, 1.0
+        score_numbers(aggregator, target_range, repeat, np.ones(1), y, 0.0, w, scoring)
         count_row(tally, weight, (played - y) ** 2 / 2)
     return played, repeat.stratum
 

@@ -1,9 +1,13 @@
-"""The aggregator's state: heuristic mixtures, with a stratum for each kind of repeated row."""
+"""The aggregator's state: heuristic mixtures, with a stratum for each kind of repeated row.
+
+A *scoring* is the experts' forecasts, those that they are scored on, and the pace: the share of an
+observation that a row's evidence is worth. Only a horizon makes the two sets of forecasts differ.
+"""
 
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,51 +78,47 @@ def _begin(own: AggregatorParts, repeat: Repeat, y: float) -> bool:
 
 @compiled
 def score_numbers(
-    own: AggregatorParts,
-    target_range: Record,
-    repeat: Repeat,
-    z: Array,
-    forecasts: Array,
+    own: Any,
+    targets: Any,
+    repeat: Any,
+    z: Any,
     y: float,
     offset: float,
     weight: float,
-    pace: float,
+    scoring: Any,
 ) -> None:
-    """Score forecasts of y - `offset`. With a `weight` of 0, only the intervals take note."""
+    """Score forecasts of y - `offset`. With a weight of 0, only the intervals take note."""
+    _, forecasts, pace = scoring
     for e in range(len(own.first) if _begin(own, repeat, y) else 0):
         own.first[e] = forecasts[e]
     # The fast mixture and the noise model are tempered already, so need far less of a slow pace.
     pace = math.sqrt(math.sqrt(pace))
     history, y = own.history[0], y - offset
-    forecast = fast_mean(target_range, own.mixtures[repeat.stratum], forecasts)
+    forecast = fast_mean(targets, own.mixtures[repeat.stratum], forecasts)
     played, blind = (
-        clip_to_edges(target_range, forecast),
+        clip_to_edges(targets, forecast),
         history.fresh + history.same + history.different <= 1,
     )
     fresh = y + offset != repeat.target
-    size = error_size(own.noise_features, target_range, z, played + offset)
+    size = error_size(own.noise_features, targets, z, played + offset)
     for b in range(N_STRATA if history.split else 1):
         stratum, w = own.strata[b], weight * share(history, b)
         borrows = b > repeat.kind and not is_common(history, b)
         if (b == repeat.kind or borrows) and not blind:
             mean = (
-                forecast
-                if b == repeat.stratum
-                else fast_mean(target_range, own.mixtures[b], forecasts)
+                forecast if b == repeat.stratum else fast_mean(targets, own.mixtures[b], forecasts)
             )
-            stratum.errors[stratum.n_errors % WINDOW] = (
-                y - clip_to_edges(target_range, mean)
-            ) / size
+            stratum.errors[stratum.n_errors % WINDOW] = (y - clip_to_edges(targets, mean)) / size
             stratum.n_errors += 1
         if w > 0:
             scored = forecasts if b == LAST else own.first
-            score_fast(target_range, stratum, own.mixtures[b], scored, y, w, pace)
+            score_fast(targets, stratum, own.mixtures[b], scored, y, w, pace)
     if weight > 0:
         if fresh and not blind:
             learn_size(
-                own.noise_features, target_range, z, played + offset, abs(y - played) / size, pace
+                own.noise_features, targets, z, played + offset, abs(y - played) / size, pace
             )
-        observe(target_range, forecast, y, fresh)
+        observe(targets, forecast, y, fresh)
 
 
 @compiled
@@ -144,14 +144,9 @@ def _importance(classes: Array, history: Record, y: int) -> float:
 
 @compiled
 def score_classes(
-    own: AggregatorParts,
-    repeat: Repeat,
-    forecasts: Array,
-    y: int,
-    weight: float,
-    pace: float,
-    n_linear: int,
+    own: Any, repeat: Any, y: int, weight: float, n_linear: int, scoring: Any
 ) -> None:
+    _, forecasts, pace = scoring
     for e in range(len(own.first) if _begin(own, repeat, float(y)) else 0):
         for k in range(forecasts.shape[1]):
             own.first[e, k] = forecasts[e, k]

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..columns.axis import FIXED_AXIS, extended, to_coordinates, to_user_units
 from ..columns.encoder import Encoder
-from ..columns.rows import NOTE, Rows
+from ..columns.rows import Rows
 from ..experts.certified.folklore import FolkloreExperts
 from ..experts.family import Family
 from ..experts.linear.filters import FilterExperts
@@ -74,7 +74,7 @@ class MixedClassifier(Mixed, Classifier):
     def _derive(self) -> None:
         n_experts, n_classes = self.aggregator.first.shape
         self.forecast_shape = n_experts + len(self.top_mixture), n_classes
-        practical = self.encoder.columns, self.aggregator.parts, len(self.pool.linear.means)
+        practical = self.encoder.columns, self.pool.linear.parts, self.aggregator.parts
         certified = self.fixed_axes, self.certified.experts, self.certified.factors, self.sizes
         self.parts = classification.Parts(
             self.state, *practical, *certified, self.top_mixture, self.tangents
@@ -89,38 +89,15 @@ class MixedClassifier(Mixed, Classifier):
             self.aggregator.mixtures, n_experts, rows.notes, forecasts, rows.base
         )
 
-    def _aggregate(
-        self, rows: Rows, y: int, weight: float, forecasts: Array, late: Array | None
-    ) -> tuple[Array, bool]:
-        P, (scored, pace) = np.empty(rows.base.shape), self._scored(forecasts, late)
-        return P, classification.aggregate.direct(
-            self.parts, rows, weight, forecasts, scored, pace, P
-        )
+    def _aggregate(self, rows: Rows, y: int, weight: float, scoring: tuple) -> tuple[Array, bool]:
+        P = np.empty(rows.base.shape)
+        return P, classification.aggregate.direct(self.parts, rows, weight, scoring, P)
 
-    def _play_fused(
-        self, x: Array, y: int, weight: float, late: Array | None = None
-    ) -> tuple[Array, bool, Array]:
-        levels, forecasts, p = (
-            self.level_parts,
-            np.empty(self.forecast_shape),
-            np.empty(self.forecast_shape[1]),
-        )
-        scored, pace = (forecasts, 1.0) if late is None else self._scored(forecasts, late)
-        work, notes = np.empty(self.work_shape), np.empty(1, NOTE)
-        due = CLASSIFY[levels is not None].direct(
-            self.parts,
-            self.linear_parts,
-            levels,
-            x,
-            y,
-            weight,
-            work,
-            notes,
-            forecasts,
-            scored,
-            pace,
-            p,
-        )
+    def _play_fused(self, x: Array, y: int, weight: float, late: Any = None) -> tuple:
+        levels, forecasts = self.level_parts, np.empty(self.forecast_shape)
+        (scored, pace), p = late or (forecasts, 1.0), np.empty(forecasts.shape[1])
+        room = np.empty(self.work_shape), forecasts, scored, pace, False
+        due = CLASSIFY[levels is not None].direct(self.parts, levels, x, y, weight, room, p)
         return p, due, forecasts
 
     def _sweep(self, X: Array, y: Indices, weights: Array) -> tuple[Array, int]:

@@ -38,10 +38,10 @@ class Lag(Part):
     def _derive(self) -> None:
         self.twin.is_twin = True
 
-    def forecasts(self, x: Array, mixtures: Records) -> Array:
-        """Return each expert's forecast, as of the twin's last row."""
+    def forecasts(self, x: Array, mixtures: Records) -> tuple[Array, float]:
+        """Return each expert's forecast, as of the twin's last row, and their pace."""
         self.twin.aggregator.mixtures[:] = mixtures  # so that its families build on what ours do
-        return self.twin._play_one(x, self.twin.no_target, 0.0)[2]
+        return self.twin._play_one(x, self.twin.no_target, 0.0)[2], self.pace
 
     def push(self, x: Array, y: float, weight: float) -> None:
         row = self.ring[(self.start + self.count) % self.size]

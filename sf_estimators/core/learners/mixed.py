@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -26,26 +26,15 @@ from ..runtime.validation import MAX_BYTES, check_room
 from .aggregator import Aggregator
 from .interface import Learner
 from .lag import Lag
+from .steps.fused import NOTE_SIZE, WORK_ROWS
 
 #: How many of the latest rows are recognised if they come again. A linear model soon forgets one.
 REPEATS_LINEAR, REPEATS_NONLINEAR = 2**13, 2**15
 
 
 class Mixed(Learner):
-    _derived = (
-        *Learner._derived,
-        "parts",
-        "level_parts",
-        "fused",
-        "plain",
-        "fallible",
-        "crowded",
-        "may_outgrow",
-        "work_shape",
-        "forecast_shape",
-        "linear_parts",
-        "is_twin",
-    )
+    _derived = (*Learner._derived, "parts", "level_parts", "work_shape", "forecast_shape")
+    _derived += ("fused", "plain", "fallible", "crowded", "may_outgrow", "is_twin")
     encoder: Encoder
     pool: ExpertPool
     aggregator: Aggregator
@@ -63,16 +52,16 @@ class Mixed(Learner):
     rate: ClassVar[float]
 
     def _play(
-        self, raw: Array, y: Any, weight: float, late: Array | None = None
+        self, raw: Array, y: Any, weight: float, late: Any = None
     ) -> tuple[Array, bool, Array]:
         """Forecast rows, and learn the one row if `weight` is positive.
 
         Returns the forecasts, whether upkeep is due, and each expert's forecasts. The experts are
-        scored on the `late` ones, if those are given.
+        scored on `late` forecasts, at their pace, if those are given.
         """
         rows = self._encode(raw, y, weight)  # level means, scaler and outlier filter
         forecasts = self._consult(rows, weight == 0 and not self.is_twin)  # the families, in order
-        played, due = self._aggregate(rows, y, weight, forecasts, late)  # with the certified ones
+        played, due = self._aggregate(rows, y, weight, self._scoring(forecasts, late))
         if weight > 0:
             self.encoder.learn(rows)
         return played, due, forecasts
@@ -108,14 +97,12 @@ class Mixed(Learner):
         """Fill `rows.base` with the mixture of the first experts."""
 
     @abstractmethod
-    def _aggregate(
-        self, rows: Rows, y: Any, weight: float, forecasts: Array, late: Array | None
-    ) -> tuple[Array, bool]:
+    def _aggregate(self, rows: Rows, y: Any, weight: float, scoring: tuple) -> tuple[Array, bool]:
         """Add the certified experts' forecasts, mix, and score."""
 
     @abstractmethod
     def _play_fused(
-        self, x: Array, y: Any, weight: float, late: Array | None = None
+        self, x: Array, y: Any, weight: float, late: Any = None
     ) -> tuple[Any, bool, Array]:
         """`_play` for one row in one compiled call, where Python would cost more than the work.
 
@@ -127,23 +114,24 @@ class Mixed(Learner):
         """Run `_play_fused` until upkeep is due; return the forecasts, and that row's index."""
 
     def _sweep_arguments(self, X: Array, y: Any, weights: Array) -> tuple:
-        room = np.empty(self.work_shape), np.empty(1, NOTE), np.empty(self.forecast_shape)
-        return self.parts, self.linear_parts, self.level_parts, X, y, weights, *room
+        work, forecasts = np.empty(self.work_shape), np.empty(self.forecast_shape)
+        return self.parts, self.level_parts, X, y, weights, (work, forecasts, forecasts)
 
-    def _scored(self, forecasts: Array, late: Array | None) -> tuple[Array, float]:
-        """Return the forecasts to score the experts on, and the evidence that they are worth."""
-        return (forecasts, 1.0) if late is None or self.lag is None else (late, self.lag.pace)
+    def _scoring(self, forecasts: Array, late: Any) -> tuple[Array, Array, float]:
+        return (forecasts, forecasts, 1.0) if late is None else (forecasts, *late)
 
-    def _play_one(
-        self, x: Array, y: Any, weight: float, late: Array | None = None
+    def _play_row(
+        self, x: Array, y: Any, weight: float, late: Any = None
     ) -> tuple[Any, bool, Array]:
-        if self.fused:
-            return self._play_fused(x, y, weight, late)
         played, due, forecasts = self._play(x[None], y, weight, late)
         return played[0] if played.ndim > 1 else played.item(), due, forecasts
 
+    @property
+    def _play_one(self) -> Callable[..., tuple]:
+        return self._play_fused if self.fused else self._play_row
+
     def predict_one(self, x: Array) -> Any:
-        return (self._play_fused if self.fused else self._play_one)(x, self.no_target, 0.0)[0]
+        return (self._play_fused if self.fused else self._play_row)(x, self.no_target, 0.0)[0]
 
     def predict(self, X: Array) -> Array:
         if self.fused:
@@ -158,8 +146,10 @@ class Mixed(Learner):
         return self._play(X, self.no_target, 0.0)[0]
 
     def learn_one(self, x: Array, y: Any, weight: float) -> None:
-        if weight != self.weight_unit or not self.plain:
+        if weight != self.weight_unit:
             super().learn_one(x, y, weight)
+        elif not self.plain:
+            self._step(x, y, weight)
         elif self._play_fused(x, y, weight)[1]:  # as `_step` does, whose call would slow the row
             self.upkeep(x, y, weight)
 
@@ -275,8 +265,7 @@ class Mixed(Learner):
         self.fallible, self.crowded = any(family.fallible for family in families), False
         endless = np.broadcast_to(0.0, (2**40, self.n_features))
         self.may_outgrow = 8 * self.pool.floats_after(endless) > MAX_BYTES
-        self.linear_parts = self.pool.linear.parts
-        self.work_shape = 7, max(self.n_features + 1, self.forecast_shape[0])
+        self.work_shape = WORK_ROWS, max(self.n_features + 1, self.forecast_shape[0], NOTE_SIZE)
         self._bind_levels()
 
     def _bind_levels(self) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..columns.axis import FIXED_AXIS, extended, fixed_coordinates, to_coordinates, to_user_units
 from ..columns.encoder import Encoder
-from ..columns.rows import NOTE, Rows
+from ..columns.rows import Rows
 from ..columns.scaler import RANGE, fit_columns
 from ..experts.certified.vaw import VAWExperts
 from ..experts.family import Family
@@ -42,7 +42,6 @@ LEVEL_EFFECTS = {
     False: ((0.003, 0, 0), (0.03, 0, 0), (0.3, 0, 0), (1, 0, 1)),
     True: ((0.003, 1e-4, 0), (0.03, 1e-4, 0), (0.3, 0.01, 0), (1, 1e-4, 1)),
 }
-LINEAR, OTHERS = slice(1), slice(1, None)
 CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 
@@ -70,10 +69,9 @@ class MixedRegressor(Mixed, Regressor):
 
     def _derive(self) -> None:
         self.forecast_shape = len(self.aggregator.first), 1
-        certified = self.certified.factors, self.certified.log_dets, self.safe_mixture
-        self.parts = regression.Parts(
-            self.state, self.encoder.columns, self.aggregator.parts, self.fixed_axes, *certified
-        )
+        practical = self.encoder.columns, self.pool.linear.parts, self.aggregator.parts
+        certified = self.fixed_axes, self.certified.factors, self.certified.log_dets
+        self.parts = regression.Parts(self.state, *practical, *certified, self.safe_mixture)
         super()._derive()
 
     def _scale(self, *arguments: Any) -> tuple[float, float]:
@@ -97,8 +95,8 @@ class MixedRegressor(Mixed, Regressor):
         first = pool.places[0][1].stop
 
         def linear_base(Z: Array, weight: float) -> Array:
-            asked = rows._replace(Z=Z, base=np.empty(rows.base.shape), weight=weight)
-            pool.step(asked, pool.everyone, forecasts, self._mix, LINEAR)
+            asked = Rows(*rows[:2], Z, rows.notes, np.empty(rows.base.shape), rows.y, weight)
+            pool.linear.step(asked, pool.everyone, forecasts)
             self._mix(first, asked, forecasts)
             return asked.base
 
@@ -108,29 +106,23 @@ class MixedRegressor(Mixed, Regressor):
         if at_bare is not None:
             rows.notes["level_offset"] = (base - at_bare)[:, 0]
         if at_inside is None:
-            pool.step(rows, wanted, forecasts, self._mix, OTHERS)
+            pool.step(rows, wanted, forecasts, self._mix, 1)
             return forecasts
         held = forecasts - (trend := base - at_inside)
-        pool.step(rows._replace(Z=inside, weight=0.0), wanted, held, self._mix, OTHERS)
+        pool.step(rows._replace(Z=inside, weight=0.0), wanted, held, self._mix, 1)
         if rows.weight > 0:
-            pool.step(rows, wanted, forecasts, self._mix, OTHERS)
+            pool.step(rows, wanted, forecasts, self._mix, 1)
         forecasts[first:] = held[first:] + trend
         return forecasts
 
-    def _aggregate(
-        self, rows: Rows, y: float, weight: float, forecasts: Array, late: Array | None
-    ) -> tuple[Array, bool]:
-        solver, played = self.certified.solver, np.empty(len(rows.X))
-        if solver is None:
-            solved = np.empty((len(played), len(self.safe_mixture), 3))
-        else:
+    def _aggregate(self, rows: Rows, y: float, weight: float, scoring: tuple) -> tuple[Array, bool]:
+        solved, played = np.empty((1, len(self.safe_mixture), 3)), np.empty(len(rows.X))
+        if self.certified.solver is not None and len(played) > 1:
             Z, fits = fixed_coordinates(self.fixed_axes, rows.X)
-            solved = solver.solve(Z)
+            solved = self.certified.solver.solve(Z)
             solved[~fits, :, 1] = -1.0
-        scored, pace = self._scored(forecasts, late)
-        return played, regression.aggregate.direct(
-            self.parts, rows, y, weight, solver is None, solved, forecasts, scored, pace, played
-        )
+        due = regression.aggregate.direct(self.parts, rows, y, weight, solved, scoring, played)
+        return played, due
 
     def frozen(self) -> Self:
         twin, factors = super().frozen(), self.certified.factors
@@ -140,30 +132,11 @@ class MixedRegressor(Mixed, Regressor):
             )
         return twin
 
-    def _play_fused(
-        self, x: Array, y: float, weight: float, late: Array | None = None
-    ) -> tuple[float, bool, Array]:
+    def _play_fused(self, x: Array, y: float, weight: float, late: Any = None) -> tuple:
         levels, forecasts = self.level_parts, np.empty(self.forecast_shape)
-        scored, pace = (forecasts, 1.0) if late is None else self._scored(forecasts, late)
-        lazy, work, notes = (
-            weight == 0 and not self.is_twin,
-            np.empty(self.work_shape),
-            np.empty(1, NOTE),
-        )
-        played, due = REGRESS[levels is not None].direct(
-            self.parts,
-            self.linear_parts,
-            levels,
-            x,
-            y,
-            weight,
-            lazy,
-            work,
-            notes,
-            forecasts,
-            scored,
-            pace,
-        )
+        scored, pace = late or (forecasts, 1.0)
+        room = np.empty(self.work_shape), forecasts, scored, pace, not (weight or self.is_twin)
+        played, due = REGRESS[levels is not None].direct(self.parts, levels, x, y, weight, room)
         return played, due, forecasts
 
     def _sweep(self, X: Array, y: Array, weights: Array) -> tuple[Array, int]:

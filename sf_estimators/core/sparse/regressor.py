@@ -88,7 +88,8 @@ def step(parts: tuple, row: Row, y: float, weight: float) -> tuple[float, int]:
         target_range, fast_mean(target_range, aggregator.mixtures[repeat.stratum], forecasts[:, 0])
     )
     if weight > 0:
-        score_numbers(aggregator, target_range, repeat, z, forecasts[:, 0], y, 0.0, w, 1.0)
+        scoring = forecasts[:, 0], forecasts[:, 0], 1.0
+        score_numbers(aggregator, target_range, repeat, z, y, 0.0, w, scoring)
         widen_for_target(target, y)
         count_row(tally, weight, (played - y) ** 2 / 2)
     return played, repeat.stratum

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -34,17 +34,10 @@ def ridge_pairs(solved: Array, note: Record, shrinkage: float, out: Array) -> No
 
 @compiled
 def ridge_forecasts(
-    settings: Array,
-    factors: Array,
-    z: Array,
-    note: Record,
-    shrinkage: float,
-    weight: float,
-    wanted: Array,
-    out: Array,
+    ridges: tuple, z: Array, note: Any, shrinkage: float, weight: float, wanted: Array, out: Array
 ) -> None:
     """Write two forecasts for each expert, and learn the row if `weight` is positive."""
-    row = np.empty(len(z))
+    (settings, factors), row = ridges, np.empty(len(z))
     for e in range(len(factors)):
         plain = leverage = 0.0
         if wanted[2 * e] + wanted[2 * e + 1] > 0:
@@ -57,13 +50,7 @@ def ridge_forecasts(
 
 @compiled
 def _step(
-    settings: Array,
-    factors: Array,
-    linear: bool,
-    rows: Rows,
-    solved: Array,
-    wanted: Array,
-    out: Array,
+    ridges: tuple, linear: bool, rows: Rows, solved: Array, wanted: Array, out: Array
 ) -> None:
     """Rows that are not `solved` yet are swept."""
     for t in range(len(rows.Z)):
@@ -72,9 +59,7 @@ def _step(
         if len(solved):
             ridge_pairs(solved[t], note, shrinkage, out[:, t, 0])
         else:
-            ridge_forecasts(
-                settings, factors, rows.Z[t], note, shrinkage, rows.weight, wanted, out[:, t, 0]
-            )
+            ridge_forecasts(ridges, rows.Z[t], note, shrinkage, rows.weight, wanted, out[:, t, 0])
 
 
 class RidgeExperts(Family):
@@ -119,7 +104,7 @@ class RidgeExperts(Family):
 
     def step(self, rows: Rows, wanted: Array, out: Array) -> None:
         solved = UNSOLVED if self.solver is None else self.solver.solve(rows.Z)
-        _step.direct(*self.parts, self.linear, rows, solved, wanted, out)
+        _step.direct(self.parts, self.linear, rows, solved, wanted, out)
 
     def frozen(self, wanted: Array) -> Self:
         return self.replaced(solver=FrozenFactors(self.factors, wanted[1::2] > 0))

@@ -12,10 +12,11 @@ from ...columns.scaler import Move
 from ...runtime.compiler import Array, Indices, Records, compiled
 from ...runtime.saving import expect, require
 from ..family import Family
+from .ask import PROGRESS, REMEMBERED, Memory, Solved, new_solved
 from .calibration import START, fresh_calibrators
 from .coordinates import BASE, COORDINATE, SCALED, layout, squashed
 from .local import WIDTHS
-from .step import PROGRESS, REMEMBERED, Memory, step, step_classes
+from .step import step, step_classes
 
 
 @compiled
@@ -27,7 +28,7 @@ def _move(values: Array, shift: float, stretch: float) -> None:
 class Neighbours(Family):
     """Remembers the latest `limit` distinct rows."""
 
-    _derived = ("_memory",)
+    _derived = ("_memory", "_solved")
     builds_on_base = True
 
     def __init__(self, limit: int, n_classes: int, drift: bool, horizon: int) -> None:
@@ -58,6 +59,8 @@ class Neighbours(Family):
                 [self.remembered, np.zeros(extra, REMEMBERED)], dtype=REMEMBERED
             )
             self.outputs = np.pad(self.outputs, [(0, extra), (0, 0), (0, 0)])
+        #: The work of the last forecast, which learning that row can use. It changes no result.
+        self._solved: Solved | None = None
         self._memory = Memory(*(getattr(self, name) for name in Memory._fields))
 
     def _check(self) -> None:
@@ -86,11 +89,12 @@ class Neighbours(Family):
 
     def step(self, rows: Rows, wanted: Array, out: Array) -> None:
         lag = min(self.horizon - 1, len(self.remembered))
-        room = np.empty(len(self.points), np.float32), np.empty((2, 2, len(self.means) + 1))
-        if self.n_classes:
-            step_classes.direct(self._memory, self.calibrators, rows, lag, *room, out)
-        else:
-            step.direct(self._memory, None, rows, lag, *room, out)
+        # Each forecast has its own room, since threads may predict side by side.
+        solved = (rows.weight > 0 and self._solved) or new_solved(len(self.points))
+        room = np.empty(len(self.points), np.float32), np.empty((2, 2, len(self.means) + 1)), solved
+        kernel, calibrators = (step_classes, self.calibrators) if self.n_classes else (step, None)
+        kernel.direct(self._memory, calibrators, rows, lag, room, out)
+        self._solved = None if rows.weight > 0 else solved
 
     def upkeep(self) -> None:
         if (
@@ -145,7 +149,7 @@ class Neighbours(Family):
         return fresh
 
     def follow(self, move: Move, columns: Records) -> None:
-        places = self.coordinates
+        places, self._solved = self.coordinates, None
         (j,) = np.flatnonzero((places["kind"] == SCALED) & (places["source"] == move.position - 1))
         if not move.keeps_the_past:  # the old values are as good as missing
             self.points[j] = 0.0
@@ -155,6 +159,7 @@ class Neighbours(Family):
         self.settings[:, WIDTHS + j] = widths.clip(-12, 8)
 
     def rescale(self, factor: float) -> None:
+        self._solved = None
         for name in ("mass", "worth"):
             self.remembered[name] = np.maximum(factor * self.remembered[name], 1e-100)
         self.progress["mass"] *= factor

@@ -95,16 +95,9 @@ def solve(factor: Array, v: Array) -> None:
 
 @compiled
 def width_gradient(
-    coordinates: Records,
-    near: Array,
-    weights: Array,
-    smooth: bool,
-    slopes: Array,
-    alpha: Array,
-    beta: Array,
-    out: Array,
+    places: Records, near: Array, smooth: bool, slopes: Array, alpha: Array, beta: Array, out: Array
 ) -> None:
-    """The forecast moves by alpha' (dv - dK beta). The last entries of these two are 0 and -1."""
+    """In the weights: the forecast moves by alpha' (dv - dK beta). Those two end in 0 and -1."""
     m = near.shape[1]
     sums = np.empty(m)
     for a in range(m - 1):
@@ -112,8 +105,8 @@ def width_gradient(
             slopes[a, c] *= -(alpha[a] * beta[c] + alpha[c] * beta[a])
     for j in range(len(near)):
         out[j] = 0.0
-        if coordinates[j].live:
-            cap = 1.0 if coordinates[j].kind == LEVEL else math.inf
+        if places[j].live:
+            cap = 1.0 if places[j].kind == LEVEL else math.inf
             for c in range(unsigned(m)):
                 sums[c] = 0.0
             for a in range(m - 1):
@@ -121,7 +114,7 @@ def width_gradient(
                 for c in range(_from(a), unsigned(m)):
                     sums[c] += slopes[a, c] * _gap(near[j, c] - value, cap, smooth)
             for c in range(unsigned(m)):
-                out[j] += weights[j] * sums[c]
+                out[j] += sums[c]
 
 
 @compiled

@@ -1,12 +1,9 @@
-"""One row through both neighbour experts: forecast, train the settings, and remember it.
-
-An *output* is the target over its scale, or a class's indicator.
-"""
+"""One row through both neighbour experts: forecast, train the settings, and remember it."""
 
 from __future__ import annotations
 
 import math
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -15,135 +12,19 @@ from ...columns.repeats import FRESH, novelty_of, scramble
 from ...columns.rows import Rows
 from ...runtime.compiler import (
     Array,
-    Indices,
     Record,
-    Records,
     Singles,
     compiled,
 )
-from ...runtime.saving import record
-from . import local
+from .ask import Memory, Solved, ask
 from .calibration import START, calibrate, evidence
 from .coordinates import AGE, ROWS_PER_UNIT, note_point, place_row
-from .local import NOISE, RHO, WIDTHS
-from .search import scan, select
+from .local import WIDTHS
 
-#: With the row itself, a whole number of vectors.
-NEIGHBOURS = 47
 #: While young, the experts also practise on up to this many remembered rows for each new one.
 PRACTICE, YOUTH = 4, 1024
 #: Rows that have merged keep at most this weight, so that they can still change.
 HEAVIEST = 64.0
-
-#: `mass` is the weight behind a remembered row's outputs, and `worth` the part that is no copy.
-REMEMBERED = record(key=np.int64, mass=float, worth=float)
-#: `varying` is how many coordinates are expected to be live.
-#: The errors are fading sums of squares: of the mean output, of the base, and of each expert.
-PROGRESS = record(
-    rows=np.int64,
-    varying=np.int64,
-    steps=float,
-    mass=float,
-    mean_error=float,
-    base_error=float,
-    own_errors=(float, 2),
-)
-
-
-class Memory(NamedTuple):
-    progress: Records
-    coordinates: Records
-    #: For each expert.
-    settings: Array
-    squares: Array
-    means: Array
-    #: A ring, with a column for each row.
-    points: Singles
-    remembered: Records
-    #: For each row: its outputs, and their base forecasts from before it was learned.
-    outputs: Array
-
-
-@compiled
-def _local_forecast(
-    own: Memory,
-    e: int,
-    nearest: Indices,
-    point: Singles,
-    weights: Array,
-    outputs: Array,
-    weight: float,
-    mu: Array,
-) -> float:
-    """Fill `mu` with expert e's forecast, and return its variance. Train if there is a weight."""
-    k, d, smooth, settings = len(nearest), len(point), e == 1, own.settings[e]
-    near, matrices, vectors = (
-        np.empty((d, k + 1)),
-        np.empty((2, k + 1, k + 1)),
-        np.zeros((2, k + 1)),
-    )
-    factor, slopes, alpha, beta = matrices[0], matrices[1], vectors[0], vectors[1]
-    noise, rho = math.exp(settings[NOISE]), settings[RHO]
-    for j in range(d):
-        near[j, k] = point[j]
-        for a in range(k):
-            near[j, a] = own.points[j, nearest[a]]
-    local.similarities(own.coordinates, near, weights, smooth, factor, slopes)
-    for a in range(k):
-        factor[a, a] += noise / own.remembered[nearest[a]].worth
-    factor[k, k] = 1 + noise
-    local.factorise(factor)
-    for a in range(k):
-        beta[a] = factor[a, k]
-    local.back_substitute(factor, beta)
-
-    gradient = np.zeros(len(settings))
-    for c in range(len(mu)):
-        mean, fitted, rest = own.means[c], 0.0, outputs[1, c] - own.means[c]
-        for a in range(k):
-            fitted += beta[a] * (own.outputs[nearest[a], 0, c] - mean)
-            rest -= beta[a] * (own.outputs[nearest[a], 1, c] - mean)
-        mu[c] = mean + fitted + rho * rest
-        error = mu[c] - outputs[0, c]
-        gradient[RHO] += error * rest
-        for a in range(k if weight > 0 else 0):
-            past = own.outputs[nearest[a]]
-            alpha[a] += error * (past[0, c] - mean - rho * (past[1, c] - mean))
-    if weight > 0:
-        local.solve(factor, alpha)
-        for a in range(k):
-            gradient[NOISE] -= noise / own.remembered[nearest[a]].worth * alpha[a] * beta[a]
-        beta[k] = -1.0
-        local.width_gradient(
-            own.coordinates, near, weights, smooth, slopes, alpha, beta, gradient[WIDTHS:]
-        )
-        local.descend(settings, own.squares[e], gradient, own.progress[0].steps, weight)
-    return factor[k, k] / (1 + noise)
-
-
-@compiled
-def _ask(
-    own: Memory, point: Singles, outputs: Array, first: int, skip: int, weight: float, mu: Array
-) -> None:
-    """Forecast from all but `skip` rows of the ring, from position `first` on.
-
-    `mu` gets each expert's forecasts of the outputs, and then their variance.
-    """
-    rows, size, weights = own.progress[0].rows, len(own.remembered), np.empty((2, len(point)))
-    distances, nearest = np.empty((2, min(rows, size)), np.float32), np.empty(NEIGHBOURS, np.int64)
-    for e in range(2):
-        for j in range(len(point)):
-            weights[e, j] = math.exp(own.settings[e, WIDTHS + j])
-    scan(own.coordinates, own.points, point, weights, distances)
-    if weight > 0:
-        own.progress[0].steps += weight
-    for e in range(2):
-        for i in range(first, first + skip):
-            distances[e, i % distances.shape[1]] = np.inf
-        k = select(distances[e], (rows - 1) % size if rows else -1, nearest)
-        mu[e, -1] = _local_forecast(
-            own, e, nearest[:k], point, weights[e], outputs, weight, mu[e][:-1]
-        )
 
 
 @compiled
@@ -185,7 +66,7 @@ def _remember(
 
 
 @compiled
-def _practise(own: Memory, lag: int, point: Singles, mu: Array) -> None:
+def _practise(own: Memory, lag: int, point: Singles, solved: Solved, mu: Array) -> None:
     """Train on remembered rows, each left out in turn with those that a late target hides."""
     rows, n = own.progress[0].rows, min(own.progress[0].rows, len(own.remembered))
     lag = min(lag, n // 4)
@@ -193,9 +74,8 @@ def _practise(own: Memory, lag: int, point: Singles, mu: Array) -> None:
         i: Any = np.int64(scramble(np.uint64(rows * PRACTICE + turn)) % np.uint64(n))
         for j in range(len(point)):
             point[j] = own.points[j, i]
-        _ask(
-            own, point, own.outputs[i], i - lag, 2 * lag + 1, min(own.remembered[i].worth, 1.0), mu
-        )
+        weight = min(own.remembered[i].worth, 1.0)
+        ask(own, point, own.outputs[i], (i - lag, i + lag + 1), weight, solved, mu)
 
 
 @compiled
@@ -247,20 +127,12 @@ def _calibrate(
 
 
 @compiled
-def step(
-    own: Memory,
-    calibrators: Array | None,
-    rows: Rows,
-    lag: int,
-    point: Singles,
-    work: Array,
-    out: Array,
-) -> None:
+def step(own: Memory, calibrators: Any, rows: Rows, lag: int, room: tuple, out: Array) -> None:
     """Write the forecasts, and learn. Training does without the latest `lag` rows.
 
-    Classes have a calibrator for fresh rows, and one for repeats. `work` has two arrays of two
-    rows, each with room for the outputs and one more.
+    Classes have a calibrator for fresh rows, and one for repeats; numbers have None.
     """
+    point, work, solved = room
     progress, size, outputs, mu = own.progress[0], len(own.remembered), work[0], work[1]
     n, light, twin, training = min(progress.rows, size), min(rows.weight, 1.0), -1, 0.0
     lag = min(lag, n // 2)
@@ -269,7 +141,7 @@ def step(
         _read_row(own, rows.raw[t], rows.Z[t], note, base, outputs, point)
         twin = position_of(own, note)
         training = light * novelty_of(note) * (n >= 16)  # a copy would teach that there is no noise
-        _ask(own, point, outputs, 0, 0, 0.0 if lag else training, mu)
+        ask(own, point, outputs, (0, 0), 0.0 if lag else training, solved, mu)
         if calibrators is None:
             _write_numbers(own, note, twin, outputs[1, 0], mu, out[:, t, 0])
         else:
@@ -279,12 +151,12 @@ def step(
 
     note, base = rows.notes[0], rows.base[0]
     if lag:
-        _ask(own, point, outputs, progress.rows - lag, lag, training, mu)
+        ask(own, point, outputs, (progress.rows - lag, progress.rows), training, solved, mu)
     if calibrators is not None:
         _calibrate(calibrators[int(note.kind != FRESH)], base, mu, note.y, light, out[0, 0])
         if twin >= 0:
             # Left out, a copy stands in for a fresh row. An over-sampled class has few of those.
-            _ask(own, point, outputs, twin, 1, 0.0, mu)
+            ask(own, point, outputs, (twin, twin + 1), 0.0, solved, mu)
             _calibrate(calibrators[0], base, mu, note.y, light, out[0, 0])
     if twin < 0:
         _note_errors(own, outputs, mu, light)
@@ -294,7 +166,7 @@ def step(
         for i in range(size if own.coordinates[j].kind == AGE else 0):
             own.points[j, i] -= size / ROWS_PER_UNIT
     if twin < 0:
-        _practise(own, lag, point, mu)
+        _practise(own, lag, point, solved, mu)
 
 
 #: A kernel's `direct` takes one set of types.

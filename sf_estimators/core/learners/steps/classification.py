@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -30,9 +30,9 @@ class Parts(NamedTuple):
 
     state: Records
     columns: Records
-    #: Mixes the practical experts, of which the first `n_linear` are linear.
+    linear: tuple
+    #: Mixes the practical experts.
     aggregator: AggregatorParts
-    n_linear: int
     fixed_axes: Records
     experts: Records
     factors: Array
@@ -72,21 +72,12 @@ def mix(mixtures: Records, n: int, notes: Records, forecasts: Array, base: Array
 
 
 @compiled
-def _certified_forecasts(
-    experts: Records,
-    factors: Array,
-    sizes: Array,
-    mixture: Records,
-    z: Array,
-    y: int,
-    weight: float,
-    forecasts: Array,
-) -> None:
+def _certified_forecasts(own: tuple, z: Array, y: int, weight: float, forecasts: Array) -> None:
     """Write the certified experts' forecasts, after raising the penalties that the row outgrows.
 
     Column j's penalty is in proportion to `sizes[j]`, which keeps sum(z^2 / sizes) near 4 or less.
     """
-    n_classes = forecasts.shape[1]
+    (experts, factors, sizes, mixture), n_classes = own, forecasts.shape[1]
     extra, work = np.zeros(len(z)), np.empty(workspace(n_classes, factors.shape[1]))
     active, raised = 0, False
     for j in range(len(z)):
@@ -110,23 +101,13 @@ def _certified_forecasts(
 
 
 @compiled
-def play(
-    own: Parts,
-    x: Array,
-    z: Array,
-    note: Record,
-    weight: float,
-    forecasts: Array,
-    scored: Array,
-    pace: float,
-    p: Array,
-) -> None:
+def play(own: Parts, x: Array, z: Array, note: Any, weight: float, scoring: Any, p: Array) -> None:
     """Fill `p` with the mixture, and score the experts. This overwrites `z`.
 
-    `forecasts` has a row for each practical expert, and then room for the top mixture's.
+    The forecasts have a row for each practical expert, and then room for the top mixture's.
     """
     state, y, w, top_mixture = own.state[0], int(note.y), note.weight, own.top_mixture
-    mixture = own.aggregator.mixtures[note.stratum]
+    forecasts, mixture = scoring[0], own.aggregator.mixtures[note.stratum]
     top = forecasts[len(mixture) :]
     bayes_mean(mixture, forecasts, 0.0, p)
     proven = len(own.tangents) > 0 and not state.retired and scale_fixed(own.fixed_axes, x, z, w)
@@ -135,9 +116,8 @@ def play(
             top[0, k] = p[k]
         # A prediction skips even the set-up when no certified expert would be read.
         if w > 0 or top_mixture[0].weight < 1 - NEGLIGIBLE / 2:
-            _certified_forecasts(
-                own.experts, own.factors, own.sizes, top_mixture[1:], z, y, w, top[1:]
-            )
+            certified = own.experts, own.factors, own.sizes, top_mixture[1:]
+            _certified_forecasts(certified, z, y, w, top[1:])
         bayes_mean(top_mixture, top, NEGLIGIBLE, p)
         if weight > 0:
             score_bayes(top_mixture, top, y, w)
@@ -145,7 +125,7 @@ def play(
         return
     if proven:
         add_tangent(own.tangents, z, p, y)
-    score_classes(own.aggregator, note, scored, y, w, pace, own.n_linear)
+    score_classes(own.aggregator, note, y, w, len(own.linear[1]), scoring)
     count_row(state.tally, weight, -math.log(p[y]))
     state.retired = not proven or state.tally.uneven  # they are only there for the proof
 
@@ -158,20 +138,10 @@ def watch(columns: Records, x: Array, z: Array, rows: int) -> bool:
 
 
 @compiled
-def aggregate(
-    own: Parts, rows: Rows, weight: float, forecasts: Array, scored: Array, pace: float, P: Array
-) -> bool:
+def aggregate(own: Parts, rows: Rows, weight: float, scoring: tuple, P: Array) -> bool:
+    forecasts, scored, pace = scoring
     due = weight > 0 and watch(own.columns, rows.X[0], rows.Z[0], own.state[0].tally.rows)
     for t in range(len(P)):
-        play(
-            own,
-            rows.X[t],
-            rows.Z[t],
-            rows.notes[t],
-            weight,
-            forecasts[:, t],
-            scored[:, t],
-            pace,
-            P[t],
-        )
+        each = forecasts[:, t], scored[:, t], pace
+        play(own, rows.X[t], rows.Z[t], rows.notes[t], weight, each, P[t])
     return due

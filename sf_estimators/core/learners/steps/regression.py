@@ -40,6 +40,7 @@ class Parts(NamedTuple):
 
     state: Records
     columns: Records
+    linear: tuple
     aggregator: AggregatorParts
     fixed_axes: Records
     certified: Array
@@ -112,10 +113,9 @@ def mix(
 
 
 @compiled
-def _solve_certified(
-    state: Record, axes: Records, factors: Array, x: Array, y: float, weight: float, solved: Array
-) -> None:
+def solve_certified(own: Parts, x: Array, y: float, weight: float, solved: Array) -> None:
     """A leverage of -1 says that the proof has ended."""
+    state, axes, factors = own.state[0], own.fixed_axes, own.certified
     z, w = np.empty(len(x) + 1), relative_weight(state.tally, weight)
     if len(factors) > 0 and not state.retired and scale_fixed(axes, x, z, w):
         vaw_sweeps(factors, z, y - state.budget.origin if state.tally.rows else 0.0, w, solved)
@@ -157,19 +157,10 @@ def play(
 
 @compiled
 def score(
-    own: Parts,
-    z: Array,
-    note: Record,
-    y: float,
-    weight: float,
-    played: float,
-    scored: Array,
-    pace: float,
+    own: Parts, z: Array, note: Record, y: float, weight: float, played: float, scoring: tuple
 ) -> None:
     state, target = own.state[0], own.state[0].target
-    score_numbers(
-        own.aggregator, state.target_range, note, z, scored, y, note.offset, note.weight, pace
-    )
+    score_numbers(own.aggregator, state.target_range, note, z, y, note.offset, note.weight, scoring)
     if note.weight > 0:
         target.mass += note.weight
         target.mean += note.weight / target.mass * (note.y - note.centre - note.mean)
@@ -177,10 +168,9 @@ def score(
 
 
 @compiled
-def watch(
-    columns: Records, target: Record, x: Array, z: Array, y: float, error: float, rows: int
-) -> bool:
+def watch(own: Parts, x: Array, z: Array, y: float, error: float, rows: int) -> bool:
     """Show the scaler a row that follows `rows` others, and say if upkeep is due."""
+    columns, target = own.columns, own.state[0].target.column
     note_moments(columns, z, rows)
     note_rare(columns, target, z, y, error, rows)
     widen_filter(columns, target, x, y)
@@ -189,57 +179,29 @@ def watch(
 
 @compiled
 def aggregate_row(
-    own: Parts,
-    x: Array,
-    z: Array,
-    note: Record,
-    y: float,
-    weight: float,
-    sweep: bool,
-    solved: Array,
-    forecasts: Array,
-    scored: Array,
-    pace: float,
+    own: Parts, x: Array, z: Array, note: Record, y: float, w: float, solved: Array, scoring: tuple
 ) -> tuple[float, bool]:
-    """Return the forecast, and whether upkeep is due. Unless told to `sweep`, trust `solved`."""
-    state = own.state[0]
-    if sweep:
-        _solve_certified(state, own.fixed_axes, own.certified, x, y, weight, solved)
-    mean, played = play(own, note, y, weight, solved, forecasts)
-    if weight == 0:
-        return played, False
-    score(own, z, note, y, weight, played, scored, pace)
-    return played, watch(
-        own.columns, state.target.column, x, z, note.y, note.y - mean, state.tally.rows - 1
-    )
+    """Return the forecast, and whether upkeep is due."""
+    mean, played = play(own, note, y, w, solved, scoring[0])
+    due = w > 0 and watch(own, x, z, note.y, note.y - mean, own.state[0].tally.rows)
+    if w > 0:
+        score(own, z, note, y, w, played, scoring)
+    return played, due
 
 
 @compiled
 def aggregate(
-    own: Parts,
-    rows: Rows,
-    y: float,
-    weight: float,
-    sweep: bool,
-    solved: Array,
-    forecasts: Array,
-    scored: Array,
-    pace: float,
-    played: Array,
+    own: Parts, rows: Rows, y: float, w: float, solved: Array, scoring: tuple, played: Array
 ) -> bool:
-    due = False
+    """The certified experts sweep each row, unless `solved` has more rows than one."""
+    (forecasts, scored, pace), due = scoring, False
     for t in range(len(played)):
-        played[t], due = aggregate_row(
-            own,
+        x, row, each = (
             rows.X[t],
-            rows.Z[t],
-            rows.notes[t],
-            y,
-            weight,
-            sweep,
-            solved[t],
-            forecasts[:, t, 0],
-            scored[:, t, 0],
-            pace,
+            solved[t % len(solved)],
+            (forecasts[:, t, 0], scored[:, t, 0], pace),
         )
+        if len(solved) == 1:
+            solve_certified(own, x, y, w, row)
+        played[t], due = aggregate_row(own, x, rows.Z[t], rows.notes[t], y, w, row, each)
     return due

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import softmax
 
 from sf_estimators.core.columns.roles import CATEGORY, NUMBER
-from sf_estimators.core.experts.neighbours import calibration, search, step
+from sf_estimators.core.experts.neighbours import ask, calibration, search
 from sf_estimators.core.experts.neighbours.family import Neighbours
 
 SEEDS = st.integers(0, 2**32)
@@ -57,11 +57,11 @@ def test_forecast_and_gradient(e, n_classes, seed):
     def loss(settings):
         return ((local_ridge(family, e, settings, point, outputs[1]) - outputs[0]) ** 2).sum() / 2
 
-    mu, family.progress["steps"] = np.empty(len(family.means)), 1
-    step._local_forecast(
-        family._memory, e, np.arange(20), point, np.exp(settings[2:]), outputs, 1.0, mu
-    )
-    assert mu == pytest.approx(local_ridge(family, e, settings, point, outputs[1]))
+    mu, family.progress["steps"] = np.empty(len(family.means) + 1), 1
+    nearest, work = np.arange(20), np.empty((43 + len(point), 21))
+    ask._local_solve(family._memory, e, nearest, point, np.exp(settings[2:]), work)
+    ask._local_forecast(family._memory, e, nearest, work, outputs, 1.0, mu)
+    assert mu[:-1] == pytest.approx(local_ridge(family, e, settings, point, outputs[1]))
     # A first step keeps the gradient's square, and moves against its sign.
     slopes = [
         (loss(settings + h) - loss(settings - h)) / 2e-6 for h in 1e-6 * np.eye(len(settings))

@@ -1,0 +1,163 @@
+"""The memory, and both experts' forecasts from the rows in it that are nearest to a point.
+
+An *output* is the target over its scale, or a class's indicator.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ...runtime.compiler import Array, Indices, Records, Singles, compiled
+from ...runtime.saving import record
+from . import local
+from .local import NOISE, RHO, WIDTHS
+from .search import scan, select
+
+#: With the row itself, a whole number of vectors.
+NEIGHBOURS = 47
+
+#: `mass` is the weight behind a remembered row's outputs, and `worth` the part that is no copy.
+REMEMBERED = record(key=np.int64, mass=float, worth=float)
+#: `varying` is how many coordinates are expected to be live.
+#: The errors are fading sums of squares: of the mean output, of the base, and of each expert.
+PROGRESS = record(
+    rows=np.int64,
+    varying=np.int64,
+    steps=float,
+    mass=float,
+    mean_error=float,
+    base_error=float,
+    own_errors=(float, 2),
+)
+
+
+class Memory(NamedTuple):
+    progress: Records
+    coordinates: Records
+    #: For each expert.
+    settings: Array
+    squares: Array
+    means: Array
+    #: A ring, with a column for each row.
+    points: Singles
+    remembered: Records
+    #: For each row: its outputs, and their base forecasts from before it was learned.
+    outputs: Array
+
+
+class Solved(NamedTuple):
+    """For each expert, the work on a point that does not depend on its target."""
+
+    #: The neighbours, and last their number.
+    nearest: Indices
+    #: Room for the factor, the kernel's slopes and beta; and then the coordinates of all the rows.
+    flat: Array
+    point: Singles
+
+
+def new_solved(d: int) -> Solved:
+    m, nowhere = NEIGHBOURS + 1, np.empty(d, np.float32)
+    nowhere[:1] = np.nan
+    return Solved(np.empty((2, m), np.int64), np.empty((2, (2 * m + 1 + d) * m)), nowhere)
+
+
+@compiled
+def _local_solve(
+    own: Memory, e: int, nearest: Indices, point: Singles, weights: Array, work: Array
+) -> None:
+    k, noise = len(nearest), math.exp(own.settings[e, NOISE])
+    factor, slopes, beta, near = (
+        work[: k + 1],
+        work[k + 1 : 2 * k + 2],
+        work[2 * k + 2],
+        work[2 * k + 3 :],
+    )
+    for j in range(len(point)):
+        near[j, k] = point[j]
+        for a in range(k):
+            near[j, a] = own.points[j, nearest[a]]
+    local.similarities(own.coordinates, near, weights, e == 1, factor, slopes)
+    for a in range(k):
+        factor[a, a] += noise / own.remembered[nearest[a]].worth
+    factor[k, k] = 1 + noise
+    local.factorise(factor)
+    for a in range(k):
+        beta[a] = factor[a, k]
+    local.back_substitute(factor, beta)
+
+
+@compiled
+def _local_forecast(
+    own: Memory, e: int, nearest: Indices, work: Array, outputs: Array, weight: float, mu: Array
+) -> None:
+    """Fill `mu` with expert e's forecasts and their variance. Train if there is a weight."""
+    k, settings = len(nearest), own.settings[e]
+    factor, slopes, beta, near = (
+        work[: k + 1],
+        work[k + 1 : 2 * k + 2],
+        work[2 * k + 2],
+        work[2 * k + 3 :],
+    )
+    noise, rho = math.exp(settings[NOISE]), settings[RHO]
+    alpha, gradient = np.zeros(k + 1), np.zeros(len(settings))
+    for c in range(len(own.means)):
+        mean, fitted, rest = own.means[c], 0.0, outputs[1, c] - own.means[c]
+        for a in range(k):
+            fitted += beta[a] * (own.outputs[nearest[a], 0, c] - mean)
+            rest -= beta[a] * (own.outputs[nearest[a], 1, c] - mean)
+        mu[c] = mean + fitted + rho * rest
+        error = mu[c] - outputs[0, c]
+        gradient[RHO] += error * rest
+        for a in range(k if weight > 0 else 0):
+            past = own.outputs[nearest[a]]
+            alpha[a] += error * (past[0, c] - mean - rho * (past[1, c] - mean))
+    mu[-1] = factor[k, k] / (1 + noise)
+    if weight > 0:
+        local.solve(factor, alpha)
+        for a in range(k):
+            gradient[NOISE] -= noise / own.remembered[nearest[a]].worth * alpha[a] * beta[a]
+        beta[k] = -1.0
+        local.width_gradient(own.coordinates, near, e == 1, slopes, alpha, beta, gradient[WIDTHS:])
+        for j in range(WIDTHS, len(settings)):
+            gradient[j] *= math.exp(settings[j])
+        local.descend(settings, own.squares[e], gradient, own.progress[0].steps, weight)
+
+
+@compiled
+def ask(
+    own: Memory,
+    point: Singles,
+    outputs: Array,
+    hidden: tuple,
+    weight: float,
+    solved: Solved,
+    mu: Array,
+) -> None:
+    """Forecast from all rows but the `hidden` span of the ring. The same point is solved once."""
+    rows, size, d = own.progress[0].rows, len(own.remembered), len(point)
+    known, whole = d > 0, hidden[0] == hidden[1]
+    for j in range(d):
+        known &= whole and solved.point[j] == point[j]
+        solved.point[j] = point[j] if whole and weight == 0 else np.nan
+    weights, distances = np.empty((2, d)), np.empty((2, min(rows, size)), np.float32)
+    if not known:
+        for e in range(2):
+            for j in range(d):
+                weights[e, j] = math.exp(own.settings[e, WIDTHS + j])
+        scan(own.coordinates, own.points, point, weights, distances)
+    if weight > 0:
+        own.progress[0].steps += weight
+    for e in range(2):
+        nearest = solved.nearest[e]
+        if not known:
+            for i in range(hidden[0], hidden[1]):
+                distances[e, i % distances.shape[1]] = np.inf
+            nearest[-1] = select(distances[e], (rows - 1) % size if rows else -1, nearest[:-1])
+        k = nearest[-1]
+        work = solved.flat[e][: (2 * k + 3 + d) * (k + 1)].reshape((2 * k + 3 + d, k + 1))
+        if not known:
+            _local_solve(own, e, nearest[:k], point, weights[e], work)
+        _local_forecast(own, e, nearest[:k], work, outputs, weight, mu[e])
