@@ -33,9 +33,7 @@ def _sweeps(factors: np.ndarray, Z: np.ndarray, weight: float) -> None:
 @compiled
 def _filters(parts: tuple, Z: np.ndarray, weight: float, forecasts: np.ndarray) -> None:
     for t in range(len(Z)):
-        filter_step.filter_forecasts(
-            parts[0], parts[1], parts[2], parts[3], Z[t], t % 2, weight, forecasts
-        )
+        filter_step.filter_forecasts(parts, Z[t], t % 2, weight, forecasts)
 
 
 @compiled

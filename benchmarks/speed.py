@@ -60,17 +60,22 @@ def pair_cases() -> Iterator[Case]:
         yield label, str(peer), *jobs, size, rounds
 
 
-def table_cases() -> Iterator[Case]:
+def raw_rows(n_rows: int) -> list[tuple[dict[str, Any], float]]:
+    """Return rows of five numbers, five categories and a time."""
     rng, start = np.random.default_rng(0), datetime(2024, 1, 1)
-    rows = [
+    return [
         (
             x
             | {f"c{j}": f"v{rng.integers(10)}" for j in range(5)}
             | {"time": start + timedelta(hours=t)},
             y,
         )
-        for t, (x, y) in enumerate(dict_rows(*table(500 * 21, 5)))
+        for t, (x, y) in enumerate(dict_rows(*table(n_rows, 5)))
     ]
+
+
+def table_cases() -> Iterator[Case]:
+    rows = raw_rows(500 * 21)
     calendar = compose.FuncTransformer(
         lambda x: {"hour": x["time"].hour, "day": x["time"].weekday()}
     )

@@ -48,10 +48,13 @@ def standard_tables(folder: Path, task: str) -> Iterator[tuple[str, pd.DataFrame
             frame = frame[:4000].copy()
         y = frame.pop("target").to_numpy()
         y = y.astype(float) if task == "regression" else np.unique(y, return_inverse=True)[1]
-        yield name, frame, y, peers.get(name, {})
+        text = [c for c in frame.select_dtypes("str") if c != "time"]
+        yield name, frame.astype(dict.fromkeys(text, "category")), y, peers.get(name, {})
 
 
 def stream_loss(model: Any, frame: pd.DataFrame, y: Any) -> float:
+    if hasattr(model, "nominal_attributes"):  # dicts do not say that a digit is a level
+        model = model.clone({"nominal_attributes": list(frame.select_dtypes("category"))})
     losses = progressive_losses(model, list(zip(frame.to_dict("records"), y.tolist(), strict=True)))
     return float(losses.filled(math.log(len(np.unique(y))))[SKIP:].mean())
 

@@ -4,8 +4,6 @@ A function that takes a stream trains its models on it, predicting each row befo
 Each picture returns the axes that it drew on.
 """
 
-from __future__ import annotations
-
 import contextlib
 import math
 from collections.abc import Iterable, Mapping

@@ -3,8 +3,6 @@
 Usage: python -m sf_estimators.warm [--portable]
 """
 
-from __future__ import annotations
-
 import argparse
 import os
 import pickle

@@ -82,3 +82,70 @@ def test_an_upgraded_zip_runs_its_own_code(tmp_path, expected):
 
 def test_disabling_the_jit_is_refused_by_name(tmp_path):
     assert "Unset NUMBA_DISABLE_JIT" in run(tmp_path, tmp_path, NUMBA_DISABLE_JIT="1")
+
+
+COMPILES = """
+from numba.core import event
+class Passes(event.Listener):
+    count = 0
+    def on_start(self, _): Passes.count += 1
+    def on_end(self, _): pass
+event.register("numba:run_pass", Passes())
+from sf_estimators.river import AdaptiveMeanRegressor
+AdaptiveMeanRegressor().learn_one({}, 4.0)
+print(Passes.count)
+"""
+READ_ONLY = """
+import os, pathlib
+def refuse(*args, **kwargs): raise PermissionError  # permissions would not stop root
+pathlib.Path.mkdir = pathlib.Path.write_bytes = refuse
+os.access = lambda *args: False
+"""
+#: `warm`, with its quickest estimator alone.
+WARM = """
+import contextlib, sys
+from sf_estimators import warm
+every = warm.jobs
+warm.jobs = lambda: [job for job in every() if job[0] == "AdaptiveMeanRegressor"]
+sys.argv[1:] = {}
+with contextlib.redirect_stdout(sys.stderr):
+    warm.main()
+print(0)
+"""
+
+
+def test_a_warmed_cache_is_read_where_it_cannot_be_written(tmp_path):
+    package, cache = zipped(tmp_path), tmp_path / "cache"
+    assert "could not be saved" in run(tmp_path, cache, READ_ONLY, WARM.format([]), package)
+    assert run(tmp_path, cache, READ_ONLY, COMPILES, package) > 0
+    assert run(tmp_path, cache, "", WARM.format([]), package) == 0
+    assert run(tmp_path, cache, READ_ONLY, COMPILES, package) == 0
+
+
+def test_processors_keep_their_own_files_and_share_portable_ones(tmp_path, expected):
+    assert run(tmp_path, tmp_path, program=WARM.format(["--portable"])) == 0
+    portable = {file: file.read_bytes() for file in tmp_path.rglob("*.nbc")}
+    assert run(tmp_path, tmp_path, program=COMPILES) == 0
+    assert run(tmp_path, tmp_path) == pytest.approx(expected)
+    assert run(tmp_path, tmp_path, program=WARM.format([])) == 0
+    assert len(list(tmp_path.rglob("*.nbc"))) == 2 * len(portable)
+    assert all(file.read_bytes() == data for file, data in portable.items())
+
+
+@pytest.mark.parametrize("terminal", [False, True])
+def test_a_long_compile_says_so_once(tmp_path, terminal):
+    prelude = f"""
+import io, logging, sys
+from sf_estimators.core.runtime import pipeline
+pipeline.PATIENCE, log = 0.01, io.StringIO()
+class Screen(io.StringIO):
+    def isatty(self): return {terminal}
+logging.basicConfig(stream=log)
+sys.stderr = Screen()
+"""
+    counts = (
+        'print(10 * sys.stderr.getvalue().count("compiling") + log.getvalue().count("compiling"))'
+    )
+    program = PROGRAM.replace("print(model.predict_one({}))", counts)
+    assert run(tmp_path, tmp_path, prelude, program) == (10 if terminal else 1)
+    assert run(tmp_path, tmp_path, prelude, program) == 0

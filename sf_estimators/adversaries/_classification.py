@@ -1,7 +1,5 @@
 """Hard streams for the log loss and the hinge loss."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

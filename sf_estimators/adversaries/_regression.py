@@ -1,7 +1,5 @@
 """Hard streams for the square loss."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

@@ -1,7 +1,5 @@
 """The rows that all the streams share, which make each column a problem of its own."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

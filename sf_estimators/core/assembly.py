@@ -1,6 +1,4 @@
-"""From an estimator's parameters to a fresh learner. Parameters are checked here."""
-
-from __future__ import annotations
+"""From an estimator's parameters to a fresh learner. `params` has them as attributes."""
 
 import math
 from typing import Any
@@ -54,87 +52,71 @@ def _scale(name: str, value: Any) -> float | None:
     return None if value is None else float(value)
 
 
-def _kernel_options(kernel: Any, gamma: Any, budget: Any) -> tuple[Any, float | None, int | None]:
-    if not callable(kernel):
-        check_choice("kernel (unless it is a callable)", kernel, NAMES)
-    check_budget(budget)
-    return kernel, _scale("gamma", gamma), None if budget is None else int(budget)
+def _check(params: Any, methods: tuple[str, ...] = METHODS) -> None:
+    check_choice("method", params.method, methods)
+    check_flag("drift", params.drift)
+    check_horizon(params.horizon, params.method)
+    check_row_count("memory", getattr(params, "memory", 0))
+
+
+def _kernel_options(params: Any) -> tuple[Any, float | None, int | None]:
+    if not callable(params.kernel):
+        check_choice("kernel (unless it is a callable)", params.kernel, NAMES)
+    check_budget(params.budget)
+    return params.kernel, _scale("gamma", params.gamma), params.budget and int(params.budget)
 
 
 def _ridges(settings: tuple, alpha: float | None, linear: bool = True) -> RidgeExperts:
     return RidgeExperts([*settings, *([(1.0, alpha)] if alpha else [])], linear)
 
 
-def _linear_ridges(drift: bool, horizon: int, alpha: float | None) -> RidgeExperts:
-    return _ridges((*RIDGES[drift], *([LAST_TARGET] if drift and horizon == 1 else [])), alpha)
+def _linear_ridges(params: Any, alpha: float | None = None) -> RidgeExperts:
+    last = [LAST_TARGET] if params.drift and params.horizon == 1 else []
+    return _ridges((*RIDGES[params.drift], *last), alpha)
 
 
-def _neighbours(memory: Any, n_classes: int, drift: bool, horizon: int) -> list[Family]:
-    return [Neighbours(int(memory), n_classes, bool(drift), int(horizon))] if memory else []
+def _neighbours(params: Any, n_classes: int) -> list[Family]:
+    options = int(params.memory), n_classes, bool(params.drift), int(params.horizon)
+    return [Neighbours(*options)] if params.memory else []
 
 
-def linear_regressor(method: Any, alpha: Any, drift: Any, horizon: Any) -> Regressor:
-    check_choice("method", method, METHODS)
-    check_flag("drift", drift)
-    check_horizon(horizon, method)
-    alpha = _scale("alpha", alpha)
-    if method == "paper":
+def _mixed(kind: Any, params: Any, *families: Family) -> Any:
+    return kind(families, params.method == "auto").with_horizon(int(params.horizon))
+
+
+def linear_regressor(params: Any) -> Regressor:
+    _check(params)
+    alpha = _scale("alpha", params.alpha)
+    if params.method == "paper":
         return PaperRegressor(alpha)
-    linear = _linear_ridges(drift, horizon, alpha)
-    return MixedRegressor([linear], method == "auto").with_horizon(int(horizon))
+    return _mixed(MixedRegressor, params, _linear_ridges(params, alpha))
 
 
-def kernel_regressor(
-    method: Any,
-    alpha: Any,
-    drift: Any,
-    kernel: Any,
-    gamma: Any,
-    budget: Any,
-    horizon: Any,
-    memory: Any,
-) -> Regressor:
-    check_choice("method", method, METHODS)
-    check_flag("drift", drift)
-    check_horizon(horizon, method)
-    check_row_count("memory", memory)
-    alpha, options = _scale("alpha", alpha), _kernel_options(kernel, gamma, budget)
-    if method != "paper":
-        kernel_map = KernelMap(_ridges(KERNEL_RIDGES, alpha, False), *options, math.inf, 1.5)
-        families = [
-            _linear_ridges(drift, horizon, None),
-            *_neighbours(memory, 0, drift, horizon),
-            kernel_map,
-        ]
-        return MixedRegressor(families, method == "auto").with_horizon(int(horizon))
-    # The linear kernel's feature map is the identity, and needs no dictionary.
-    return PaperRegressor(alpha) if kernel == "linear" else PaperKernelRegressor(alpha, *options)
+def kernel_regressor(params: Any) -> Regressor:
+    _check(params)
+    alpha, options = _scale("alpha", params.alpha), _kernel_options(params)
+    if params.method == "paper":
+        # The linear kernel's feature map is the identity, and needs no dictionary.
+        linear = params.kernel == "linear"
+        return PaperRegressor(alpha) if linear else PaperKernelRegressor(alpha, *options)
+    kernel = KernelMap(_ridges(KERNEL_RIDGES, alpha, False), *options, math.inf, 1.5)
+    return _mixed(MixedRegressor, params, _linear_ridges(params), *_neighbours(params, 0), kernel)
 
 
-def linear_classifier(method: Any, drift: Any, horizon: Any) -> Classifier:
-    check_choice("method", method, METHODS)
-    check_flag("drift", drift)
-    check_horizon(horizon, method)
-    if method == "paper":
+def linear_classifier(params: Any) -> Classifier:
+    _check(params)
+    if params.method == "paper":
         return PaperClassifier()
-    return MixedClassifier([FilterExperts(FILTERS[drift])], method == "auto").with_horizon(
-        int(horizon)
-    )
+    return _mixed(MixedClassifier, params, FilterExperts(FILTERS[params.drift]))
 
 
-def kernel_classifier(
-    method: Any, drift: Any, kernel: Any, gamma: Any, budget: Any, horizon: Any, memory: Any
-) -> Classifier:
-    check_choice("method", method, ("auto", "fast"))
-    check_flag("drift", drift)
-    check_horizon(horizon, method)
-    check_row_count("memory", memory)
+def kernel_classifier(params: Any) -> Classifier:
+    _check(params, ("auto", "fast"))
     # Kernel features are correlated by design, so diagonal covariances would not do.
-    bank = FilterExperts(KERNEL_FILTERS, always_full=True)
+    bank, linear = FilterExperts(KERNEL_FILTERS, True), FilterExperts(FILTERS[params.drift])
     # Wider than the linear experts' range, since any shift short of a review must stay visible.
-    kernel_map = KernelMap(bank, *_kernel_options(kernel, gamma, budget), 1.5 * RANGE, 1.0)
-    families = [FilterExperts(FILTERS[drift]), *_neighbours(memory, 2, drift, horizon), kernel_map]
-    return MixedClassifier(families, method == "auto").with_horizon(int(horizon))
+    kernel = KernelMap(bank, *_kernel_options(params), 1.5 * RANGE, 1.0)
+    return _mixed(MixedClassifier, params, linear, *_neighbours(params, 2), kernel)
 
 
 def sparse_classifier(loss: Any) -> SparseClassifier:

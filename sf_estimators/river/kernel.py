@@ -86,9 +86,7 @@ class AKAARRegressor(Regressor):
         self.gamma = gamma
         self.budget = budget
         self.memory = memory
-        self._learner = assembly.kernel_regressor(
-            method, alpha, drift, kernel, gamma, budget, horizon, memory
-        )
+        self._learner = assembly.kernel_regressor(self)
         self._columns = DenseColumns(nominal_attributes)
         self.nominal_attributes = kept(nominal_attributes)
 
@@ -172,9 +170,6 @@ class KernelLogisticClassifier(Classifier):
         self.gamma = gamma
         self.budget = budget
         self.memory = memory
-        self._start(
-            assembly.kernel_classifier(method, drift, kernel, gamma, budget, horizon, memory),
-            classes,
-        )
+        self._start(assembly.kernel_classifier(self), classes)
         self._columns = DenseColumns(nominal_attributes)
         self.nominal_attributes = kept(nominal_attributes)

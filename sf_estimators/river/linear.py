@@ -71,7 +71,7 @@ class AdaptiveVAWRegressor(LinearRegressor):
         self.alpha = alpha
         self.drift = drift
         self.horizon = horizon
-        self._learner = assembly.linear_regressor(method, alpha, drift, horizon)
+        self._learner = assembly.linear_regressor(self)
         self._columns = DenseColumns(nominal_attributes)
         self.nominal_attributes = kept(nominal_attributes)
 
@@ -138,7 +138,7 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         self.method = method
         self.drift = drift
         self.horizon = horizon
-        self._start(assembly.linear_classifier(method, drift, horizon), classes)
+        self._start(assembly.linear_classifier(self), classes)
         self._columns = DenseColumns(nominal_attributes)
         self.nominal_attributes = kept(nominal_attributes)
 

@@ -98,16 +98,7 @@ class AKAARRegressor(Regressor):
         self.verbose = verbose
 
     def _new_learner(self) -> Any:
-        return assembly.kernel_regressor(
-            self.method,
-            self.alpha,
-            self.drift,
-            self.kernel,
-            self.gamma,
-            self.budget,
-            self.horizon,
-            self.memory,
-        )
+        return assembly.kernel_regressor(self)
 
     @reads
     def regret_bound(
@@ -209,6 +200,4 @@ class KernelLogisticClassifier(Classifier):
         self.verbose = verbose
 
     def _new_learner(self) -> Any:
-        return assembly.kernel_classifier(
-            self.method, self.drift, self.kernel, self.gamma, self.budget, self.horizon, self.memory
-        )
+        return assembly.kernel_classifier(self)

@@ -81,7 +81,7 @@ class AdaptiveVAWRegressor(Regressor):
         self.verbose = verbose
 
     def _new_learner(self) -> Any:
-        return assembly.linear_regressor(self.method, self.alpha, self.drift, self.horizon)
+        return assembly.linear_regressor(self)
 
     @learned
     def coef_(self) -> Array:
@@ -179,7 +179,7 @@ class AdaptiveLogisticClassifier(Classifier):
         return tags
 
     def _new_learner(self) -> Any:
-        return assembly.linear_classifier(self.method, self.drift, self.horizon)
+        return assembly.linear_classifier(self)
 
     @learned
     def coef_(self) -> Array:

@@ -4,8 +4,6 @@ A route is a function of rows, and the number of rows to give it at a time: 0 fo
 number keeps even the rounding free of the machine's speed.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -31,10 +29,8 @@ def prediction_route(learner: Learner, n_rows: int) -> tuple[Callable[[Any], Arr
     if not (pays and isinstance(learner, Mixed) and learner.rows):
         return learner.predict, 0
     # Nonlinear experts are slow, and Ctrl-C should be answered.
-    n_outputs, width = (
-        learner.forecast_shape[1],
-        learner.n_features + 1 if learner.fused else VALUES,
-    )
+    n_outputs = learner.forecast_shape[1]
+    width = learner.n_features + 1 if learner.fused else VALUES
     size = max(VALUES // (width * n_outputs), LEARNED // n_outputs, 16)
     return learner.frozen().predict_block, min(size, 4096)
 

@@ -1,7 +1,5 @@
 """The default regressor learning a block of rows, from the stages of its row loop."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..columns.axis import scale_fixed

@@ -1,7 +1,5 @@
 """For merging: where one learner's columns and classes go in the merged one."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

@@ -4,8 +4,6 @@ Left alone, it takes the first observed value as its centre and the first non-ze
 its scale. Those never change, as the certified experts need.
 """
 
-from __future__ import annotations
-
 import math
 import sys
 from typing import Any

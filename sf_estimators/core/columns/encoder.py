@@ -1,7 +1,5 @@
 """What turns raw rows into coordinates: the level means, and then the scaler."""
 
-from __future__ import annotations
-
 from typing import Self
 
 import numpy as np

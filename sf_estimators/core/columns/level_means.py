@@ -63,12 +63,8 @@ def encode_row(means: MeansParts, history: Records, slots: Records, raw: Array, 
 @compiled
 def learn_row(means: MeansParts, raw: Array, note: Record, found: Indices) -> None:
     """`found` is room to work in."""
-    table, overall, weight, novelty = (
-        means.table,
-        means.totals[0],
-        copy_weight(note),
-        novelty_of(note),
-    )
+    table, overall, weight = means.table, means.totals[0], copy_weight(note)
+    novelty = novelty_of(note)
     if weight == 0:
         return
     stamp = table.usage[0].stamp
@@ -134,13 +130,8 @@ class LevelMeans(Part):
         return fresh
 
     def rescale(self, factor: float) -> None:
-        table, totals = self.table, self.totals
-        for sums in (
-            totals["mass"],
-            totals["total"],
-            table.entries["mass"],
-            table.values[:, TOTAL],
-        ):
+        self.table.entries["mass"] *= factor
+        for sums in (self.totals["mass"], self.totals["total"], self.table.values[:, TOTAL]):
             sums *= factor
 
     def newly_unique(self) -> list[int]:
@@ -153,7 +144,11 @@ class LevelMeans(Part):
 
     def merge(self, parts: Sequence[tuple[LevelMeans, Alignment]]) -> None:
         """Fill these fresh means. The sums add."""
-        totals, tables, rows = self.totals[0], [], np.zeros(len(self.roles))
+        totals, tables, rows = (
+            self.totals[0],
+            list[tuple[LevelTable, Alignment, Array]](),
+            np.zeros(len(self.roles)),
+        )
         for own, alignment in parts:
             theirs, classes, used = own.totals[0], alignment.classes, slice(len(own.table))
             # Of two classes, the target is the class's number, which may have changed.
@@ -165,12 +160,8 @@ class LevelMeans(Part):
             tables.append((own.table, alignment, values))
             totals["total"] += step * theirs["total"] + gap * theirs["mass"]
             totals["mass"] += theirs["mass"]
-            ends = (
-                totals["low"],
-                totals["high"],
-                gap + step * theirs["low"],
-                gap + step * theirs["high"],
-            )
+            ends = [totals[end] for end in ("low", "high")]
+            ends += [gap + step * theirs[end] for end in ("low", "high")]
             totals["low"], totals["high"] = min(ends), max(ends)
 
             summaries = alignment.aligned(own.summaries, np.zeros_like(self.summaries))

@@ -59,12 +59,8 @@ def look_up(table: TableParts, x: Array, weight: float, novelty: float, found: I
 
     `novelty` is the chance that the row is no copy.
     """
-    usage, entries, places, stamp = (
-        table.usage[0],
-        table.entries,
-        table.places,
-        table.usage[0].stamp,
-    )
+    usage, entries, places = table.usage[0], table.entries, table.places
+    stamp = table.usage[0].stamp
     for j in range(len(x)):
         source, found[j] = table.sources[j], -1
         if weight > 0 and source.role and not math.isnan(x[j]):
@@ -162,10 +158,8 @@ class LevelTable(Part):
 
     def summed(self, parts: Sequence[tuple[LevelTable, Alignment, Array]]) -> Self:
         """Return this empty table with the parts' levels, and the sums of the values given."""
-        entries, sources = (
-            [table.entries[: len(table)].copy() for table, *_ in parts],
-            self.sources.copy(),
-        )
+        entries = [table.entries[: len(table)].copy() for table, *_ in parts]
+        sources = self.sources.copy()
         for own, (table, alignment, _) in zip(entries, parts, strict=True):
             own["column"] = alignment.places(len(table.sources))[own["column"]]
             sources["rows"] += alignment.aligned(table.sources["rows"], 0 * sources["rows"])

@@ -5,8 +5,6 @@ too, the value may be real: the row is skipped, and the filter opens further for
 A column that has been trending is expected to go on, and is forecast from for further.
 """
 
-from __future__ import annotations
-
 import math
 
 from ..runtime.compiler import Array, Record, Records, compiled
@@ -72,9 +70,7 @@ def widen_filter(columns: Records, target: Record, x: Array, y: float) -> None:
             column.least, column.most = min(column.least, position), max(column.most, position)
             if abs(position - column.last) > 1e-9 and not math.isnan(x[j]):
                 step = 1.0 if position > column.last else -1.0
-                column.last, column.trend = (
-                    position,
-                    column.trend + TREND_RATE * (step - column.trend),
-                )
+                column.last = position
+                column.trend = column.trend + TREND_RATE * (step - column.trend)
         if size > column.extent and (unusual or size <= limit(column)):
             column.extent = min(size, limit(column))

@@ -4,8 +4,6 @@ If the target is far out at two showings in a row of a column that is rarely off
 column gets a slope of its own. The practical experts then model the target less that effect.
 """
 
-from __future__ import annotations
-
 from ..runtime.compiler import Array, Record, Records, compiled
 from .axis import NUDGE, locate
 from .scaler import RANGE

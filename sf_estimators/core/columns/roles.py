@@ -1,7 +1,5 @@
 """What a learner's column holds. Every row is an array of floats, whatever the table held."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Rows as the experts see them."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

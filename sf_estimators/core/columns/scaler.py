@@ -4,8 +4,6 @@ It is fitted to the first rows. After that, each column is watched through its l
 off-centre values, and moves on its own if they no longer suit it.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The one way to add experts to a learner."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any, Self

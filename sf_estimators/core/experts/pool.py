@@ -1,7 +1,5 @@
 """A learner's practical experts: its families, in order, the linear one first."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from typing import Any, Self
 

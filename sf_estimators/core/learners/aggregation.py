@@ -1,7 +1,5 @@
 """The core's mixtures, over forecasts that were made elsewhere."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -35,24 +33,12 @@ def _regression_step(
     y: float,
     weight: float,
 ) -> tuple[float, int]:
-    tally, target_range, repeat = (
-        state[0].tally,
-        state[0].target_range,
-        recognise(aggregator.history[0], aggregator.slots, key),
-    )
-    w, wish = (
-        relative_weight(tally, weight),
-        fast_mean(target_range, aggregator.mixtures[repeat.stratum], forecasts),
-    )
-    played = within_budget(
-        state[0].budget,
-        safe_mixture,
-        forecasts,
-        clip_to_edges(target_range, wish),
-        y,
-        w,
-        not tally.uneven,
-    )
+    tally, target_range = state[0].tally, state[0].target_range
+    repeat = recognise(aggregator.history[0], aggregator.slots, key)
+    w = relative_weight(tally, weight)
+    wish = fast_mean(target_range, aggregator.mixtures[repeat.stratum], forecasts)
+    wish = clip_to_edges(target_range, wish)
+    played = within_budget(state[0].budget, safe_mixture, forecasts, wish, y, w, not tally.uneven)
     if weight > 0:
         scoring = forecasts, forecasts, 1.0
         score_numbers(aggregator, target_range, repeat, np.ones(1), y, 0.0, w, scoring)

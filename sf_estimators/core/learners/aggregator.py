@@ -78,14 +78,14 @@ def _begin(own: AggregatorParts, repeat: Repeat, y: float) -> bool:
 
 @compiled
 def score_numbers(
-    own: Any,
-    targets: Any,
-    repeat: Any,
-    z: Any,
+    own: AggregatorParts,
+    targets: Record,
+    repeat: Repeat,
+    z: Array,
     y: float,
     offset: float,
     weight: float,
-    scoring: Any,
+    scoring: tuple,
 ) -> None:
     """Score forecasts of y - `offset`. With a weight of 0, only the intervals take note."""
     _, forecasts, pace = scoring
@@ -95,10 +95,8 @@ def score_numbers(
     pace = math.sqrt(math.sqrt(pace))
     history, y = own.history[0], y - offset
     forecast = fast_mean(targets, own.mixtures[repeat.stratum], forecasts)
-    played, blind = (
-        clip_to_edges(targets, forecast),
-        history.fresh + history.same + history.different <= 1,
-    )
+    played = clip_to_edges(targets, forecast)
+    blind = history.fresh + history.same + history.different <= 1
     fresh = y + offset != repeat.target
     size = error_size(own.noise_features, targets, z, played + offset)
     for b in range(N_STRATA if history.split else 1):
@@ -177,14 +175,16 @@ class Aggregator(Part):
         expect(self.first, n, *n_classes)
         expect(self.classes, sum(n_classes), 2)
 
-    def widened(self, n_features: int) -> Aggregator:
-        noise_features = new_noise_features(n_features + 1)
-        noise_features[:, : self.noise_features.shape[1]] = self.noise_features
-        return self.replaced(noise_features=noise_features)
-
-    def with_classes(self, n_classes: int) -> Aggregator:
+    def resized(self, n_features: int, n_classes: int) -> Aggregator:
+        if n_classes == 0:
+            features = new_noise_features(n_features + 1)
+            features[:, : self.noise_features.shape[1]] = self.noise_features
+            return self.replaced(noise_features=features)
         classes = np.vstack([self.classes, np.ones((n_classes - len(self.classes), 2))])
-        return self.replaced(first=np.ones((len(self.first), n_classes)), classes=classes)
+        first = (
+            self.first if n_classes == len(self.classes) else np.ones((len(self.first), n_classes))
+        )
+        return self.replaced(first=first, classes=classes)
 
     def with_experts(self, position: int, n: int) -> Aggregator:
         """Return one with n more experts, which start level with the best of those before."""
@@ -199,16 +199,8 @@ class Aggregator(Part):
 
     @property
     def parts(self) -> AggregatorParts:
-        repeats = self.repeats
-        return AggregatorParts(
-            repeats.history,
-            repeats.slots,
-            self.strata,
-            self.mixtures,
-            self.first,
-            self.classes,
-            self.noise_features,
-        )
+        own = self.strata, self.mixtures, self.first, self.classes, self.noise_features
+        return AggregatorParts(self.repeats.history, self.repeats.slots, *own)
 
     @property
     def weights(self) -> Array:

@@ -1,7 +1,5 @@
 """What every reported bound goes through. docs/guarantees.md has the arguments."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

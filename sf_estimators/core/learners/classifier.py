@@ -1,21 +1,16 @@
 """The default adaptive and kernel logistic regression: practical and certified experts."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from ..columns.axis import FIXED_AXIS, extended, to_coordinates, to_user_units
-from ..columns.encoder import Encoder
+from ..columns.axis import to_coordinates, to_user_units
 from ..columns.rows import Rows
 from ..experts.certified.folklore import FolkloreExperts
 from ..experts.family import Family
-from ..experts.linear.filters import FilterExperts
-from ..experts.pool import ExpertPool
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
-from ..runtime.compiler import Array, Indices, Records
+from ..runtime.compiler import Array, Indices
 from ..runtime.saving import expect, require
 from .aggregator import Aggregator
 from .bounds import EPSILON, FAST_HAS_NO_PROOF, OVERFLOWED, least, scaling_rounding
@@ -39,10 +34,9 @@ class MixedClassifier(Mixed, Classifier):
     level_settings, rate = LEVEL_EFFECTS, 1.0
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
+        super().__init__(families, certify)
         self.state = np.zeros(1, classification.STATE)
-        self._start(families, 2)
         self.aggregator = Aggregator(self.pool.size, 2)
-        self.fixed_axes: Records = np.zeros(0, FIXED_AXIS)
         #: The sum of `add_tangent` over the scored rows. It is empty if there is to be no bound.
         self.tangents = np.zeros((2 * certify, 2))
         self._start_certified(2, 1)
@@ -66,7 +60,6 @@ class MixedClassifier(Mixed, Classifier):
         require(self.pool.linear.n_classes == self.n_classes, "the experts and the classes")
         self.certified.check(n_certified, self.n_classes, n + 1)
         expect(self.state, 1, dtype=classification.STATE)
-        expect(self.fixed_axes, n, dtype=FIXED_AXIS)
         expect(self.sizes, n + 1)
         self.aggregator.check(self.pool.size, self.n_classes)
         expect(self.top_mixture, 1 + n_certified, dtype=EXPERT_WEIGHT)
@@ -102,28 +95,15 @@ class MixedClassifier(Mixed, Classifier):
 
     def _sweep(self, X: Array, y: Indices, weights: Array) -> tuple[Array, int]:
         P = np.empty((len(X), self.n_classes))
-        return P, classify_rows(*self._sweep_arguments(X, y, weights), P)
+        return P, classify_rows(self.parts, self.level_parts, X, y, weights, self._room(), P)
 
     def _twin(self) -> Self:
         return self._uncertified(self.encoder.copy(), self.pool.copy())
 
-    def _uncertified(self, encoder: Encoder, pool: ExpertPool) -> Self:
-        fresh, aggregator = (
-            type(self)([FilterExperts([(1, 0, 0)])], False),
-            Aggregator(pool.size, self.n_classes),
-        )
-        return fresh.replaced(
-            n_features=self.n_features, encoder=encoder, pool=pool, aggregator=aggregator
-        )
-
     def _widened(self, n_features: int) -> Self:
         n = n_features + 1
-        wide = self._resized(
-            n_features,
-            self.n_classes,
-            fixed_axes=extended(self.fixed_axes, n_features, self.rows > 0),
-            tangents=np.insert(self.tangents, [-1] * (n_features - self.n_features), 0.0, axis=1),
-        )
+        tangents = np.insert(self.tangents, [-1] * (n_features - self.n_features), 0.0, axis=1)
+        wide = self._resized(n_features, self.n_classes, tangents=tangents)
         if not len(self._reaches(self.n_classes, n)):
             wide._start_certified(self.n_classes, n)
             return wide
@@ -132,12 +112,8 @@ class MixedClassifier(Mixed, Classifier):
 
     def _with_classes(self, n_classes: int) -> Self:
         extra = n_classes - self.n_classes if len(self.tangents) else 0
-        grown = self._resized(
-            self.n_features,
-            n_classes,
-            aggregator=self.aggregator.with_classes(n_classes),
-            tangents=np.pad(self.tangents, [(0, extra), (0, 0)]),
-        )
+        tangents = np.pad(self.tangents, [(0, extra), (0, 0)])
+        grown = self._resized(self.n_features, n_classes, tangents=tangents)
         grown._start_certified(n_classes, self.n_features + 1)
         return grown
 

@@ -1,7 +1,5 @@
 """The least-squares fit to all rows so far, recovered from a ridge expert with a small penalty."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy
 

@@ -1,7 +1,5 @@
 """The interface of the core's dense learners."""
 
-from __future__ import annotations
-
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable

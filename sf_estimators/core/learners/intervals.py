@@ -1,7 +1,5 @@
 """Prediction intervals, from the latest forecast errors."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

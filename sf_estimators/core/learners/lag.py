@@ -1,7 +1,5 @@
 """For a `horizon`: a twin that learns each row late, and so forecasts as a stale model would."""
 
-from __future__ import annotations
-
 from typing import Any, Self
 
 import numpy as np

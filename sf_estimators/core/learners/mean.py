@@ -3,8 +3,6 @@
 Gradient descent with steps 1 / (lambda + t) forecasts the sum of the targets over lambda + t.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Self
 

@@ -3,8 +3,6 @@
 Start at `Mixed._play`.
 """
 
-from __future__ import annotations
-
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
@@ -12,6 +10,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..columns.axis import FIXED_AXIS, extended
 from ..columns.encoder import Encoder
 from ..columns.roles import CATEGORY, CLOCK, CYCLE, NUMBER
 from ..columns.rows import NOTE, Rows
@@ -21,7 +20,7 @@ from ..experts.family import Family
 from ..experts.levels.family import LevelEffects
 from ..experts.pool import ExpertPool
 from ..runtime.compiler import Array, Indices, Records
-from ..runtime.saving import require
+from ..runtime.saving import expect, require
 from ..runtime.validation import MAX_BYTES, check_room
 from .aggregator import Aggregator
 from .interface import Learner
@@ -51,6 +50,10 @@ class Mixed(Learner):
     #: The weight of an expert is exp(-rate * loss) in the forecast that later families build on.
     rate: ClassVar[float]
 
+    def __init__(self, families: Sequence[Family], certify: bool) -> None:
+        self.encoder, self.pool = Encoder(), ExpertPool(families)
+        self.fixed_axes = np.zeros(0, FIXED_AXIS)
+
     def _play(
         self, raw: Array, y: Any, weight: float, late: Any = None
     ) -> tuple[Array, bool, Array]:
@@ -68,11 +71,8 @@ class Mixed(Learner):
 
     def _encode(self, raw: Array, y: Any, weight: float) -> Rows:
         (n, d), X = raw.shape, self.encoder.with_means(raw, self.aggregator.repeats)
-        Z, notes, base = (
-            np.empty((n, d + 1)),
-            np.empty(n, NOTE),
-            np.empty((n, self.forecast_shape[1])),
-        )
+        Z, notes = np.empty((n, d + 1)), np.empty(n, NOTE)
+        base = np.empty((n, self.forecast_shape[1]))
         return Rows(raw, X, Z, notes, base, *self._scale(raw, X, y, weight, Z, notes))
 
     def _consult(self, rows: Rows, lazy: bool) -> Array:
@@ -113,11 +113,10 @@ class Mixed(Learner):
     def _sweep(self, X: Array, y: Any, weights: Array) -> tuple[Array, int]:
         """Run `_play_fused` until upkeep is due; return the forecasts, and that row's index."""
 
-    def _sweep_arguments(self, X: Array, y: Any, weights: Array) -> tuple:
-        work, forecasts = np.empty(self.work_shape), np.empty(self.forecast_shape)
-        return self.parts, self.level_parts, X, y, weights, (work, forecasts, forecasts)
+    def _room(self) -> tuple:
+        return np.empty(self.work_shape), *[np.empty(self.forecast_shape)] * 2
 
-    def _scoring(self, forecasts: Array, late: Any) -> tuple[Array, Array, float]:
+    def _scoring(self, forecasts: Array, late: Any) -> tuple:
         return (forecasts, forecasts, 1.0) if late is None else (forecasts, *late)
 
     def _play_row(
@@ -232,9 +231,11 @@ class Mixed(Learner):
         fresh.state["tally"]["unit"], fresh.is_twin = self.state["tally"]["unit"], True
         return fresh
 
-    @abstractmethod
     def _uncertified(self, encoder: Encoder, pool: ExpertPool) -> Self:
         """Return a learner with these parts, a fresh aggregator, and no certified experts."""
+        fresh = type(self)(pool.families, certify=False)
+        aggregator = fresh.aggregator.resized(*self._sizes)
+        return fresh.replaced(n_features=self.n_features, encoder=encoder, aggregator=aggregator)
 
     def _dry_run(self, X: Array, y: Array, weights: Array) -> Array:
         """Teach rows without touching the scaler, and return them with their level means."""
@@ -255,9 +256,6 @@ class Mixed(Learner):
         )
         self._derive()
 
-    def _start(self, families: Sequence[Family], n_classes: int) -> None:
-        self.encoder, self.pool = Encoder(), ExpertPool([f.resized(0, n_classes) for f in families])
-
     def _derive(self) -> None:
         families = self.pool.families
         self.fused = all(type(family) is LevelEffects for family in families[1:])
@@ -271,10 +269,11 @@ class Mixed(Learner):
     def _bind_levels(self) -> None:
         effects: Any = self.pool.families[-1]
         means = self.encoder.levels if self.fused else None
-        self.level_parts = means and (means.parts, *effects.parts)
+        self.level_parts = means and (means.parts, effects.parts)
 
     def _check(self) -> None:
         self.encoder.check(self.n_features)
+        expect(self.fixed_axes, self.n_features, dtype=FIXED_AXIS)
         for family in self.pool.families:
             family.check(*self._sizes)
         if self.lag is not None:
@@ -307,6 +306,8 @@ class Mixed(Learner):
             n_features=n_features,
             encoder=self.encoder.resized(n_features, n_classes, self.rows > 0),
             pool=self.pool.changed(lambda family: family.resized(n_features, n_classes)),
+            aggregator=self.aggregator.resized(n_features, n_classes),
+            fixed_axes=extended(self.fixed_axes, n_features, self.rows > 0),
             **changes,
         )
 
@@ -341,14 +342,12 @@ class Mixed(Learner):
 
     def _weighted(self, weights: Array) -> list[tuple[Family, Array]]:
         """Pair each family with its experts' weights, and their part in the later families'."""
-        among, size = self.aggregator.weights_among, self.pool.size
-        return [
-            (
-                family,
-                weights[span] + weights[span.stop : size].sum() * among(span.stop, self.rate)[span],
-            )
-            for family, span in self.pool.places
-        ]
+        pairs = []
+        for family, span in self.pool.places:
+            later = weights[span.stop : self.pool.size].sum()
+            within_base = self.aggregator.weights_among(span.stop, self.rate)[span]
+            pairs.append((family, weights[span] + later * within_base))
+        return pairs
 
     def coefficients(self) -> Array:
         """The average effect of each category and timestamp is in the intercept."""

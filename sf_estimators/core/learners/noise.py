@@ -5,8 +5,6 @@ with the standardised forecast in the intercept's place. A diagonal Kalman filte
 weights.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -29,58 +27,47 @@ def new_noise_features(n: int) -> Array:
 
 
 @compiled
-def _values(
-    noise_features: Array, target_range: Record, z: Array, forecast: float, values: Array
-) -> None:
+def _values(model: Array, targets: Record, z: Array, forecast: float, values: Array) -> None:
     """Fill `values` with a row's noise features, less their means."""
-    standing = (forecast - target_range.mean) / target_range.size if target_range.size > 0 else 0.0
+    standing = (forecast - targets.mean) / targets.size if targets.size > 0 else 0.0
     for j in range(len(values) // 2):
         value = min(max(z[j] if j else standing, -FARTHEST), FARTHEST)
         values[2 * j], values[2 * j + 1] = value, abs(value)
     for i in range(unsigned(len(values))):
-        values[i] -= noise_features[MEAN, i]
+        values[i] -= model[MEAN, i]
 
 
 @compiled
-def error_size(noise_features: Array, target_range: Record, z: Array, forecast: float) -> float:
-    values = np.empty(noise_features.shape[1])
-    _values(noise_features, target_range, z, forecast, values)
-    return math.exp(min(max(dot(noise_features[WEIGHT], values), -WIDEST), WIDEST))
+def error_size(model: Array, targets: Record, z: Array, forecast: float) -> float:
+    values = np.empty(model.shape[1])
+    _values(model, targets, z, forecast, values)
+    return math.exp(min(max(dot(model[WEIGHT], values), -WIDEST), WIDEST))
 
 
 @compiled
 def learn_size(
-    noise_features: Array,
-    target_range: Record,
-    z: Array,
-    forecast: float,
-    scaled: float,
-    pace: float,
+    model: Array, targets: Record, z: Array, forecast: float, scaled: float, pace: float
 ) -> None:
     """Take in a row's absolute error over its `error_size`. The row is `pace` of an observation."""
-    work = np.empty((2, noise_features.shape[1]))
+    work = np.empty((2, model.shape[1]))
     values, pulls = work[0], work[1]
-    _values(noise_features, target_range, z, forecast, values)
-    target_range.judged += 1
+    _values(model, targets, z, forecast, values)
+    targets.judged += 1
     innovation = 0.0
-    if target_range.typical > 0:
-        innovation = min(scaled / target_range.typical, WORST) - 1
+    if targets.typical > 0:
+        innovation = min(scaled / targets.typical, WORST) - 1
         # Early errors are large, and must fade quickly. A rise is believed at its second row.
-        rate = min(max(6 / (target_range.judged + 6), 0.01), 0.5)
-        believed = min(scaled, WORST * max(target_range.typical, target_range.latest))
-        target_range.typical += rate * (believed - target_range.typical)
+        rate = min(max(6 / (targets.judged + 6), 0.01), 0.5)
+        believed = min(scaled, WORST * max(targets.typical, targets.latest))
+        targets.typical += rate * (believed - targets.typical)
     else:
-        target_range.typical = scaled
-    target_range.latest = scaled
+        targets.typical = scaled
+    targets.latest = scaled
 
-    means, weights, variances = (
-        noise_features[MEAN],
-        noise_features[WEIGHT],
-        noise_features[VARIANCE],
-    )
+    means, weights, variances = model[MEAN], model[WEIGHT], model[VARIANCE]
     for i in range(unsigned(len(values))):
         pulls[i] = variances[i] * values[i]
-    rate, share = max(1 / target_range.judged, 0.005), 1 / (1 / pace + dot(pulls, values))
+    rate, share = max(1 / targets.judged, 0.005), 1 / (1 / pace + dot(pulls, values))
     for i in range(unsigned(len(values))):
         prior = COLUMN_PRIOR if i > 1 else FORECAST_PRIOR
         variances[i] += DRIFT * (prior - variances[i]) - pulls[i] * pulls[i] * share

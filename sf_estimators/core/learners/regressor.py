@@ -1,26 +1,21 @@
 """The default adaptive VAW and A-KAAR: practical and certified experts, within a regret budget."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from ..columns.axis import FIXED_AXIS, extended, fixed_coordinates, to_coordinates, to_user_units
-from ..columns.encoder import Encoder
+from ..columns.axis import fixed_coordinates, to_coordinates, to_user_units
 from ..columns.rows import Rows
 from ..columns.scaler import RANGE, fit_columns
 from ..experts.certified.vaw import VAWExperts
 from ..experts.family import Family
 from ..experts.linear.frozen import FrozenFactors
-from ..experts.linear.ridge import RidgeExperts
-from ..experts.pool import ExpertPool
 from ..mixtures.fast import RATE
 from ..mixtures.regret_budget import budget_cost
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
-from ..runtime.compiler import Array, Records
+from ..runtime.compiler import Array
 from ..runtime.saving import expect
 from .aggregator import Aggregator
 from .bounds import (
@@ -46,13 +41,13 @@ CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 
 class MixedRegressor(Mixed, Regressor):
+    _derived = (*Mixed._derived, "room")
     level_settings, rate = LEVEL_EFFECTS, RATE
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
+        super().__init__(families, certify)
         self.state = np.zeros(1, regression.STATE)
         self.state["target"]["column"]["axis"]["centre"] = math.nan
-        self._start(families, 0)
-        self.fixed_axes: Records = np.zeros(0, FIXED_AXIS)
         self.certified = VAWExperts(CERTIFIED_PENALTIES[: None if certify else 0], 1)
         self.safe_mixture = new_mixture(np.ones(len(self.certified.penalties)))
         self.aggregator = Aggregator(self.pool.size + len(self.safe_mixture))
@@ -63,7 +58,6 @@ class MixedRegressor(Mixed, Regressor):
         n, n_certified = self.n_features, len(self.certified.penalties)
         self.aggregator.check(self.pool.size + n_certified, n_features=n)
         expect(self.state, 1, dtype=regression.STATE)
-        expect(self.fixed_axes, n, dtype=FIXED_AXIS)
         expect(self.certified.factors, n_certified, n + 1, n + 2)
         expect(self.safe_mixture, n_certified, dtype=EXPERT_WEIGHT)
 
@@ -73,6 +67,7 @@ class MixedRegressor(Mixed, Regressor):
         certified = self.fixed_axes, self.certified.factors, self.certified.log_dets
         self.parts = regression.Parts(self.state, *practical, *certified, self.safe_mixture)
         super()._derive()
+        self.room = *self._room(), 1.0, False
 
     def _scale(self, *arguments: Any) -> tuple[float, float]:
         return regression.scale.direct(self.parts, *arguments)
@@ -133,24 +128,17 @@ class MixedRegressor(Mixed, Regressor):
         return twin
 
     def _play_fused(self, x: Array, y: float, weight: float, late: Any = None) -> tuple:
-        levels, forecasts = self.level_parts, np.empty(self.forecast_shape)
-        scored, pace = late or (forecasts, 1.0)
-        room = np.empty(self.work_shape), forecasts, scored, pace, not (weight or self.is_twin)
+        levels, room = self.level_parts, self.room
+        if late or not weight:  # forecasts may run side by side, so each has room of its own
+            forecasts = np.empty(self.forecast_shape)
+            scored, pace = late or (forecasts, 1.0)
+            room = np.empty(self.work_shape), forecasts, scored, pace, not (weight or self.is_twin)
         played, due = REGRESS[levels is not None].direct(self.parts, levels, x, y, weight, room)
-        return played, due, forecasts
+        return played, due, room[1]
 
     def _sweep(self, X: Array, y: Array, weights: Array) -> tuple[Array, int]:
-        played = np.empty(len(X))
-        return played, regress_rows(*self._sweep_arguments(X, y, weights), played)
-
-    def _uncertified(self, encoder: Encoder, pool: ExpertPool) -> Self:
-        fresh, aggregator = (
-            type(self)([RidgeExperts([(1.0, 1.0)])], False),
-            Aggregator(pool.size).widened(self.n_features),
-        )
-        return fresh.replaced(
-            n_features=self.n_features, encoder=encoder, pool=pool, aggregator=aggregator
-        )
+        out = np.empty(len(X))
+        return out, regress_rows(self.parts, self.level_parts, X, y, weights, self._room(), out)
 
     def _restarted(self, X: Array, y: Array) -> Self:
         fresh = super()._restarted(X, y)
@@ -175,13 +163,7 @@ class MixedRegressor(Mixed, Regressor):
         return self.aggregator.interval(target_range, strata, forecasts, coverage, rows.Z, pace)
 
     def _widened(self, n_features: int) -> Self:
-        return self._resized(
-            n_features,
-            0,
-            fixed_axes=extended(self.fixed_axes, n_features, self.rows > 0),
-            certified=self.certified.widened(n_features + 1),
-            aggregator=self.aggregator.widened(n_features),
-        )
+        return self._resized(n_features, 0, certified=self.certified.widened(n_features + 1))
 
     def expert_weights(self) -> dict[str, float]:
         return named_weights(self.pool.names() + self.certified.names(), self.aggregator.weights)
@@ -199,10 +181,8 @@ class MixedRegressor(Mixed, Regressor):
             certified = weights[len(weights) - len(self.safe_mixture) :]
             theta = self.certified.mean_coefficients(certified)
             theta[0] += certified.sum() * state["budget"]["origin"]
-            total, mass = (
-                total + to_user_units(self.fixed_axes["axis"], theta),
-                mass + certified.sum(),
-            )
+            total = total + to_user_units(self.fixed_axes["axis"], theta)
+            mass = mass + certified.sum()
         return total / (mass or 1.0)
 
     @np.errstate(over="ignore", invalid="ignore")
@@ -227,10 +207,7 @@ class MixedRegressor(Mixed, Regressor):
             (not len(self.safe_mixture), FAST_HAS_NO_PROOF),
             (state["tally"]["uneven"], UNEVEN),
             (state["retired"], OVERFLOWED),
-            (
-                math.isnan(state["minimum"]),
-                "the model was saved by a release that did not track it",
-            ),
+            (math.isnan(state["minimum"]), "it was not tracked by the release that saved it"),
         ):
             if obstacle:
                 raise UnknownRegretError(reason)

@@ -4,8 +4,6 @@ Weights are measured in a unit near sum(w^2) / sum(w). The rows then weigh as mu
 their effective sample size, so a heavy row is never taken for many observations.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..columns.axis import HUGE, NUDGE

@@ -4,8 +4,6 @@ A learner that is still in its warm-up has kept its rows, which are simply learn
 part of the state is pooled, under a scaler that suits both.
 """
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 
@@ -50,12 +48,8 @@ def _pool_tallies(pooled: Any, shares: Sequence[Share]) -> list[Share]:
     tally["unit"], tally["mass"] = largest * change, mass / change
     tally["squares"], tally["rows"] = squares / change**2, tallies["rows"].sum()
     tally["mean_weight"] = tallies["rows"] / tally["rows"] @ tallies["mean_weight"]
-    return [
-        (learner.in_unit(float(tally["unit"])), alignment._replace(fraction=fraction))
-        for (learner, alignment), fraction in zip(
-            shares, tallies["mass"] * ratios / mass, strict=True
-        )
-    ]
+    unit, fractions = float(tally["unit"]), iter(tallies["mass"] * ratios / mass)
+    return [(part.in_unit(unit), a._replace(fraction=next(fractions))) for part, a in shares]
 
 
 def _lacks_time(share: Share, roles: Indices) -> Any:
@@ -73,11 +67,10 @@ def _pool_scalers(pooled: Any, shares: Sequence[Share], fractions: Array) -> lis
     mirrored = swapped[:, None] & np.isin(roles, (CATEGORY, CYCLE))
     mirror(columns, mirrored)
     pooled.encoder.columns[:], shifts, stretches = pooled_columns(columns, fractions)
+    moves = zip(shares, shifts, np.where(mirrored, -stretches, stretches), strict=True)
     return [
-        (learner, a._replace(matrix=conversion(a.sources, learner.n_features + 1, *move)))
-        for (learner, a), *move in zip(
-            shares, shifts, np.where(mirrored, -stretches, stretches), strict=True
-        )
+        (part, a._replace(matrix=conversion(a.sources, part.n_features + 1, *move)))
+        for (part, a), *move in moves
     ]
 
 
@@ -91,11 +84,8 @@ def _pool_targets(pooled: Any, shares: Sequence[Share], fractions: Array) -> lis
     pool_ranges(state["target_range"], states["target_range"], fractions)
     effects = np.r_[0.0, pooled.encoder.columns["effect"]]
     return [
-        (
-            learner,
-            a._replace(shift=np.r_[gap, learner.encoder.columns["effect"]] - effects @ a.matrix),
-        )
-        for (learner, a), gap in zip(shares, gaps, strict=True)
+        (part, a._replace(shift=np.r_[gap, part.encoder.columns["effect"]] - effects @ a.matrix))
+        for (part, a), gap in zip(shares, gaps, strict=True)
     ]
 
 
@@ -109,14 +99,9 @@ def _pool(pooled: Any, shares: Sequence[Share]) -> None:
     pooled.encoder.warm_up, pooled.state["retired"] = None, 1
     if means := [(m, a) for learner, a in shares if (m := learner.encoder.levels) and len(m.table)]:
         pooled.encoder.levels.merge(means)
+    every = [(family, a) for part, a in shares for family in part.pool.families if family.joined]
     for position, family in enumerate(pooled.pool.families):
-        kind = type(family)
-        parts = [
-            (f, a)
-            for learner, a in shares
-            for f in learner.pool.families
-            if type(f) is kind and f.joined
-        ]
+        parts = [(own, a) for own, a in every if type(own) is type(family)]
         if parts:
             family.merge(parts)
             if not family.joined:

@@ -1,7 +1,5 @@
 """The mixtures' weights, recent errors and ranges are pooled. This is a heuristic."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A scaler that suits the rows of all the parts."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..columns.axis import HUGE
@@ -17,11 +15,8 @@ def pooled_columns(columns: Records, fractions: Array) -> tuple[Records, Array, 
         weights = fractions[:, None] * counted
         return np.where(counted, weights / weights.sum(axis=0) * values, 0.0).sum(axis=0)
 
-    centres, scales, pooled = (
-        columns["axis"]["centre"],
-        columns["axis"]["scale"],
-        np.zeros(columns.shape[1], COLUMN),
-    )
+    centres, scales = columns["axis"]["centre"], columns["axis"]["scale"]
+    pooled = np.zeros(columns.shape[1], COLUMN)
     seen, first = ~np.isnan(centres), np.fmin.reduce(centres)
     centre = first + mean(centres - first, seen)  # exact, where the parts agree
     gaps = np.nan_to_num(centres - centre)
@@ -51,10 +46,8 @@ def mirror(columns: Records, where: np.ndarray) -> None:
     """Change the sign of these columns' values."""
     for values in (columns["axis"]["centre"], columns["mean"], columns["last"]):
         values[where] *= -1
-    columns["least"][where], columns["most"][where] = (
-        -columns["most"][where],
-        -columns["least"][where],
-    )
+    least, most = columns["least"], columns["most"]
+    least[where], most[where] = -most[where], -least[where]
 
 
 def conversion(sources: Indices, n_columns: int, shifts: Array, stretches: Array) -> Array:

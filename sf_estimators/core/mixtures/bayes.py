@@ -1,7 +1,5 @@
 """The paper's mixture for the log loss: Bayesian weights, with or without a fixed share."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -4,8 +4,6 @@
 square, so that no scale of target overflows or underflows.
 """
 
-from __future__ import annotations
-
 import math
 
 from ..runtime.compiler import Array, Records, compiled

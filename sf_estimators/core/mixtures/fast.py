@@ -1,7 +1,5 @@
 """A heuristic mixture for the square loss, with a rate set by the errors that really occur."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -20,26 +18,26 @@ CUTOFF = 16 + 10 * NUDGE
 
 
 @compiled
-def fast_mean(target_range: Record, mixture: Records, forecasts: Array) -> float:
-    (low, high), mean = limits(target_range), 0.0
+def fast_mean(targets: Record, mixture: Records, forecasts: Array) -> float:
+    (low, high), mean = limits(targets), 0.0
     for e in range(len(mixture)):
         mean += mixture[e].weight * min(max(forecasts[e], low), high)
     return min(max(mean, low), high)  # exact, not merely close, while the target is constant
 
 
 @compiled
-def fast_base(target_range: Record, mixture: Records, forecasts: Array) -> float:
+def fast_base(targets: Record, mixture: Records, forecasts: Array) -> float:
     """Return the forecast that the mixture would make if it had these first experts alone."""
-    if target_range.rows == 0:  # there is no range to clip to yet
+    if targets.rows == 0:  # there is no range to clip to yet
         return forecasts[0]
     own = np.empty(len(mixture), EXPERT_WEIGHT)
     reweigh(mixture, RATE, CUTOFF, own)
-    return fast_mean(target_range, own, forecasts)
+    return fast_mean(targets, own, forecasts)
 
 
 @compiled
 def score_fast(
-    target_range: Record,
+    targets: Record,
     stratum: Record,
     mixture: Records,
     forecasts: Array,
@@ -51,24 +49,22 @@ def score_fast(
 
     The row's evidence counts `pace` times its weight.
     """
-    error = fast_mean(target_range, mixture, forecasts) - y
+    error = fast_mean(targets, mixture, forecasts) - y
     if stratum.spread > 0:
         rate = min(weight, 1.0) * max(1 / (stratum.mass + 1e-300), 0.01)
         stratum.spread *= math.sqrt(
             1 + min(rate, 1.0) * (min((error / stratum.spread) ** 2, CAP) - 1)
         )
-    elif target_range.rows:
+    elif targets.rows:
         stratum.spread = abs(error)
     stratum.mass += weight
 
     if stratum.spread > 0:
-        (low, high), least = limits(target_range), math.inf
+        (low, high), least = limits(targets), math.inf
         for e in range(len(mixture)):
             least = min(least, abs(min(max(forecasts[e], low), high) - y))
-        least, memory = (
-            min(least / stratum.spread, HUGE),
-            1 - min(weight, 1.0) * pace * (1 - MEMORY),
-        )
+        least = min(least / stratum.spread, HUGE)
+        memory = 1 - min(weight, 1.0) * pace * (1 - MEMORY)
         for e in range(len(mixture)):
             error = min(abs(min(max(forecasts[e], low), high) - y) / stratum.spread, HUGE)
             excess = min((error - least) * (error + least), CAP)

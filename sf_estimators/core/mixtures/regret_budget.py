@@ -4,8 +4,6 @@ It keeps our half squared error within ALLOWANCE * Y^2 of the clipped ("safe") m
 Y is the largest distance of a target from the first one.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

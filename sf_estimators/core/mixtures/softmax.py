@@ -1,7 +1,5 @@
 """Probabilities from scores."""
 
-from __future__ import annotations
-
 import math
 
 from ..runtime.compiler import Array, compiled

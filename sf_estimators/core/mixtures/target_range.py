@@ -1,7 +1,5 @@
 """How far a forecast may go beyond the targets seen so far."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ..columns.axis import HUGE, NUDGE
@@ -30,32 +28,28 @@ TARGET_RANGE = record(
 
 
 @compiled
-def clarity(target_range: Record) -> float:
+def clarity(targets: Record) -> float:
     """Return how many times further than usual the law may be followed; 1 unless it is clear.
 
     A curve that the noise hides grows with the square of the distance, and a line with the
     distance itself. So a line holds for as many ranges as the signal is larger than the noise.
     """
-    clear = target_range.size > CLARITY * target_range.noise > 0
-    return min(target_range.size / (CLARITY * target_range.noise), 1e3) if clear else 1.0
+    clear = targets.size > CLARITY * targets.noise > 0
+    return min(targets.size / (CLARITY * targets.noise), 1e3) if clear else 1.0
 
 
 @compiled
-def limits(target_range: Record) -> tuple[float, float]:
+def limits(targets: Record) -> tuple[float, float]:
     """Return the range to which the experts' forecasts are clipped."""
-    margin = (target_range.high - target_range.low) / 2 * clarity(target_range)
-    return target_range.low - margin, target_range.high + margin
+    margin = (targets.high - targets.low) / 2 * clarity(targets)
+    return targets.low - margin, targets.high + margin
 
 
 @compiled
-def clip_to_edges(target_range: Record, forecast: float) -> float:
-    if forecast < target_range.low and target_range.floor > EDGE:
-        return target_range.low
-    return (
-        target_range.high
-        if forecast > target_range.high and target_range.ceiling > EDGE
-        else forecast
-    )
+def clip_to_edges(targets: Record, forecast: float) -> float:
+    if forecast < targets.low and targets.floor > EDGE:
+        return targets.low
+    return targets.high if forecast > targets.high and targets.ceiling > EDGE else forecast
 
 
 @compiled
@@ -66,21 +60,21 @@ def _evidence(evidence: float, forecast: float, end: float, y: float) -> float:
 
 
 @compiled
-def observe(target_range: Record, forecast: float, y: float, fresh: bool) -> None:
+def observe(targets: Record, forecast: float, y: float, fresh: bool) -> None:
     """Take in a target, and the mixture's forecast of it before any clipping to an edge."""
-    if target_range.rows == 0:
-        target_range.low = target_range.high = target_range.mean = y
+    if targets.rows == 0:
+        targets.low = targets.high = targets.mean = y
     else:
         # Rounding must not decide whether a forecast has passed an end.
-        speck = 1e-9 * (target_range.high - target_range.low)
-        if forecast < target_range.low - speck:
-            target_range.floor = _evidence(target_range.floor, forecast, target_range.low, y)
-        elif forecast > target_range.high + speck:
-            target_range.ceiling = _evidence(target_range.ceiling, forecast, target_range.high, y)
-        target_range.mean += (y - target_range.mean) / (target_range.rows + 1)
-        target_range.size += (abs(y - target_range.mean) - target_range.size) / target_range.rows
+        speck = 1e-9 * (targets.high - targets.low)
+        if forecast < targets.low - speck:
+            targets.floor = _evidence(targets.floor, forecast, targets.low, y)
+        elif forecast > targets.high + speck:
+            targets.ceiling = _evidence(targets.ceiling, forecast, targets.high, y)
+        targets.mean += (y - targets.mean) / (targets.rows + 1)
+        targets.size += (abs(y - targets.mean) - targets.size) / targets.rows
         if fresh:  # early errors are large, and must fade quickly
-            rate = min(max(8 / target_range.rows, 0.01), 1.0) if target_range.noise else 1.0
-            target_range.noise += rate * (abs(forecast - y) - target_range.noise)
-    target_range.low, target_range.high = min(target_range.low, y), max(target_range.high, y)
-    target_range.rows += 1
+            rate = min(max(8 / targets.rows, 0.01), 1.0) if targets.noise else 1.0
+            targets.noise += rate * (abs(forecast - y) - targets.noise)
+    targets.low, targets.high = min(targets.low, y), max(targets.high, y)
+    targets.rows += 1

@@ -1,7 +1,5 @@
 """The state that every mixture keeps for each of its experts."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

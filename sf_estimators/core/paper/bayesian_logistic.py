@@ -1,7 +1,5 @@
 """Bayesian logistic regression with uniform priors on balls, by quadrature."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

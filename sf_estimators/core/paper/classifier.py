@@ -5,8 +5,6 @@ double its bound X on the rows' norms, and sleeps once U X is too large. When th
 the range that the grid of U suits, a new *epoch* starts, with a grid to suit them.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Self
 

@@ -1,7 +1,5 @@
 """The published regressors' grid of penalties, which grows with the range of the rows."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -1,7 +1,5 @@
 """KAAR-sf and A-KAAR as published: the paper's linear regressor behind a kernel feature map."""
 
-from __future__ import annotations
-
 import math
 from typing import Self
 

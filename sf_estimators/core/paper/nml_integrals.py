@@ -1,7 +1,5 @@
 """The normalising integrals of normalised maximum likelihood for a normal mean (Theorem 2)."""
 
-from __future__ import annotations
-
 import functools
 import math
 

@@ -1,7 +1,5 @@
 """The mixture of normalised maximum likelihood experts (Theorem 3)."""
 
-from __future__ import annotations
-
 import math
 import numbers
 

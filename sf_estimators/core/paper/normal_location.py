@@ -3,8 +3,6 @@
 The formulas are derived in docs/reference-learners.md.
 """
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

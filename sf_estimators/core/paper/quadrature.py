@@ -1,7 +1,5 @@
 """Quadrature for the priors of Bayesian logistic regression: uniform laws on nested balls."""
 
-from __future__ import annotations
-
 import numpy as np
 from scipy import special
 

@@ -1,7 +1,5 @@
 """A-KAAR with the linear kernel, as published: VAW experts on raw rows, in the clipped mixture."""
 
-from __future__ import annotations
-
 import math
 from typing import Self
 
@@ -102,11 +100,8 @@ class PaperRegressor(Regressor):
 
     def _headroom(self) -> float:
         """Leverages overflow sooner, by this factor, once the grid has smaller penalties."""
-        return (
-            math.sqrt(self.experts.penalties[0] / grid.FIRST_GRID[0])
-            if len(self.mixture) > 1
-            else 1.0
-        )
+        least = self.experts.penalties[0]
+        return math.sqrt(least / grid.FIRST_GRID[0]) if len(self.mixture) > 1 else 1.0
 
     def _grow(self, faintest: float, largest: float) -> None:
         """Add experts if these squares are out of the grid's range, and restart the mixture."""

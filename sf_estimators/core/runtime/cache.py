@@ -4,8 +4,6 @@ numba's own cache is ignored where it cannot be written, shares its files among 
 misses a change to a kernel's callees.
 """
 
-from __future__ import annotations
-
 import contextlib
 import hashlib
 import os
@@ -26,6 +24,7 @@ from numba.core import serialize
 from numba.core.caching import CompileResultCacheImpl
 from numba.misc.appdirs import AppDirs
 
+CONFIG: Any = numba.config
 #: numba's name for the baseline processor, whose code runs on any other of its architecture.
 PORTABLE = "generic"
 #: Whether that code may stand in for this processor's own. `warm` says no.
@@ -54,14 +53,8 @@ def _version() -> str:
             elif item.name.endswith(".py"):
                 yield item.read_bytes()
 
-    tools = (
-        numba.__version__,
-        np.__version__,
-        sys.version_info[:2],
-        sys.platform,
-        platform.machine(),
-    )
-    settings = int(numba.config.OPT), numba.config.BOUNDSCHECK
+    tools = numba.__version__, np.__version__, sys.version_info[:2], sys.platform
+    settings = platform.machine(), int(CONFIG.OPT), CONFIG.BOUNDSCHECK
     core = resources.files(__name__.rsplit(".", 2)[0])
     return _hash(repr((tools, settings)).encode() + b"".join(sources(core)))
 
@@ -69,9 +62,7 @@ def _version() -> str:
 def folders() -> Iterator[Path]:
     """Yield the places to read, in order. The last is the one to write, if any can be."""
     beside = Path(__file__).parents[1] / "__pycache__"
-    for place in filter(
-        None, (numba.config.CACHE_DIR, beside, AppDirs("numba", False).user_cache_dir)
-    ):
+    for place in filter(None, (CONFIG.CACHE_DIR, beside, AppDirs("numba", False).user_cache_dir)):
         yield (folder := Path(place, f"sf_estimators-{_version()}"))
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)

@@ -1,7 +1,5 @@
 """Splitting long work into chunks, so that it needs little memory and answers Ctrl-C."""
 
-from __future__ import annotations
-
 import time
 from collections.abc import Iterator
 from contextlib import nullcontext

@@ -1,7 +1,5 @@
 """Kernels, which numba compiles at their first use, and the types that they take."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
 from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar

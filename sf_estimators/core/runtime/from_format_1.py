@@ -3,8 +3,6 @@
 Constants here are those of the old format, and must not follow later changes to the library.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any, TypeAlias

@@ -3,8 +3,6 @@
 Names and constants here are those of the two formats, and must not follow later changes.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -71,17 +69,10 @@ def _split_panel(panel: Attributes) -> Attributes:
 
 def _split_levels(old: Attributes) -> tuple[Attributes, Attributes]:
     """Return the level means and the level effects, each with a table of its own."""
-    table, roles, totals = (
-        old["table"]["attributes"],
-        old["roles"]["fields"],
-        old["totals"]["fields"],
-    )
-    n, d, settings, stamp = (
-        int(table["count"][0]),
-        len(roles["role"]),
-        old["settings"],
-        totals.pop("stamp"),
-    )
+    table, roles = old["table"]["attributes"], old["roles"]["fields"]
+    totals = old["totals"]["fields"]
+    n, d, settings = int(table["count"][0]), len(roles["role"]), old["settings"]
+    stamp = totals.pop("stamp")
     entries = {name: values[:n] for name, values in table["entries"]["fields"].items()}
 
     def some(fields: Attributes, size: int, *names: str) -> Attributes:

@@ -7,8 +7,6 @@
 3. The result goes through our own `cache`.
 """
 
-from __future__ import annotations
-
 import gc
 import logging
 import sys

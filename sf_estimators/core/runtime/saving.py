@@ -150,7 +150,7 @@ def _flatten(value: Any) -> Any:
 
 
 def _upper(matrices: np.ndarray) -> np.ndarray:
-    return ~np.tri(*matrices.shape[-2:], k=-1, dtype=bool)
+    return ~np.tri(matrices.shape[-2], matrices.shape[-1], -1, dtype=bool)
 
 
 def _restore_all(owner: Part | Saved, attributes: dict[str, Any]) -> None:

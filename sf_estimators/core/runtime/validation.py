@@ -1,7 +1,5 @@
 """Checks of parameters and values that both adapters share, and the library's limits."""
 
-from __future__ import annotations
-
 import math
 import numbers
 from collections.abc import Callable, Collection

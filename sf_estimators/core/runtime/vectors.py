@@ -1,7 +1,5 @@
 """Arithmetic that loops can vectorise."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -107,14 +107,8 @@ def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Arr
 
 @compiled
 def step_one(parts: tuple, hinge: bool, packed: Array, y: int, w: float, scores: Array) -> None:
-    step(
-        parts,
-        hinge,
-        (packed[: len(packed) // 2].view(np.int64), packed[len(packed) // 2 :]),
-        y,
-        w,
-        scores,
-    )
+    half = len(packed) // 2
+    step(parts, hinge, (packed[:half].view(np.int64), packed[half:]), y, w, scores)
 
 
 @compiled
@@ -155,10 +149,8 @@ class SparseClassifier(Slotted, Classifier):
             )
 
     def _with_classes(self, n_classes: int) -> Self:
-        shape, columns = (
-            (len(self.sizes), 1 if n_classes == 2 else n_classes, 3),
-            self.cells.shape[1],
-        )
+        shape = (len(self.sizes), 1 if n_classes == 2 else n_classes, 3)
+        columns = self.cells.shape[1]
         cells = self._empty_cells(shape, f" with {n_classes:,} classes")
         first = int(columns == 1 < shape[1])
         cells[:, first : first + columns] = self.cells
@@ -227,10 +219,6 @@ class SparseClassifier(Slotted, Classifier):
         tangents = (theta.T * ledger[0, : theta.shape[1]]).sum() - ledger[1].sum()
         # The sums hold every row, so a huge value leaves its rounding in them for good.
         largest = np.abs(theta) @ self.sizes[: theta.shape[1]]
-        rounding = (
-            2
-            * EPSILON
-            * self.rows
-            * (self.rows * largest.sum() + np.abs(self.cells[..., WON]).sum())
-        )
+        won = np.abs(self.cells[..., WON]).sum()
+        rounding = 2 * EPSILON * self.rows * (self.rows * largest.sum() + won)
         return least(self.cumulative_loss, tangents + self.state["charged"][0] + rounding)

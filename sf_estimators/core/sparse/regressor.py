@@ -97,9 +97,8 @@ def step(parts: tuple, row: Row, y: float, weight: float) -> tuple[float, int]:
 
 @compiled
 def step_one(parts: tuple, packed: Array, y: float, weight: float) -> tuple[float, int]:
-    return step(
-        parts, (packed[: len(packed) // 2].view(np.int64), packed[len(packed) // 2 :]), y, weight
-    )
+    half = len(packed) // 2
+    return step(parts, (packed[:half].view(np.int64), packed[half:]), y, weight)
 
 
 @compiled

@@ -5,7 +5,7 @@ import pickle
 import numpy as np
 import pytest
 
-from sf_estimators.core import assembly
+from sf_estimators import sklearn
 from sf_estimators.core.columns.roles import CATEGORY, NUMBER
 from sf_estimators.core.experts.family import Family
 from sf_estimators.core.runtime import saving
@@ -23,11 +23,11 @@ class LastTarget(Family):
         self.last = rows.y
 
 
-def fresh(n_classes, horizon=1):
-    options = ("matern32", None, 16, horizon, 128)
+def fresh(n_classes):
+    options = {"drift": True, "budget": 16, "memory": 128}
     if n_classes:
-        return assembly.kernel_classifier("auto", True, *options).with_labels(n_classes)
-    learner = assembly.kernel_regressor("auto", None, True, *options)
+        return sklearn.KernelLogisticClassifier(**options)._new_learner().with_labels(n_classes)
+    learner = sklearn.AKAARRegressor(**options)._new_learner()
     return type(learner)([*learner.pool.families, LastTarget()], certify=True)
 
 
@@ -145,10 +145,9 @@ def test_a_restarted_family_has_forgotten(case):
 @pytest.mark.parametrize("horizon", [1, 4])
 @pytest.mark.parametrize("n_classes", [0, 2, 3])
 def test_the_fused_step_is_the_general_one(n_classes, horizon, category):
-    if n_classes:
-        learner = assembly.linear_classifier("auto", True, horizon).with_labels(n_classes)
-    else:
-        learner = assembly.linear_regressor("auto", None, True, horizon)
+    make = sklearn.AdaptiveLogisticClassifier if n_classes else sklearn.AdaptiveVAWRegressor
+    learner = make(drift=True, horizon=horizon)._new_learner()
+    learner = learner.with_labels(n_classes) if n_classes else learner
     learner = learner.suited(np.array([NUMBER, NUMBER, CATEGORY * category]))
     X, y = table(700, n_classes, 0)
     X[400::50, 0], X[501] = np.geomspace(5, 300, 6), X[500]

@@ -16,14 +16,8 @@ from ...runtime.compiler import Array, compiled
 from ...runtime.saving import Part, expect, require
 from ..linear import givens
 from ..linear.frozen import inverse_root, times_triangle
-from .functions import (
-    SMOOTHNESS,
-    Kernel,
-    has_width,
-    matern_similarities,
-    not_positive_definite,
-    similarities,
-)
+from . import functions
+from .functions import SMOOTHNESS, Kernel, has_width, matern_similarities, similarities
 
 #: Added to each atom's own similarity, so the factor stays accurate however close atoms are.
 NUGGET = 1e-12
@@ -39,8 +33,9 @@ def _project(matern: tuple, factor: Array, u: Array, unit: float, features: Arra
 
     If the smoothness in `matern` is positive, that kernel gives the similarities first.
     """
-    if matern[0] > 0:
-        matern_similarities(*matern, u)
+    smoothness, width, atoms, z = matern
+    if smoothness > 0:
+        matern_similarities(smoothness, width, atoms, z, u)
     explained, features[0] = givens.sweep(factor, u, 0.0, 0.0)[1], 1.0
     for i in range(len(u)):
         features[i + 1] = u[i] / math.sqrt(factor[i, i]) / math.sqrt(unit)
@@ -50,7 +45,7 @@ def _project(matern: tuple, factor: Array, u: Array, unit: float, features: Arra
 
 def _check_residual(residual: float, own: float) -> None:
     if not residual >= -1e-6 * abs(own):
-        raise not_positive_definite("the rows seen give a matrix with a negative eigenvalue")
+        raise functions.not_positive_definite("the rows give a matrix with a negative eigenvalue")
 
 
 class Dictionary(Part):

@@ -1,7 +1,5 @@
 """Linear experts behind a kernel feature map."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Self
@@ -64,7 +62,7 @@ class KernelMap(Family):
         features = self.embed(Z) if self.embed else dictionary.embed(Z[0], rows.weight > 0)[0][None]
         if dictionary.capacity > self.bank.n_features:
             self.bank = self.bank.resized(dictionary.capacity, self.bank.n_classes)
-        self.bank.step(Rows(*rows[:2], features, *rows[3:]), wanted, out)
+        self.bank.step(Rows(rows.raw, rows.X, features, *rows[3:]), wanted, out)
 
     def upkeep(self) -> None:
         if self.dictionary.make_room():

@@ -1,7 +1,5 @@
 """Kernel functions: the similarity of a row to the rows of a dictionary."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable
 from typing import Any, TypeAlias

@@ -5,8 +5,6 @@ An expert's settings are its prior variance, its drift rate, and whether it leav
 `level_offset`.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

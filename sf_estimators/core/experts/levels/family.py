@@ -20,27 +20,18 @@ from .effects import correct, rescale
 
 @compiled
 def step_row(
-    settings: Array,
-    table: TableParts,
-    raw: Array,
-    note: Record,
-    weight: float,
-    base: Array,
-    found: Indices,
-    out: Array,
+    own: tuple, raw: Array, note: Record, weight: float, base: Array, found: Indices, out: Array
 ) -> None:
     """Write the forecasts, and learn the row if `weight` is positive. `found` is room to work."""
-    found = found[: len(raw)]
+    (settings, table), found = own, found[: len(raw)]
     look_up(table, raw, weight, novelty_of(note), found)
     correct(settings, table.values, found, None, base, note.level_offset, note.y, weight, out)
 
 
 @compiled
-def _step(settings: Array, table: TableParts, rows: Rows, found: Indices, out: Array) -> None:
+def _step(own: tuple, rows: Rows, found: Indices, out: Array) -> None:
     for t in range(len(rows.raw)):
-        step_row(
-            settings, table, rows.raw[t], rows.notes[t], rows.weight, rows.base[t], found, out[:, t]
-        )
+        step_row(own, rows.raw[t], rows.notes[t], rows.weight, rows.base[t], found, out[:, t])
 
 
 class LevelEffects(Family):
@@ -75,7 +66,7 @@ class LevelEffects(Family):
         return self.settings, self.table.parts
 
     def step(self, rows: Rows, wanted: Array, out: Array) -> None:
-        _step.direct(*self.parts, rows, np.empty(rows.raw.shape[1], np.int64), out)
+        _step.direct(self.parts, rows, np.empty(rows.raw.shape[1], np.int64), out)
 
     def upkeep(self) -> None:
         self.table.upkeep()

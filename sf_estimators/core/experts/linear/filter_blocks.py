@@ -1,7 +1,5 @@
 """`filter_step.filter_forecasts` for a block of rows at a time, on matrix products."""
 
-from __future__ import annotations
-
 import numpy as np
 import scipy
 
@@ -80,9 +78,8 @@ def _step_block(
 
 @compiled
 def _step_rows(state: tuple, Z: Array, y: Indices, w: Array, out: Array) -> None:
-    settings, means, covariances, temperings = state
     for t in range(len(Z)):
-        filter_forecasts(settings, means, covariances, temperings, Z[t], y[t], w[t], out[t : t + 1])
+        filter_forecasts(state, Z[t], y[t], w[t], out[t : t + 1])
 
 
 def forecast_block(settings: Array, means: Array, covariances: Array, Z: Array, out: Array) -> None:
@@ -116,10 +113,7 @@ def _learn_at_once(state: tuple, Z: Array, y: Indices, w: Array, out: Array) -> 
 
 
 def learn_block(state: tuple, Z: Array, y: Indices, w: Array, out: Array) -> None:
-    """Learn rows in order, and write each expert's forecasts of each.
-
-    `state` holds the first four arguments of `filter_forecasts`.
-    """
+    """Learn rows in order, and write each expert's forecasts of each."""
     settings, _, covariances, _ = state
     pays = covariances.shape[2] >= FEWEST_COLUMNS and len(Z) >= FEWEST_ROWS
     for e, (_, drift, _) in enumerate(settings):

@@ -1,7 +1,5 @@
 """One row through logistic filters, each of which keeps a Gaussian over each class's weights."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np
@@ -88,22 +86,14 @@ def step_scores(
 
 
 @compiled
-def filter_forecasts(
-    settings: Array,
-    means: Array,
-    covariances: Array,
-    temperings: Array,
-    z: Array,
-    y: int,
-    weight: float,
-    forecasts: Array,
-) -> None:
+def filter_forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts: Array) -> None:
     """Write each expert's probabilities, and learn the row if `weight` is positive.
 
     `means` is (experts, classes, columns); of two classes, the second mirrors the first and is
     left out. `covariances` has one more axis, before the last, whose length is 1 if only diagonals
     are kept. `z` may be shorter than the columns.
     """
+    settings, means, covariances, temperings = filters
     n, n_blocks, n_classes = len(z), means.shape[1], forecasts.shape[1]
     full = covariances.shape[2] > 1
     work, V = np.empty((6, n_classes)), np.empty((n_blocks + 1, n))

@@ -38,8 +38,8 @@ class FilterExperts(Family):
         self.settings = np.array(settings, dtype=float)
         #: The typical factor by which each expert tempers its scores, and the weight behind it.
         self.temperings = np.tile([1.0, 0.0], (len(settings), 1))
-        self.means = np.zeros((len(settings), 0, 0))
-        self.covariances = np.zeros((len(settings), 0, 0, 0))
+        self.means = np.zeros((len(settings), 1, 1))
+        self.covariances = self.settings[:, :1, None, None].copy()
 
     def check(self, n_features: int, n_classes: int) -> None:
         experts, blocks, n = len(self.means), self.means.shape[1], n_features + 1
@@ -77,7 +77,7 @@ class FilterExperts(Family):
 
     def step(self, rows: Rows, wanted: Array, out: Array) -> None:
         if len(rows.Z) == 1:
-            filter_forecasts.direct(*self.parts, rows.Z[0], int(rows.y), rows.weight, out[:, 0])
+            filter_forecasts.direct(self.parts, rows.Z[0], int(rows.y), rows.weight, out[:, 0])
         else:
             forecast_block(self.settings, self.means, self.covariances, rows.Z, out)
 

@@ -1,7 +1,5 @@
 """`givens.sweep` for a block of rows that are only forecast, by matrix products."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import Any
 

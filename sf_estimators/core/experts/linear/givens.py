@@ -5,8 +5,6 @@ A *factor* of n columns is an (n, n + 1) array. It stands for the quadratic
 diagonal is 1, and the last column holds t.
 """
 
-from __future__ import annotations
-
 import numpy as np
 import scipy
 

@@ -74,7 +74,7 @@ def merge_filters(pooled: FilterExperts, parts: Sequence[tuple[FilterExperts, Al
         prior = pooled.settings[e, 0]
         precision, moments = (np.eye(n) if full else np.ones(n)) / prior, np.zeros(n)
         for (bank, alignment), own in zip(parts, means, strict=True):
-            for c in np.flatnonzero(alignment.classes == k):
+            for c in np.flatnonzero(alignment.classes == k).tolist():
                 spreads = (bank.covariances if full else bank.variances())[e]
                 evidence = _evidence if full else _diagonal_evidence
                 given, pull = evidence(

@@ -3,8 +3,6 @@
 What is *solved* for a row and a factor is a pair: the forecast and the leverage.
 """
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...runtime.compiler import Array, compiled, unsigned

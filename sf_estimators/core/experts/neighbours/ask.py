@@ -3,8 +3,6 @@
 An *output* is the target over its scale, or a class's indicator.
 """
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
@@ -69,12 +67,8 @@ def _local_solve(
     own: Memory, e: int, nearest: Indices, point: Singles, weights: Array, work: Array
 ) -> None:
     k, noise = len(nearest), math.exp(own.settings[e, NOISE])
-    factor, slopes, beta, near = (
-        work[: k + 1],
-        work[k + 1 : 2 * k + 2],
-        work[2 * k + 2],
-        work[2 * k + 3 :],
-    )
+    factor, slopes, beta = work[: k + 1], work[k + 1 : 2 * k + 2], work[2 * k + 2]
+    near = work[2 * k + 3 :]
     for j in range(len(point)):
         near[j, k] = point[j]
         for a in range(k):
@@ -95,12 +89,8 @@ def _local_forecast(
 ) -> None:
     """Fill `mu` with expert e's forecasts and their variance. Train if there is a weight."""
     k, settings = len(nearest), own.settings[e]
-    factor, slopes, beta, near = (
-        work[: k + 1],
-        work[k + 1 : 2 * k + 2],
-        work[2 * k + 2],
-        work[2 * k + 3 :],
-    )
+    factor, slopes, beta = work[: k + 1], work[k + 1 : 2 * k + 2], work[2 * k + 2]
+    near = work[2 * k + 3 :]
     noise, rho = math.exp(settings[NOISE]), settings[RHO]
     alpha, gradient = np.zeros(k + 1), np.zeros(len(settings))
     for c in range(len(own.means)):

@@ -1,7 +1,5 @@
 """From forecasts of the classes' indicators to probabilities: a softmax with shared weights."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

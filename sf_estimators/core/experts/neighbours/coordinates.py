@@ -1,7 +1,5 @@
 """Where a row is, for the neighbour experts."""
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

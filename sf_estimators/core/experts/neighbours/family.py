@@ -1,7 +1,5 @@
 """The neighbour experts as a family: their memory, and its upkeep."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, Self
 
@@ -97,10 +95,7 @@ class Neighbours(Family):
         self._solved = None if rows.weight > 0 else solved
 
     def upkeep(self) -> None:
-        if (
-            len(self.remembered) < self.limit
-            and self.progress["rows"][0] >= len(self.remembered) - 1
-        ):
+        if self.limit > len(self.remembered) <= self.progress["rows"][0] + 1:
             self._derive()
 
     def _attributes(self) -> dict[str, Any]:
@@ -115,16 +110,12 @@ class Neighbours(Family):
         origins = np.array([known.get(p, -1) for p in places[["kind", "source"]].tolist()], int)
         kept = origins >= 0
         settings = np.zeros((2, WIDTHS + len(places)))
-        squares, points = (
-            np.zeros_like(settings),
-            np.zeros((len(places), self.points.shape[1]), np.float32),
-        )
+        squares = np.zeros_like(settings)
+        points = np.zeros((len(places), self.points.shape[1]), np.float32)
         places[kept], points[kept] = old[origins[kept]], self.points[origins[kept]]
         for new, before in ((settings, self.settings), (squares, self.squares)):
-            new[:, :WIDTHS], new[:, WIDTHS:][:, kept] = (
-                before[:, :WIDTHS],
-                before[:, WIDTHS + origins[kept]],
-            )
+            new[:, :WIDTHS] = before[:, :WIDTHS]
+            new[:, WIDTHS:][:, kept] = before[:, WIDTHS + origins[kept]]
         extra = n_classes - self.n_classes
         return self.replaced(
             roles=roles.copy(),
@@ -177,11 +168,8 @@ class Neighbours(Family):
 
         Each side counts by the error that it removes.
         """
-        progress, places, linear = (
-            self.progress[0],
-            self.coordinates,
-            before / (before.sum() or 1.0),
-        )
+        progress, places = self.progress[0], self.coordinates
+        linear = before / (before.sum() or 1.0)
         amplitudes = (
             np.exp(self.settings[:, WIDTHS:] / [[1], [2]]) * places["spread"] * places["live"]
         )

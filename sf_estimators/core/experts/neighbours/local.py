@@ -4,8 +4,6 @@ Settings are the logarithm of the noise; rho, the share of the base forecast tha
 the logarithm of each coordinate's weight.
 """
 
-from __future__ import annotations
-
 import math
 from typing import Any
 

@@ -1,7 +1,5 @@
 """The scan of the memory, which is stored by coordinate so that it vectorises."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from ...runtime.compiler import Array, Indices, Records, Singles, compiled, unsigned
@@ -23,10 +21,8 @@ def scan(
     n, most_rough, most_smooth = out.shape[1], 0.0, 0.0
     for j in range(len(points)):
         if coordinates[j].live:
-            most_rough, most_smooth = (
-                max(most_rough, weights[0, j]),
-                max(most_smooth, weights[1, j]),
-            )
+            most_rough = max(most_rough, weights[0, j])
+            most_smooth = max(most_smooth, weights[1, j])
     for start in range(0, n, BLOCK):
         stop = min(start + BLOCK, n)
         rough, smooth = out[0][start:stop], out[1][start:stop]
@@ -65,10 +61,8 @@ def _ceiling(distances: Singles, k: int) -> np.float32:
 def select(distances: Singles, latest: int, nearest: Indices) -> int:
     """Fill `nearest`, and return how many were found. Ties go to the later row of the ring."""
     k, found = len(nearest), 0
-    best, worst = (
-        np.full(k, np.float32(np.inf)),
-        np.nextafter(_ceiling(distances, k), np.float32(np.inf)),
-    )
+    best = np.full(k, np.float32(np.inf))
+    worst = np.nextafter(_ceiling(distances, k), np.float32(np.inf))
     for top, bottom in ((latest, -1), (len(distances) - 1, latest)):
         for i in range(top, bottom, -1):
             distance = distances[unsigned(i)]

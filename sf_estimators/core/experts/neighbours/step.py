@@ -1,7 +1,5 @@
 """One row through both neighbour experts: forecast, train the settings, and remember it."""
 
-from __future__ import annotations
-
 import math
 from typing import Any
 
@@ -10,12 +8,7 @@ import numpy as np
 from ...columns.axis import HUGE
 from ...columns.repeats import FRESH, novelty_of, scramble
 from ...columns.rows import Rows
-from ...runtime.compiler import (
-    Array,
-    Record,
-    Singles,
-    compiled,
-)
+from ...runtime.compiler import Array, Record, Singles, compiled
 from .ask import Memory, Solved, ask
 from .calibration import START, calibrate, evidence
 from .coordinates import AGE, ROWS_PER_UNIT, note_point, place_row

@@ -1,7 +1,5 @@
 """The compiled stages of the default classifier: scale a row, and aggregate its forecasts."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

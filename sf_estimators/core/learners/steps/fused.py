@@ -5,8 +5,6 @@
 without weight may be skipped.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -31,8 +29,8 @@ WORK_ROWS, NOTE_SIZE = 8, NOTE.itemsize // 8
 @compiled
 def _step_levels(levels: Any, raw: Array, note: Any, base: Array, work: Array, out: Array) -> bool:
     """Step the level effects and the level means, and say if they need upkeep."""
-    (means, settings, table), found = levels, work[2].view(np.int64)
-    step_row(settings, table, raw, note, copy_weight(note), base, found, out)
+    (means, (settings, table)), found = levels, work[2].view(np.int64)
+    step_row((settings, table), raw, note, copy_weight(note), base, found, out)
     learn_row(means, raw, note, found)
     return is_full(table) or is_full(means.table) or len(out) == 0 or table.usage[0].stamp % 64 == 0
 
@@ -102,7 +100,7 @@ def classify(own: Any, levels: Any, raw: Array, y: int, w: float, room: tuple, p
         encode_row(levels[0], own.aggregator.history, own.aggregator.slots, raw, x)
     classification.place(own.columns, x, z)
     classification.describe(own, raw, y, w, note)
-    filter_forecasts(*own.linear, z, y, note.weight, forecasts)
+    filter_forecasts(own.linear, z, y, note.weight, forecasts)
     if levels is not None:
         mixture = own.aggregator.mixtures[note.stratum]
         bayes_base(mixture[:n], forecasts, p)
@@ -132,4 +130,4 @@ def classify_rows(own: Any, levels: Any, X: Array, y: Any, w: Array, room: Any, 
 
 
 #: By whether there are levels, as a kernel's `direct` takes one set of types.
-REGRESS, CLASSIFY = ((kernel, compiled(kernel.function)) for kernel in (regress, classify))
+REGRESS, CLASSIFY = (regress, compiled(regress.function)), (classify, compiled(classify.function))

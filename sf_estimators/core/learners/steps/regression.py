@@ -1,7 +1,5 @@
 """The compiled stages of the default regressor: scale a row, and aggregate its forecasts."""
 
-from __future__ import annotations
-
 import math
 from typing import NamedTuple
 
@@ -129,10 +127,8 @@ def play(
 ) -> tuple[float, float]:
     """End `forecasts` with the certified experts'. Return the mixture, and what is played."""
     state, safe, first = own.state[0], solved[:, 2], len(forecasts) - len(solved)
-    proven, origin = (
-        len(solved) > 0 and solved[0, 1] != -1,
-        state.budget.origin if state.tally.rows else y,
-    )
+    proven = len(solved) > 0 and solved[0, 1] != -1
+    origin = state.budget.origin if state.tally.rows else y
     if proven:
         rise = vaw_forecasts(solved, own.log_dets, origin, y, weight, safe)
         if weight > 0:
@@ -144,10 +140,8 @@ def play(
         else:
             forecasts[first + e] = safe[e] = note.centre + note.mean
     mean = fast_mean(state.target_range, own.aggregator.mixtures[note.stratum], forecasts)
-    wish, w = (
-        clip_to_edges(state.target_range, mean) + note.offset,
-        relative_weight(state.tally, weight),
-    )
+    wish = clip_to_edges(state.target_range, mean) + note.offset
+    w = relative_weight(state.tally, weight)
     if weight > 0:
         state.retired = not proven
     return mean, within_budget(
@@ -196,11 +190,8 @@ def aggregate(
     """The certified experts sweep each row, unless `solved` has more rows than one."""
     (forecasts, scored, pace), due = scoring, False
     for t in range(len(played)):
-        x, row, each = (
-            rows.X[t],
-            solved[t % len(solved)],
-            (forecasts[:, t, 0], scored[:, t, 0], pace),
-        )
+        x, row = rows.X[t], solved[t % len(solved)]
+        each = (forecasts[:, t, 0], scored[:, t, 0], pace)
         if len(solved) == 1:
             solve_certified(own, x, y, w, row)
         played[t], due = aggregate_row(own, x, rows.Z[t], rows.notes[t], y, w, row, each)
