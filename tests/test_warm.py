@@ -17,13 +17,17 @@ from tests import streams
 ROOT = Path(sf_estimators.__file__).parent
 
 
+def is_compiled(function):
+    return {"compiled", "vectorised"} & set(map(ast.unparse, function.decorator_list))
+
+
 def called_from_python():
     """Yield the kernels that are named in a function that is not compiled itself."""
     for path in (ROOT / "core").rglob("*.py"):
         name = ".".join(path.relative_to(ROOT.parent).with_suffix("").parts)
         names = vars(importlib.import_module(name.removesuffix(".__init__")))
         for function in ast.walk(ast.parse(path.read_text())):
-            if isinstance(function, ast.FunctionDef) and "@compiled" not in ast.unparse(function):
+            if isinstance(function, ast.FunctionDef) and not is_compiled(function):
                 nodes = list(ast.walk(function))
                 own = {n.arg for n in nodes if isinstance(n, ast.arg)}
                 own |= {

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..runtime.compiler import Array, Records, compiled
+from ..runtime.compiler import Array, Records, vectorised
 
 EPSILON = float(np.finfo(float).eps)
 
@@ -55,7 +55,7 @@ def scaling_rounding(fixed_axes: Records, coef: Array, intercept: Array | float)
     return EPSILON * (len(sizes) + 2) * float(np.max(np.abs(intercept) + np.abs(coef) @ sizes))
 
 
-@compiled
+@vectorised
 def add_tangent(tangents: Array, z: Array, p: Array, y: int) -> None:
     """Add the plane under a row's log loss that touches it where the probabilities are `p`.
 

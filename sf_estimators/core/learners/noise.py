@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from ..runtime.compiler import Array, Record, compiled, unsigned
+from ..runtime.compiler import Array, Record, compiled, unsigned, vectorised
 from ..runtime.vectors import dot
 
 #: The rows of their array: a feature's recent mean, its weight, and that weight's variance.
@@ -26,7 +26,7 @@ def new_noise_features(n: int) -> Array:
     return noise_features
 
 
-@compiled
+@vectorised
 def _values(model: Array, targets: Record, z: Array, forecast: float, values: Array) -> None:
     """Fill `values` with a row's noise features, less their means."""
     standing = (forecast - targets.mean) / targets.size if targets.size > 0 else 0.0
@@ -44,7 +44,7 @@ def error_size(model: Array, targets: Record, z: Array, forecast: float) -> floa
     return math.exp(min(max(dot(model[WEIGHT], values), -WIDEST), WIDEST))
 
 
-@compiled
+@vectorised
 def learn_size(
     model: Array, targets: Record, z: Array, forecast: float, scaled: float, pace: float
 ) -> None:

@@ -31,10 +31,10 @@ if not is_jitted(numba.njit(lambda: None)):
 class Kernel(Generic[Arguments, Result]):
     """A function that Python or another kernel may call. It must return no array."""
 
-    def __init__(self, function: Callable[Arguments, Result], *fastmath: str) -> None:
+    def __init__(self, function: Callable[Arguments, Result]) -> None:
         update_wrapper(self, function)
         # "contract" allows fused multiply-adds, and assumes nothing about NaN or infinity.
-        self.function, self.fastmath = function, {"contract", *fastmath}
+        self.function, self.fastmath = function, {"contract"}
         #: Skips numba's inspection of the arguments, which costs as much as a short row's
         #: arithmetic. Every call must pass arrays of the same dtypes and dimensions, in C order.
         self.direct: Callable[Arguments, Result] = self._first_direct
@@ -68,6 +68,7 @@ def compiled(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]
     return Kernel(function)
 
 
-def compiled_sum(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
-    """Make a kernel whose sums may be taken in any order, so that they vectorise."""
-    return Kernel(function, "reassoc")
+def vectorised(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
+    """Make a kernel whose loops are hot. All others are compiled for size, which is quicker."""
+    vars(function)["vectorised"] = True
+    return Kernel(function)

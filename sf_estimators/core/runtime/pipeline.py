@@ -1,10 +1,11 @@
-"""numba's compiler, with three changes that make the first start about three times as quick.
+"""numba's compiler, changed so that the first start takes a third of the time.
 
 1. numba optimises a function again inside each of its callers. Here only a kernel that Python
    calls is optimised, once, together with all that it calls.
-2. A kernel that allocates no array counts no references. Counting is much of the code, and took
+2. Only the kernels that are marked `vectorised` get their loops unrolled and vectorised.
+3. A kernel that allocates no array counts no references. Counting is much of the code, and took
    half of a short row's time.
-3. The result goes through our own `cache`.
+4. The result goes through our own `cache`.
 """
 
 import gc
@@ -16,6 +17,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
+from llvmlite import binding as llvm
 from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
@@ -23,6 +25,9 @@ from numba.core.compiler import Compiler
 from . import cache
 
 ALLOCATORS = {"empty", "zeros", "ones", "full"}
+#: Passes for features that no kernel uses.
+IDLE_PASSES = {"NopythonRewrites", "InlineClosureLikes", "WithLifting", "AnnotateTypes"}
+IDLE_PASSES |= {"InlineInlinables", "LiteralUnroll", "LiteralPropagationSubPipelinePass"}
 #: The seconds of compiling after which the user is told.
 PATIENCE = 3.0
 NOTICE = (
@@ -37,36 +42,35 @@ LOGGER.addHandler(logging.NullHandler())
 class Library(JITCodeLibrary):
     """Only collects its code and its callees, until machine code is needed."""
 
-    def __init__(self, codegen: Any, name: str) -> None:
-        super().__init__(codegen, name)
+    def __init__(self, codegen: Any, function: Any) -> None:
+        super().__init__(codegen, function.__name__)
+        self.attribute = "noinline" if hasattr(function, "vectorised") else "optsize"
         self.modules: list[Any] = []
         self.callees: list[Any] = []
         self.enable_object_caching()
 
     def add_ir_module(self, module: Any) -> None:
+        for function in module.functions:
+            function.attributes.update([self.attribute] if function.blocks else [])
         self.modules.append(module)
 
     def add_linking_library(self, library: Any) -> None:
         self.callees.append(library)
 
     def finalize(self) -> None:
-        libraries = [self]
+        libraries, linked = [self], llvm.parse_assembly(str(self.create_ir_module("linked")))
         for library in libraries:  # which grows, to all that can be reached
             if isinstance(library, Library):
                 libraries += [c for c in dict.fromkeys(library.callees) if c not in libraries]
                 for module in library.modules:
-                    super().add_ir_module(module)
+                    linked.link_in(llvm.parse_assembly(str(module)))
             else:
                 super().add_linking_library(library)
-        own = {
-            function.name
-            for module in self.modules
-            for function in module.functions
-            if function.blocks
-        }
-        for function in self.get_defined_functions():
-            if function.name not in own:  # LLVM may then inline it, or drop its idle arguments
-                function.linkage = "internal"
+        own = {f.name for module in self.modules for f in module.functions if f.blocks}
+        for function in linked.functions:
+            if not (function.is_declaration or function.name in own):
+                function.linkage = "internal"  # LLVM may then inline it, or drop idle arguments
+        self.add_llvm_module(linked)
         super().finalize()
 
 
@@ -88,20 +92,25 @@ class Pipeline(Compiler):
             cache.save(function, state.args, result)
         return result
 
+    def define_pipelines(self) -> list[Any]:
+        (manager,) = super().define_pipelines()
+        manager.passes[:] = [step for step in manager.passes if step[0].__name__ not in IDLE_PASSES]
+        manager.finalize()
+        return [manager]
+
     def _compile(self, function: Any) -> Any:
         state = self.state
         state.flags.nrt = not ALLOCATORS.isdisjoint(function.__code__.co_names)
         state.targetctx = state.targetctx.subtarget(enable_nrt=state.flags.nrt)
-        state.library = Library(state.targetctx.codegen(), function.__name__)
+        state.library = Library(state.targetctx.codegen(), function)
         return super().compile_extra(function)
 
     def _compile_callee(self, function: Any) -> Any:
         self.state.flags.no_compile = True
         # There is no machine code to point to, and numba takes any distinct built-in as its key.
         result = self._compile(function)._replace(entry_point=[].append, metadata=None)
-        result.target_context.insert_user_function(
-            result.entry_point, result.fndesc, [result.library]
-        )
+        context = result.target_context
+        context.insert_user_function(result.entry_point, result.fndesc, [result.library])
         return self._callees.setdefault((function, self.state.args), result)
 
 
@@ -131,5 +140,8 @@ def _compiling() -> Iterator[None]:
     finally:
         timer.cancel()
         Notice.seconds += time.perf_counter() - start
+        if collecting and not gc.get_freeze_count():
+            gc.freeze()  # and back again, which makes the new objects old without a pass over them
+            gc.unfreeze()
         if collecting:
             gc.enable()

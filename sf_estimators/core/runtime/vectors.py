@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from .compiler import Array, compiled, compiled_sum, unsigned
+from .compiler import Array, compiled, unsigned, vectorised
 
 #: A loop whose length is a multiple of this has no slow remainder.
 LANES = 8
@@ -12,12 +12,15 @@ _LOG_2 = math.log(2)
 _TAYLOR = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 
 
-@compiled_sum
+@vectorised
 def dot(a: Array, b: Array) -> float:
     total = 0.0
     for i in range(unsigned(len(a))):
         total += a[i] * b[i]
     return total
+
+
+dot.fastmath.add("reassoc")  # the sum may be taken in any order
 
 
 @compiled

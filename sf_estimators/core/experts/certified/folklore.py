@@ -14,7 +14,7 @@ import math
 import numpy as np
 
 from ...mixtures.softmax import softmax
-from ...runtime.compiler import Array, Records, compiled
+from ...runtime.compiler import Array, Records, compiled, vectorised
 from ...runtime.saving import Part, expect, record, require
 from ..linear.givens import minimiser, root, sweep
 
@@ -72,7 +72,7 @@ def _play(mean: Array, S: Array, system: Array, a: Array, p: Array) -> None:
             break
 
 
-@compiled
+@vectorised
 def _add_variance(factor: Array, z: Array, p: Array, a: Array, weight: float, row: Array) -> float:
     """Add weight * Var_p(W z - a) / 2 to the quadratic; return how much its minimum rises.
 
@@ -110,7 +110,7 @@ def raise_penalty(factor: Array, n_classes: int, extra: Array, penalty: float) -
     return rise
 
 
-@compiled
+@vectorised
 def folklore_step(
     factor: Array, reach: float, z: Array, y: int, weight: float, p: Array, work: Array
 ) -> float:

@@ -12,7 +12,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...columns.axis import NUDGE
-from ...runtime.compiler import Array, compiled
+from ...runtime.compiler import Array, vectorised
 from ...runtime.saving import Part, expect, require
 from ..linear import givens
 from ..linear.frozen import inverse_root, times_triangle
@@ -27,7 +27,7 @@ LEAST_NOVELTY = (1 + NUDGE) * 1e-5
 RATE = 0.02
 
 
-@compiled
+@vectorised
 def _project(matern: tuple, factor: Array, u: Array, unit: float, features: Array) -> float:
     """Turn similarities `u` into features, and a new column of U. Return the part explained.
 

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...runtime.compiler import Array, compiled
+from ...runtime.compiler import Array, vectorised
 
 Kernel: TypeAlias = str | Callable[[Array, Array], Any]
 
@@ -15,7 +15,7 @@ SMOOTHNESS = {"matern12": 0.5, "matern32": 1.5, "matern52": 2.5, "rbf": math.inf
 NAMES = (*SMOOTHNESS, "linear")
 
 
-@compiled
+@vectorised
 def matern_similarities(
     smoothness: float, width: float, atoms: Array, z: Array, values: Array
 ) -> None:

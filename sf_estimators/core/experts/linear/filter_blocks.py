@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from ...runtime.compiler import Array, Indices, compiled, unsigned
+from ...runtime.compiler import Array, Indices, compiled, unsigned, vectorised
 from ...runtime.vectors import decay
 from .filter_step import believed, filter_forecasts, step_scores, temper, tempering_for
 
@@ -11,7 +11,7 @@ from .filter_step import believed, filter_forecasts, step_scores, temper, temper
 FEWEST_COLUMNS, FEWEST_ROWS = 160, 32
 
 
-@compiled
+@vectorised
 def _believe(values: Array, doubt: float, out: Array) -> None:
     for i in range(unsigned(len(out))):
         out[i] = believed(values[i], doubt)
@@ -22,7 +22,7 @@ def _believed(Z: Array, doubt: float) -> Array:
     return out.reshape(Z.shape)
 
 
-@compiled
+@vectorised
 def _variances(rows: Array, products: Array, out: Array) -> None:
     """The columns of `rows` are rows, and `products` has each covariance times them."""
     for k in range(len(products)):
@@ -31,7 +31,7 @@ def _variances(rows: Array, products: Array, out: Array) -> None:
                 out[k, t] += products[k, i, t] * rows[i, t]
 
 
-@compiled
+@vectorised
 def _forecast(scores: Array, variances: Array, out: Array) -> None:
     """Fill an expert's probabilities, from each class's scores and variances for the rows."""
     work = np.empty((3, max(out.shape[1], len(out))))
@@ -54,7 +54,7 @@ def _forecast(scores: Array, variances: Array, out: Array) -> None:
             out[t, k] = work[2, k]
 
 
-@compiled
+@vectorised
 def _step_block(
     scores: Array, grams: Array, tempering: Array, y: Indices, w: Array, out: Array, steps: Array
 ) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...columns.scaler import RANGE
 from ...mixtures.softmax import softmax
-from ...runtime.compiler import Array, compiled
+from ...runtime.compiler import Array, compiled, vectorised
 
 #: An expert's typical tempering is a mean over its latest quarter of rows, or this many.
 TEMPERING_MEMORY = 200.0
@@ -85,7 +85,7 @@ def step_scores(
         keep[k] = (1 - keep[k]) / first[k]
 
 
-@compiled
+@vectorised
 def filter_forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts: Array) -> None:
     """Write each expert's probabilities, and learn the row if `weight` is positive.
 

@@ -8,13 +8,13 @@ diagonal is 1, and the last column holds t.
 import numpy as np
 import scipy
 
-from ...runtime.compiler import Array, compiled, unsigned
+from ...runtime.compiler import Array, compiled, unsigned, vectorised
 
 #: For factors whose first column is an intercept.
 INTERCEPT_PENALTY = 1e-6
 
 
-@compiled
+@vectorised
 def sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float, float]:
     """Return the forecast z'w and the leverage z' A^-1 z, where A = U' D U, before the row.
 

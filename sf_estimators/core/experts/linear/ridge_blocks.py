@@ -5,7 +5,7 @@ What is *solved* for a row and a factor is a pair: the forecast and the leverage
 
 import numpy as np
 
-from ...runtime.compiler import Array, compiled, unsigned
+from ...runtime.compiler import Array, compiled, unsigned, vectorised
 from .givens import forget, sweep
 
 #: This many rows are rotated in together. They stay in the cache while the factor passes by.
@@ -29,7 +29,7 @@ def _eight(values: Array) -> tuple:
     return values[0], values[1], values[2], values[3], values[4], values[5], values[6], values[7]
 
 
-@compiled
+@vectorised
 def _rotate(sums: Array, rows: Array, gains: Array, ratios: Array, start: int) -> None:
     """Take a flat strip through one pivot. `sums` is that row of D U, whose updates merely add."""
     for group in range(unsigned(len(gains) // 8)):  # to load and store `sums` less often
@@ -44,7 +44,7 @@ def _rotate(sums: Array, rows: Array, gains: Array, ratios: Array, start: int) -
             sums[k] = total
 
 
-@compiled
+@vectorised
 def _running_sums(total: float, a: Array, b: Array, out: Array) -> float:
     """Add a * b to `total`, and note it before each term. Pairs halve the chain of additions."""
     for pair in range(unsigned(len(out) // 2)):
@@ -55,7 +55,7 @@ def _running_sums(total: float, a: Array, b: Array, out: Array) -> float:
     return total
 
 
-@compiled
+@vectorised
 def _sweep_tile(factor: Array, Z: Array, y: Array, w: Array, out: Array) -> None:
     """The sweep's rotations, pivot by pivot rather than row by row. The target is a last column."""
     n, size, width = len(factor), -(-len(Z) // 8) * 8, unsigned(STRIP)

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime.compiler import Array, Records, compiled, unsigned
+from ...runtime.compiler import Array, Records, compiled, unsigned, vectorised
 from ...runtime.vectors import LANES, decay
 from .coordinates import LEVEL
 
@@ -29,7 +29,7 @@ def _gap(difference: float, cap: float, smooth: bool) -> float:
     return gap * gap if smooth else gap
 
 
-@compiled
+@vectorised
 def similarities(
     coordinates: Records, near: Array, weights: Array, smooth: bool, kernel: Array, slopes: Array
 ) -> None:
@@ -56,7 +56,7 @@ def similarities(
             row[c], own[c] = ((1 + r) * e, -1.5 * e * (c > a)) if smooth else (e, -e * (c > a))
 
 
-@compiled
+@vectorised
 def factorise(kernel: Array) -> None:
     """Eliminate in place, down all rows but the last. That leaves D U, where K = U' D U."""
     m, ratios = len(kernel), np.zeros(len(kernel) + 3)
@@ -73,7 +73,7 @@ def factorise(kernel: Array) -> None:
         row[b] = max(row[b], 1e-9) if b < m - 1 else row[b]
 
 
-@compiled
+@vectorised
 def back_substitute(factor: Array, v: Array) -> None:
     for a in range(len(factor) - 2, -1, -1):
         v[a] /= factor[a, a]
@@ -81,7 +81,7 @@ def back_substitute(factor: Array, v: Array) -> None:
             v[b] -= factor[b, a] * v[a]
 
 
-@compiled
+@vectorised
 def solve(factor: Array, v: Array) -> None:
     k = len(factor) - 1
     for a in range(k):
@@ -91,7 +91,7 @@ def solve(factor: Array, v: Array) -> None:
     back_substitute(factor, v)
 
 
-@compiled
+@vectorised
 def width_gradient(
     places: Records, near: Array, smooth: bool, slopes: Array, alpha: Array, beta: Array, out: Array
 ) -> None:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...runtime.compiler import Array, Indices, Records, Singles, compiled, unsigned
+from ...runtime.compiler import Array, Indices, Records, Singles, unsigned, vectorised
 from .coordinates import LEVEL
 
 #: Rows are scanned in blocks whose sums stay in the nearest cache.
@@ -13,7 +13,7 @@ DEAD = 1e-4
 GROUPS = 128
 
 
-@compiled
+@vectorised
 def scan(
     coordinates: Records, points: Singles, query: Singles, weights: Array, out: Singles
 ) -> None:
@@ -41,7 +41,7 @@ def scan(
                 smooth[i] += second * gap * gap
 
 
-@compiled
+@vectorised
 def _ceiling(distances: Singles, k: int) -> np.float32:
     """Return a distance that at least k rows are within: the k-th least of the groups' minima."""
     minima, ceiling = np.full(GROUPS, np.float32(np.inf)), np.float32(np.inf)
@@ -57,7 +57,7 @@ def _ceiling(distances: Singles, k: int) -> np.float32:
     return ceiling
 
 
-@compiled
+@vectorised
 def select(distances: Singles, latest: int, nearest: Indices) -> int:
     """Fill `nearest`, and return how many were found. Ties go to the later row of the ring."""
     k, found = len(nearest), 0
