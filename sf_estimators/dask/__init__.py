@@ -10,7 +10,7 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.utils import check_random_state
 
 from ..core.merging import PAPER
-from ..core.runtime.validation import check_weights
+from ..core.runtime.validation import check_weights, check_width
 
 try:
     import dask
@@ -107,11 +107,13 @@ def fit(estimator: Model, X: Any, y: Any, sample_weight: Any = None) -> Model:
     if params["method"] == "paper":
         raise ValueError(PAPER)
     features, targets = _partitions.partitions("X", X, X), _partitions.partitions("y", y, X)
+    check_width(X.shape[1] if X.ndim > 1 else 1)
     weights = [None] * len(targets)
     if sample_weight is not None:
         weights = _partitions.partitions("sample_weight", sample_weight, X)
     summarise = delayed(_partitions.summary)
-    summaries = list(dask.compute(*map(summarise, targets, weights, [classifies] * len(targets))))
+    kinds = [classifies] * len(targets)
+    summaries = list(dask.compute(*map(summarise, targets, weights, kinds)))
 
     model, options = clone(estimator), {}
     if params["method"] == "auto" and len(targets) > 1:
@@ -123,7 +125,7 @@ def fit(estimator: Model, X: Any, y: Any, sample_weight: Any = None) -> Model:
             model.set_params(class_weight=(masses.mean() / masses).where(masses > 0, 0).to_dict())
 
     seed = int(check_random_state(params["random_state"]).randint(2**31))
-    parts = list(map(delayed(_partitions.as_rows), features, targets, weights))
+    parts = list(map(delayed(_partitions.as_rows), features, targets, weights, kinds))
     with dask.config.set({"dataframe.convert-string": False}):
         parts = (
             _partitions.dealt(parts, seed)

@@ -13,7 +13,9 @@ from dask.delayed import delayed
 from scipy import sparse
 from sklearn.utils.multiclass import check_classification_targets
 
-from ..core.runtime.validation import check_class_count
+from ..core.reading.tables import wrapped
+from ..core.reading.targets import check_label, numbers
+from ..core.runtime.validation import check_class_count, check_targets
 
 #: A partition's features, targets and weights.
 Rows = tuple[Any, np.ndarray, np.ndarray]
@@ -36,14 +38,16 @@ def partitions(name: str, values: Any, X: Any) -> list[Any]:
         values = values.rechunk(chunks)
     if values.npartitions != (n := X.numblocks[0] if isinstance(X, da.Array) else X.npartitions):
         raise ValueError(f"X has {n} partitions, but {name} has {values.npartitions}. {ALIKE}")
-    parts = values.to_delayed()
+    # Optimised apart, X and y would each get their own shuffle, and their own partitions of a file.
+    parts = values.to_delayed(optimize_graph=False)
     return list(parts.ravel() if isinstance(parts, np.ndarray) else parts)
 
 
-def _targets(y: Any, weights: Any) -> tuple[np.ndarray, np.ndarray]:
+def _targets(y: Any, weights: Any, classifies: bool) -> tuple[np.ndarray, np.ndarray]:
     if np.ma.is_masked(y) or np.any(pd.isna(y)):
         raise ValueError("y contains NaN or another missing value. Drop such rows.")
-    y, weights = np.asarray(y), np.ones(len(y)) if weights is None else np.asarray(weights, float)
+    y = np.asarray(y) if classifies else numbers("The target", wrapped(y))
+    weights = np.ones(len(y)) if weights is None else numbers("A weight", wrapped(weights))
     if y.shape[1:] not in ((), (1,)):
         raise ValueError(f"y must have one column; a partition has shape {y.shape}.")
     if len(y) != len(weights):
@@ -53,10 +57,11 @@ def _targets(y: Any, weights: Any) -> tuple[np.ndarray, np.ndarray]:
     return y.ravel(), weights
 
 
-def as_rows(X: Any, y: Any, weights: Any) -> Rows:
+def as_rows(X: Any, y: Any, weights: Any, classifies: bool) -> Rows:
     if X.shape[0] != len(y):
         raise ValueError(f"A partition has {X.shape[0]:,} rows and {len(y):,} targets. {ALIKE}")
-    return X, *_targets(y, weights)
+    X = X if hasattr(X, "iloc") else wrapped(X)
+    return X.tocsr() if sparse.issparse(X) else X, *_targets(y, weights, classifies)
 
 
 def take(rows: Rows, positions: np.ndarray) -> Rows:
@@ -66,14 +71,16 @@ def take(rows: Rows, positions: np.ndarray) -> Rows:
 
 def summary(y: Any, weights: Any, classifies: bool) -> Any:
     """Return each class's rows and weight; or the count, mean and deviation of the targets."""
-    y, weights = _targets(y, weights)
+    y, weights = _targets(y, weights, classifies)
     if not classifies:
-        y = y.astype(float)
+        check_targets(y)
         return (len(y), y.mean(), y.std()) if len(y) else (0, 0.0, 0.0)
     if len(y):
         check_classification_targets(y)
     labels, codes = np.unique(y, return_inverse=True)
     check_class_count(len(labels))
+    for label in labels:
+        check_label(label)
     return pd.DataFrame({"rows": np.bincount(codes), "mass": np.bincount(codes, weights)}, labels)
 
 
@@ -114,7 +121,8 @@ def dealt(parts: list[Any], seed: int) -> list[Any]:
 def stack(parts: list[Rows]) -> Rows:
     tables, y, weights = zip(*parts, strict=True)
     if hasattr(tables[0], "iloc"):
-        X = pd.concat(tables)
+        X = pd.concat(tables)  # which drops the categorical dtype, unless the levels agree
+        X = X.astype(dict.fromkeys(tables[0].select_dtypes("category"), "category"))
     elif sparse.issparse(tables[0]):
         X = sparse.vstack(tables, "csr")
     else:

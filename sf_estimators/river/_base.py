@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, Generic, Self, TypeVar
 
@@ -15,16 +15,17 @@ from ..core.batch import learning_route, prediction_route
 from ..core.columns.roles import NUMBER
 from ..core.learners.interface import Learner
 from ..core.merging import check_models, merged
+from ..core.reading.rules import warnings_raise
+from ..core.reading.targets import number
 from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import Saved, require
 from ..core.runtime.validation import check_comparator
 from . import _values
-from ._columns import DenseColumns
+from ._columns import DenseColumns, Features
 from ._explain import explain
 
-Features = Mapping[Any, Any]
 Core = TypeVar("Core", bound=Learner)
 
 NO_NEW_PARAMETERS = (
@@ -47,10 +48,13 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
         self, new_params: dict[str, Any] | None = None, include_attributes: bool = False
     ) -> Self:
         """Return a fresh estimator, or with `include_attributes` a copy that keeps its learning."""
+        new_params = {
+            k: [] if type(v) is tuple and not v else v for k, v in (new_params or {}).items()
+        }
         fresh = super().clone(new_params)
         if not include_attributes:
             return fresh
-        if all(np.array_equal(getattr(self, k), getattr(fresh, k)) for k in new_params or ()):
+        if all(np.array_equal(getattr(self, k), getattr(fresh, k)) for k in new_params):
             return copy.deepcopy(self)
         if self._learner.rows:
             raise ValueError(NO_NEW_PARAMETERS)
@@ -117,6 +121,13 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
         if places := self._learner.newly_unique():
             self._columns.warn_of_unique(places)
 
+    def _warn_before_row(self) -> None:
+        """Asking marks a column as reported, so a copy is asked if the warning may be an error."""
+        self._learner.crowded = False
+        learner = self._learner.copy() if warnings_raise() else self._learner
+        self._columns.warn_of_unique(learner.newly_unique())
+        self._learner = learner
+
     def _explain(self, x: Features, output: int, theta: Array, decimals: int) -> str:
         """Tabulate a row's part in one score, whose intercept and coefficients are given."""
         row, new = self._columns.read(x, False)
@@ -139,7 +150,7 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
     def _comparator(self, coef: Features, intercept: Any) -> Array:
         """Return (intercept, coefficients). A feature that never occurred has no effect."""
         _values.check_mapping("coef", coef)
-        given = np.array([_values.number("A coefficient", v) for v in (intercept, *coef.values())])
+        given = np.array([number("A coefficient", v) for v in (intercept, *coef.values())])
         check_comparator(given)
         theta, slots = np.zeros(self._columns.width + 1), self._columns.slots
         theta[0] = given[0]

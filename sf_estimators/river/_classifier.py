@@ -10,6 +10,7 @@ from river import base
 
 from ..core.learners import interface
 from ..core.merging import merged
+from ..core.reading.targets import check_label
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import require
@@ -43,10 +44,10 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
             (row, new), labels = self._columns.read(x, True), self._labels.including(y)
             if w == 0:
                 return
+            if self._learner.crowded:
+                self._warn_before_row()
             if labels is self._labels and not (new or self._learner.fallible):
                 self._learner.learn_one(row, labels.codes[y], w)
-                if self._learner.crowded:
-                    self._warn_of_unique()
                 return
             learner = self._pupil(new)
             if y in self._labels.codes:
@@ -56,7 +57,6 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
                 learner.learn_unscored(row, labels.codes[y], w)
             self._labels = labels
             self._commit(learner, new)
-            self._warn_of_unique()
 
     @writes
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
@@ -64,7 +64,8 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
         rows, learner, new = self._read_frame(_frames.frame(X), True)
         given, weights = _frames.labels(y, rows.shape[0]), _frames.weights(w, rows.shape[0])
         for label in given:
-            _labels.check_label(label)
+            if not (isinstance(label, str) and label in self._labels.codes):
+                check_label(label)
         counted = np.flatnonzero(weights)
         if len(counted) == 0:
             return
@@ -88,7 +89,7 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
             self._teach(learner, rows[start:], codes[start:], weights[start:])
             self._labels = labels
             self._commit(learner, new)
-        self._warn_of_unique()
+            self._warn_of_unique()
 
     @writes
     def _absorb(self, other: Self) -> None:

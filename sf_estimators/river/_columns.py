@@ -11,27 +11,31 @@ import struct
 from collections.abc import Collection, Hashable, Mapping, Sequence
 from functools import lru_cache
 from itertools import repeat
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
 from ..core.columns.vocabulary import Vocabulary
 from ..core.reading.indicators import indicator, indicator_matrix
 from ..core.reading.keys import canonical
-from ..core.reading.rules import Rules
+from ..core.reading.reader import Habit, Habits, Reader
+from ..core.reading.rules import Rules, warn
 from ..core.reading.schema import Schema
-from ..core.reading.tables import columns_of
+from ..core.reading.tables import columns_of, sparse_matrix
 from ..core.runtime.compiler import Array
-from . import _frames
+from ..core.runtime.validation import check_width
 from ._values import all_finite, check_mapping
 
 if TYPE_CHECKING:
     import narwhals.stable.v2 as nw
     from scipy.sparse import csr_array
 
+Features = Mapping[Any, Any]
 Keys = Sequence[Hashable]
-SPARSE_RULES = Rules(None, reads_numerals=False)
+SPARSE_RULES = Rules(None)
 ABSENT = repeat(-1)
+#: A key that has been in this many rows, and absent from none, is expected in the next.
+STEADY_ROWS = 100
 
 
 @lru_cache(1024)
@@ -43,20 +47,30 @@ def _packer(n: int) -> Any:
 class DenseColumns(Schema):
     """What is new is a whole schema, or None."""
 
-    def __init__(self, nominal: Any = None) -> None:
+    block = 32
+
+    def __init__(self, nominal: Any = None, expects_keys: bool = True) -> None:
         if nominal is not None and (
             isinstance(nominal, str | bytes)
             or not isinstance(nominal, Collection)
             or not all(isinstance(key, Hashable) for key in nominal)
         ):
             raise ValueError(f"nominal_attributes must be None or a list of keys; got {nominal!r}.")
-        super().__init__(Rules("nominal_attributes", False), () if nominal is None else nominal)
+        super().__init__(Rules("nominal_attributes"), () if nominal is None else nominal)
+        self.steady = None if expects_keys else ()
 
     def read_frame(self, X: nw.DataFrame[Any], learning: bool) -> tuple[Array, Any]:
+        check_width(X.shape[1])
         columns = {column.key: column for column in columns_of(X)}
-        return self.read_table([columns[key] for key in canonical(columns)], len(X))
+        return self.read_table([columns[key] for key in canonical(columns)], len(X), learning)
 
     def suit(self, learner: Any, new: Schema) -> Any:
+        if self.steady and new.steady != self.steady and learner.rows >= STEADY_ROWS:
+            key = next(key for key in self.steady if key not in (new.steady or ()))
+            warn(
+                f"Feature {key!r} was in every row that has been learned, but is now absent. An "
+                "absent number is read as 0; give None for a value that is missing."
+            )
         return learner.suited(new.roles)
 
     def after(self, new: Any) -> Self:
@@ -66,29 +80,49 @@ class DenseColumns(Schema):
         """There is nothing to undo, as a schema never changes."""
 
 
+class News(NamedTuple):
+    keys: Keys
+    habits: Mapping[Hashable, Habit]
+
+
 class SparseColumns(Vocabulary):
-    """What is new is a list of keys."""
+    """What is new is `News`, or None."""
+
+    habits: Habits = None
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.habits = {}
 
     @property
     def width(self) -> int:
         return len(self.slots)
 
-    def suit(self, learner: Any, new: Keys) -> Any:
-        width = len(self.slots) + len(new)
+    def suit(self, learner: Any, new: News) -> Any:
+        width = len(self.slots) + len(new.keys)
         return learner.widened(width) if width > learner.n_features else learner
 
-    def after(self, new: Keys) -> Self:
-        self.add(new)
+    def after(self, new: News) -> Self:
+        self.add(new.keys)
+        if self.habits is not None:
+            self.habits.update(new.habits)
         return self
 
-    def as_numbers(self, x: Mapping[Hashable, Any]) -> dict[Hashable, float]:
-        return dict(indicator(SPARSE_RULES, key, value, self.slots) for key, value in x.items())
+    def _reader(self, learning: bool) -> Reader:
+        return Reader(SPARSE_RULES, self.habits, self.slots, (), learning)
 
-    def read(self, x: Mapping[Hashable, Any], learning: bool) -> tuple[Array, Keys]:
+    def as_numbers(self, x: Features, reader: Reader | None = None) -> dict[Hashable, float]:
+        reader = reader or self._reader(False)
+        return dict(indicator(reader, key, value) for key, value in x.items())
+
+    def read(self, x: Features, learning: bool) -> tuple[Array, News | None]:
         if type(x) is not dict:
             check_mapping("x", x)
-        if not all_finite(x.values()):
-            x = {key: 0.0 if math.isnan(v) else v for key, v in self.as_numbers(x).items()}
+        habits: Any = ()
+        if not all_finite(x.values()) or (self.habits and not self.habits.keys().isdisjoint(x)):
+            reader = self._reader(learning)
+            x = {key: 0.0 if math.isnan(v) else v for key, v in self.as_numbers(x, reader).items()}
+            habits = reader.news
         slots, new = [*map(self.slots.get, x, ABSENT)], []
         if learning and -1 in slots:
             keys, unknown, i = list(x), {}, -1
@@ -101,11 +135,11 @@ class SparseColumns(Vocabulary):
                 slots[unknown[key]] = slot
         row = np.empty(2 * len(slots) + 2)
         _packer(len(slots) + 1)(row, 0, 0, *slots, 1.0, *x.values())
-        return row, new
+        return row, News(new, habits) if new or habits else None
 
-    def read_frame(self, X: nw.DataFrame[Any], learning: bool) -> tuple[csr_array, Keys]:
-        if (matrix := _frames.sparse_matrix(X)) is not None:
-            return self.encode(matrix, X.columns, learning)
-        return self.encode(
-            *indicator_matrix(SPARSE_RULES, columns_of(X), len(X), self.slots), learning
-        )
+    def read_frame(self, X: nw.DataFrame[Any], learning: bool) -> tuple[csr_array, News]:
+        reader, matrix, keys = self._reader(learning), sparse_matrix(X), list[Hashable](X.columns)
+        if matrix is None or not reader.habits.keys().isdisjoint(keys):
+            matrix, keys = indicator_matrix(reader, columns_of(X), len(X))
+        rows, new = self.encode(matrix, keys, learning)
+        return rows, News(new, reader.news)

@@ -2,29 +2,20 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Hashable, Iterable
-from numbers import Real
+from collections.abc import Hashable, Iterable, Set
 from typing import Any
 
 import numpy as np
 
-from ..core.columns.values import is_missing
+from ..core.reading.keys import canonical
+from ..core.reading.levels import level
+from ..core.reading.rules import warn
+from ..core.reading.targets import check_label
 from ..core.runtime.saving import Part
 from ..core.runtime.validation import check_class_count
 
 #: A first label that is one of a usual pair brings the other, lest it get probability 1.
 PARTNERS = {0: 1, 1: 0, -1: 1}
-
-
-def check_label(label: Any) -> None:
-    try:
-        hash(label)
-    except TypeError:
-        raise TypeError(f"A class label must be hashable; got {type(label).__name__}.") from None
-    # Each kind of NaN or NaT differs from itself.
-    if is_missing(label) or label != label or (isinstance(label, Real) and abs(label) == math.inf):
-        raise ValueError(f"The target must not be missing or infinite; got {label!r}.")
 
 
 class Labels(Part):
@@ -41,7 +32,7 @@ class Labels(Part):
             raise ValueError(
                 f"classes must be None or a non-empty list of labels; got {classes!r}."
             )
-        for label in classes:
+        for label in canonical(classes) if isinstance(classes, Set) else classes:
             self.codes = _added(self.codes, label)
 
     def including(self, label: Hashable) -> Labels:
@@ -51,6 +42,8 @@ class Labels(Part):
         except (KeyError, TypeError):
             pass
         codes = _added({next(iter(self.codes)): 0} if self.guessed else self.codes, label)
+        if label not in self.codes:
+            _warn_of_twin(label, self.codes)
         guessed = (
             len(codes) == 1
             and label in PARTNERS
@@ -59,6 +52,17 @@ class Labels(Part):
         if guessed:
             codes[type(label)(PARTNERS[label])] = 1  # type: ignore[call-arg, index]
         return self.replaced(codes=codes, guessed=guessed)
+
+
+def _warn_of_twin(label: Hashable, others: Iterable[Hashable]) -> None:
+    """Name a new label that is a known one in another type, or with spaces around it."""
+    name = level(label)[0]
+    for other in others:
+        if other != label and level(other)[0] == name:
+            warn(
+                f"The label {label!r:.60} is learned as a new class, though it looks like "
+                f"{other!r:.60}. If they mean the same, give them one type and spelling."
+            )
 
 
 def _added(codes: dict[Hashable, int], label: Hashable) -> dict[Hashable, int]:

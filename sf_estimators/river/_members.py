@@ -18,7 +18,8 @@ from river import base, compose
 
 from ..core.columns.values import as_float
 from ..core.reading.keys import canonical
-from ..core.reading.rules import infinite_feature
+from ..core.reading.levels import level
+from ..core.reading.rules import infinite_feature, warnings_raise
 from ..core.runtime.saving import Part, Saved
 from . import _anatomy
 
@@ -44,8 +45,15 @@ def row_hash(x: Any) -> int:
     """Hash a row's values, alike in every process and for any order of its keys."""
     values = [x[key] for key in canonical(x)] if isinstance(x, Mapping) else [x]
     numbers = ((v, v if type(v) is float else as_float(v)) for v in values)
-    text = " ".join(str(v) if n is None else n.hex() for v, n in numbers).encode(errors="replace")
+    words = (_text(v) if n is None else n.hex() for v, n in numbers)
+    text = " ".join(words).encode(errors="replace")
     return zlib.crc32(text) + (zlib.adler32(text) >> 1 << 32)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, set | frozenset | tuple) and "{" in str(value):  # its order is not fixed
+        return str(level(frozenset(value) if isinstance(value, set) else value)[0])
+    return str(value)
 
 
 def check_members(models: Any, kind: type[base.Estimator]) -> None:
@@ -62,7 +70,7 @@ def unless_diverged(call: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     """Return the call's result, or None if its arithmetic broke down."""
     try:
         return call(*args, **kwargs)
-    except ArithmeticError:
+    except (ArithmeticError, RuntimeWarning):  # NumPy's, where warnings are errors
         return None
     except ValueError as error:
         # The math module, and conversions of NaN, have no error class of their own.
@@ -137,7 +145,7 @@ class Members(Part):
         """Return members that know how to take this row, or raise if one refuses it."""
         kinds = unusual_kinds(x)
         untried = [kind for kind in kinds if kind not in self.forms]
-        if not (untried or new_label):
+        if not (untried or new_label or warnings_raise()):
             return self
         members = self.replaced(forms=dict(self.forms))
         whole = {**x, **{key: 1.0 for key, k in kinds if k == GAP}} if isinstance(x, Mapping) else x

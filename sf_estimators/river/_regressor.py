@@ -26,6 +26,8 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
             row, new = self._columns.read(x, True)
             if w == 0.0:
                 return
+            if self._learner.crowded:
+                self._warn_before_row()
             learner = self._learner
             if not (new or learner.fallible):
                 learner.learn_one(row, y, w)
@@ -33,8 +35,6 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
                 learner = self._pupil(new)
                 learner.learn_one(row, y, w)
                 self._commit(learner, new)
-            if learner.crowded:
-                self._warn_of_unique()
 
     def predict_one(self, x: Features) -> float:
         """Forecast the target of one row."""
@@ -65,7 +65,7 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
             with self._all_or_nothing(rows):
                 self._teach(learner, rows, targets[counted], weights[counted])
                 self._commit(learner, new)
-            self._warn_of_unique()
+                self._warn_of_unique()
 
     @reads
     def predict_many(self, X: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.columns.values import as_float
+from ..core.reading.targets import number
 from ..core.runtime.validation import MAX_TARGET, check_targets, check_weights
 
 
@@ -17,16 +17,9 @@ def all_finite(values: Iterable[Any]) -> bool:
     """Say quickly whether these are all finite numbers. If not sure, say no."""
     try:
         total = sum(values, 0.0)  # text, dates, lists and None fail here, or give no float
-    except (TypeError, ValueError, OverflowError):
+    except (TypeError, ValueError, OverflowError, RuntimeWarning):
         return False
     return isinstance(total, float) and math.isfinite(total)
-
-
-def number(what: str, value: Any) -> float:
-    converted = as_float(value)
-    if converted is None:
-        raise TypeError(f"{what} must be a number; got {type(value).__name__} {value!r:.60}.")
-    return converted
 
 
 def target(y: Any) -> float:
@@ -51,5 +44,7 @@ def check_mapping(what: str, value: Any) -> None:
 
 
 def kept(values: Any) -> Any:
-    """Return a copy of a parameter. A view of a dict can be neither cloned nor pickled."""
-    return list(values) if isinstance(values, KeysView | ValuesView) else copy.copy(values)
+    """Return a copy of a parameter that river can clone, pickle and show."""
+    if isinstance(values, KeysView | ValuesView) or (isinstance(values, tuple) and not values):
+        return list(values)
+    return frozenset(values) if isinstance(values, set) else copy.copy(values)  # river sorts a set

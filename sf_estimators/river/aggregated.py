@@ -12,10 +12,11 @@ import numpy as np
 from river import base
 
 from ..core.learners.aggregation import ClassificationMixture, RegressionMixture
+from ..core.reading.targets import check_label
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import writes
 from ..core.runtime.saving import Saved, require
-from . import _anatomy, _frames, _labels, _values
+from . import _anatomy, _frames, _values
 from ._base import NO_NEW_PARAMETERS
 from ._members import Members, Weight, check_members, row_hash
 
@@ -227,7 +228,7 @@ class AggregatedClassifier(_Aggregated, base.MiniBatchClassifier):
     @writes
     def learn_one(self, x: Any, y: Hashable, w: float = 1.0, **kwargs: Any) -> None:
         """Learn from one row. Members get the keywords that they take, and a relative weight."""
-        _labels.check_label(y)
+        check_label(y)
         w, (labels, forecasts) = _values.weight(w), self._forecasts(x, kwargs, True)
         if w == 0:
             return

@@ -31,4 +31,4 @@ class AdaptiveMeanRegressor(Regressor):
 
     def __init__(self) -> None:
         self._learner = MeanRegressor()
-        self._columns = DenseColumns()
+        self._columns = DenseColumns(expects_keys=False)

@@ -7,9 +7,9 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, Generic, Self, TypeVar
 
+import narwhals.stable.v2 as nw
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
@@ -21,16 +21,16 @@ from ..core.batch import learning_route, prediction_route
 from ..core.columns.roles import NUMBER
 from ..core.learners.interface import Learner
 from ..core.merging import check_models, merged
-from ..core.reading.rules import UNSETTLED, Rules
+from ..core.reading.rules import UNSETTLED, Rules, infinite_feature, warnings_raise
 from ..core.reading.schema import Schema
 from ..core.reading.tables import Column
 from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import Saved, require
-from ..core.runtime.validation import check_comparator, check_flag, check_weights
+from ..core.runtime.validation import check_comparator, check_flag, check_weights, check_width
 from ._attributes import NAMES, learned
-from ._inputs import check_no_gaps, nominal_positions, numeric_columns, table_columns
+from ._inputs import as_table, columns_in, nominal_positions, one_per_row, plain_numbers
 
 NO_TARGETS = "no_validation"
 Core = TypeVar("Core", bound=Learner)
@@ -86,8 +86,9 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         try:
             yield undo
         except BaseException:
-            attributes.clear()
             attributes.update(before)
+            for name in attributes.keys() - before.keys():  # `get_params` takes no lock
+                del attributes[name]
             if "_learner" in before:
                 for restore in undo:
                     self._learner = restore()
@@ -111,33 +112,47 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
 
     def _validate(self, X: Any, y: Any = NO_TARGETS, *, reset: bool, **options: Any) -> Any:
         """Return the rows as floats; or, when learning, those and the targets."""
-        options |= {"dtype": [np.float64, np.float32], "ensure_all_finite": "allow-nan"}
-        options |= {"accept_sparse": "csr"}
-        learning, columns = y is not NO_TARGETS, table_columns(X)
-        if columns:
-            validate_data(self, X, y, reset=reset, skip_check_array=True)
-            rows = self._read_table(columns, reset, learning)
-            check = partial(check_X_y, y=y) if learning else check_array
-            return check(rows, estimator=self, **options)
-        X = np.ma.filled(X.astype(float), np.nan) if np.ma.isMaskedArray(X) else X
-        checked = validate_data(self, X, y, reset=reset, **options)
-        rows = self._read_numbers(X, checked[0] if learning else checked, reset, learning)
-        return (rows, checked[1]) if learning else rows
+        learning, table = y is not NO_TARGETS, as_table(X)
+        native = nw.to_native(table, pass_through=True)
+        validate_data(self, native, y, reset=reset, skip_check_array=True)
+        if reset:
+            self._start_reading()
+        rows = None if self._needs_columns() else plain_numbers(table)
+        if by_column := rows is None:
+            rows = self._read_table(columns_in(table), learning)
+        options |= {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
+        options |= {"accept_sparse": "csr", "estimator": self}
+        rows, y = check_X_y(rows, y, **options) if learning else (check_array(rows, **options), y)
+        if not by_column:
+            self._check_finite(rows)
+            if learning:
+                self._settle_numbers(rows)
+        return (rows, y) if learning else rows
+
+    def _check_finite(self, rows: Any) -> None:
+        if (infinite := np.isinf(rows.data if sparse.issparse(rows) else rows)).any():
+            j = rows.indices[infinite][0] if sparse.issparse(rows) else infinite.any(0).argmax()
+            names = getattr(self, "feature_names_in_", range(self.n_features_in_))
+            raise infinite_feature(names[int(j)])
 
     def _keys(self) -> list[Any]:
         """Return what errors call the columns."""
         names = list(getattr(self, "feature_names_in_", ()))
         return names if len(set(names)) == self.n_features_in_ else [*range(self.n_features_in_)]
 
-    def _fresh_schema(self) -> Schema:
+    def _start_reading(self) -> None:
+        check_width(self.n_features_in_)
         keys, names = self._keys(), getattr(self, "feature_names_in_", None)
         nominal = nominal_positions(getattr(self, "categorical_features", None), len(keys), names)
-        schema = Schema(Rules("categorical_features", True), (keys[j] for j in nominal))
-        return schema.including(dict.fromkeys(keys, UNSETTLED))
+        schema = Schema(Rules("categorical_features"), (keys[j] for j in nominal))
+        self._schema = schema.including(dict.fromkeys(keys, UNSETTLED))
 
-    def _read_table(self, columns: list[Any], reset: bool, learning: bool) -> Any:
-        schema = self._fresh_schema() if reset else self._schema
-        rows, new = schema.read_table(list(map(Column, schema.slots, columns)), len(columns[0]))
+    def _needs_columns(self) -> bool:
+        return bool(self._schema.nominal) or self._schema.needs_columns
+
+    def _read_table(self, data: list[Any], learning: bool) -> Any:
+        schema, columns = self._schema, list(map(Column, self._schema.slots, data))
+        rows, new = schema.read_table(columns, len(data[0]), learning)
         if learning:
             self._schema = new or schema
         elif new:  # a column that has had only gaps says nothing
@@ -148,27 +163,23 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
             rows[:, changed] = np.nan
         return rows
 
-    def _read_numbers(self, X: Any, rows: Any, reset: bool, learning: bool) -> Any:
-        schema = self._fresh_schema() if reset else self._schema
-        if schema.nominal or schema.roles.any():
-            return self._read_table(numeric_columns(X, rows), reset, learning)
-        if learning and not schema.is_numeric:
+    def _settle_numbers(self, rows: Any) -> None:
+        if not (schema := self._schema).is_numeric:
             # `fmax` passes over NaN, and needs no array as large as X.
-            gaps = (
-                np.zeros(rows.shape[1], bool)
-                if sparse.issparse(rows)
-                else np.isnan(np.fmax.reduce(rows))
-            )
+            dense = not sparse.issparse(rows)
+            gaps = np.isnan(np.fmax.reduce(rows)) if dense else np.zeros(rows.shape[1], bool)
             self._schema = schema.including(
                 {key: NUMBER for key, gap in zip(schema.slots, gaps, strict=True) if not gap}
             )
-        return rows
 
-    def _training_data(self, X: Any, y: Any, reset: bool, **options: Any) -> tuple[Any, Any]:
-        plain_y = type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in "fiubU"
+    def _training_data(
+        self, X: Any, y: Any, reset: bool, numeric: bool = False, **options: Any
+    ) -> tuple[Any, Any]:
+        kinds = "fiub" if numeric else "fiubU"
+        plain_y = type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in kinds
         if not reset and plain_y and self._is_plain(X) and len(y) == len(X):
             return X, y
-        check_no_gaps("y", y)
+        y = one_per_row("y", y, "The target" if numeric else None)
         return self._validate(X, y, reset=reset, **options)
 
     @staticmethod
@@ -177,7 +188,7 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
             return np.ones(n_rows)
         if isinstance(sample_weight, numbers.Real):
             sample_weight = np.full(n_rows, sample_weight)
-        check_no_gaps("sample_weight", sample_weight)
+        sample_weight = one_per_row("sample_weight", sample_weight, "A weight")
         weights = check_array(
             sample_weight, ensure_2d=False, dtype=np.float64, input_name="sample_weight"
         )
@@ -203,7 +214,7 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         )
 
     def _learn(self, X: Any, y: Any, weights: Array, whole: bool, undo: Undo) -> None:
-        if not whole and (len(y) > 1 or self._learner.fallible):
+        if not whole and (len(y) > 1 or self._learner.fallible or warnings_raise()):
             undo.append(self._learner.checkpoint())
         if not self._schema.is_numeric:
             self._learner = self._sized(self._learner)

@@ -11,6 +11,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.multiclass import check_classification_targets, unique_labels
 
 from ..core.learners import interface
+from ..core.reading.targets import check_label
 from ..core.runtime.compiler import Array, Indices
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import require
@@ -84,6 +85,8 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
     def _start_with(self, classes: Any) -> None:
         if len(classes) < 2:
             raise ValueError(f"At least 2 classes are needed; got {len(classes)} class.")
+        for label in classes[:1]:  # a blank one sorts first
+            check_label(label)
         self.classes_ = classes
         self._start(self._new_learner().with_labels(len(classes)))
 
@@ -97,6 +100,7 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
         try:
             return np.fromiter(map(known.__getitem__, y.tolist()), np.int64, len(y))
         except KeyError as error:
+            check_label(error.args[0])
             raise ValueError(f"y has the label {error}, which is not in {self.classes_}.") from None
 
     def _class_weights(self, codes: Indices, weights: Array) -> Array:

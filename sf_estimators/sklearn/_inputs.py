@@ -2,41 +2,66 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import narwhals.stable.v2 as nw
 import numpy as np
 from scipy import sparse
+from sklearn.utils import check_array
 
-from ..core.columns.values import is_missing
+from ..core.reading.cells import plain
+from ..core.reading.tables import sparse_matrix, unknown_table, wrapped
+from ..core.reading.targets import numbers
+
+_NUMPY_TYPES = (nw.Float64, nw.Float32, nw.Int64, nw.Int32, nw.Int16, nw.Int8, nw.UInt32, nw.UInt8)
 
 
-def table_columns(X: Any) -> list[Any] | None:
-    """Return the columns of a table that holds more than plain numbers; else None."""
-    if hasattr(X, "iloc") and X.ndim == 2:
-        if all(getattr(dtype, "kind", "O") in "fiubc" for dtype in X.dtypes):
+def as_table(X: Any) -> Any:
+    """Return a narwhals frame, a sparse matrix or an array, of two dimensions."""
+    table, others = wrapped(X), ", a sparse matrix, or an array or a list of rows"
+    if isinstance(table, nw.DataFrame):
+        if 0 in table.shape:
+            check_array(np.empty(table.shape))  # for its error
+        return table
+    if isinstance(table, list | tuple):
+        # NumPy would turn numbers beside text into text, and round long ids beside floats.
+        cells = np.array(table, dtype=object)
+        types = set(map(type, cells.flat))
+        short = types <= {float, int, bool, np.float64} and not (np.abs(cells) > 2**53).any()
+        table = cells.astype(float) if short else cells
+    elif not (sparse.issparse(table) or np.ma.isMaskedArray(table)):
+        # NumPy would drop the names and the types of a table's columns.
+        if hasattr(table, "columns") or hasattr(table, "schema") or not hasattr(table, "__array__"):
+            raise unknown_table(X, others)
+        table = np.asarray(table)
+    if table.dtype.names or (table.ndim == 1 and table.size and isinstance(table[0], Mapping)):
+        raise unknown_table(X, others)
+    if table.ndim != 2 or 0 in table.shape:
+        check_array(table, dtype=None, accept_sparse=True, ensure_all_finite=False)  # for its error
+    return table
+
+
+def plain_numbers(table: Any) -> Any:
+    """Return a table as `check_array` takes it, if it holds nothing but numbers; else None."""
+    if not isinstance(table, nw.DataFrame):
+        if table.dtype.kind not in "fiubc":
             return None
-        X = X.set_axis(range(X.shape[1]), axis=1)  # names may repeat
-    frame = nw.from_native(X, eager_only=True, pass_through=True)
-    if isinstance(frame, nw.DataFrame):
-        numeric = all(dtype.is_float() or dtype.is_integer() for dtype in frame.schema.dtypes())
-        return None if numeric and not hasattr(X, "iloc") else list(frame.iter_columns())
-    if isinstance(X, list | tuple):
-        cells = np.array(X, dtype=object)  # NumPy would turn numbers beside text into text
-        plain = set(map(type, cells.flat)) <= {float, int, bool, np.float64}
-        X = X if plain else cells
-    if isinstance(X, np.ndarray) and X.ndim == 2 and X.dtype.kind in "OUSTMm":
-        return list(X.T if np.ma.isMaskedArray(X) else np.asarray(X).T)
-    return None
+        return np.ma.filled(table.astype(float), np.nan) if np.ma.isMaskedArray(table) else table
+    native = table.to_native()
+    if table.implementation.is_pandas():
+        if all(isinstance(dtype, np.dtype) and dtype.kind in "fiubc" for dtype in native.dtypes):
+            return native
+        return sparse_matrix(table)
+    numeric = all(dtype in _NUMPY_TYPES for dtype in set(table.schema.dtypes()))
+    return table.to_numpy() if numeric else None
 
 
-def numeric_columns(X: Any, checked: Any) -> list[Any]:
-    """Return a numeric table's columns, in their own types where a float could blur an id."""
-    frame = nw.from_native(X, eager_only=True, pass_through=True)
-    if isinstance(frame, nw.DataFrame):
-        return list(frame.iter_columns())
-    X = X if type(X) is np.ndarray else checked
-    return list((X.toarray() if sparse.issparse(X) else X).T)
+def columns_in(table: Any) -> list[Any]:
+    """Return the columns in their own types, as a float could blur an id."""
+    if isinstance(table, nw.DataFrame):
+        return list(table.iter_columns())
+    return list((table.toarray() if sparse.issparse(table) else table).T)
 
 
 def nominal_positions(given: Any, n_features: int, names: Any) -> list[int]:
@@ -67,17 +92,21 @@ def nominal_positions(given: Any, n_features: int, names: Any) -> list[int]:
     ]
 
 
-def check_no_gaps(name: str, values: Any) -> None:
-    """Refuse targets or weights whose gaps would be read as numbers."""
+def one_per_row(name: str, given: Any, what: str | None = None) -> Any:
+    """Return labels as scikit-learn takes them or, if they are `what` must be numbers, floats.
+
+    Gaps are refused here, as some would be read as numbers or as the text "nan".
+    """
+    values = wrapped(given)
     if sparse.issparse(values):
         raise TypeError(f"{name} is sparse. Pass a dense array, such as {name}.toarray().")
-    gaps = np.ma.is_masked(values)
-    kind = getattr(getattr(values, "dtype", None), "kind", "O")
-    if not gaps and kind in "mMO" and hasattr(values, "__len__"):
-        array = np.asarray(values)
-        if array.dtype.kind in "mM":
-            gaps = bool(np.isnat(array).any())
-        elif array.dtype == object:
-            gaps = any(map(is_missing, array.ravel()))
-    if gaps:
+    if isinstance(values, nw.Series) and values.dtype in (nw.Int128, nw.UInt128):
+        values = values.to_list()  # NumPy has no such type
+    native = nw.to_native(values, pass_through=True)
+    cells = np.asarray(native, object if isinstance(native, list | tuple) else None)
+    if native is None or cells.dtype.kind == "c":
+        return native  # for scikit-learn to refuse
+    unusual = cells.flat if cells.dtype.kind in "mMO" else ()
+    if np.ma.is_masked(native) or any(plain(cell) is None for cell in unusual):
         raise ValueError(f"{name} contains NaN or another missing value. Drop such rows.")
+    return numbers(what, values) if what else native

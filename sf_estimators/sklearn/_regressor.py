@@ -53,7 +53,7 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
         return self
 
     def _regression_data(self, X: Any, y: Any, reset: bool) -> tuple[Any, Any]:
-        return self._training_data(X, y, reset, y_numeric=True)
+        return self._training_data(X, y, reset, numeric=True)
 
     def predict(self, X: ArrayLike) -> Array:
         """Forecast the target of each row."""

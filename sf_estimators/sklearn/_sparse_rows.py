@@ -8,8 +8,9 @@ import numpy as np
 from scipy import sparse
 
 from ..core.columns.vocabulary import Vocabulary, present_entries
-from ..core.reading.cells import level_code
 from ..core.reading.indicators import indicator_matrix
+from ..core.reading.levels import level_code
+from ..core.reading.reader import Habits, Reader
 from ..core.reading.rules import Rules
 from ..core.reading.tables import Column
 from ..core.runtime.chunks import chunks
@@ -19,28 +20,37 @@ from ._base import Core, Estimator, Undo
 
 def _level_column(places: dict[Any, int], key: Any) -> int:
     feature, _, level = key
-    return 2**32 + int(level_code(f"{places[feature]}={level}") or 0)
+    return 2**32 + int(level_code(f"{places[feature]}={level}"))
 
 
 class SparseRows(Estimator[Core]):
+    _habits: Habits = None
+
     def _takes_numbers_alone(self) -> bool:
-        return True
+        return not self._habits
 
-    def _read_numbers(self, X: Any, rows: Any, reset: bool, learning: bool) -> Any:
-        return rows
+    def _start_reading(self) -> None:
+        self._vocabulary, self._habits = Vocabulary(), {}
 
-    def _read_table(self, columns: list[Any], reset: bool, learning: bool) -> Any:
+    def _needs_columns(self) -> bool:
+        return bool(self._habits)
+
+    def _settle_numbers(self, rows: Any) -> None:
+        """A column is known as numbers once it has a slot."""
+
+    def _read_table(self, data: list[Any], learning: bool) -> Any:
         """Return a matrix in which a level's column is its hash, far beyond the table's own."""
         places = {key: j for j, key in enumerate(self._keys())}
-        known = {key for key, j in places.items() if not reset and j in self._vocabulary.slots}
-        n_rows, rules = len(columns[0]), Rules(None, reads_numerals=True)
-        matrix, keys = indicator_matrix(rules, map(Column, places, columns), n_rows, known)
+        known = {key for key, j in places.items() if j in self._vocabulary.slots}
+        n_rows, reader = len(data[0]), Reader(Rules(None), self._habits, known, (), learning)
+        matrix, keys = indicator_matrix(reader, map(Column, places, data), n_rows)
+        if reader.news:
+            self._habits = {**reader.habits, **reader.news}
         hashes = [places[k] if k in places else _level_column(places, k) for k in keys]
         moved = np.array(hashes, np.int64)
         return sparse.csr_array((matrix.data, (matrix.row, moved[matrix.col])), (n_rows, 2**49))
 
     def _sized(self, learner: Any) -> Any:
-        self._vocabulary = Vocabulary()
         return learner
 
     def _width(self) -> int:

@@ -47,7 +47,7 @@ class AdaptiveMeanRegressor(Regressor):
         return tags
 
     def _regression_data(self, X: Any, y: Any, reset: bool) -> tuple[Any, Any]:
-        X, y = self._training_data(X, y, reset, y_numeric=True, multi_output=True)
+        X, y = self._training_data(X, y, reset, numeric=True, multi_output=True)
         if reset:
             self._target_shape = y.shape[1:]
         elif y.shape[1:] != self._target_shape:

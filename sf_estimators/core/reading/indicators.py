@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from collections.abc import Container, Hashable, Iterable
+import math
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import numpy as np
 import scipy
 
 from ..columns.roles import CATEGORY, CLOCK
-from .cells import form_of, level_name
-from .rules import Rules, UnreadableValue, infinite_feature
+from .cells import form_of
+from .levels import BOOLS, CODES, DATES, NUMBERS, NUMERALS
+from .reader import Reader
+from .rules import UnreadableValue
 from .tables import Column
-from .text import MOMENT, WORD
+from .text import AMOUNT, CODE, FLAG, GAP, MOMENT, NUMERAL, WORD
 
 
 def _no_timestamps(key: Hashable) -> UnreadableValue:
@@ -22,39 +25,61 @@ def _no_timestamps(key: Hashable) -> UnreadableValue:
     )
 
 
-def indicator(rules: Rules, key: Hashable, value: Any, known: Container) -> tuple[Hashable, float]:
-    """Return the key and the number that stand for a value. Words may not join `known` numbers."""
+def _has_levels_like_numbers(reader: Reader, key: Hashable) -> bool:
+    return not {NUMBERS, NUMERALS, CODES, BOOLS, DATES}.isdisjoint(reader.habit(key))
+
+
+def _number_among_words(reader: Reader, key: Hashable) -> None:
+    """Such numbers get a weight of their own, which is 0 until they have been learned."""
+    if key in reader.habits and key not in reader.known and not reader.learning:
+        reader.warn(key, "is a category of words, but now has numbers, which match no level.")
+
+
+def indicator(reader: Reader, key: Hashable, value: Any) -> tuple[Hashable, float]:
+    """Return the key and the number that stand for a value. Words may not join known numbers."""
     form = form_of(value)
+    if key not in reader.known:
+        # A text that is a level of this model stays one, though it reads as a gap or a date.
+        was_level = form in (GAP, MOMENT) and (key, "=", str(value).strip()) in reader.known
+        is_level = form in (WORD, CODE, FLAG) or (form == GAP and key in reader.habits)
+        if is_level or was_level or _has_levels_like_numbers(reader, key):
+            name = reader.name(key, value)
+            return (key, math.nan) if name is None else ((key, "=", name), 1.0)
     if form == MOMENT:
         raise _no_timestamps(key)
-    if form == WORD and key not in known:
-        return (key, "=", level_name(value)), 1.0
-    return key, rules.number(key, value)
+    if form in (AMOUNT, NUMERAL):
+        _number_among_words(reader, key)
+    return key, reader.number(key, value)
+
+
+def _is_category(reader: Reader, column: Column) -> bool:
+    key, known = column.key, column.key in reader.known
+    if not known and (column.is_categorical or _has_levels_like_numbers(reader, key)):
+        return True
+    if (numbers := column.numbers()) is not None:
+        if not np.isnan(numbers).all():
+            _number_among_words(reader, key)
+        return False
+    values = column.values()
+    if (kind := reader.rules.kind(key, values)) == CLOCK:
+        raise _no_timestamps(key)
+    return not known and (kind == CATEGORY or FLAG in map(form_of, values))
 
 
 def indicator_matrix(
-    rules: Rules, columns: Iterable[Column], n_rows: int, known: Container
+    reader: Reader, columns: Iterable[Column], n_rows: int
 ) -> tuple[Any, list[Hashable]]:
     """Return a sparse matrix, and the keys of its columns."""
     blocks, keys = [scipy.sparse.coo_array((n_rows, 0))], list[Hashable]()
     for column in columns:
-        key, numbers = column.key, column.numbers()
-        if numbers is None:
-            values = column.values()
-            kind = CATEGORY if column.is_categorical else rules.kind(key, values)
-            if kind == CLOCK:
-                raise _no_timestamps(key)
-            if kind == CATEGORY and key not in known:
-                names = list(map(level_name, values))
-                codes = {name: k for k, name in enumerate(sorted(set(names) - {None}))}  # type: ignore[type-var]
-                rows = np.flatnonzero([name is not None for name in names])
-                entries = np.ones(len(rows)), (rows, np.array([codes[names[t]] for t in rows], int))
-                blocks.append(scipy.sparse.coo_array(entries, shape=(n_rows, len(codes))))
-                keys += [(key, "=", name) for name in codes]
-                continue
-            numbers = np.array([rules.number(key, value) for value in values], float)
-        if np.isinf(numbers).any():
-            raise infinite_feature(key)
-        blocks.append(scipy.sparse.coo_array(numbers[:, None]))
-        keys.append(key)
+        if _is_category(reader, column):
+            names = reader.names(column)
+            codes = {name: k for k, name in enumerate(sorted(set(names) - {None}))}  # type: ignore[type-var]
+            rows = np.flatnonzero([name is not None for name in names])
+            entries = np.ones(len(rows)), (rows, np.array([codes[names[t]] for t in rows], int))
+            blocks.append(scipy.sparse.coo_array(entries, shape=(n_rows, len(codes))))
+            keys += [(column.key, "=", name) for name in codes]
+        else:
+            blocks.append(scipy.sparse.coo_array(reader.numbers(column)[:, None]))
+            keys.append(column.key)
     return scipy.sparse.hstack(blocks, format="coo"), keys

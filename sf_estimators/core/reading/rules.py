@@ -1,16 +1,17 @@
-"""Which kind of column some values make, and the errors for values that do not fit."""
+"""Which kind of column some values make, and the errors and warnings for values that do not fit."""
 
 from __future__ import annotations
 
-import math
+import inspect
+import warnings
 from collections import Counter
 from collections.abc import Hashable, Sequence
 from typing import Any
 
 from ..columns.roles import CATEGORY, CLOCK, NUMBER
 from ..runtime.saving import Part
-from .cells import amount, form_of, plain
-from .text import AMBIGUOUS, AMOUNT, FOREIGN, GAP, MOMENT, NUMERAL, WORD
+from .cells import form_of
+from .text import AMBIGUOUS, AMOUNT, CODE, FLAG, FOREIGN, GAP, MOMENT, NUMERAL, WORD
 
 #: The kind of a column that has had only gaps.
 UNSETTLED = -1
@@ -27,11 +28,29 @@ def infinite_feature(key: Hashable) -> ValueError:
     )
 
 
+def warn(message: str) -> None:
+    """Warn from the user's line. It may raise, so call it before a change or where it is undone."""
+    frame, depth, package = inspect.currentframe(), 1, __name__.split(".")[0] + "."
+    while frame and frame.f_globals.get("__name__", "").startswith(package):
+        frame, depth = frame.f_back, depth + 1
+    warnings.warn(message, stacklevel=depth)
+
+
+def warnings_raise() -> bool:
+    """Say whether `warn` may raise, so that a copy is worth its cost."""
+    return any(rule[0] == "error" and issubclass(UserWarning, rule[2]) for rule in warnings.filters)
+
+
 class Rules(Part):
     """`parameter` is the adapter's way to name categories, if it has one."""
 
-    def __init__(self, parameter: str | None, reads_numerals: bool) -> None:
-        self.parameter, self.reads_numerals = parameter, reads_numerals
+    def __init__(self, parameter: str | None, *_from_format_1: Any) -> None:
+        self.parameter = parameter
+
+    @property
+    def to_declare(self) -> str:
+        how = f"name it in {self.parameter}" if self.parameter else "put a letter before each"
+        return f"If the feature is a category, {how}."
 
     def kind(self, key: Hashable, values: Sequence[Any]) -> int:
         """Return the kind that most of the values have. Reading will refuse the others."""
@@ -40,21 +59,14 @@ class Rules(Part):
         amounts, real = counts[AMOUNT] + counts[NUMERAL], len(forms) - counts[GAP]
         if FOREIGN in counts:
             raise self.refusal(key, values[forms.index(FOREIGN)], UNSETTLED)
-        if 2 * counts[WORD] > real:
+        words = counts[WORD] and counts[WORD] + counts[FLAG]
+        if 2 * words > real or (counts[CODE] and not counts[AMOUNT] + counts[MOMENT]):
             return CATEGORY
+        if counts[MOMENT] > amounts:  # one date may settle the order of the others
+            return CLOCK
         if AMBIGUOUS in counts:
             raise self.refusal(key, values[forms.index(AMBIGUOUS)], UNSETTLED)
-        return CLOCK if counts[MOMENT] > amounts else NUMBER if real else UNSETTLED
-
-    def number(self, key: Hashable, value: Any) -> float:
-        number = value if type(value) is float else amount(value)
-        if number is None:
-            if not (self.reads_numerals and form_of(value) == NUMERAL):
-                raise self.refusal(key, value, NUMBER)
-            number = float(plain(value))
-        if math.isinf(number):
-            raise infinite_feature(key)
-        return number
+        return NUMBER if real else UNSETTLED
 
     def refusal(self, key: Hashable, value: Any, kind: int) -> UnreadableValue:
         form = form_of(value)
@@ -69,12 +81,9 @@ class Rules(Part):
             remedy = "Convert the column to numbers or to timestamps, or write it in ISO 8601"
         elif kind == CLOCK:
             cause, remedy = "is no timestamp, as the others are", "Mend it, or make it None"
-        elif form == NUMERAL:
-            cause, remedy = "is text that looks like a number", "Convert it with float()"
         else:
             cause, remedy = "is no number, as the others are", "Mend it, or make it None"
-        declare = f"name it in {self.parameter}" if self.parameter else "put a letter before each"
         return UnreadableValue(
-            f"Feature {key!r} has the value {value!r:.60}, which {cause}. {remedy}. If the "
-            f"feature is a category, {declare}."
+            f"Feature {key!r} has the value {value!r:.60}, which {cause}. {remedy}. "
+            + self.to_declare
         )

@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 import operator
 import struct
-import warnings
-from collections.abc import Hashable, Iterable, Mapping, Sequence
-from functools import partial
-from typing import Any
+import sys
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from datetime import datetime
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -16,18 +16,26 @@ from ..columns.roles import CATEGORY, CLOCK, CYCLE, NUMBER
 from ..runtime.compiler import Array, Indices
 from ..runtime.saving import Part, require
 from ..runtime.validation import check_width
-from .cells import N_CYCLES, SHORT, calendar, level_code, short_code, two_spellings
+from .cells import N_CYCLES, calendar
 from .keys import canonical
-from .rules import UNSETTLED, Rules, infinite_feature
+from .levels import SHORT, short_level
+from .reader import Habits, Reader, routine, zone_of
+from .rules import UNSETTLED, Rules, warn
 from .tables import Column
 
 KINDS = {NUMBER: "a number", CATEGORY: "a category", CLOCK: "a timestamp"}
+_PLAIN, _LARGEST = frozenset([float, int, bool]), sys.float_info.max
 
 
 class Schema(Part):
     """Never changed: reading also returns a new schema, if what was read needs one."""
 
     _derived = ("width", "roles", "is_numeric", "_places", "_settled", "_blank", "_get", "_pack")
+    #: Wide rows end in spare zeros, up to a multiple of this, to make regrowing rare.
+    block: ClassVar[int] = 1
+    habits: Habits = None
+    #: The keys that have been in every row; None until there has been one.
+    steady: tuple[Hashable, ...] | None = ()
 
     def __init__(self, rules: Rules, nominal: Iterable[Hashable] = ()) -> None:
         self.rules = rules
@@ -38,6 +46,7 @@ class Schema(Part):
         self.kinds: dict[Hashable, int] = {}
         #: The first of the slots that hold a timestamp's cycles.
         self.cycles: dict[Hashable, int] = {}
+        self.habits = {}
         self._derive()
 
     def _check(self) -> None:
@@ -48,21 +57,29 @@ class Schema(Part):
     def _derive(self) -> None:
         n = len(self.slots) + N_CYCLES * len(self.cycles)
         check_width(n)
-        #: The length of a row. Wide rows of dicts end in spare zeros, to make regrowing rare.
-        self.width = n if n <= 256 or self.rules.reads_numerals else -(-n // 32) * 32
+        #: The length of a row.
+        self.width = n if n <= 256 else -(-n // self.block) * self.block
         self.roles: Indices = np.zeros(self.width, np.int64)
         self.roles[np.array([*self.slots.values()], int) - 1] = np.maximum(
             [*self.kinds.values()], 0
         )
         for first in self.cycles.values():
             self.roles[first - 1 : first - 1 + N_CYCLES] = CYCLE
-        self._places = {key: (slot - 1, self.kinds[key]) for key, slot in self.slots.items()}
+        self._places = {
+            key: (self.slots[key] - 1, kind, routine(self.habits, key, kind))
+            for key, kind in self.kinds.items()
+        }
         self._settled = {key for key, kind in self.kinds.items() if kind != UNSETTLED}
         self._blank = np.where(self.roles[:n] >= CLOCK, math.nan, 0.0).tolist()
-        self.is_numeric = len(self._settled) == len(self.slots) and not self.roles.any()
+        self.is_numeric = len(self._settled) == len(self.slots) and not self.needs_columns
         # An itemgetter of one key returns no tuple, so one key takes the general path.
         self._get = operator.itemgetter(*self.slots) if n > 1 and self.is_numeric else None
         self._pack = struct.Struct(f"{n}d{8 * (self.width - n)}x").pack_into
+
+    @property
+    def needs_columns(self) -> bool:
+        """Whether even a table of plain numbers must be read column by column."""
+        return bool(self.habits) or bool(self.roles.any())
 
     def slots_of(self, key: Hashable) -> list[int]:
         first = self.cycles.get(key)
@@ -92,6 +109,12 @@ class Schema(Part):
             if own == UNSETTLED:
                 kinds[key] = kind
         schema = self.including(kinds)
+        if self.habits is not None and other.habits:
+            both = {k: (*self.habits.get(k, ()), *habit) for k, habit in other.habits.items()}
+            habits = self.habits | {key: tuple(dict.fromkeys(both[key])) for key in both}
+            schema = schema.replaced(habits=habits)
+        if other.steady is not None:
+            schema = schema._after(other.steady, None)
         sources = np.full(schema.width, -1)
         for key in other.slots:
             for ours, theirs in zip(schema.slots_of(key), other.slots_of(key), strict=False):
@@ -104,7 +127,7 @@ class Schema(Part):
             try:
                 values = self._get(x)
                 total = sum(values, 0.0)  # text, dates, lists and None fail here, or give no float
-            except (KeyError, TypeError, ValueError, OverflowError):
+            except (KeyError, TypeError, ValueError, OverflowError, RuntimeWarning):
                 total = None
             if isinstance(total, float) and math.isfinite(total):
                 row: Any = np.empty(self.width)
@@ -114,53 +137,70 @@ class Schema(Part):
             raise TypeError(f"x must be a dict; got {type(x).__name__}.")
         schema = self
         if not self._settled.issuperset(x):
+            check_width(len(x))
             keys = canonical([key for key in x if key not in self._settled])
             schema = self.including({key: self._kind(Column(key, [x[key]])) for key in keys})
 
-        cells, places = schema._blank.copy(), schema._places
+        # Values in their columns' usual styles are read here, and a reader takes the rest.
+        cells, places, reader = schema._blank.copy(), schema._places, None
         for key, value in x.items():
-            place, kind = places[key]
-            if kind == NUMBER and type(value) is float and value - value == 0:  # finite
-                cells[place] = value
-            elif kind == CATEGORY:
-                short = type(value) is str and len(value) <= SHORT
-                cells[place] = short_code(value) if short else self._level(key, value)
+            place, kind, usual = places[key]
+            given = type(value)
+            if kind == CATEGORY:
+                if (given is str and len(value) <= SHORT) or given is int or value is None:
+                    cells[place], style = short_level(value)
+                    if style in usual or cells[place] in usual:
+                        continue
+                reader = reader or self._reader(learning)
+                cells[place] = reader.code(key, value)
             elif kind == CLOCK:
-                first, time = schema.cycles[key] - 1, self._time(key, value)
+                if isinstance(value, datetime) and value == value and zone_of(value) in usual:
+                    time = calendar(value)
+                else:
+                    reader = reader or self._reader(learning)
+                    time = reader.time(key, value)
+                first = schema.cycles[key] - 1
                 cells[place], cells[first : first + N_CYCLES] = time[0], time[1:]
+            elif usual and given in _PLAIN and not abs(value) > _LARGEST:
+                cells[place] = value
+            elif value is None:
+                cells[place] = math.nan
             else:
-                cells[place] = self.rules.number(key, value)
+                reader = reader or self._reader(learning)
+                cells[place] = reader.number(key, value)
         row = np.empty(schema.width)
         schema._pack(row, 0, *cells)
+        if reader or schema is not self or len(x) < len(places):
+            schema = schema._after(x, reader)
         return row, None if schema is self else schema
 
-    def read_table(self, columns: Sequence[Column], n_rows: int) -> tuple[Array, Any]:
+    def read_table(
+        self, columns: Sequence[Column], n_rows: int, learning: bool
+    ) -> tuple[Array, Any]:
         """New keys get their slots in the order of the columns."""
         schema = self.including(
             {c.key: self._kind(c) for c in columns if c.key not in self._settled}
         )
+        reader = self._reader(learning)
+        read: dict[int, Any] = {CATEGORY: reader.codes, CLOCK: reader.times}
         rows = np.tile(np.where(schema.roles >= CLOCK, math.nan, 0.0), (n_rows, 1))
         for column in columns if n_rows else ():
-            values = self._read_column(column, schema.kinds[column.key])
+            values = read.get(schema.kinds[column.key], reader.numbers)(column)
             rows[:, np.array(schema.slots_of(column.key)) - 1] = np.reshape(values, (n_rows, -1))
+        schema = schema._after(dict.fromkeys(c.key for c in columns), reader) if n_rows else schema
         return rows, None if schema is self else schema
 
-    def _read_column(self, column: Column, kind: int) -> Any:
-        key, numbers = column.key, column.numbers() if kind <= NUMBER else None
-        if numbers is not None:
-            if np.isinf(numbers).any():
-                raise infinite_feature(key)
-            return numbers
-        read = {CATEGORY: self._level, CLOCK: self._time}.get(kind, self.rules.number)
-        given = column.values()
-        values = list(map(partial(read, key), given))
-        if kind == CATEGORY and (pair := two_spellings(given)):
-            warnings.warn(
-                f"Feature {key!r} has both {pair[0]!r:.60} and {pair[1]!r:.60}, which are "
-                "read as two levels. If they mean the same, spell them alike.",
-                stacklevel=5,
-            )
-        return values
+    def _reader(self, learning: bool) -> Reader:
+        return Reader(self.rules, self.habits, self._settled, self.nominal, learning)
+
+    def _after(self, keys: Collection[Hashable], reader: Reader | None) -> Schema:
+        """Return the schema that follows rows with these keys."""
+        schema, steady = self, self.slots if self.steady is None else self.steady
+        if self.steady is None or not all(map(keys.__contains__, steady)):
+            schema = schema.replaced(steady=tuple(key for key in steady if key in keys))
+        if reader and reader.news:
+            schema = schema.replaced(habits={**reader.habits, **reader.news})
+        return schema
 
     def _kind(self, column: Column) -> int:
         if column.key in self.nominal:
@@ -168,16 +208,6 @@ class Schema(Part):
         if (numbers := column.numbers()) is not None:
             return UNSETTLED if np.isnan(numbers).all() else NUMBER
         return CATEGORY if column.is_categorical else self.rules.kind(column.key, column.values())
-
-    def _level(self, key: Hashable, value: Any) -> float:
-        if (code := level_code(value)) is None:
-            raise self.rules.refusal(key, value, CATEGORY)
-        return code
-
-    def _time(self, key: Hashable, value: Any) -> tuple[float, ...]:
-        if (numbers := calendar(value)) is None:
-            raise self.rules.refusal(key, value, CLOCK)
-        return numbers
 
     def shares(self, values: Array) -> Array:
         """Sum a learner's columns by key, to a total of 1. Nothing at all is shared equally."""
@@ -189,10 +219,9 @@ class Schema(Part):
 
     def warn_of_unique(self, places: Iterable[int]) -> None:
         for place in places:
-            warnings.warn(
+            warn(
                 f"Nearly every value of feature {self.key_at(place + 1)!r} is new, as in an id or "
-                "free text. It is read as a category, so it says little. Consider dropping it.",
-                stacklevel=4,
+                "free text. It is read as a category, so it says little. Consider dropping it."
             )
 
     def check_numeric(self, theta: Array) -> None:

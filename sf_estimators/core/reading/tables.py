@@ -1,14 +1,67 @@
-"""The columns of a data frame or an array."""
+"""Tables and series of any library, and their columns."""
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple
 
 import narwhals.stable.v2 as nw
 import numpy as np
+import scipy
 
 from ..runtime.compiler import Array
+from .rules import UnreadableValue
+
+
+def wrapped(values: Any) -> Any:
+    """Return any library's table or series as narwhals', in memory; a sparse one as SciPy's.
+
+    Anything else is returned as it is.
+    """
+    if type(values) in (np.ndarray, list):
+        return values
+    if type(values).__module__.startswith("dask."):
+        # The other shuffles would put X and y, which are computed apart, in different orders.
+        with sys.modules["dask"].config.set({"dataframe.shuffle.method": "tasks"}):
+            values = values.compute()
+    if type(values).__module__.startswith("sparse."):
+        is_matrix = values.ndim == 2 and values.fill_value == 0
+        return values.asformat("coo").tocsr() if is_matrix else values.todense()
+    if (arrow := sys.modules.get("pyarrow")) and isinstance(values, arrow.Array):
+        values = arrow.chunked_array([values])
+    result = nw.from_native(values, allow_series=True, pass_through=True)
+    if isinstance(result, nw.LazyFrame):
+        return result.collect()
+    if not isinstance(result, nw.DataFrame | nw.Series) and hasattr(values, "__arrow_c_stream__"):
+        return nw.from_arrow(values, backend="pyarrow")
+    return result
+
+
+def unknown_table(X: Any, others: str = "") -> UnreadableValue:
+    kind = f"{type(X).__module__.split('.')[0]}.{type(X).__name__}".removeprefix("builtins.")
+    if isinstance(X, list | tuple) and X:
+        kind += f" of {type(X[0]).__name__}s"
+    return UnreadableValue(
+        f"X must be a pandas, polars or Arrow DataFrame{others}; got {kind}. Convert it, for "
+        "example with pandas.DataFrame(X)."
+    )
+
+
+def sparse_matrix(X: nw.DataFrame[Any]) -> Any:
+    """Return the matrix of a pandas frame whose columns all leave out zeros; else None."""
+    if not (X.implementation.is_pandas() and X.shape[1]):
+        return None
+    native, pandas = X.to_native(), nw.get_native_namespace(X)
+    dtypes = set(native.dtypes)
+    if not all(isinstance(d, pandas.SparseDtype) and d.kind in "fiub" for d in dtypes):
+        return None
+    if any(pandas.isna(dtype.fill_value) or dtype.fill_value != 0 for dtype in dtypes):
+        return None
+    if any(dtype.kind == "b" for dtype in dtypes):
+        native = native.astype(pandas.SparseDtype(float, 0.0))
+    matrix = scipy.sparse.coo_array(native.sparse.to_coo(), dtype=float)
+    return None if np.isinf(matrix.data).any() else matrix  # so that the column is named
 
 
 class Column(NamedTuple):

@@ -3,43 +3,44 @@
 from __future__ import annotations
 
 import re
-from datetime import datetime
 from functools import lru_cache
 
-#: The forms that a value can have. A gap settles no column's kind.
-GAP, AMOUNT, WORD, MOMENT, NUMERAL, AMBIGUOUS, FOREIGN = range(7)
+from .dates import MONTH, timestamp
 
-GAPS = frozenset(["", "?", "na", "n/a", "nan", "null", "-"])
+#: The forms that a value can have. A gap settles no column's kind. A code is digits with a leading
+#: zero, and a flag is "true" or "false".
+GAP, AMOUNT, WORD, MOMENT, NUMERAL, CODE, FLAG, AMBIGUOUS, FOREIGN = range(9)
+
+#: The gaps that models saved in formats 1 and 2 know, on which their level codes depend.
+FIRST_GAPS = frozenset(["", "?", "na", "n/a", "nan", "null", "-"])
+GAPS = FIRST_GAPS | {
+    *("#n/a", "#div/0!", "#value!", "#ref!", "#num!", "#name?", "#null!"),
+    *("<na>", "nat", "n.a.", "\\n", ".", "..", "--", "\u2013", "\u2014"),
+}
+FLAGS = {"false": False, "true": True}
 
 _NUMERAL = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
-_ISO = re.compile(r"\d{4}-\d\d-\d\d([T ]\d.*)?|\d{8}T\d{4}.*|(1[89]|2[01])\d\d-\d\d")
+#: A number with a unit or a qualifier, such as "16.2 kg" or "<5"; but not a seat, such as "12A".
+QUANTITY = re.compile(
+    r"(?=.*\d)([<>~\u2248\u2264\u2265]=? ?)?[+-]?[\d.,]+"
+    r"(\s[^\d\s]\S{0,11}|[a-z\u00b0\u00b5]\S{0,5}|[KMGT]i?B|[KMLVW\"'])?"
+)
 
 _SIGN = r"[-+\u2212(]?\s*"
 _UNIT = r"([a-z]{0,2}[$\u00a2-\u00a5\u20a0-\u20bf]|usd|eur|gbp|chf|jpy|cny|inr|cad|aud|[%\u2030])"
 _DIGITS = r"(\d{1,3}([,.'\u2019_\s]\d{2,3})+|\d+|(?=[.,]\d))([.,]\d+)?(e[+-]?\d+)?"
-_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
 _TIME = r"\d{1,2}:\d\d(:\d\d([.,]\d+)?)?\s*([ap]m)?"
 _DAY = r"\d{1,2}(st|nd|rd|th)?"
 _DATE = (
     rf"\d{{1,2}}[/.-]\d{{1,2}}[/.-]\d\d(\d\d)?|\d{{4}}[/.-]\d{{1,2}}[/.-]\d{{1,2}}|\d{{1,2}}/\d{{4}}"
-    rf"|([a-z]+,?\s)?({_DAY}[\s/-]?{_MONTH}|{_MONTH}[\s/-]{_DAY}),?[\s/-]?\d\d(\d\d)?"
+    rf"|([a-z]+,?\s)?({_DAY}[\s/-]?{MONTH}|{MONTH}[\s/-]{_DAY}),?[\s/-]?\d\d(\d\d)?"
 )
 #: Amounts, dates and times in a form whose meaning depends on where they were written.
 _AMBIGUOUS = re.compile(
     rf"{_SIGN}{_UNIT}?\s*{_SIGN}{_DIGITS}(\s*[kmb]?\s*{_UNIT}|(?<=\d))\s*[)-]?|{_UNIT}\s*{_DIGITS}[kmb]"
     rf"|({_DATE})([t,\s]+\d{{1,2}}[:.]\d\d.*)?|(-?\d+ days?,? ?\+?)?{_TIME}"
+    rf"|[a-z]+ {MONTH} +{_DAY} {_TIME} [a-z]+ \d{{4}}"
 )
-
-
-def timestamp(text: str) -> datetime | None:
-    """Parse ISO 8601, in which a space may stand for the T, and UTC for the Z."""
-    text = text.strip()
-    if not _ISO.fullmatch(text):
-        return None
-    try:
-        return datetime.fromisoformat(text + "-01" if len(text) == 7 else text.replace(" UTC", "Z"))
-    except ValueError:
-        return None
 
 
 @lru_cache(2**12)
@@ -47,8 +48,10 @@ def _form(text: str) -> int:
     plain = text.lower()
     if plain in GAPS:
         return GAP
+    if plain in FLAGS:
+        return FLAG
     if _NUMERAL.fullmatch(plain):
-        return NUMERAL
+        return CODE if plain[0] == "0" and len(plain) > 1 and plain.isdigit() else NUMERAL
     if timestamp(text):
         return MOMENT
     return AMBIGUOUS if _AMBIGUOUS.fullmatch(plain) else WORD

@@ -1,13 +1,22 @@
-"""One lock for each model, so that threads may share it."""
+"""One lock for each model, so that threads may share it and a process may fork."""
 
 from __future__ import annotations
 
 import functools
+import os
 import threading
+import time
+import weakref
 from collections.abc import Callable
+from contextlib import ExitStack
 from typing import Any, TypeVar, cast
 
 Method = TypeVar("Method", bound=Callable[..., Any])
+
+_LOCKS: weakref.WeakSet[Lock] = weakref.WeakSet()
+_REGISTRY = threading.RLock()
+#: What each thread that is about to fork holds.
+_FORKS: dict[int, ExitStack] = {}
 
 
 class Lock:
@@ -17,11 +26,13 @@ class Lock:
     lock, so Ctrl-C cannot leave one held.
     """
 
-    __slots__ = ("mutex", "tickets")
+    __slots__ = ("__weakref__", "mutex", "tickets")
 
     def __init__(self) -> None:
         self.mutex = threading.RLock()
         self.tickets: dict[int, threading.Lock] = {}
+        with _REGISTRY:
+            _LOCKS.add(self)
 
     def drain(self) -> None:
         """Wait for the long reads to end. No new one starts while the caller holds `mutex`."""
@@ -35,6 +46,8 @@ def writes(method: Method) -> Method:
 
     @functools.wraps(method)
     def locked(self: Any, *args: Any, **kwargs: Any) -> Any:
+        if _FORKS:
+            time.sleep(1e-3)  # or a busy thread would take the mutex back before the fork woke
         with self._lock.mutex:
             self._lock.drain()
             return method(self, *args, **kwargs)
@@ -60,3 +73,45 @@ def reads(method: Method) -> Method:
             lock.tickets.pop(thread, None)
 
     return cast(Method, locked)
+
+
+def _hold_all(held: ExitStack, patience: float) -> bool:
+    """Take every model between two calls, or give up after waiting this long for one."""
+
+    def hold(lock: Any) -> bool:
+        if taken := lock.acquire(timeout=patience):
+            held.callback(lock.release)
+        return taken
+
+    with _REGISTRY:
+        locks = set(_LOCKS)
+    for lock in locks:
+        if not hold(lock.mutex):
+            return False
+        # Readers too, as one may be compiling. A thread cannot wait for its own read.
+        for thread, ticket in lock.tickets.copy().items():
+            if thread != threading.get_ident() and not hold(ticket):
+                return False
+    return hold(_REGISTRY) and all(hold(lock.mutex) for lock in set(_LOCKS) - locks)
+
+
+def _before_fork() -> None:
+    held, patience = _FORKS.setdefault(threading.get_ident(), ExitStack()), 0.01
+    # An aggregator waits for its members while it holds its own lock, so no order is safe.
+    while not _hold_all(held, patience):
+        held.close()
+        time.sleep(1e-3)
+        patience = min(2 * patience, 1.0)
+
+
+def _after_fork() -> None:
+    _FORKS.pop(threading.get_ident(), ExitStack()).close()
+
+
+def _in_child() -> None:
+    _after_fork()
+    _FORKS.clear()
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_in_child)

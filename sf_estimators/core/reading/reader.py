@@ -1,0 +1,255 @@
+"""Reading values in the light of a column's habit: the styles in which it has been learned.
+
+A value in another style is matched where that is safe, and otherwise named in a warning. A style
+that has been learned is part of the habit, so learning warns of it once.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Container, Hashable, Mapping
+from datetime import UTC, date, datetime
+from typing import Any
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from ..columns.roles import CATEGORY, CLOCK, NUMBER
+from ..runtime.compiler import Array
+from .cells import NO_TIME, amount, calendar, form_of, plain, seconds
+from .dates import ORDERS, day_order, timestamp
+from .levels import (
+    BLANKS,
+    BOOLS,
+    CODES,
+    DATES,
+    NUMBERS,
+    NUMERALS,
+    QUANTITIES,
+    WORDS,
+    first_name,
+    level,
+    level_code,
+    number_in,
+    two_spellings,
+)
+from .rules import Rules, infinite_feature, warn
+from .tables import Column
+from .text import CODE, FIRST_GAPS, FLAG, GAP, GAPS, WORD
+
+#: Styles, as in `levels`. A timestamp's are day orders, zones' names and offsets in hours. A
+#: category's also has the codes of its levels that look like amounts, until it is MEANT as one.
+Habit = tuple[str | float, ...]
+#: None in a model that was saved in format 1 or 2, which reads as it did.
+Habits = dict[Hashable, Habit] | None
+DURATIONS, MEANT = "durations", "a category"
+#: A category with this many levels in these styles may be a column of numbers, misread.
+MANY_AMOUNTS, AMOUNT_LIKE = 12, (NUMBERS, NUMERALS, CODES, QUANTITIES, DATES)
+
+
+def routine(habits: Habits, key: Hashable, kind: int) -> Container:
+    """Return the styles and level codes that a column can take without a `Reader`."""
+    habit = (WORDS, 0.0) if habits is None else habits.get(key, ())
+    if kind <= NUMBER:
+        return () if habits and habit else (NUMBERS,)
+    if kind == CLOCK or habits is None:
+        return set(habit)
+    return {BLANKS, *habit} - set(() if MEANT in habit else AMOUNT_LIKE)
+
+
+class Reader:
+    """Reads one row or table. What it adds to the habits is in `noted`, for a learner to keep."""
+
+    def __init__(
+        self, rules: Rules, habits: Habits, known: Container, nominal: Container, learning: bool
+    ) -> None:
+        self.rules, self.nominal, self.learning = rules, nominal, learning
+        self.is_old, self.habits = habits is None, habits or {}
+        self._gaps = FIRST_GAPS if habits is None else GAPS
+        #: The keys that have been learned. With no habit, such a one has had plain numbers.
+        self.known = known
+        self.noted: dict[Hashable, Habit] = {}
+        self._warned: tuple[Hashable, ...] = ()
+
+    @property
+    def news(self) -> Mapping[Hashable, Habit]:
+        return self.noted if self.learning and not self.is_old else {}
+
+    def habit(self, key: Hashable) -> Habit:
+        return self.noted.get(key) or self.habits.get(key, ())
+
+    def _note(self, key: Hashable, style: str | float) -> None:
+        if style not in (habit := self.habit(key)):
+            self.noted[key] = (*habit, style)
+
+    def warn(self, key: Hashable, message: str, hint: bool = False) -> None:
+        if key not in self._warned:
+            self._warned += (key,)
+            warn(f"Feature {key!r} {message}" + hint * f" {self.rules.to_declare}")
+
+    def number(self, key: Hashable, value: Any) -> float:
+        value = plain(value)
+        form, number = form_of(value) if isinstance(value, str) else None, amount(value)
+        if form == GAP:  # it may yet turn out to be a level
+            code = self.code(key, value)
+            return code if math.isnan(code) else math.nan
+        if form == WORD and BOOLS in self.habit(key):
+            self.warn(key, "has true and false, and words that are read as missing.", hint=True)
+            return math.nan
+        length = seconds(value) if number is None else None
+        if (number := length if number is None else number) is None:
+            raise self.rules.refusal(key, value, NUMBER)
+        if math.isinf(number):
+            raise infinite_feature(key)
+        if form == FLAG and key not in self.known:
+            self._note(key, BOOLS)
+        if form == CODE and self.learning and CODES not in self.habit(key):
+            self.warn(key, "is read as numbers, but has a leading zero, as codes do.", hint=True)
+            self._note(key, CODES)
+        if not math.isnan(number):
+            self._check_unit(key, length is not None)
+        return number
+
+    def numbers(self, column: Column) -> Array:
+        key, numbers = column.key, column.numbers()
+        if numbers is None:
+            return np.array([self.number(key, value) for value in column.values()], float)
+        if np.isinf(numbers).any():
+            raise infinite_feature(key)
+        if not np.isnan(numbers).all():
+            self._check_unit(key, column.is_duration)
+        return numbers
+
+    def _check_unit(self, key: Hashable, is_duration: bool) -> None:
+        style, learned = DURATIONS if is_duration else NUMBERS, self.habits.get(key, ())
+        if self.is_old or style in learned or not (is_duration or DURATIONS in learned):
+            return
+        if key in self.known:
+            self.warn(
+                key,
+                "has been both a duration and a plain number. Durations are read in seconds, so "
+                "the numbers must be seconds too.",
+            )
+            self._note(key, NUMBERS)
+        self._note(key, DURATIONS)
+
+    def name(self, key: Hashable, value: Any) -> str | None:
+        """Return the name of a category's level; None if it is missing."""
+        if not isinstance(plain(value), Hashable):
+            raise self.rules.refusal(key, value, CATEGORY)
+        if self.is_old:
+            return first_name(value)
+        (name, style), habit, learned = level(value), self.habit(key), self.habits.get(key, ())
+        if name is None or style == BLANKS:
+            return name
+        if style == CODES and NUMBERS in habit and CODES not in habit:
+            return number_in(name)
+        typed = style in (NUMBERS, BOOLS, DATES) and not isinstance(value, str)
+        matched = style == NUMBERS and NUMERALS in learned and CODES not in learned
+        if typed and learned and style not in learned and not matched:
+            was = " and ".join(s for s in (WORDS, BOOLS, *AMOUNT_LIKE) if s in learned)
+            self.warn(
+                key,
+                f"is a category of {was}, but now has {style}, which may not match its levels. "
+                "Give it one type throughout; read codes such as '01' as text.",
+            )
+        if self.learning:
+            self._note(key, style)
+            if style in AMOUNT_LIKE and MEANT not in habit:
+                self._count_amount(key, name)
+        return name
+
+    def _count_amount(self, key: Hashable, name: str) -> None:
+        if key not in self.nominal and form_of(name) != CODE:
+            self._note(key, level_code(name))
+            if sum(type(item) is float for item in self.habit(key)) < MANY_AMOUNTS:
+                return
+            self.warn(
+                key,
+                f"is read as a category, but many of its values, such as {name!r:.60}, look like "
+                "amounts or dates. Drop their units, and make placeholders None.",
+                hint=True,
+            )
+        self.noted[key] = (*(item for item in self.habit(key) if type(item) is str), MEANT)
+
+    def code(self, key: Hashable, value: Any) -> float:
+        return level_code(self.name(key, value), self._gaps)
+
+    def names(self, column: Column) -> list[str | None]:
+        key, values = column.key, column.values()
+        if column.is_categorical and key not in self.habits:
+            self._note(key, MEANT)
+        texts = dict.fromkeys(value for value in values if type(value) is str)
+        if pair := two_spellings(values):
+            self.warn(
+                key,
+                f"has both {pair[0]!r:.60} and {pair[1]!r:.60}, which are read as two levels. If "
+                "they mean the same, spell them alike.",
+            )
+        named = {text: self.name(key, text) for text in texts}
+        return [named[value] if type(value) is str else self.name(key, value) for value in values]
+
+    def codes(self, column: Column) -> list[float]:
+        names = self.names(column)
+        codes = {name: level_code(name, self._gaps) for name in set(names)}
+        return [codes[name] for name in names]
+
+    def time(self, key: Hashable, value: Any) -> tuple[float, ...]:
+        """Return a timestamp's seconds and its cycles."""
+        moment = given = plain(value)
+        if isinstance(given, str):
+            if order := day_order(given):
+                self._note(key, order)
+            if (moment := timestamp(given)) is None:
+                orders = [order for order in ORDERS if order in self.habit(key)]
+                moment = timestamp(given, *orders) if len(orders) == 1 else None
+        if not isinstance(moment, date):
+            if form_of(given) != GAP:
+                raise self.rules.refusal(key, value, CLOCK)
+            return NO_TIME
+        if not isinstance(moment, datetime):
+            moment = datetime(moment.year, moment.month, moment.day)
+        if self.is_old or (zone := zone_of(moment)) in self.habit(key):
+            return calendar(moment)
+        return calendar(self._from_new_zone(key, moment, zone))
+
+    def times(self, column: Column) -> list[tuple[float, ...]]:
+        values = column.values()
+        for value in values:
+            if isinstance(value, str) and (order := day_order(value)):  # any row may prove it
+                self._note(column.key, order)
+        return [self.time(column.key, value) for value in values]
+
+    def _from_new_zone(self, key: Hashable, moment: datetime, zone: str | float) -> datetime:
+        """Return a timestamp on the wall clock that the calendar is to follow."""
+        zones = [item for item in self.habit(key) if item not in ORDERS]
+        if len(zones) > 2:  # a column of local times from many places
+            return moment
+        aware, offset = moment if moment.tzinfo else moment.replace(tzinfo=UTC), _hours(moment)
+        at_home = [aware.astimezone(ZoneInfo(name)) for name in zones if isinstance(name, str)]
+        if zone == 0 and moment.tzinfo and len(at_home) == len(zones) == 1:
+            return at_home[0]  # databases and files hand local times back in UTC
+        if offset in map(_hours, at_home):
+            return moment
+        summer_time = offset and any(z and z in (offset - 1, offset + 1) for z in zones)
+        if zones and key in self.known and offset not in zones and not summer_time:
+            was, now = (z if isinstance(z, str) else f"UTC{z:+g}" for z in (zones[0], zone))
+            self.warn(
+                key,
+                f"was learned in the zone {was}, but now has {now}. Hours and days follow each "
+                "timestamp's own clock, so convert them if they are from the same place.",
+            )
+        self._note(key, zone)
+        return moment
+
+
+def zone_of(moment: datetime) -> str | float:
+    """Return the name of a timestamp's zone, or else its offset. UTC and no zone are both 0."""
+    if (zone := moment.tzinfo) is None:
+        return 0.0
+    name = getattr(zone, "key", None) or getattr(zone, "zone", None)  # zoneinfo's, or pytz's
+    return name if name and not name.endswith(("UTC", "GMT")) else _hours(moment)
+
+
+def _hours(moment: datetime) -> float:
+    return offset.total_seconds() / 3600 if (offset := moment.utcoffset()) else 0.0
