@@ -87,10 +87,53 @@ def test_errors_name_their_cause():
         ((model, X, dd.from_pandas(series, npartitions=2)), ValueError, "partitions"),
         ((model, X, y[:-1]), ValueError, "100 rows and 99 targets"),
         ((model, X, y * np.nan), ValueError, "missing"),
+        ((model, X, y.astype(int).astype("m8[s]")), TypeError, "duration"),
+        ((model, da.zeros((300, 10**8), chunks=(100, -1)), y), ValueError, "2,048"),
         ((model, X, y, 0 * y), ValueError, "no row"),
     ]:
         with pytest.raises(error, match=cause):
             fit(*arguments)
+
+
+def stored(n=1200):
+    rng = np.random.default_rng(0)
+    table = pd.DataFrame(rng.normal(size=(n, 2)), columns=["a", "b"])
+    return table.assign(shop=rng.integers(0, 20, n), y=2 * table["a"] - table["b"])
+
+
+@pytest.mark.parametrize("step", ["set_index", "shuffle", "sort_values"])
+def test_rows_keep_their_targets_through_a_shuffle(step):
+    table = getattr(dd.from_pandas(stored(), npartitions=6), step)("shop")
+    model, X, y = sf.AdaptiveVAWRegressor(), table[["a", "b"]], table["y"]
+    assert fit(model, X, y, abs(table["a"]) + 1).coef_ == pytest.approx([2, -1], abs=0.05)
+    assert clone(model).fit(X, y).coef_ == pytest.approx([2, -1], abs=0.05)
+    with pytest.warns(UserWarning, match="separate shuffles"):
+        fit(model, X.to_dask_array(), y.to_dask_array())
+
+
+def test_a_parquet_table_with_text_targets(tmp_path):
+    dd.from_pandas(stored().astype({"y": str}), npartitions=8).to_parquet(tmp_path)
+    table = dd.read_parquet(tmp_path)
+    model = fit(sf.AdaptiveVAWRegressor(), table.drop(columns="y"), table["y"])
+    assert model.coef_ == pytest.approx([2, -1, 0], abs=0.05)
+
+
+def test_categories_that_differ_by_partition_stay_categories():
+    table = stored().sort_values("shop", ignore_index=True)
+    y = table.pop("y") + 5 * np.sin(table["shop"] ** 2) + table["shop"]
+    X, targets = as_frame(table, y, 4)
+    model = fit(sf.AdaptiveVAWRegressor(), X.astype({"shop": "category"}), targets)
+    assert model.score(table, y) > 0.98
+
+
+def test_blocks_of_any_sparse_type():
+    import sparse as pydata
+
+    table = stored()
+    X, y = (da.from_array(table[c].to_numpy(), chunks=400) for c in (["a", "b"], "y"))
+    for kind in (pydata.COO, sparse.coo_matrix):
+        model = fit(sf.AdaptiveVAWRegressor(), X.map_blocks(kind), y)
+        assert model.coef_ == pytest.approx([2, -1], abs=0.05)
 
 
 def test_a_missing_extra_is_named():

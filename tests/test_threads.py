@@ -1,7 +1,9 @@
 """One model, shared by threads or stopped by Ctrl-C."""
 
 import copy
+import os
 import pickle
+import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -74,6 +76,56 @@ def test_threads_share_a_scikit_learn_model(name):
     with ThreadPoolExecutor(4) as pool:
         assert np.isfinite(list(pool.map(work, range(20, 400, 10)))).all()
     assert model._learner.rows == 400
+
+
+FORK = """
+import os, signal, threading
+import numpy as np
+from sf_estimators import river, sklearn
+
+X = np.random.default_rng(0).normal(size=(5000, 3))
+batch, member = sklearn.AdaptiveVAWRegressor().fit(X, X[:, 0]), river.AdaptiveVAWRegressor()
+mixture, done = river.AggregatedRegressor([member]), threading.Event()
+jobs = [
+    lambda: batch.partial_fit(X, X[:, 0]),
+    lambda: batch.predict(X),
+    lambda: mixture.learn_one({"a": 1.0}, 2.0),
+]
+
+def repeat(job):
+    while not done.is_set():
+        job()
+
+signal.alarm(100)
+for job in jobs:
+    job()
+    threading.Thread(target=repeat, args=[job]).start()
+for _ in range(5):
+    if (child := os.fork()) == 0:
+        signal.alarm(10)
+        whole = batch._learner.rows % 5000 == 0 and member._learner.rows == mixture._learner.rows
+        os._exit(0 if [job() for job in jobs] and whole else 1)
+    print(os.waitpid(child, 0)[1], end="")
+done.set()
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="needs fork")
+def test_a_fork_beside_busy_threads_gets_whole_models():
+    result = subprocess.run([sys.executable, "-c", FORK], capture_output=True, text=True)
+    assert result.stdout == "00000", result.stderr
+
+
+def test_parameters_stay_readable_while_a_refusal_is_undone():
+    X, y = streams.regression(30)
+    model, seen = sklearn.AdaptiveVAWRegressor().fit(X, y), set()
+    sys.setprofile(lambda *_: seen.add(hasattr(model, "method")))
+    try:
+        with pytest.raises(ValueError, match="finite"):
+            model.partial_fit(X, y + np.inf)
+    finally:
+        sys.setprofile(None)
+    assert seen == {True}
 
 
 def test_batch_predictions_run_side_by_side():

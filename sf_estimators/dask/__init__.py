@@ -108,9 +108,11 @@ def fit(estimator: Model, X: Any, y: Any, sample_weight: Any = None) -> Model:
         raise ValueError(PAPER)
     features, targets = _partitions.partitions("X", X, X), _partitions.partitions("y", y, X)
     check_width(X.shape[1] if X.ndim > 1 else 1)
+    _partitions.check_paired("y", targets, features)
     weights = [None] * len(targets)
     if sample_weight is not None:
         weights = _partitions.partitions("sample_weight", sample_weight, X)
+        _partitions.check_paired("sample_weight", weights, features)
     summarise = delayed(_partitions.summary)
     kinds = [classifies] * len(targets)
     summaries = list(dask.compute(*map(summarise, targets, weights, kinds)))

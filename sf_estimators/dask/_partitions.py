@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+import re
 from typing import Any
 
 import dask.array as da
@@ -13,6 +14,7 @@ from dask.delayed import delayed
 from scipy import sparse
 from sklearn.utils.multiclass import check_classification_targets
 
+from ..core.reading.rules import warn
 from ..core.reading.tables import wrapped
 from ..core.reading.targets import check_label, numbers
 from ..core.runtime.validation import check_class_count, check_targets
@@ -41,6 +43,21 @@ def partitions(name: str, values: Any, X: Any) -> list[Any]:
     # Optimised apart, X and y would each get their own shuffle, and their own partitions of a file.
     parts = values.to_delayed(optimize_graph=False)
     return list(parts.ravel() if isinstance(parts, np.ndarray) else parts)
+
+
+def _shuffles(parts: list[Any]) -> set[str]:
+    """Name the shuffles behind some partitions that leave the rows in no fixed order."""
+    names = {str(key[0]) for key in parts[0].dask if isinstance(key, tuple)}
+    return {name for name in names if re.match("diskshuffle|p2pshuffle|hashjoinp2p", name)}
+
+
+def check_paired(name: str, parts: list[Any], features: list[Any]) -> None:
+    ours, theirs = _shuffles(parts), _shuffles(features)
+    if ours - theirs and theirs - ours:
+        warn(
+            f"X and {name} come from separate shuffles, as arrays made from one frame do, so their "
+            "rows may be in different orders. Pass the frame's own columns, or persist it first."
+        )
 
 
 def _targets(y: Any, weights: Any, classifies: bool) -> tuple[np.ndarray, np.ndarray]:

@@ -121,12 +121,14 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
         if places := self._learner.newly_unique():
             self._columns.warn_of_unique(places)
 
+    @writes
     def _warn_before_row(self) -> None:
         """Asking marks a column as reported, so a copy is asked if the warning may be an error."""
-        self._learner.crowded = False
-        learner = self._learner.copy() if warnings_raise() else self._learner
-        self._columns.warn_of_unique(learner.newly_unique())
-        self._learner = learner
+        if self._learner.crowded:
+            self._learner.crowded = False
+            learner = self._learner.copy() if warnings_raise() else self._learner
+            self._columns.warn_of_unique(learner.newly_unique())
+            self._learner = learner
 
     def _explain(self, x: Features, output: int, theta: Array, decimals: int) -> str:
         """Tabulate a row's part in one score, whose intercept and coefficients are given."""

@@ -14,6 +14,7 @@ from ..core.reading.cells import plain
 from ..core.reading.tables import sparse_matrix, unknown_table, wrapped
 from ..core.reading.targets import numbers
 
+_PLAIN = {float, int, bool, np.float64}
 _NUMPY_TYPES = (nw.Float64, nw.Float32, nw.Int64, nw.Int32, nw.Int16, nw.Int8, nw.UInt32, nw.UInt8)
 
 
@@ -28,8 +29,8 @@ def as_table(X: Any) -> Any:
         # NumPy would turn numbers beside text into text, and round long ids beside floats.
         cells = np.array(table, dtype=object)
         types = set(map(type, cells.flat))
-        short = types <= {float, int, bool, np.float64} and not (np.abs(cells) > 2**53).any()
-        table = cells.astype(float) if short else cells
+        ids = int in types and any(type(cell) is int and abs(cell) > 2**53 for cell in cells.flat)
+        table = cells.astype(float) if types <= _PLAIN and not ids else cells
     elif not (sparse.issparse(table) or np.ma.isMaskedArray(table)):
         # NumPy would drop the names and the types of a table's columns.
         if hasattr(table, "columns") or hasattr(table, "schema") or not hasattr(table, "__array__"):

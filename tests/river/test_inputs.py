@@ -52,9 +52,9 @@ def answer(model, x):
 @pytest.mark.parametrize(
     ("value", "error"),
     [
-        ("3.5", TypeError),
-        (np.str_("3.5"), TypeError),
-        (b"1", TypeError),
+        ("3,5", TypeError),
+        (np.str_("cheap"), TypeError),
+        (b"one", TypeError),
         ([1.0], TypeError),
         (np.ones(1), TypeError),
         (1j, TypeError),
@@ -107,7 +107,9 @@ def test_prediction_and_zero_weight_change_nothing(model):
 def test_kinds_of_number_and_of_gap(model):
     for one in (True, 1, np.float32(1), np.uint8(1), np.True_, Decimal(1), Fraction(1)):
         assert answer(model, {"a": one, "b": 2}) == answer(model, {"a": 1.0, "b": 2.0})
-    for gap in (None, pd.NA, np.float32("nan"), Decimal("NaN")):
+    for text in ("1", " 1.0 ", "1e0", b"1", "TRUE", "\uff11"):
+        assert answer(model, {"a": text, "b": 2}) == answer(model, {"a": 1.0, "b": 2.0})
+    for gap in (None, pd.NA, np.float32("nan"), Decimal("NaN"), "", "#N/A", "."):
         assert answer(model, {"a": gap, "b": 2}) == answer(model, {"a": math.nan, "b": 2.0})
 
 
@@ -123,14 +125,15 @@ def test_missing_is_the_centre_and_absent_is_zero():
     streams.forecasts(model, X + 5, y)
     at_centre = model.predict_one({0: np.median(X[:256, 0]) + 5, 1: 5, 2: 5})
     assert model.predict_one({0: None, 1: 5, 2: 5}) == pytest.approx(at_centre)
-    assert model.predict_one({1: 5, 2: 5}) < -4
+    with pytest.warns(UserWarning, match="Feature 0 .* absent"):
+        assert model.predict_one({1: 5, 2: 5}) < -4
 
 
 @pytest.mark.parametrize("library", [pd, pl])
 @pytest.mark.parametrize(
     ("change", "error"),
     [
-        ({"b": ["1", "2"]}, TypeError),
+        ({"b": ["1", "two"]}, TypeError),
         ({"b": [datetime.datetime(2020, 1, 1)] * 2}, TypeError),
         ({"b": [1.0, math.inf]}, ValueError),
         ({"y": [5.0, None]}, ValueError),

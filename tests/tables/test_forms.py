@@ -90,6 +90,7 @@ class Town(enum.Enum):
 NOON = datetime(2024, 3, 9, 12)
 
 
+@pytest.mark.filterwarnings("ignore:Feature .*(now has numbers|both a duration)")
 @pytest.mark.parametrize(
     ("key", "values"),
     [
@@ -106,11 +107,12 @@ NOON = datetime(2024, 3, 9, 12)
     ],
 )
 def test_values_that_mean_the_same(model, key, values):
-    row = {"price": 1.0, "town": "Ash", "time": NOON - timedelta(hours=3), "code": 0}
+    row = {"price": 1.0, "town": "Ash", "time": NOON - timedelta(hours=3), "code": 0, "shop": "s1"}
     (forecast,) = {model.predict_one(row | {key: value}) for value in values}
     assert forecast != model.predict_one(row)
 
 
+@pytest.mark.filterwarnings("ignore:Feature .*(absent|in the zone)")
 def test_absent_keys_and_zones(model):
     assert model.predict_one({}) == model.predict_one({"town": None, "time": None, "price": 0})
     morning = NOON.replace(tzinfo=UTC).astimezone(timezone(timedelta(hours=-5)))

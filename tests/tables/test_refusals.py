@@ -10,8 +10,9 @@ from tests.tables.shops import MAIN, shops, target_for
 
 AMBIGUOUS = [
     *["3,5", "1,234.50", "1.234,50", "1 234", "$12", "-$1,200", "12 €", "(12.50)", "USD 5", "40%"],
-    *["05/01/2024", "5.1.24", "2024/01/05", "05/01/2024 10:30", "5 Jan 2024", "Jan 5, 2024"],
-    *["10:30", "2024-13-45", "0 days 01:00:00", "$1.2M", "Fri, 05 Jan 2024 10:30:00 GMT"],
+    *["05/01/2024", "5.1.24", "31/01/24", "05/01/2024 10:30", "5-Jan-24", "2024/13/01"],
+    *["10:30", "2024-13-45", "0 days 01:00:00", "$1.2M", "Fri, 05 Jan 2024 10:30:00 IST"],
+    "Fri Jan  5 10:30:00 CST 2024",
 ]
 
 
@@ -53,15 +54,6 @@ def test_a_stranger_in_a_column_is_named(column, value, position):
         with pytest.raises(ValueError, match=f"'{column}'.*{value}"):
             call(spoiled, y)
     assert pickle.dumps(model) == before
-
-
-def test_numerals_are_converted_by_scikit_learn_only():
-    X, y = shops(50)
-    text = X.astype({"price": str})
-    expected = sklearn.AdaptiveVAWRegressor().fit(X, y).predict(X)
-    assert sklearn.AdaptiveVAWRegressor().fit(text, y).predict(text) == pytest.approx(expected)
-    with pytest.raises(TypeError, match=r"'price'.*float\(\).*nominal_attributes"):
-        river.AdaptiveVAWRegressor().learn_many(text, y)
 
 
 @pytest.mark.parametrize("name", MAIN[:3])

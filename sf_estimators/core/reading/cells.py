@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import sys
 from datetime import date, datetime, timedelta
 from enum import Enum
 from typing import Any
@@ -11,7 +12,19 @@ from uuid import UUID
 import numpy as np
 
 from ..columns.values import as_float, is_missing
-from .text import AMOUNT, CODE, FLAG, FLAGS, FOREIGN, GAP, MOMENT, NUMERAL, WORD, form_of_text
+from .text import (
+    AMOUNT,
+    CODE,
+    FLAG,
+    FLAGS,
+    FOREIGN,
+    GAP,
+    MOMENT,
+    NARROW,
+    NUMERAL,
+    WORD,
+    form_of_text,
+)
 
 #: A timestamp fills this many columns after its seconds: hour, weekday, hour of the week, season.
 N_CYCLES = 4
@@ -21,7 +34,7 @@ _EPOCH = date(1970, 1, 1).toordinal()
 
 def plain(value: Any) -> Any:
     """Return other libraries' times and bytes as Python's own, and None for any kind of gap."""
-    if value is None or type(value) is str:
+    if value is None or type(value) in (str, int):
         return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
@@ -31,7 +44,11 @@ def plain(value: Any) -> Any:
         return value.decode(errors="backslashreplace")
     if isinstance(value, date | np.timedelta64):
         return None if value != value else value
-    return None if is_missing(value) else getattr(value, "start_time", value)  # a pandas period
+    return value.start_time if is_period(value) else None if is_missing(value) else value
+
+
+def is_period(value: Any) -> bool:
+    return type(value) is getattr(sys.modules.get("pandas"), "Period", None)
 
 
 def seconds(value: Any) -> float | None:
@@ -61,7 +78,9 @@ def amount(value: Any) -> float | None:
     form = form_of_text(value)
     if form == FLAG:
         return float(FLAGS[value.strip().lower()])
-    return float(value) if form in (NUMERAL, CODE) else math.nan if form == GAP else None
+    if form in (NUMERAL, CODE):
+        return float(value.translate(NARROW))
+    return math.nan if form == GAP else None
 
 
 def calendar(value: datetime) -> tuple[float, ...]:

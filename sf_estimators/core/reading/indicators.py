@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 from collections.abc import Hashable, Iterable
 from typing import Any
 
@@ -17,12 +18,20 @@ from .rules import UnreadableValue
 from .tables import Column
 from .text import AMOUNT, CODE, FLAG, GAP, MOMENT, NUMERAL, WORD
 
+_PERIOD = re.compile(r"[A-Za-z]+\W*\d{4}|\d{4}\W*[A-Za-z]+\d?")
+
 
 def _no_timestamps(key: Hashable) -> UnreadableValue:
     return UnreadableValue(
         f"Feature {key!r} is a timestamp, which a sparse model does not read. Convert it to "
         "numbers or to categories, such as the weekday's name."
     )
+
+
+def _form(value: Any) -> int:
+    """A month or a quarter by name, such as "Jan 2024", is a level here."""
+    form = form_of(value)
+    return WORD if form == MOMENT and isinstance(value, str) and _PERIOD.fullmatch(value) else form
 
 
 def _has_levels_like_numbers(reader: Reader, key: Hashable) -> bool:
@@ -37,12 +46,13 @@ def _number_among_words(reader: Reader, key: Hashable) -> None:
 
 def indicator(reader: Reader, key: Hashable, value: Any) -> tuple[Hashable, float]:
     """Return the key and the number that stand for a value. Words may not join known numbers."""
-    form = form_of(value)
+    if type(value) in (float, int) and abs(value) < 1e308 and key not in reader.habits:
+        return key, float(value)
+    form = _form(value)
     if key not in reader.known:
-        # A text that is a level of this model stays one, though it reads as a gap or a date.
-        was_level = form in (GAP, MOMENT) and (key, "=", str(value).strip()) in reader.known
-        is_level = form in (WORD, CODE, FLAG) or (form == GAP and key in reader.habits)
-        if is_level or was_level or _has_levels_like_numbers(reader, key):
+        if form == GAP and isinstance(value, str):  # a level, if the feature is a category
+            form = WORD if key in reader.habits or (key, "=", value) in reader.known else GAP
+        if form in (WORD, CODE, FLAG) or _has_levels_like_numbers(reader, key):
             name = reader.name(key, value)
             return (key, math.nan) if name is None else ((key, "=", name), 1.0)
     if form == MOMENT:
@@ -61,9 +71,9 @@ def _is_category(reader: Reader, column: Column) -> bool:
             _number_among_words(reader, key)
         return False
     values = column.values()
-    if (kind := reader.rules.kind(key, values)) == CLOCK:
+    if (kind := reader.rules.kind(key, values)) == CLOCK and MOMENT in map(_form, values):
         raise _no_timestamps(key)
-    return not known and (kind == CATEGORY or FLAG in map(form_of, values))
+    return not known and (kind in (CATEGORY, CLOCK) or FLAG in map(form_of, values))
 
 
 def indicator_matrix(

@@ -18,9 +18,9 @@ from typing import Any
 import numpy as np
 
 from ..columns.values import as_float
-from .cells import plain, seconds
+from .cells import is_period, plain, seconds
 from .dates import timestamp
-from .text import CODE, FLAG, GAP, GAPS, MOMENT, NUMERAL, QUANTITY, form_of_text
+from .text import CODE, FIRST_GAPS, FLAG, GAP, GAPS, MOMENT, NARROW, NUMERAL, QUANTITY, form_of_text
 
 #: The styles in which a level can come. Numerals are text as its number would be written, such
 #: as "7"; codes are text that its number would not give back, such as "07" and "3.10".
@@ -61,7 +61,7 @@ def level(value: Any) -> tuple[str | None, str]:
 
 @lru_cache(2**12)
 def _text_level(text: str) -> tuple[str | None, str]:
-    text = _tidy(text)
+    text = _tidy(text).translate(NARROW)
     form = form_of_text(text)
     if form == GAP:
         return text or None, BLANKS
@@ -76,12 +76,14 @@ def _text_level(text: str) -> tuple[str | None, str]:
 
 def number_in(text: str) -> str | None:
     """Return the name of the number that a text spells."""
-    return level(Decimal(text) if math.isfinite(float(text)) else float(text))[0]
+    number = float(text)
+    return level(Decimal(text) if math.isfinite(number) and number else number)[0]
 
 
 def first_name(value: Any) -> str | None:
     """Return a level's name in a model that was saved in format 1 or 2."""
-    value = plain(value.value if isinstance(value, Enum) else value)
+    value = value.value if isinstance(value, Enum) else value
+    value = str(value) if is_period(value) else plain(value)
     value = seconds(value) if isinstance(value, np.timedelta64) else value
     if value is None or isinstance(value, str | bool | np.bool_):
         return None if value is None else _tidy(str(value))
@@ -104,8 +106,10 @@ def level_code(name: str | None, gaps: frozenset[str] = GAPS) -> float:
 
 
 @lru_cache(2**12, typed=True)
-def short_level(value: str | int | None) -> tuple[float, str]:
+def short_level(value: str | int | None, is_old: bool) -> tuple[float, str]:
     """Return the code and the style of a short text, an integer or None."""
+    if is_old:
+        return level_code(first_name(value), FIRST_GAPS), BLANKS
     name, style = level(value)
     return level_code(name), style
 

@@ -49,11 +49,9 @@ MANY_AMOUNTS, AMOUNT_LIKE = 12, (NUMBERS, NUMERALS, CODES, QUANTITIES, DATES)
 
 def routine(habits: Habits, key: Hashable, kind: int) -> Container:
     """Return the styles and level codes that a column can take without a `Reader`."""
-    habit = (WORDS, 0.0) if habits is None else habits.get(key, ())
+    habit = (0.0,) if habits is None and kind == CLOCK else (habits or {}).get(key, ())
     if kind <= NUMBER:
-        return () if habits and habit else (NUMBERS,)
-    if kind == CLOCK or habits is None:
-        return set(habit)
+        return () if habit else (NUMBERS,)
     return {BLANKS, *habit} - set(() if MEANT in habit else AMOUNT_LIKE)
 
 

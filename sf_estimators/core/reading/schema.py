@@ -7,7 +7,7 @@ import operator
 import struct
 import sys
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
-from datetime import datetime
+from datetime import date, datetime
 from typing import Any, ClassVar
 
 import numpy as np
@@ -24,7 +24,7 @@ from .rules import UNSETTLED, Rules, warn
 from .tables import Column
 
 KINDS = {NUMBER: "a number", CATEGORY: "a category", CLOCK: "a timestamp"}
-_PLAIN, _LARGEST = frozenset([float, int, bool]), sys.float_info.max
+_PLAIN, _LARGEST = frozenset([float, int, bool, np.float64]), sys.float_info.max
 
 
 class Schema(Part):
@@ -148,12 +148,14 @@ class Schema(Part):
             given = type(value)
             if kind == CATEGORY:
                 if (given is str and len(value) <= SHORT) or given is int or value is None:
-                    cells[place], style = short_level(value)
+                    cells[place], style = short_level(value, self.habits is None)
                     if style in usual or cells[place] in usual:
                         continue
                 reader = reader or self._reader(learning)
                 cells[place] = reader.code(key, value)
             elif kind == CLOCK:
+                if given is date:
+                    value = datetime(value.year, value.month, value.day)
                 if isinstance(value, datetime) and value == value and zone_of(value) in usual:
                     time = calendar(value)
                 else:
@@ -170,7 +172,7 @@ class Schema(Part):
                 cells[place] = reader.number(key, value)
         row = np.empty(schema.width)
         schema._pack(row, 0, *cells)
-        if reader or schema is not self or len(x) < len(places):
+        if reader or schema is not self or (self.steady and len(x) < len(places)):
             schema = schema._after(x, reader)
         return row, None if schema is self else schema
 

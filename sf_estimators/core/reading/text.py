@@ -18,6 +18,8 @@ GAPS = FIRST_GAPS | {
     *("<na>", "nat", "n.a.", "\\n", ".", "..", "--", "\u2013", "\u2014"),
 }
 FLAGS = {"false": False, "true": True}
+#: Full-width digits and signs, and the spaces that do not break, as their plain twins.
+NARROW = {0xFF00 + k: 0x20 + k for k in range(0x0B, 0x1A)} | {0xA0: 0x20, 0x202F: 0x20}
 
 _NUMERAL = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
 #: A number with a unit or a qualifier, such as "16.2 kg" or "<5"; but not a seat, such as "12A".
@@ -50,7 +52,7 @@ def _form(text: str) -> int:
         return GAP
     if plain in FLAGS:
         return FLAG
-    if _NUMERAL.fullmatch(plain):
+    if _NUMERAL.fullmatch(plain.translate(NARROW)):
         return CODE if plain[0] == "0" and len(plain) > 1 and plain.isdigit() else NUMERAL
     if timestamp(text):
         return MOMENT
