@@ -17,9 +17,11 @@ import numpy as np
 from river import base, compose
 
 from ..core.columns.values import as_float
+from ..core.reading.cells import amount
 from ..core.reading.keys import canonical
 from ..core.reading.levels import level
 from ..core.reading.rules import infinite_feature, warnings_raise
+from ..core.reading.text import FLAG, NUMERAL, form_of_text
 from ..core.runtime.saving import Part, Saved
 from . import _anatomy
 
@@ -86,6 +88,8 @@ class Members(Part):
     """
 
     _derived = ("_takes",)
+    #: Whether some member needs text such as "3.5" as a number; None until there has been any.
+    converts: bool | None = None
 
     def __init__(self, n_members: int) -> None:
         self.n_members = n_members
@@ -128,6 +132,12 @@ class Members(Part):
         """Return each member's answer, or None. One asked for `scoring` only must not learn."""
         if len(models) != self.n_members:
             raise ValueError("The list of models was changed. Make a new aggregator instead.")
+        if self.converts is None and _has_numerals(x):
+            try:
+                return self.replaced(converts=False).ask(models, method, x, keywords, scoring)
+            except (TypeError, ValueError):
+                return self.replaced(converts=True).ask(models, method, x, keywords, scoring)
+        x = _converted(x) if self.converts else x
         kinds, answers = unusual_kinds(x), []
         bypass = scoring and _anatomy.predictions_teach()
         for e, model in enumerate(models):
@@ -143,6 +153,12 @@ class Members(Part):
         self, models: Sequence[Any], x: Any, y: Any, keywords: dict[str, Any], new_label: bool
     ) -> Members:
         """Return members that know how to take this row, or raise if one refuses it."""
+        if self.converts is None and _has_numerals(x):
+            try:
+                return self.replaced(converts=False).tried(models, x, y, keywords, True)
+            except (TypeError, ValueError):
+                return self.replaced(converts=True).tried(models, x, y, keywords, True)
+        x = _converted(x) if self.converts else x
         kinds = unusual_kinds(x)
         untried = [kind for kind in kinds if kind not in self.forms]
         if not (untried or new_label or warnings_raise()):
@@ -162,11 +178,28 @@ class Members(Part):
         return members
 
     def teach(self, models: Sequence[Any], x: Any, y: Any, keywords: dict[str, Any]) -> None:
+        x = _converted(x) if self.converts else x
         kinds = unusual_kinds(x)
         for e, model in enumerate(models):
             if (row := self._row(e, x, kinds)) is not None:
                 own = self._keywords(e, model, "learn_one", keywords) if keywords else keywords
                 unless_diverged(model.learn_one, row, y, **own)
+
+
+def _has_numerals(x: Any) -> bool:
+    return isinstance(x, Mapping) and any(
+        type(value) is str and form_of_text(value) == NUMERAL for value in x.values()
+    )
+
+
+def _converted(x: Any) -> Any:
+    """Return a row of a CSV file with its numbers and its empty cells as floats."""
+    if not isinstance(x, Mapping):
+        return x
+    return {
+        key: amount(v) if type(v) is str and (not v or form_of_text(v) in (NUMERAL, FLAG)) else v
+        for key, v in x.items()
+    }
 
 
 def unusual_kinds(x: Any) -> list[Kind]:

@@ -45,7 +45,7 @@ class AKAARRegressor(Regressor):
         How many rows past the last learned one a forecast is typically for: the targets' delay in
         rows, plus 1. Experts and intervals are judged that far ahead.
     nominal_attributes
-        The keys of categories that look like numbers, such as postcodes. Text needs no mention.
+        The keys of categories that look like numbers, such as postcodes. Words need no mention.
     memory
         The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
 
@@ -137,7 +137,7 @@ class KernelLogisticClassifier(Classifier):
         How many rows past the last learned one a forecast is typically for: the targets' delay in
         rows, plus 1. Experts and intervals are judged that far ahead.
     nominal_attributes
-        The keys of categories that look like numbers, such as postcodes. Text needs no mention.
+        The keys of categories that look like numbers, such as postcodes. Words need no mention.
     memory
         The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
 

@@ -35,7 +35,7 @@ class AdaptiveVAWRegressor(LinearRegressor):
         How many rows past the last learned one a forecast is typically for: the targets' delay in
         rows, plus 1. Experts and intervals are judged that far ahead.
     nominal_attributes
-        The keys of categories that look like numbers, such as postcodes. Text needs no mention.
+        The keys of categories that look like numbers, such as postcodes. Words need no mention.
 
     Examples
     --------
@@ -107,7 +107,7 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         How many rows past the last learned one a forecast is typically for: the targets' delay in
         rows, plus 1. Experts and intervals are judged that far ahead.
     nominal_attributes
-        The keys of categories that look like numbers, such as postcodes. Text needs no mention.
+        The keys of categories that look like numbers, such as postcodes. Words need no mention.
 
     Examples
     --------

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import narwhals.stable.v2 as nw
@@ -14,6 +14,7 @@ from ..core.reading.cells import plain
 from ..core.reading.tables import sparse_matrix, unknown_table, wrapped
 from ..core.reading.targets import numbers
 
+_WIDE = (nw.Int128, nw.UInt128)
 _PLAIN = {float, int, bool, np.float64}
 _NUMPY_TYPES = (nw.Float64, nw.Float32, nw.Int64, nw.Int32, nw.Int16, nw.Int8, nw.UInt32, nw.UInt8)
 
@@ -25,7 +26,9 @@ def as_table(X: Any) -> Any:
         if 0 in table.shape:
             check_array(np.empty(table.shape))  # for its error
         return table
-    if isinstance(table, list | tuple):
+    if isinstance(table, Sequence) and not isinstance(table, str | bytes):
+        if table and isinstance(table[0], np.ndarray) and table[0].dtype.kind in "mM":
+            table = [list(row) for row in table]  # or nanoseconds would become integers
         # NumPy would turn numbers beside text into text, and round long ids beside floats.
         cells = np.array(table, dtype=object)
         types = set(map(type, cells.flat))
@@ -101,8 +104,8 @@ def one_per_row(name: str, given: Any, what: str | None = None) -> Any:
     values = wrapped(given)
     if sparse.issparse(values):
         raise TypeError(f"{name} is sparse. Pass a dense array, such as {name}.toarray().")
-    if isinstance(values, nw.Series) and values.dtype in (nw.Int128, nw.UInt128):
-        values = values.to_list()  # NumPy has no such type
+    if isinstance(values, nw.Series) and (values.dtype in _WIDE or values.null_count()):
+        values = values.to_list()  # NumPy has no such type, and loses a dictionary's nulls
     native = nw.to_native(values, pass_through=True)
     cells = np.asarray(native, object if isinstance(native, list | tuple) else None)
     if native is None or cells.dtype.kind == "c":

@@ -47,7 +47,7 @@ class AKAARRegressor(Regressor):
         For `partial_fit` on a stream: how many rows past the last learned one a forecast is
         typically for. Experts and intervals are judged that far ahead.
     categorical_features : list of names, positions or booleans, default=None
-        The categories that look like numbers, such as postcodes. Text needs no mention.
+        The categories that look like numbers, such as postcodes. Words need no mention.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -159,7 +159,7 @@ class KernelLogisticClassifier(Classifier):
         For `partial_fit` on a stream: how many rows past the last learned one a forecast is
         typically for. Experts and intervals are judged that far ahead.
     categorical_features : list of names, positions or booleans, default=None
-        The categories that look like numbers, such as postcodes. Text needs no mention.
+        The categories that look like numbers, such as postcodes. Words need no mention.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0

@@ -85,7 +85,7 @@ def check_every_form(name, rows, y, **options):
 @pytest.mark.parametrize("seed", range(8))
 def test_a_dense_model(seed):
     rows, y = random_table(seed, list(COLUMNS))
-    # A timestamp that starts with a gap gets its columns later in a stream than in a table.
+    # A stream learns a column's kind from its first value, and a table knows it at once.
     rows[0] = {key: next(x[key] for x in rows if x[key] is not None) for key in rows[0]}
     expected = check_every_form("AdaptiveVAWRegressor", rows, y, drift=True)
     table = dd.from_pandas(pd.DataFrame(rows).assign(y=y), npartitions=1)

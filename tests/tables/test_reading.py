@@ -13,6 +13,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from river import linear_model, preprocessing
 from scipy import sparse
 
 from sf_estimators import river, sklearn
@@ -56,6 +57,11 @@ def test_one_date_settles_the_order_of_a_column(form):
     text = pd.DataFrame({"day": days["day"].dt.strftime(form)})
     model = sklearn.AdaptiveVAWRegressor().fit(text, Y)
     assert model.predict(text[:3]) == pytest.approx(forecasts(days)[:3])
+
+
+def test_rows_of_nanoseconds_are_timestamps():
+    times = np.arange(40).astype("M8[D]").astype("M8[ns]")[:, None]
+    assert forecasts(list(times)) == pytest.approx(forecasts(times))
 
 
 def test_periods_are_their_first_moments():
@@ -202,6 +208,24 @@ def test_nat_reaches_a_member_as_a_gap():
     model = river.AggregatedRegressor([Recorder()])
     model.learn_many(pd.DataFrame({"at": pd.to_datetime(["2024-01-01", None])}), [1, 2])
     assert np.isnan(model.models[0].last)
+
+
+@pytest.mark.filterwarnings("default")
+def test_members_that_need_numbers_get_them_from_text():
+    member = preprocessing.StandardScaler() | linear_model.LinearRegression()
+    typed, text = (river.AggregatedRegressor([member.clone()]) for _ in range(2))
+    for x, y in zip(X.mask(X > 1).to_dict("records"), Y.tolist(), strict=True):
+        line = {key: str(value).replace("nan", "") for key, value in x.items()}
+        assert text.predict_one(line) == pytest.approx(typed.predict_one(x))
+        typed.learn_one(x, y)
+        text.learn_one(line, str(y))
+
+
+def test_a_null_among_dictionary_labels_is_missing():
+    with pytest.raises(ValueError, match="missing"):
+        sklearn.AdaptiveLogisticClassifier().fit(
+            X, pa.array(["a", "b", "a", None] * 10).dictionary_encode()
+        )
 
 
 @pytest.mark.parametrize("keys", [(), {"shop", 17}])
