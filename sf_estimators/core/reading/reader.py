@@ -175,9 +175,11 @@ class Reader:
 
     def names(self, column: Column) -> list[str | None]:
         key, values = column.key, column.values()
-        if column.is_categorical and key not in self.habits:
-            self._note(key, MEANT)
         texts = dict.fromkeys(value for value in values if type(value) is str)
+        if self.learning and key not in self.habits:
+            n_words = sum(level(text)[1] == WORDS for text in texts)
+            if column.is_categorical or n_words > max(MANY_AMOUNTS, len(texts) / 2):
+                self._note(key, MEANT)
         if pair := two_spellings(values):
             self.warn(
                 key,
