@@ -58,7 +58,7 @@ def _warn_of_twin(label: Hashable, others: Iterable[Hashable]) -> None:
     """Name a new label that is a known one in another type, or with spaces around it."""
     name = level(label)[0]
     for other in others:
-        if other != label and level(other)[0] == name:
+        if level(other)[0] == name:
             warn(
                 f"The label {label!r:.60} is learned as a new class, though it looks like "
                 f"{other!r:.60}. If they mean the same, give them one type and spelling."
