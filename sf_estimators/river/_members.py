@@ -17,8 +17,11 @@ import numpy as np
 from river import base, compose
 
 from ..core.columns.values import as_float
+from ..core.reading.cells import amount
 from ..core.reading.keys import canonical
-from ..core.reading.rules import infinite_feature
+from ..core.reading.levels import level
+from ..core.reading.rules import infinite_feature, warnings_raise
+from ..core.reading.text import FLAG, NUMERAL, form_of_text
 from ..core.runtime.saving import Part, Saved
 from . import _anatomy
 
@@ -44,8 +47,15 @@ def row_hash(x: Any) -> int:
     """Hash a row's values, alike in every process and for any order of its keys."""
     values = [x[key] for key in canonical(x)] if isinstance(x, Mapping) else [x]
     numbers = ((v, v if type(v) is float else as_float(v)) for v in values)
-    text = " ".join(str(v) if n is None else n.hex() for v, n in numbers).encode(errors="replace")
+    words = (_text(v) if n is None else n.hex() for v, n in numbers)
+    text = " ".join(words).encode(errors="replace")
     return zlib.crc32(text) + (zlib.adler32(text) >> 1 << 32)
+
+
+def _text(value: Any) -> str:
+    if isinstance(value, set | frozenset | tuple) and "{" in str(value):  # its order is not fixed
+        return str(level(frozenset(value) if isinstance(value, set) else value)[0])
+    return str(value)
 
 
 def check_members(models: Any, kind: type[base.Estimator]) -> None:
@@ -62,7 +72,7 @@ def unless_diverged(call: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     """Return the call's result, or None if its arithmetic broke down."""
     try:
         return call(*args, **kwargs)
-    except ArithmeticError:
+    except (ArithmeticError, RuntimeWarning):  # NumPy's, where warnings are errors
         return None
     except ValueError as error:
         # The math module, and conversions of NaN, have no error class of their own.
@@ -78,6 +88,8 @@ class Members(Part):
     """
 
     _derived = ("_takes",)
+    #: Whether some member needs text such as "3.5" as a number; None until there has been any.
+    converts: bool | None = None
 
     def __init__(self, n_members: int) -> None:
         self.n_members = n_members
@@ -120,6 +132,12 @@ class Members(Part):
         """Return each member's answer, or None. One asked for `scoring` only must not learn."""
         if len(models) != self.n_members:
             raise ValueError("The list of models was changed. Make a new aggregator instead.")
+        if self.converts is None and _has_numerals(x):
+            try:
+                return self.replaced(converts=False).ask(models, method, x, keywords, scoring)
+            except (TypeError, ValueError):
+                return self.replaced(converts=True).ask(models, method, x, keywords, scoring)
+        x = _converted(x) if self.converts else x
         kinds, answers = unusual_kinds(x), []
         bypass = scoring and _anatomy.predictions_teach()
         for e, model in enumerate(models):
@@ -135,9 +153,15 @@ class Members(Part):
         self, models: Sequence[Any], x: Any, y: Any, keywords: dict[str, Any], new_label: bool
     ) -> Members:
         """Return members that know how to take this row, or raise if one refuses it."""
+        if self.converts is None and _has_numerals(x):
+            try:
+                return self.replaced(converts=False).tried(models, x, y, keywords, True)
+            except (TypeError, ValueError):
+                return self.replaced(converts=True).tried(models, x, y, keywords, True)
+        x = _converted(x) if self.converts else x
         kinds = unusual_kinds(x)
         untried = [kind for kind in kinds if kind not in self.forms]
-        if not (untried or new_label):
+        if not (untried or new_label or warnings_raise()):
             return self
         members = self.replaced(forms=dict(self.forms))
         whole = {**x, **{key: 1.0 for key, k in kinds if k == GAP}} if isinstance(x, Mapping) else x
@@ -154,11 +178,28 @@ class Members(Part):
         return members
 
     def teach(self, models: Sequence[Any], x: Any, y: Any, keywords: dict[str, Any]) -> None:
+        x = _converted(x) if self.converts else x
         kinds = unusual_kinds(x)
         for e, model in enumerate(models):
             if (row := self._row(e, x, kinds)) is not None:
                 own = self._keywords(e, model, "learn_one", keywords) if keywords else keywords
                 unless_diverged(model.learn_one, row, y, **own)
+
+
+def _has_numerals(x: Any) -> bool:
+    return isinstance(x, Mapping) and any(
+        type(value) is str and form_of_text(value) == NUMERAL for value in x.values()
+    )
+
+
+def _converted(x: Any) -> Any:
+    """Return a row of a CSV file with its numbers and its empty cells as floats."""
+    if not isinstance(x, Mapping):
+        return x
+    return {
+        key: amount(v) if type(v) is str and (not v or form_of_text(v) in (NUMERAL, FLAG)) else v
+        for key, v in x.items()
+    }
 
 
 def unusual_kinds(x: Any) -> list[Kind]:
