@@ -5,6 +5,7 @@ from typing import Any
 
 from .columns.scaler import RANGE
 from .experts.family import Family
+from .experts.forest.family import Forest
 from .experts.kernel.family import KernelMap
 from .experts.kernel.functions import NAMES
 from .experts.linear.filters import TRUST, FilterExperts
@@ -53,9 +54,9 @@ def _scale(name: str, value: Any) -> float | None:
 
 
 def _check(params: Any, methods: tuple[str, ...] = METHODS) -> None:
-    check_choice("method", params.method, methods)
+    check_choice("method", method := getattr(params, "method", "auto"), methods)
     check_flag("drift", params.drift)
-    check_horizon(params.horizon, params.method)
+    check_horizon(params.horizon, method)
     check_row_count("memory", getattr(params, "memory", 0))
 
 
@@ -81,7 +82,7 @@ def _neighbours(params: Any, n_classes: int) -> list[Family]:
 
 
 def _mixed(kind: Any, params: Any, *families: Family) -> Any:
-    return kind(families, params.method == "auto").with_horizon(int(params.horizon))
+    return kind(families, getattr(params, "method", "auto") == "auto").with_horizon(int(params.horizon))
 
 
 def linear_regressor(params: Any) -> Regressor:
@@ -117,6 +118,23 @@ def kernel_classifier(params: Any) -> Classifier:
     # Wider than the linear experts' range, since any shift short of a review must stay visible.
     kernel = KernelMap(bank, *_kernel_options(params), 1.5 * RANGE, 1.0)
     return _mixed(MixedClassifier, params, linear, *_neighbours(params, 2), kernel)
+
+
+def _nonlinear(params: Any, n_classes: int) -> list[Family]:
+    _check(params)
+    check_row_count("forest_memory", params.forest_memory)
+    forest = [Forest(int(params.forest_memory), n_classes)] if params.forest_memory else []
+    return [*_neighbours(params, n_classes), *forest]
+
+
+def regressor(params: Any) -> Regressor:
+    others = _nonlinear(params, 0)
+    return _mixed(MixedRegressor, params, _linear_ridges(params), *others)
+
+
+def classifier(params: Any) -> Classifier:
+    others = _nonlinear(params, 2)
+    return _mixed(MixedClassifier, params, FilterExperts(FILTERS[params.drift]), *others)
 
 
 def sparse_classifier(loss: Any) -> SparseClassifier:

@@ -233,6 +233,8 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         for chunk in chunks(X, len(order), whole and bool(self.verbose), size):
             rows = order[chunk]
             learn(self._encode(X[rows]), y[rows], weights[rows])
+        if whole:
+            self._learner.finish()
 
     def _merge(self, other: Self) -> Self:
         check_models(self, other)

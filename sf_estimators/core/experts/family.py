@@ -60,6 +60,9 @@ class Family(Part):
     def upkeep(self) -> None:
         """Do a share of any occasional work, such as growing arrays. This follows a learned row."""
 
+    def finish(self) -> None:
+        """Do what is worth doing once the whole of a table has been learned."""
+
     def ready(self) -> bool:
         return True
 

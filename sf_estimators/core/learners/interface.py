@@ -73,6 +73,9 @@ class Learner(Part, ABC):
         """Return what each category and timestamp adds to each score, beyond its average."""
         return np.zeros((1, len(x)))
 
+    def finish(self) -> None:
+        """Follow the last row of a whole table."""
+
     def check_room(self, X: Array) -> None:
         """Refuse a batch at once, if the state would outgrow its limit on the way."""
 

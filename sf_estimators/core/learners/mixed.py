@@ -188,6 +188,10 @@ class Mixed(Learner):
             self.crowded = levels.table.usage["stamp"][0] % 64 == 0
             self._bind_levels()
 
+    def finish(self) -> None:
+        for family in self.pool.families:
+            family.finish()
+
     def join(self, position: int) -> None:
         """Let a family's experts into the mixture."""
         family, span = self.pool.places[position]
@@ -262,7 +266,7 @@ class Mixed(Learner):
         self.plain = self.fused and self.lag is None
         self.fallible, self.crowded = any(family.fallible for family in families), False
         endless = np.broadcast_to(0.0, (2**40, self.n_features))
-        self.may_outgrow = 8 * self.pool.floats_after(endless) > MAX_BYTES
+        self.may_outgrow = 8 * self._floats_after(endless) > MAX_BYTES
         self.work_shape = WORK_ROWS, max(self.n_features + 1, self.forecast_shape[0], NOTE_SIZE)
         self._bind_levels()
 
@@ -297,9 +301,13 @@ class Mixed(Learner):
             if part is not None:
                 part.rescale(factor)
 
+    def _floats_after(self, X: Array) -> int:
+        """A late twin comes to hold as much again."""
+        return self.pool.floats_after(X) * (2 if self.lag else 1)
+
     def check_room(self, X: Array) -> None:
         if self.may_outgrow:
-            check_room(self.pool.floats_after, X)
+            check_room(self._floats_after, X)
 
     def _resized(self, n_features: int, n_classes: int, **changes: Any) -> Self:
         return self.replaced(

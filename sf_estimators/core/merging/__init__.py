@@ -5,7 +5,7 @@ part of the state is pooled, under a scaler that suits both.
 """
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NoReturn
 
 import numpy as np
 
@@ -22,6 +22,13 @@ from .scalers import conversion, mirror, pooled_columns
 #: The parameters that shape what a learner keeps.
 PARAMETERS = ("method", "alpha", "drift", "horizon")
 PAPER = 'method="paper" learns one stream in order, and cannot merge. Use method="auto".'
+
+
+def refuse(model: Any) -> NoReturn:
+    raise TypeError(
+        f"{type(model).__name__} cannot merge, as its neighbours and its forest need the rows in "
+        "turn. Use AdaptiveVAWRegressor or AdaptiveLogisticClassifier, or learn the parts in order."
+    )
 
 
 def check_models(model: Any, other: Any) -> None:

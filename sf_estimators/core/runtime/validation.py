@@ -139,7 +139,7 @@ def check_room(floats_after: Callable[[Any], int], X: Any) -> None:
             # Repeated rows add nothing.
             floats_after(np.unique(X, axis=0) if isinstance(X, np.ndarray) else X),
             "The remembered rows",
-            "Set a budget, such as budget=512, or a smaller memory.",
+            "Set a budget, such as budget=512, or a smaller memory or forest_memory.",
         )
 
 

@@ -8,9 +8,10 @@ import numpy as np
 from ...columns.axis import HUGE
 from ...columns.repeats import FRESH, novelty_of, scramble
 from ...columns.rows import Rows
+from ...mixtures.calibration import calibrate
 from ...runtime.compiler import Array, Record, Singles, compiled
 from .ask import Memory, Solved, ask
-from .calibration import START, calibrate, evidence
+from .calibration import START, evidence
 from .coordinates import AGE, ROWS_PER_UNIT, note_point, place_row
 from .local import WIDTHS
 
@@ -116,7 +117,7 @@ def _calibrate(
 ) -> None:
     features = np.empty((len(base), len(START)))
     evidence(base, mu, mu[:, -1], features)
-    calibrate(calibrator, features, int(y), weight, p if weight == 0 else np.empty(len(p)))
+    calibrate(calibrator, features, int(y), weight, 1e-5, p if weight == 0 else np.empty(len(p)))
 
 
 @compiled

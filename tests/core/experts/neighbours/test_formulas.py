@@ -9,6 +9,7 @@ from scipy.special import softmax
 from sf_estimators.core.columns.roles import CATEGORY, NUMBER
 from sf_estimators.core.experts.neighbours import ask, calibration, search
 from sf_estimators.core.experts.neighbours.family import Neighbours
+from sf_estimators.core.mixtures.calibration import calibrate
 
 SEEDS = st.integers(0, 2**32)
 
@@ -93,7 +94,7 @@ def test_a_step_of_calibration_is_newtons(seed):
     p, expected = np.empty(4), softmax(features @ calibration.START)
     centred = features - expected @ features
     hessian = np.eye(7) + (centred.T * (expected + 0.1 * np.eye(4)[2])) @ centred
-    calibration.calibrate(calibrator, features, 2, 1.0, p)
+    calibrate(calibrator, features, 2, 1.0, 1e-5, p)
     assert p == pytest.approx(expected)
     assert calibrator[-1] == pytest.approx(
         calibration.START + np.linalg.solve(hessian, centred[2]), abs=1e-4

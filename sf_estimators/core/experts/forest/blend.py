@@ -1,0 +1,69 @@
+"""The blend of the other experts' mixture with the forest after a quarter, a half and all its trees.
+
+It is linear in the scores, and a Kalman filter learns its weights. A mixture would seek the best
+single forecast, whereas the gain here is from averaging errors that differ.
+"""
+
+import math
+
+import numpy as np
+
+from ...mixtures.calibration import calibrate
+from ...runtime.compiler import Array, Singles, compiled
+
+STAGES = 3
+PRIOR, DRIFT = 0.1, 1e-6
+#: Probabilities are raised to this before their logarithms are blended.
+LEAST = 1e-5
+#: For numbers, the place of the mixture's own weight holds the recent squared error, and its mass.
+NOISE, MASS = (-1, 0), (0, 0)
+
+
+def new_blend(classifies: bool) -> Array:
+    """Return the weights' covariance, and then the weights as a last row."""
+    blend = np.vstack([PRIOR * np.eye(STAGES + 1), np.zeros(STAGES + 1)])
+    blend[NOISE], blend[MASS] = classifies, PRIOR * classifies
+    return blend
+
+
+@compiled
+def blend_number(blend: Array, base: float, scores: Singles, y: float, weight: float) -> float:
+    """Return how far the blend is from `base`, and learn if `weight` is positive."""
+    gaps, pulls, weights, shift = np.empty(STAGES), np.zeros(STAGES), blend[-1][1:], 0.0
+    for s in range(STAGES):
+        gaps[s] = scores[s, 0] - base
+        shift += weights[s] * gaps[s]
+    if weight == 0:
+        return shift
+    error, variance = y - base - shift, 0.0
+    blend[MASS] += weight
+    blend[NOISE] += max(weight / blend[MASS], 0.002 * weight) * (error * error - blend[NOISE])
+    for s in range(STAGES):
+        for u in range(STAGES):
+            pulls[s] += blend[s + 1, u + 1] * gaps[u]
+        variance += pulls[s] * gaps[s]
+    total = max(blend[NOISE], error * error / 25, 1e-20) / weight + max(variance, 0.0)
+    for s in range(STAGES):
+        weights[s] += pulls[s] * error / total
+        for u in range(STAGES):
+            blend[s + 1, u + 1] += DRIFT * weight * (s == u) - pulls[s] * pulls[u] / total
+    return shift
+
+
+@compiled
+def blend_classes(blend: Array, base: Array, scores: Singles, y: int, weight: float, p: Array) -> None:
+    """Fill `p`, and learn if `weight` is positive. A class that the forest lacks has no gap."""
+    features, n = np.zeros((len(base), STAGES + 1)), max(scores.shape[1], 2)
+    for k in range(len(base)):
+        features[k, 0] = math.log(base[k] + LEAST)
+    for s in range(STAGES):
+        top, total = 0.0 if n == 2 else -math.inf, 0.0
+        for k in range(scores.shape[1]):
+            features[n - 1 - k, s + 1] = scores[s, scores.shape[1] - 1 - k]
+            top = max(top, scores[s, k])
+        for k in range(n):
+            features[k, s + 1] = math.exp(features[k, s + 1] - top)
+            total += features[k, s + 1]
+        for k in range(n):
+            features[k, s + 1] = math.log(features[k, s + 1] / total + LEAST) - features[k, 0]
+    calibrate(blend, features, y, weight, DRIFT, p)

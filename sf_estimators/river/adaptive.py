@@ -1,0 +1,125 @@
+"""The first choice for a table: linear experts, neighbours, and boosted trees that regrow."""
+
+from collections.abc import Collection, Hashable
+from typing import NoReturn, Self
+
+from ..core import assembly, merging
+from ._base import FEATURE_IMPORTANCES, REGRET
+from ._classifier import Classifier
+from ._columns import DenseColumns
+from ._regressor import Regressor
+from ._values import kept
+
+
+class AdaptiveRegressor(Regressor):
+    """Regression on any table, with nothing to tune, scale or encode.
+
+    It blends the linear model of `AdaptiveVAWRegressor` with neighbour experts and with boosted
+    trees that grow a little at each row, so it never stops to retrain. It reads rows as that model
+    does, and keeps its regret bound. A row costs O(memory d + d^2) for d features.
+
+    Parameters
+    ----------
+    drift
+        Whether to include linear experts that forget old rows.
+    horizon
+        How many rows past the last learned one a forecast is typically for: the targets' delay in
+        rows, plus 1. Experts and intervals are judged that far ahead.
+    memory
+        The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
+    forest_memory
+        The same for the trees.
+    nominal_attributes
+        The keys of categories that look like numbers, such as postcodes. Words need no mention.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> from sf_estimators.river import AdaptiveRegressor
+
+    >>> stream = datasets.synth.Friedman(seed=0).take(2000)
+    >>> evaluate.progressive_val_score(stream, AdaptiveRegressor(), metrics.R2())
+    R2: 0.9...
+    """
+
+    feature_importances = FEATURE_IMPORTANCES
+    regret = REGRET
+
+    def __init__(
+        self,
+        *,
+        drift: bool = True,
+        horizon: int = 1,
+        memory: int = 4096,
+        forest_memory: int = 131_072,
+        nominal_attributes: Collection[Hashable] | None = None,
+    ):
+        self.drift = drift
+        self.horizon = horizon
+        self.memory = memory
+        self.forest_memory = forest_memory
+        self._learner = assembly.regressor(self)
+        self._columns = DenseColumns(nominal_attributes)
+        self.nominal_attributes = kept(nominal_attributes)
+
+    def merge(self, other: Self) -> NoReturn:
+        """Raise a `TypeError`: only the linear models can merge."""
+        merging.refuse(self)
+
+
+class AdaptiveClassifier(Classifier):
+    """Classification on any table, with nothing to tune, scale or encode.
+
+    It blends the linear model of `AdaptiveLogisticClassifier` with neighbour experts and with
+    boosted trees that grow a little at each row, so it never stops to retrain. It reads rows and
+    labels as that model does, and keeps its regret bound. A row costs O(memory d + K d^2) for d
+    features and K classes.
+
+    Parameters
+    ----------
+    drift
+        Whether to include linear experts that forget old rows.
+    horizon
+        How many rows past the last learned one a forecast is typically for: the targets' delay in
+        rows, plus 1. Experts are judged that far ahead.
+    memory
+        The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
+    forest_memory
+        The same for the trees.
+    classes
+        Labels that are known beforehand. Others are added as they come.
+    nominal_attributes
+        The keys of categories that look like numbers, such as postcodes. Words need no mention.
+
+    Examples
+    --------
+    >>> from river import datasets, evaluate, metrics
+    >>> from sf_estimators.river import AdaptiveClassifier
+
+    >>> evaluate.progressive_val_score(datasets.Phishing(), AdaptiveClassifier(), metrics.Accuracy())
+    Accuracy: 9...%
+    """
+
+    feature_importances = FEATURE_IMPORTANCES
+
+    def __init__(
+        self,
+        *,
+        drift: bool = True,
+        horizon: int = 1,
+        memory: int = 4096,
+        forest_memory: int = 131_072,
+        classes: Collection[Hashable] | None = None,
+        nominal_attributes: Collection[Hashable] | None = None,
+    ):
+        self.drift = drift
+        self.horizon = horizon
+        self.memory = memory
+        self.forest_memory = forest_memory
+        self._start(assembly.classifier(self), classes)
+        self._columns = DenseColumns(nominal_attributes)
+        self.nominal_attributes = kept(nominal_attributes)
+
+    def merge(self, other: Self) -> NoReturn:
+        """Raise a `TypeError`: only the linear models can merge."""
+        merging.refuse(self)

@@ -1,0 +1,147 @@
+"""The first choice for a table: linear experts, neighbours, and boosted trees that regrow."""
+
+from typing import Any, NoReturn, Self
+
+from ..core import assembly, merging
+from ._attributes import feature_importances_, learned, regret_
+from ._classifier import Classifier
+from ._regressor import Regressor
+
+
+class AdaptiveRegressor(Regressor):
+    """Regression on any table in one pass, with nothing to tune, scale or encode.
+
+    It blends the linear model of `AdaptiveVAWRegressor`, whose regret bound it keeps, with
+    neighbour experts and boosted trees. `partial_fit` grows the trees a little at each row, so it
+    never stops to retrain. A row costs O(memory d + d^2) for d features.
+
+    Parameters
+    ----------
+    drift : bool, default=False
+        Whether to include linear experts that forget old rows, for `partial_fit` on a stream.
+    horizon : int, default=1
+        For `partial_fit` on a stream: how many rows past the last learned one a forecast is
+        typically for. Experts and intervals are judged that far ahead.
+    memory : int, default=4096
+        The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
+    forest_memory : int, default=131072
+        The same for the trees.
+    categorical_features : list of names, positions or booleans, default=None
+        The categories that look like numbers, such as postcodes. Words need no mention.
+    shuffle : bool, default=True
+        Whether `fit` shuffles the rows, since stored tables are often sorted.
+    random_state : int, RandomState instance or None, default=0
+        Seeds the shuffle.
+    verbose : bool, default=False
+        Whether `fit` shows a progress bar.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_friedman1
+    >>> from sf_estimators.sklearn import AdaptiveRegressor
+    >>> X, y = make_friedman1(700, random_state=0)
+    >>> AdaptiveRegressor().fit(X[:500], y[:500]).score(X[500:], y[500:]) > 0.9
+    True
+    """
+
+    feature_importances_ = learned(feature_importances_)
+    regret_ = learned(regret_)
+
+    def __init__(
+        self,
+        *,
+        drift: bool = False,
+        horizon: int = 1,
+        memory: int = 4096,
+        forest_memory: int = 131_072,
+        categorical_features: Any = None,
+        shuffle: bool = True,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ):
+        self.drift = drift
+        self.horizon = horizon
+        self.memory = memory
+        self.forest_memory = forest_memory
+        self.categorical_features = categorical_features
+        self.shuffle = shuffle
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _new_learner(self) -> Any:
+        return assembly.regressor(self)
+
+    def merge(self, other: Self) -> NoReturn:
+        """Raise a `TypeError`: only the linear models can merge."""
+        merging.refuse(self)
+
+
+class AdaptiveClassifier(Classifier):
+    """Classification on any table in one pass, with nothing to tune, scale or encode.
+
+    It blends the linear model of `AdaptiveLogisticClassifier`, whose regret bound it keeps, with
+    neighbour experts and boosted trees. `partial_fit` grows the trees a little at each row, so it
+    never stops to retrain. A row costs O(memory d + K d^2) for d features and K classes.
+
+    Parameters
+    ----------
+    drift : bool, default=False
+        Whether to include linear experts that forget old rows, for `partial_fit` on a stream.
+    horizon : int, default=1
+        For `partial_fit` on a stream: how many rows past the last learned one a forecast is
+        typically for. Experts and intervals are judged that far ahead.
+    memory : int, default=4096
+        The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
+    forest_memory : int, default=131072
+        The same for the trees.
+    class_weight : dict or "balanced", default=None
+        Weights of the classes. `"balanced"` works in `fit` only.
+    categorical_features : list of names, positions or booleans, default=None
+        The categories that look like numbers, such as postcodes. Words need no mention.
+    shuffle : bool, default=True
+        Whether `fit` shuffles the rows, since stored tables are often sorted.
+    random_state : int, RandomState instance or None, default=0
+        Seeds the shuffle.
+    verbose : bool, default=False
+        Whether `fit` shows a progress bar.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import make_moons
+    >>> from sf_estimators.sklearn import AdaptiveClassifier
+    >>> X, y = make_moons(700, noise=0.2, random_state=0)
+    >>> AdaptiveClassifier().fit(X[:500], y[:500]).score(X[500:], y[500:]) > 0.95
+    True
+    """
+
+    feature_importances_ = learned(feature_importances_)
+
+    def __init__(
+        self,
+        *,
+        drift: bool = False,
+        horizon: int = 1,
+        memory: int = 4096,
+        forest_memory: int = 131_072,
+        class_weight: Any = None,
+        categorical_features: Any = None,
+        shuffle: bool = True,
+        random_state: Any = 0,
+        verbose: bool = False,
+    ):
+        self.drift = drift
+        self.horizon = horizon
+        self.memory = memory
+        self.forest_memory = forest_memory
+        self.class_weight = class_weight
+        self.categorical_features = categorical_features
+        self.shuffle = shuffle
+        self.random_state = random_state
+        self.verbose = verbose
+
+    def _new_learner(self) -> Any:
+        return assembly.classifier(self)
+
+    def merge(self, other: Self) -> NoReturn:
+        """Raise a `TypeError`: only the linear models can merge."""
+        merging.refuse(self)
