@@ -12,7 +12,7 @@ from ...mixtures.calibration import calibrate
 from ...runtime.compiler import Array, Singles, compiled
 
 STAGES = 3
-PRIOR, DRIFT = 0.1, 1e-6
+PRIOR, DRIFT = 0.3, 1e-6
 #: Probabilities are raised to this before their logarithms are blended.
 LEAST = 1e-5
 #: For numbers, the place of the mixture's own weight holds the recent squared error, and its mass.

@@ -9,13 +9,13 @@ from .splitting import Sample, choose_split, descend, draw, fill_leaves
 from .store import LEVEL, Store
 from .trees import BINS, DEPTH, Bytes, Trees, add_trees, amount_edges, level_edges, to_bins
 
-RATE = 0.15
+RATE = 0.12
 #: The leaves' penalty, for numbers and for classes.
-PENALTIES = (10.0, 2.0)
+PENALTIES = (4.0, 1.0)
 #: A tree sees this share of the rows, at most this many, and this share of the features.
-ROW_SHARE, MOST_ROWS, FEATURE_SHARE, LEVEL_SHARE = 2 / 3, 2**15, 0.5, 1.0
+ROW_SHARE, MOST_ROWS, FEATURE_SHARE, LEVEL_SHARE = 0.85, 2**15, 0.6, 0.6
 #: Edges are placed among at most this many rows, with a bin for every few.
-EDGE_ROWS, ROWS_PER_BIN = 2**13, 8
+EDGE_ROWS, ROWS_PER_BIN = 2**13, 24
 #: A step bins about this many values.
 STEP_VALUES = 2**14
 
