@@ -10,6 +10,7 @@ import pickle
 from pathlib import Path
 
 import numpy as np
+from scipy import special
 from sklearn.base import BaseEstimator, is_classifier
 
 from sf_estimators import core, river, sklearn
@@ -51,7 +52,11 @@ MODELS = {
     "core-NormalLocationNML": core.NormalLocationNML(2, 1.0, 1.0, N_ROWS),
     "core-AdaptiveNormalLocation": core.AdaptiveNormalLocation(2, 1.0, N_ROWS),
     "core-BayesianLogistic": core.BayesianLogistic(2, radius=3.0, resolution=8),
+    "core-BesovLogistic": core.BesovLogistic(2, 1.5, n_basis=4),
+    "core-FreeGrad": core.FreeGrad(2),
 }
+#: The first format of each class that format 1 lacked.
+FIRST_FORMAT = {"SparseLinearRegressor": 2, "BesovLogistic": 3, "FreeGrad": 3}
 
 
 def teach(model, span):
@@ -62,6 +67,10 @@ def teach(model, span):
         return model.partial_fit(X, y, **classes).cumulative_loss_
     if isinstance(model, core.BayesianLogistic):
         model.learn(X, np.minimum(y, 1))
+    elif isinstance(model, core.BesovLogistic):
+        model.learn(special.expit(X), np.minimum(y, 1))
+    elif isinstance(model, core.FreeGrad):
+        model.learn(X, np.where(y, 1, -1))
     elif hasattr(model, "update"):
         for x in X:
             model.update(x)

@@ -12,7 +12,7 @@ import pytest
 from sf_estimators import core, river, sklearn
 from sf_estimators.core.runtime import saving
 from tests.saved import released
-from tests.saved.models import MODELS, SAVED_AT, half_trained, teach, teach_table
+from tests.saved.models import FIRST_FORMAT, MODELS, SAVED_AT, half_trained, teach, teach_table
 
 FIXTURES = sorted(Path(__file__).parent.glob("format_*/*.pkl"))
 RECORDED = {
@@ -36,11 +36,13 @@ def as_released(name, loss):
     return pytest.approx(loss, rel=0.02 if corrected else 5e-4 if frozen else 1e-9)
 
 
-def test_every_public_class_has_a_fixture():
-    saved = {path.stem for path in FIXTURES if path.parent.name == f"format_{saving.FORMAT}"}
-    assert saved == set(MODELS)
-    first = {path.stem for path in FIXTURES if path.parent.name == "format_1"}
-    assert first == {name for name in MODELS if "SparseLinearRegressor" not in name}
+@pytest.mark.parametrize("number", range(1, saving.FORMAT + 1))
+def test_a_format_has_a_fixture_of_every_model_of_its_time(number):
+    saved = {path.stem for path in FIXTURES if path.parent.name == f"format_{number}"}
+    assert saved == {name for name in MODELS if FIRST_FORMAT.get(name.split("-")[1], 1) <= number}
+
+
+def test_every_public_class_is_among_the_models():
     public = {getattr(module, name) for module in (core, river, sklearn) for name in module.__all__}
     assert {type(model) for model in MODELS.values()} == public
 

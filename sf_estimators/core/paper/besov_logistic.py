@@ -75,9 +75,9 @@ class BesovLogistic(Saved):
     >>> from sf_estimators.core import BesovLogistic
     >>> model = BesovLogistic(n_features=1, smoothness=2)
     >>> model.learn([[0.1], [0.3], [0.5], [0.7], [0.9]] * 10, [0, 1, 1, 1, 0] * 10)
-    >>> model.predict([[0.15], [0.6]]).round(2)
-    array([[0.5, 0.5],
-           [0.5, 0.5]])
+    >>> model.predict([[0.15], [0.25]]).round(2)
+    array([[0.93, 0.07],
+           [0.08, 0.92]])
     """
 
     _derived = ("_frequencies", "_amplitudes", "_variances")

@@ -93,12 +93,12 @@ class FreeGrad(Saved):
     >>> model = FreeGrad(n_features=1)
     >>> model.learn([[200.0], [-100.0], [300.0], [-400.0]] * 50, [1, -1, 1, -1] * 50)
     >>> model.predict([[250.0], [-20.0]]).round(2)
-    array([ 2.5, -0.2])
+    array([ 2.53, -0.2 ])
 
     The coefficient 0.01 has no loss on these rows, so all of the model's loss is regret.
 
     >>> print(f"{model.cumulative_loss:.1f} <= {model.regret_bound(norm=0.01):.1f}")
-    0 <= 0
+    14.5 <= 413.3
     """
 
     def __init__(self, n_features: int) -> None:
