@@ -27,7 +27,7 @@ def _table(model: Any, n_features: int, category: bool) -> None:
         if hasattr(model, "predict_interval"):
             model.predict_interval(rows)
     getattr(model, "coef_", None)
-    if hasattr(model, "merge") and model.method != "paper":
+    if hasattr(model, "merge") and getattr(model, "method", "paper") != "paper":
         model.merge(pickle.loads(pickle.dumps(model)))
 
 

@@ -81,6 +81,7 @@ def test_errors_name_their_cause():
     model, series = sf.AdaptiveVAWRegressor(), pd.Series(y.compute())
     for arguments, error, cause in [
         ((sf.AKAARRegressor(), X, y), TypeError, "cannot be merged"),
+        ((sf.AdaptiveRegressor(), X, y), TypeError, "cannot be merged"),
         ((river.AdaptiveVAWRegressor(), X, y), TypeError, "sf_estimators.sklearn"),
         ((sf.AdaptiveVAWRegressor("paper"), X, y), ValueError, "paper"),
         ((model, X.compute(), y), TypeError, "X must be a Dask"),

@@ -5,7 +5,11 @@ from sf_estimators import river, sklearn
 from sf_estimators.core.learners import intervals
 from tests import streams
 
-MODELS = [river.AdaptiveVAWRegressor(), river.AKAARRegressor(budget=8, memory=256)]
+MODELS = [
+    river.AdaptiveVAWRegressor(),
+    river.AKAARRegressor(budget=8, memory=256),
+    river.AdaptiveRegressor(memory=256),
+]
 
 
 def noisy(seed, n_rows=5000):

@@ -24,6 +24,7 @@ MODELS = [
     river.AdaptiveLogisticClassifier(),
     river.AdaptiveLogisticClassifier("paper"),
     river.KernelLogisticClassifier(budget=8),
+    river.AdaptiveRegressor(),
     river.SparseLinearClassifier(),
     river.SparseLinearRegressor(),
 ]

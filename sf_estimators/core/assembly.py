@@ -82,7 +82,9 @@ def _neighbours(params: Any, n_classes: int) -> list[Family]:
 
 
 def _mixed(kind: Any, params: Any, *families: Family) -> Any:
-    return kind(families, getattr(params, "method", "auto") == "auto").with_horizon(int(params.horizon))
+    return kind(families, getattr(params, "method", "auto") == "auto").with_horizon(
+        int(params.horizon)
+    )
 
 
 def linear_regressor(params: Any) -> Regressor:
@@ -111,29 +113,32 @@ def linear_classifier(params: Any) -> Classifier:
     return _mixed(MixedClassifier, params, FilterExperts(FILTERS[params.drift]))
 
 
+def _kernel_filters(*options: Any) -> KernelMap:
+    # Kernel features are correlated by design, so diagonal covariances would not do. Their range
+    # is wider than the linear experts', since any shift short of a review must stay visible.
+    return KernelMap(FilterExperts(KERNEL_FILTERS, True), *options, 1.5 * RANGE, 1.0)
+
+
 def kernel_classifier(params: Any) -> Classifier:
     _check(params, ("auto", "fast"))
-    # Kernel features are correlated by design, so diagonal covariances would not do.
-    bank, linear = FilterExperts(KERNEL_FILTERS, True), FilterExperts(FILTERS[params.drift])
-    # Wider than the linear experts' range, since any shift short of a review must stay visible.
-    kernel = KernelMap(bank, *_kernel_options(params), 1.5 * RANGE, 1.0)
+    kernel, linear = _kernel_filters(*_kernel_options(params)), FilterExperts(FILTERS[params.drift])
     return _mixed(MixedClassifier, params, linear, *_neighbours(params, 2), kernel)
 
 
-def _nonlinear(params: Any, n_classes: int) -> list[Family]:
-    _check(params)
+def _forest(params: Any, n_classes: int) -> list[Family]:
     check_row_count("forest_memory", params.forest_memory)
-    forest = [Forest(int(params.forest_memory), n_classes)] if params.forest_memory else []
-    return [*_neighbours(params, n_classes), *forest]
+    return [Forest(int(params.forest_memory), n_classes)] if params.forest_memory else []
 
 
 def regressor(params: Any) -> Regressor:
-    others = _nonlinear(params, 0)
+    _check(params)
+    others = *_neighbours(params, 0), *_forest(params, 0)
     return _mixed(MixedRegressor, params, _linear_ridges(params), *others)
 
 
 def classifier(params: Any) -> Classifier:
-    others = _nonlinear(params, 2)
+    _check(params)
+    others = *_neighbours(params, 2), _kernel_filters("matern32", None, 128), *_forest(params, 2)
     return _mixed(MixedClassifier, params, FilterExperts(FILTERS[params.drift]), *others)
 
 

@@ -98,7 +98,7 @@ def fit(estimator: Model, X: Any, y: Any, sample_weight: Any = None) -> Model:
     >>> fit(AdaptiveVAWRegressor(), X, 3 * X[:, 0] - X[:, 1]).coef_.round(2).tolist()
     [3.0, -1.0]
     """
-    if not (isinstance(estimator, BaseEstimator) and hasattr(estimator, "merge")):
+    if not isinstance(estimator, AdaptiveVAWRegressor | AdaptiveLogisticClassifier):
         raise TypeError(
             f"{type(estimator).__module__}.{type(estimator).__name__} cannot be merged. Use "
             "AdaptiveVAWRegressor or AdaptiveLogisticClassifier from sf_estimators.sklearn."

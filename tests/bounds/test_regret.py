@@ -28,7 +28,7 @@ def test_it_agrees_with_least_squares(seed, n, power):
     assert model.cumulative_loss_ - model.regret_ == pytest.approx(best_loss(X, y), 1e-6, 1e-6)
 
 
-@pytest.mark.parametrize("name", ["AdaptiveVAWRegressor", "AKAARRegressor"])
+@pytest.mark.parametrize("name", ["AdaptiveVAWRegressor", "AKAARRegressor", "AdaptiveRegressor"])
 def test_it_is_against_the_numbers_alone(name):
     X, y = streams.regression(400)
     towns = np.resize(["a", "b", "c"], 400)

@@ -1,7 +1,7 @@
 import numpy as np
 
-CLASSIFIERS = ["AdaptiveLogisticClassifier", "KernelLogisticClassifier"]
-REGRESSORS = ["AdaptiveVAWRegressor", "AKAARRegressor"]
+CLASSIFIERS = ["AdaptiveLogisticClassifier", "KernelLogisticClassifier", "AdaptiveClassifier"]
+REGRESSORS = ["AdaptiveVAWRegressor", "AKAARRegressor", "AdaptiveRegressor"]
 
 
 def rows(X):

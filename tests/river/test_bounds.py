@@ -63,13 +63,16 @@ def play_classification(model, kind, n_classes, seed=0):
         sf.AdaptiveVAWRegressor("paper"),
         sf.AdaptiveVAWRegressor("paper", alpha=0.1),
         sf.AKAARRegressor(budget=16),
+        sf.AdaptiveRegressor(),
     ],
 )
 def test_regressors(model, kind, scale):
     model = model.clone()
     X, y = play_regression(model, kind, scale)
     best = (
-        (np.linalg.lstsq(X, y)[0], 0) if model.method == "paper" else reference.least_squares(X, y)
+        (np.linalg.lstsq(X, y)[0], 0)
+        if getattr(model, "method", "") == "paper"
+        else reference.least_squares(X, y)
     )
     for coef, intercept in [best, (np.zeros(3), 0.0)]:
         regret = model.cumulative_loss - ((X @ coef + intercept - y) ** 2).sum() / 2
@@ -98,6 +101,7 @@ def test_rkhs_bound(kind, budget):
         sf.AdaptiveLogisticClassifier(),
         sf.AdaptiveLogisticClassifier("paper"),
         sf.KernelLogisticClassifier(budget=16),
+        sf.AdaptiveClassifier(),
         sf.SparseLinearClassifier(),
     ],
 )

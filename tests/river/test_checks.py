@@ -11,6 +11,8 @@ MODELS = [
     sf.AKAARRegressor(),
     sf.AKAARRegressor("paper", budget=32),
     sf.KernelLogisticClassifier(),
+    sf.AdaptiveRegressor(),
+    sf.AdaptiveClassifier(),
     sf.AdaptiveMeanRegressor(),
     sf.SparseLinearClassifier(),
     sf.SparseLinearClassifier("hinge"),

@@ -17,12 +17,14 @@ REGRESSORS = {
     "fast": lambda: sf.AdaptiveVAWRegressor("fast"),
     "no drift": lambda: sf.AdaptiveVAWRegressor(drift=False),
     "kernel": lambda: sf.AKAARRegressor(budget=24),
+    "forest": sf.AdaptiveRegressor,
 }
 CLASSIFIERS = {
     "auto": sf.AdaptiveLogisticClassifier,
     "fast": lambda: sf.AdaptiveLogisticClassifier("fast"),
     "no drift": lambda: sf.AdaptiveLogisticClassifier(drift=False),
     "kernel": lambda: sf.KernelLogisticClassifier(budget=24),
+    "forest": sf.AdaptiveClassifier,
 }
 OVERFLOWING = {"overflowing first offset", "largest float"}
 

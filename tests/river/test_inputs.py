@@ -26,6 +26,8 @@ MODELS = [
     sf.AdaptiveLogisticClassifier(),
     sf.AdaptiveLogisticClassifier("paper"),
     sf.KernelLogisticClassifier(budget=16),
+    sf.AdaptiveRegressor(),
+    sf.AdaptiveClassifier(),
     sf.SparseLinearClassifier(),
     sf.SparseLinearRegressor(),
 ]
@@ -198,6 +200,7 @@ def test_too_many_classes():
         *((sf.AdaptiveVAWRegressor, "alpha", value) for value in (0, -1, math.nan, "1", True)),
         *((sf.AKAARRegressor, "budget", value) for value in (0, 2.5, True)),
         (sf.AKAARRegressor, "kernel", "poly"),
+        *((sf.AdaptiveRegressor, "forest_memory", value) for value in (-1, 2.5, True)),
         (sf.AKAARRegressor, "gamma", "scale"),
         (sf.KernelLogisticClassifier, "method", "paper"),
         *((sf.AdaptiveLogisticClassifier, "classes", value) for value in ("ab", 3, [])),

@@ -35,7 +35,12 @@ def units(rng, size=None):
 
 @pytest.mark.parametrize(
     "model",
-    [sf.AdaptiveVAWRegressor(), sf.AdaptiveVAWRegressor("fast"), sf.AKAARRegressor(budget=32)],
+    [
+        sf.AdaptiveVAWRegressor(),
+        sf.AdaptiveVAWRegressor("fast"),
+        sf.AKAARRegressor(budget=32),
+        sf.AdaptiveRegressor(),
+    ],
 )
 @few
 @given(SEEDS, st.booleans())
@@ -55,6 +60,7 @@ def test_regressors_ignore_units_and_origins(model, seed, discrete):
         sf.AdaptiveLogisticClassifier(),
         sf.AdaptiveLogisticClassifier("fast"),
         sf.KernelLogisticClassifier(budget=32),
+        sf.AdaptiveClassifier(),
         sf.SparseLinearClassifier(),
     ],
 )
@@ -114,6 +120,8 @@ def test_order_of_keys_of_mixed_types(kind):
         sf.AdaptiveLogisticClassifier(),
         sf.AKAARRegressor(budget=32),
         sf.AKAARRegressor("paper", budget=32),
+        sf.AdaptiveRegressor(),
+        sf.AdaptiveClassifier(),
         sf.KernelLogisticClassifier(budget=32),
     ],
 )

@@ -39,6 +39,8 @@ MODELS = {
     **_both("AKAARRegressor", budget=6),
     **_both("AKAARRegressor", method="paper", budget=6),
     **_both("KernelLogisticClassifier", budget=6),
+    **_both("AdaptiveRegressor"),
+    **_both("AdaptiveClassifier"),
     **_both("AdaptiveMeanRegressor"),
     **_both("SparseLinearClassifier"),
     **_both("SparseLinearClassifier", loss="hinge"),
@@ -57,6 +59,7 @@ MODELS = {
 }
 #: The first format of each class that format 1 lacked.
 FIRST_FORMAT = {"SparseLinearRegressor": 2, "BesovLogistic": 3, "FreeGrad": 3}
+FIRST_FORMAT |= {"AdaptiveRegressor": 3, "AdaptiveClassifier": 3}
 
 
 def teach(model, span):
@@ -94,8 +97,11 @@ def mature():
         ("AKAARRegressor", 0),
         ("AdaptiveLogisticClassifier", 2),
         ("KernelLogisticClassifier", 3),
+        ("AdaptiveRegressor", 0),
+        ("AdaptiveClassifier", 2),
     ]:
-        params = {"budget": 6, "memory": 64} if "K" in name[:2] else {}
+        small = {"budget": 6, "memory": 64, "forest_memory": 128}
+        params = {key: small[key] for key in small if hasattr(getattr(river, name)(), key)}
         for label, model in _both(name, **params).items():
             models[label] = model, n_classes
             teach_table(model, n_classes, 0)

@@ -14,6 +14,8 @@ MODELS = [
     sf.AKAARRegressor(),
     sf.AKAARRegressor("paper"),
     sf.KernelLogisticClassifier(),
+    sf.AdaptiveRegressor(),
+    sf.AdaptiveClassifier(),
     sf.AdaptiveMeanRegressor(),
     sf.SparseLinearClassifier(),
     sf.SparseLinearClassifier("hinge"),

@@ -31,6 +31,8 @@ MODELS = [
     sf.AdaptiveLogisticClassifier(),
     sf.AdaptiveLogisticClassifier("paper"),
     sf.KernelLogisticClassifier(budget=16),
+    sf.AdaptiveRegressor(),
+    sf.AdaptiveClassifier(),
     sf.SparseLinearClassifier(),
     sf.SparseLinearRegressor(),
 ]

@@ -8,6 +8,8 @@ MAIN = [
     "AKAARRegressor",
     "AdaptiveLogisticClassifier",
     "KernelLogisticClassifier",
+    "AdaptiveRegressor",
+    "AdaptiveClassifier",
 ]
 TOWNS = {"Ash": -2.0, "Birch": 0.0, "Cedar": 3.0, "?": 1.0, None: -1.0}
 

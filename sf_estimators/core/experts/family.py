@@ -60,8 +60,9 @@ class Family(Part):
     def upkeep(self) -> None:
         """Do a share of any occasional work, such as growing arrays. This follows a learned row."""
 
-    def finish(self) -> None:
-        """Do what is worth doing once the whole of a table has been learned."""
+    def finish(self) -> float:
+        """Do what is worth doing at the end of a table; return the evidence so earned, in nats."""
+        return 0.0
 
     def ready(self) -> bool:
         return True

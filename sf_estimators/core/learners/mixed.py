@@ -19,6 +19,7 @@ from ..columns.warm_up import REPLAYS, WARM_UP
 from ..experts.family import Family
 from ..experts.levels.family import LevelEffects
 from ..experts.pool import ExpertPool
+from ..mixtures.weights import favour
 from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import expect, require
 from ..runtime.validation import MAX_BYTES, check_room
@@ -189,8 +190,9 @@ class Mixed(Learner):
             self._bind_levels()
 
     def finish(self) -> None:
-        for family in self.pool.families:
-            family.finish()
+        for family, span in self.pool.places:
+            if nats := family.finish():
+                favour(self.aggregator.mixtures, span, nats, self.rate)
 
     def join(self, position: int) -> None:
         """Let a family's experts into the mixture."""

@@ -10,7 +10,9 @@ from .softmax import softmax
 
 
 @compiled
-def calibrate(calibrator: Array, features: Array, y: int, weight: float, drift: float, p: Array) -> None:
+def calibrate(
+    calibrator: Array, features: Array, y: int, weight: float, drift: float, p: Array
+) -> None:
     """Fill `p`, and take a Newton step if `weight` is positive. That overwrites `features`."""
     n, weights = features.shape[1], calibrator[-1]
     scores, v = np.zeros(len(p)), np.zeros(n)

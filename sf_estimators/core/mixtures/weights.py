@@ -35,6 +35,13 @@ def temper(mixture: Records, factor: float) -> None:
     mixture["loss"] *= factor
 
 
+def favour(mixture: Records, experts: slice, nats: float, rate: float) -> None:
+    """Add to the evidence for these experts in each mixture."""
+    mixture["loss"][..., experts] -= nats / rate
+    mixture["weight"][..., experts] *= math.exp(nats)
+    mixture["weight"] /= mixture["weight"].sum(axis=-1, keepdims=True)
+
+
 @compiled
 def reweigh(mixture: Records, rate: float, cutoff: float, out: Records) -> None:
     """Set the weights of `out` in proportion to prior * exp(-rate * loss); 0 past the cutoff."""

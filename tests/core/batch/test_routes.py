@@ -17,6 +17,8 @@ MODELS = [
     sklearn.AKAARRegressor(kernel="linear", memory=0),
     sklearn.AdaptiveLogisticClassifier(),
     sklearn.KernelLogisticClassifier(budget=24),
+    sklearn.AdaptiveRegressor(),
+    sklearn.AdaptiveClassifier(),
 ]
 
 

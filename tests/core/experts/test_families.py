@@ -8,6 +8,7 @@ import pytest
 from sf_estimators import sklearn
 from sf_estimators.core.columns.roles import CATEGORY, NUMBER
 from sf_estimators.core.experts.family import Family
+from sf_estimators.core.experts.forest.family import Forest
 from sf_estimators.core.runtime import saving
 
 
@@ -24,11 +25,11 @@ class LastTarget(Family):
 
 
 def fresh(n_classes):
-    options = {"drift": True, "budget": 16, "memory": 128}
+    options = {"drift": True, "memory": 128}
     if n_classes:
-        return sklearn.KernelLogisticClassifier(**options)._new_learner().with_labels(n_classes)
-    learner = sklearn.AKAARRegressor(**options)._new_learner()
-    return type(learner)([*learner.pool.families, LastTarget()], certify=True)
+        return sklearn.AdaptiveClassifier(**options)._new_learner().with_labels(n_classes)
+    learner = sklearn.AKAARRegressor(budget=16, **options)._new_learner()
+    return type(learner)([*learner.pool.families, Forest(400, 0), LastTarget()], certify=True)
 
 
 def table(n, n_classes, seed):

@@ -12,7 +12,8 @@ from ...mixtures.calibration import calibrate
 from ...runtime.compiler import Array, Singles, compiled
 
 STAGES = 3
-PRIOR, DRIFT = 0.3, 1e-6
+#: The whole forest's first weight, and the variances of the weights and of their steps.
+START, PRIOR, DRIFT = 0.4, 0.2, 1e-6
 #: Probabilities are raised to this before their logarithms are blended.
 LEAST = 1e-5
 #: For numbers, the place of the mixture's own weight holds the recent squared error, and its mass.
@@ -23,6 +24,7 @@ def new_blend(classifies: bool) -> Array:
     """Return the weights' covariance, and then the weights as a last row."""
     blend = np.vstack([PRIOR * np.eye(STAGES + 1), np.zeros(STAGES + 1)])
     blend[NOISE], blend[MASS] = classifies, PRIOR * classifies
+    blend[-1, -1] = START
     return blend
 
 
@@ -51,7 +53,9 @@ def blend_number(blend: Array, base: float, scores: Singles, y: float, weight: f
 
 
 @compiled
-def blend_classes(blend: Array, base: Array, scores: Singles, y: int, weight: float, p: Array) -> None:
+def blend_classes(
+    blend: Array, base: Array, scores: Singles, y: int, weight: float, p: Array
+) -> None:
     """Fill `p`, and learn if `weight` is positive. A class that the forest lacks has no gap."""
     features, n = np.zeros((len(base), STAGES + 1)), max(scores.shape[1], 2)
     for k in range(len(base)):

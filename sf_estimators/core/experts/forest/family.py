@@ -8,7 +8,6 @@ import numpy as np
 from ...columns.repeats import novelty_of
 from ...columns.roles import CATEGORY, CYCLE
 from ...columns.rows import Rows
-from ...columns.warm_up import WARM_UP
 from ...runtime.compiler import Array, Indices, Records, Singles, compiled
 from ...runtime.saving import expect, require
 from ..family import Family
@@ -17,8 +16,11 @@ from .growing import Grower
 from .store import Store, place, snapped
 from .trees import TREES, Trees, add_trees, to_bins
 
-#: A forest is complete when this share of the store is new, but takes at least a row for each tree.
-TURN = 0.2
+#: The forest that ends a `fit` knows more than those that were scored: this much, in nats.
+HEAD_START = 3.0
+#: A forest is complete when this share of the store is new, but a row pays for this many trees at
+#: most. The first is begun at this row.
+TURN, MOST_TREES, FIRST_ROW = 0.2, 3, 64
 #: The most features times scores. A tree's histograms take 32 kB for each.
 MOST_CELLS = 2**14
 
@@ -35,7 +37,9 @@ def _place_rows(features: Records, rows: Rows, classifies: bool, out: Singles) -
 
 
 @compiled
-def _serve(trees: tuple, blend: Array, classifies: bool, rows: Rows, points: Singles, out: Array) -> None:
+def _serve(
+    trees: tuple, blend: Array, classifies: bool, rows: Rows, points: Singles, out: Array
+) -> None:
     """Walk all the rows through each tree in turn, and blend."""
     (edges, splits, leaves, start), n = trees, len(points)
     bins, found = np.zeros((max(len(edges), 1), n), np.uint8), np.empty(n, np.uint8)
@@ -70,7 +74,7 @@ class Forest(Family):
         self.serving: Trees | None = None
         self.growing: Trees | None = None
         #: The tree that is growing, the rows that it was begun with, and those by which it is due.
-        self.tree, self.begun, self.due = 0, 0, WARM_UP + 1.0
+        self.tree, self.begun, self.due = 0, 0, float(FIRST_ROW)
         self._derive()
 
     def _derive(self) -> None:
@@ -103,15 +107,17 @@ class Forest(Family):
     def upkeep(self) -> None:
         """Take one step towards the tree in hand, and the rest when it is due."""
         self.store.upkeep()
-        if self.store.count >= self.due:
-            self._next_tree()
-        elif self.growing is not None:
+        if self.growing is not None:
             next(self._work(), None)
+        while self.store.count >= self.due:
+            self._next_tree()
 
     def _work(self) -> Iterator[None]:
         if self._steps is None:
             growing: Any = self.growing
-            self._grower = self._grower or Grower(self.store, growing, self.n_classes > 0, self.begun)
+            self._grower = self._grower or Grower(
+                self.store, growing, self.n_classes > 0, self.begun
+            )
             self._steps = self._grower.grow(self.tree, self.begun)
         return self._steps
 
@@ -122,19 +128,27 @@ class Forest(Family):
             self.tree += 1
         if self.tree == TREES:
             self.serving, self.growing = self.growing, None
-        self._steps, self.begun, n = None, self.store.count, len(self.store.window(self.store.count))
-        self.due += max(TURN * n / TREES, 1.0)
+        self._steps, self.begun, n = (
+            None,
+            self.store.count,
+            len(self.store.window(self.store.count)),
+        )
+        self.due += max(TURN * n / TREES, 1 / MOST_TREES)
         if self.growing is None:
-            self.growing = Trees(len(self.store.features), self.n_classes if self.n_classes > 2 else 1)
+            self.growing = Trees(
+                len(self.store.features), self.n_classes if self.n_classes > 2 else 1
+            )
             self.tree, self._grower, self.due = 0, None, self.due + n // 50  # binning takes a while
 
-    def finish(self) -> None:
+    def finish(self) -> float:
         """Serve a forest that has seen all the rows."""
-        if self.serving is not None:
-            self.growing, due = None, self.due
-            for _ in range(TREES + 1):
-                self._next_tree()
-            self.due = min(due, self.begun + 1.0)
+        if self.serving is None:
+            return 0.0
+        self.growing, self.tree = None, 0
+        for _ in range(TREES + 1):
+            self._next_tree()
+        self.growing, self.tree, self.due = None, 0, self.begun + 1.0
+        return HEAD_START
 
     def with_roles(self, roles: Indices) -> Self:
         return self._laid_out(roles.copy(), self.n_classes)
@@ -164,7 +178,9 @@ class Forest(Family):
         """Add each column's share of the splits' gains, by the forest's part in the forecasts."""
         if self.serving is None or not (splits := self.serving.splits.ravel())["gain"].any():
             return before
-        gains = np.bincount(self.store.features["source"][splits["feature"]], splits["gain"], len(before))
+        gains = np.bincount(
+            self.store.features["source"][splits["feature"]], splits["gain"], len(before)
+        )
         share = weights.sum() * self.blend[-1, 1:].sum().clip(0, 1)
         return (1 - share) * before / (before.sum() or 1.0) + share * gains / gains.sum()
 

@@ -12,8 +12,10 @@ from .trees import BINS, DEPTH, Bytes, Trees, add_trees, amount_edges, level_edg
 RATE = 0.12
 #: The leaves' penalty, for numbers and for classes.
 PENALTIES = (4.0, 1.0)
-#: A tree sees this share of the rows, at most this many, and this share of the features.
-ROW_SHARE, MOST_ROWS, FEATURE_SHARE, LEVEL_SHARE = 0.85, 2**15, 0.6, 0.6
+#: A tree sees this share of the rows, and at most this many.
+ROW_SHARE, MOST_ROWS = 0.85, 2**15
+#: It sees this share of the features, and at least this many. Each split tries that share of those.
+FEATURE_SHARE, LEAST_FEATURES = 0.6, 3
 #: Edges are placed among at most this many rows, with a bin for every few.
 EDGE_ROWS, ROWS_PER_BIN = 2**13, 24
 #: A step bins about this many values.
@@ -21,7 +23,9 @@ STEP_VALUES = 2**14
 
 
 @compiled
-def _bin_rows(edges: Singles, ring: Singles, first: int, start: int, targets: Singles, bins: Bytes) -> None:
+def _bin_rows(
+    edges: Singles, ring: Singles, first: int, start: int, targets: Singles, bins: Bytes
+) -> None:
     for i in range(len(targets)):
         row = ring[(first + i) % len(ring)]
         targets[i, 0], targets[i, 1] = row[0], row[1]
@@ -43,7 +47,7 @@ class Grower:
         self.targets = np.empty((size, 2), np.float32)
         self.scores = np.empty((size, len(trees.start)), np.float32)
         self.found = np.empty(size, np.uint8)
-        self.candidates = None
+        self.candidates: Any = None
 
     def grow(self, tree: int, end: int) -> Iterator[None]:
         """Grow one tree on the rows before `end`."""
@@ -59,14 +63,21 @@ class Grower:
         sample, inside = (self._room(size) for _ in range(2))
         draw.direct((self.targets, self.scores), first, n, seed, self.classifies, sample)
         rng = np.random.default_rng(seed)
-        candidates = self.candidates[np.sort(rng.permutation(len(self.candidates))[: len(self.histograms)])]
-        if LEVEL_SHARE < 1:
-            candidates[:, 3] = (rng.random((len(candidates), DEPTH)) < LEVEL_SHARE) @ 2 ** np.arange(DEPTH)
+        candidates = self.candidates[
+            np.sort(rng.permutation(len(self.candidates))[: len(self.histograms)])
+        ]
+        tried = rng.random((len(candidates), DEPTH)) < FEATURE_SHARE
+        candidates = np.c_[candidates, tried @ 2 ** np.arange(DEPTH)]
         rows = sample
         for level, split in enumerate(trees.splits[tree]):
             yield
-            choose_split.direct(self.bins, candidates, self.histograms, rows, size, level, penalty, split)
-            rows, size = inside, descend.direct(self.bins[split["feature"]], split, level, sample, inside)
+            choose_split.direct(
+                self.bins, candidates, self.histograms, rows, size, level, penalty, split
+            )
+            rows, size = (
+                inside,
+                descend.direct(self.bins[split["feature"]], split, level, sample, inside),
+            )
         yield
         fill_leaves.direct(sample, RATE, penalty, trees.leaves[tree])
         self._add(slice(tree, tree + 1), first, first + n)
@@ -82,11 +93,16 @@ class Grower:
     def _begin(self, window: range) -> Iterator[None]:
         """Place the edges, and start from the best constant."""
         store, trees = self.store, self.trees
-        slots = np.linspace(window.start, window.stop - 1, min(len(window), EDGE_ROWS)).astype(int) % store.capacity
+        slots = (
+            np.linspace(window.start, window.stop - 1, min(len(window), EDGE_ROWS)).astype(int)
+            % store.capacity
+        )
         y, weights = store.rows[slots, :2].T.astype(float)
         if self.classifies:
             logs = np.log(np.bincount(y.astype(int), weights, max(len(trees.start), 2)) + 0.5)
-            trees.start[:] = logs[1] - logs[0] if len(trees.start) == 1 else logs[: len(trees.start)]
+            trees.start[:] = (
+                logs[1] - logs[0] if len(trees.start) == 1 else logs[: len(trees.start)]
+            )
         else:
             trees.start[:] = y @ weights / weights.sum()
         n_bins = min(max(len(window) // ROWS_PER_BIN, 16), BINS)
@@ -101,18 +117,25 @@ class Grower:
         while self.known < end:
             start = self.known - self.origin
             stop = start + min(STEP_VALUES // len(self.bins) + 1, end - self.known)
-            _bin_rows.direct(self.trees.edges, self.store.rows, self.known, start, self.targets[start:stop], self.bins)
+            _bin_rows.direct(
+                self.trees.edges,
+                self.store.rows,
+                self.known,
+                start,
+                self.targets[start:stop],
+                self.bins,
+            )
             self.scores[start:stop], self.known = self.trees.start, self.origin + stop
             self._add(slice(n_trees), start, stop)
             yield
 
     def _list_candidates(self) -> None:
         """List the features that vary, in an order that does not depend on when they came."""
-        features, n_bins = self.store.features[: len(self.trees.edges)], (self.trees.edges < np.inf).sum(axis=1) + 1
+        edges = self.trees.edges
+        features, n_bins = self.store.features[: len(edges)], (edges < np.inf).sum(axis=1) + 1
         order = np.lexsort((features["source"], features["kind"]))
-        self.candidates = np.c_[order, n_bins[order], features["kind"][order] == LEVEL, 0 * order + 63][n_bins[order] > 1]
-        n = len(self.candidates)
-        chosen, width = min(max(round(FEATURE_SHARE * n), MIN_FEATURES), n), 2**DEPTH * len(self.trees.start)
-        self.histograms = np.empty((chosen, n_bins.max(initial=1), width), np.float32)
-
-MIN_FEATURES = 3
+        order = order[n_bins[order] > 1]
+        self.candidates = np.c_[order, n_bins[order], features["kind"][order] == LEVEL]
+        chosen = min(max(round(FEATURE_SHARE * len(order)), LEAST_FEATURES), len(order))
+        shape = chosen, n_bins.max(initial=1), 2**DEPTH * len(self.trees.start)
+        self.histograms = np.empty(shape, np.float32)

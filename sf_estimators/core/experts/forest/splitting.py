@@ -92,7 +92,10 @@ def _count(values: Bytes, rows: Sample, n: int, level: int, histogram: Singles) 
             histogram[b, c + unsigned(1)] += gradients[a + a + unsigned(1)]
     else:
         for a in range(unsigned(n)):
-            cell, own = histogram[values[rows.rows[a]]][width * rows.leaves[a] :], gradients[a * width :]
+            cell, own = (
+                histogram[values[rows.rows[a]]][width * rows.leaves[a] :],
+                gradients[a * width :],
+            )
             for k in range(width):
                 cell[k] += own[k]
     for b in range(len(histogram)):
@@ -134,11 +137,26 @@ def _best_split(histogram: Singles, is_level: bool, penalty: float, sums: Single
     for b in range(n):
         for c in range(1, sums.shape[1], 2):
             lead += histogram[b, c] if b <= chosen else -histogram[b, c]
-    return (best, chosen, chosen) if is_level else (best, chosen + 1, 255) if lead > 0 else (best, 0, chosen)
+    return (
+        (best, chosen, chosen)
+        if is_level
+        else (best, chosen + 1, 255)
+        if lead > 0
+        else (best, 0, chosen)
+    )
 
 
 @compiled
-def choose_split(bins: Bytes, candidates: Indices, histograms: Singles, rows: Sample, n: int, level: int, penalty: float, split: Any) -> None:
+def choose_split(
+    bins: Bytes,
+    candidates: Indices,
+    histograms: Singles,
+    rows: Sample,
+    n: int,
+    level: int,
+    penalty: float,
+    split: Any,
+) -> None:
     """A candidate is a feature, its number of bins, whether they are levels, and whether to try it."""
     sums = np.empty((2, 2 * rows.gradients.shape[1] << level), np.float32)
     split.feature, split.low, split.high, split.gain = 0, 1, 0, 0.0

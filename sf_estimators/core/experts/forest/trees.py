@@ -24,7 +24,9 @@ def amount_edges(values: Singles, n_bins: int) -> Any:
         # A common value counts for one bin at most, lest it leave the rare ones too few.
         ends = np.minimum(counts, len(values) / n_bins).cumsum()
         cuts = np.searchsorted(ends, np.arange(1, n_bins - 1) / (n_bins - 1) * ends[-1])
-        cuts = np.unique([0] * int(distinct[0] <= GAP / 2) + cuts[cuts < len(distinct) - 1].tolist())
+        cuts = np.unique(
+            [0] * int(distinct[0] <= GAP / 2) + cuts[cuts < len(distinct) - 1].tolist()
+        )
     below, above = distinct[cuts], distinct[cuts + 1]
     # Off the middle, where a value that is yet to come could land exactly.
     return below + (above - below) * (0.5 - NUDGE)
@@ -49,7 +51,9 @@ def to_bins(edges: Singles, point: Singles, out: Bytes) -> None:
 
 
 @vectorised
-def add_trees(splits: Any, leaves: Singles, bins: Bytes, start: int, found: Bytes, scores: Singles) -> None:
+def add_trees(
+    splits: Any, leaves: Singles, bins: Bytes, start: int, found: Bytes, scores: Singles
+) -> None:
     """Add trees to the scores of the rows from `start` on. `bins` has a column for each row."""
     n = unsigned(len(scores))
     for tree in range(len(splits)):

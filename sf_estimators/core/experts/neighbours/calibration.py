@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from ...mixtures.softmax import softmax
 from ...runtime.compiler import Array, compiled
 
 #: The first weights of a class's evidence, in the order of `evidence`.
@@ -25,5 +24,3 @@ def evidence(base: Array, forecasts: Array, variances: Array, out: Array) -> Non
             out[k, 3 * e + 1] = mu
             out[k, 3 * e + 2] = math.log(min(max(mu, 0.0), 1.0) + 0.02)
             out[k, 3 * e + 3] = mu * (1 - variances[e])
-
-
