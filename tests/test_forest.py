@@ -99,6 +99,6 @@ def test_too_many_features_times_classes_are_refused_and_change_nothing():
     for label in range(41):
         model.learn_one({0: float(label)}, label)
     before = pickle.dumps(model)
-    with pytest.raises(ValueError, match="400 features and 41 classes.* 16,384 .*forest_memory=0"):
+    with pytest.raises(ValueError, match=r"400 features and 41 classes.* 16,384 .*forest_memory=0"):
         model.learn_one(row, 0)
     assert pickle.dumps(model) == before

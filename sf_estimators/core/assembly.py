@@ -113,10 +113,10 @@ def linear_classifier(params: Any) -> Classifier:
     return _mixed(MixedClassifier, params, FilterExperts(FILTERS[params.drift]))
 
 
-def _kernel_filters(*options: Any) -> KernelMap:
+def _kernel_filters(kernel: Any, gamma: float | None, budget: int | None) -> KernelMap:
     # Kernel features are correlated by design, so diagonal covariances would not do. Their range
     # is wider than the linear experts', since any shift short of a review must stay visible.
-    return KernelMap(FilterExperts(KERNEL_FILTERS, True), *options, 1.5 * RANGE, 1.0)
+    return KernelMap(FilterExperts(KERNEL_FILTERS, True), kernel, gamma, budget, 1.5 * RANGE, 1.0)
 
 
 def kernel_classifier(params: Any) -> Classifier:

@@ -11,6 +11,7 @@ from sklearn.utils import check_random_state
 
 from ..core.merging import PAPER
 from ..core.runtime.validation import check_weights, check_width
+from ..sklearn import AdaptiveLogisticClassifier, AdaptiveVAWRegressor
 
 try:
     import dask

@@ -96,7 +96,8 @@ class AdaptiveClassifier(Classifier):
     >>> from river import datasets, evaluate, metrics
     >>> from sf_estimators.river import AdaptiveClassifier
 
-    >>> evaluate.progressive_val_score(datasets.Phishing(), AdaptiveClassifier(), metrics.Accuracy())
+    >>> stream = datasets.Phishing()
+    >>> evaluate.progressive_val_score(stream, AdaptiveClassifier(), metrics.Accuracy())
     Accuracy: 9...%
     """
 

@@ -1,4 +1,4 @@
-"""The blend of the other experts' mixture with the forest after a quarter, a half and all its trees.
+"""The blend of the earlier experts with the forest after a quarter, a half and all its trees.
 
 It is linear in the scores, and a Kalman filter learns its weights. A mixture would seek the best
 single forecast, whereas the gain here is from averaging errors that differ.

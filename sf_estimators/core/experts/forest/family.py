@@ -160,8 +160,8 @@ class Forest(Family):
         n_features = len(roles) + np.isin(roles, (CATEGORY, CYCLE)).sum()
         if n_features * n_classes > MOST_CELLS and n_classes > 2:
             raise ValueError(
-                f"Got {n_features:,} features and {n_classes:,} classes, but the forest holds at most "
-                f"{MOST_CELLS:,} features times classes. Set forest_memory=0 to leave it out."
+                f"Got {n_features:,} features and {n_classes:,} classes, but the forest holds at "
+                f"most {MOST_CELLS:,} features times classes. Set forest_memory=0 to leave it out."
             )
         return self.replaced(roles=roles, n_classes=n_classes, store=self.store.laid_out(roles))
 

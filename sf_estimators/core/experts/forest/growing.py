@@ -1,6 +1,7 @@
 """Growing a forest from the store, in steps that are each short."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 

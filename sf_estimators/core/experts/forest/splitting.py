@@ -111,7 +111,7 @@ def _gain(inside: Singles, whole: Singles, penalty: np.float32) -> float:
         rest, others = whole[pair + pair] - g, whole[pair + pair + unsigned(1)] - h
         own, others = max(h, zero) + penalty, max(others, zero) + penalty
         total += g * (g / own) + rest * (rest / others)
-    return total
+    return total  # type: ignore[return-value]
 
 
 _gain.fastmath.add("reassoc")
@@ -157,7 +157,7 @@ def choose_split(
     penalty: float,
     split: Any,
 ) -> None:
-    """A candidate is a feature, its number of bins, whether they are levels, and whether to try it."""
+    """A candidate is a feature, its bins, if they are categories, and a mask of depths to try."""
     sums = np.empty((2, 2 * rows.gradients.shape[1] << level), np.float32)
     split.feature, split.low, split.high, split.gain = 0, 1, 0, 0.0
     for c in range(len(candidates)):

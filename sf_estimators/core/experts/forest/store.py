@@ -82,8 +82,8 @@ class Store(Part):
     def laid_out(self, roles: Indices) -> Self:
         """Return the store with features for these columns. New ones were 0 so far."""
         wanted = [(AMOUNT, j) for j in range(len(roles))]
-        wanted += [(LEVEL, j) for j in np.flatnonzero(roles == CATEGORY)]
-        wanted += [(CALENDAR, j) for j in np.flatnonzero(roles == CYCLE)]
+        wanted += [(LEVEL, j) for j in np.flatnonzero(roles == CATEGORY).tolist()]
+        wanted += [(CALENDAR, j) for j in np.flatnonzero(roles == CYCLE).tolist()]
         known = set(self.features[["kind", "source"]].tolist())
         axis = 0.0 if self.count else math.nan, 0.0
         new = np.array([(*pair, axis) for pair in wanted if pair not in known], FEATURE)

@@ -75,7 +75,7 @@ def add_trees(
 
 
 class Trees(Part):
-    """For the features and the classes that were known when it began. Two classes have one score."""
+    """For the features and classes that were known when it began. Two classes have one score."""
 
     def __init__(self, n_features: int, n_scores: int) -> None:
         self.edges: Singles = np.full((n_features, BINS - 1), np.inf, np.float32)
