@@ -20,9 +20,12 @@ lint: $(VENV)/.dev
 docs: $(VENV)/.docs
 	$(BIN)/mkdocs build --strict
 
-bench: $(VENV)/.dev
+bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.accuracy $(DATA)
 	$(if $(DATA),$(BIN)/python -m benchmarks.tables $(DATA))
+	$(if $(DATA),$(BIN)/python -m benchmarks.boosting $(DATA))
+	$(BIN)/python -m benchmarks.forest
+	$(BIN)/python -m benchmarks.released 4252423 $(DATA)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.cluster
@@ -36,6 +39,6 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # Each extra is installed once, and again when the dependencies change.
-$(VENV)/.plot $(VENV)/.dev $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.plot $(VENV)/.dev $(VENV)/.bench $(VENV)/.docs: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

@@ -21,12 +21,13 @@ from typing import Any
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from sf_estimators import river as sf_river
 from sf_estimators.plot import progressive_losses
 
 from .accuracy import ESTIMATORS
 from .speed import raw_rows, stream_job
 from .tables import TASKS, standard_tables
-from .timing import dict_rows, race, table
+from .timing import dict_rows, race, seconds, table
 
 PACKAGES = ("sf_estimators", "sf_released")
 COLD = """
@@ -69,13 +70,13 @@ def forecasts(folder: Path) -> None:
 def cold(folder: Path) -> None:
     """One `fit` and `predict` of 4,000 x 10 on an empty cache, in seconds."""
 
-    def seconds(package: str) -> float:
+    def first_use(package: str) -> float:
         with tempfile.TemporaryDirectory() as cache:
             env = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": os.pathsep.join(sys.path)}
             command = [sys.executable, "-c", COLD.format(package, "AKAARRegressor")]
             return float(subprocess.check_output(command, env=env))
 
-    new, old = np.median([[seconds(package) for package in PACKAGES] for _ in range(3)], axis=0)
+    new, old = np.median([[first_use(package) for package in PACKAGES] for _ in range(3)], axis=0)
     print(f"Cold AKAARRegressor: {new:.1f} s, released {old:.1f} s, ratio {new / old:.2f}")
 
 
@@ -95,8 +96,17 @@ def pairs(folder: Path) -> None:
             print(f"{name}, {label}: {1e4 * new:.1f} µs, ratio {new / old:.2f}", flush=True)
 
 
+def forest(folder: Path) -> None:
+    """Time of the pairs of a stream of 30,000 x 10, over that of the release's kernel model."""
+    rows, kernel = dict_rows(*table(30_000, 10)), both("river", "AKAARRegressor")[1]
+    jobs = [stream_job(model, rows, 299) for model in (sf_river.AdaptiveRegressor(), kernel)]
+    race(jobs, 4)  # compiles
+    new, old = np.mean([[seconds(job) for job in jobs] for _ in range(295)], axis=0)
+    print(f"AdaptiveRegressor: {1e4 * new:.1f} µs, ratio {new / old:.2f} to AKAARRegressor")
+
+
 def main() -> None:
-    sections = {f.__name__: f for f in (cold, pickles, pairs, forecasts)}
+    sections = {f.__name__: f for f in (cold, pickles, pairs, forest, forecasts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("folder", type=Path, nargs="?")

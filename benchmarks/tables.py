@@ -1,4 +1,4 @@
-"""Our loss on tables as people have them, over that of an encoded linear model and of LightGBM.
+"""Our loss on tables as people have them, over that of an encoded linear model or of one fit.
 
 Usage: python -m benchmarks.tables FOLDER [--only SECTION ...]
 
@@ -10,19 +10,16 @@ from __future__ import annotations
 import argparse
 import json
 import math
-import pickle
 from collections.abc import Callable, Iterator
-from functools import partial, reduce
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
-from matplotlib import pyplot
 from scipy.stats import gmean
 from sklearn.base import clone
-from sklearn.datasets import make_friedman1
 from sklearn.metrics import log_loss, mean_squared_error
 
 from sf_estimators import dask as sf_dask
@@ -30,33 +27,36 @@ from sf_estimators import river as sf_river
 from sf_estimators import sklearn as sf_sklearn
 from sf_estimators.plot import progressive_losses
 
-from . import boosted
 from .accuracy import ESTIMATORS, report
-from .timing import pairs, seconds
 
 SKIP = 100
 TASKS = ("regression", "classification")
 
 
-def standard_tables(folder: Path, task: str) -> Iterator[tuple[str, pd.DataFrame, Any, dict]]:
+def standard_tables(
+    folder: Path, task: str, whole: bool = False
+) -> Iterator[tuple[str, pd.DataFrame, Any, dict]]:
     """Yield each table's name, first 10,000 rows (4,000 of many classes), targets and peers."""
     recorded = folder / "peers.json"
     peers = json.loads(recorded.read_text()).get(task, {}) if recorded.exists() else {}
     for path in sorted((folder / task).glob("*.csv.gz")):
-        name, frame = path.name.removesuffix(".csv.gz"), pd.read_csv(path, nrows=10_000)
-        if task == "classification" and frame["target"].nunique() > 5:
-            frame = frame[:4000].copy()
+        name, frame = (
+            path.name.removesuffix(".csv.gz"),
+            pd.read_csv(path, nrows=None if whole else 10_000),
+        )
+        many = task == "classification" and frame["target"].nunique() > 5
+        frame = frame[: 4000 if many and not whole else None].copy()
         y = frame.pop("target").to_numpy()
         y = y.astype(float) if task == "regression" else np.unique(y, return_inverse=True)[1]
         text = [c for c in frame.select_dtypes("str") if c != "time"]
         yield name, frame.astype(dict.fromkeys(text, "category")), y, peers.get(name, {})
 
 
-def stream_loss(model: Any, frame: pd.DataFrame, y: Any) -> float:
+def stream_loss(model: Any, frame: pd.DataFrame, y: Any, skip: int = SKIP) -> float:
     if hasattr(model, "nominal_attributes"):  # dicts do not say that a digit is a level
         model = model.clone({"nominal_attributes": list(frame.select_dtypes("category"))})
     losses = progressive_losses(model, list(zip(frame.to_dict("records"), y.tolist(), strict=True)))
-    return float(losses.filled(math.log(len(np.unique(y))))[SKIP:].mean())
+    return float(losses.filled(math.log(len(np.unique(y))))[skip:].mean())
 
 
 def encoded(folder: Path) -> None:
@@ -92,49 +92,6 @@ def batch_loss(model: Any, frame: pd.DataFrame, y: Any, fit: Callable | None = N
     return log_loss(y[test], model.predict_proba(frame.iloc[test]), labels=model.classes_)
 
 
-def _against_lightgbm(folder: Path, group: str, adapter: Any, loss: Callable) -> dict[str, dict]:
-    results = {}
-    for place in (folder, folder / "raw"):
-        for task in TASKS:
-            estimator, ratios = ESTIMATORS[task, "nonlinear"], {}
-            for name, frame, y, peers in standard_tables(place, task):
-                theirs = peers.get(group) or getattr(boosted, group)(frame, y)
-                ratios[name] = loss(getattr(adapter, estimator)(), frame, y) / min(theirs.values())
-            if ratios:
-                title = f"{'Numeric' if place == folder else 'Raw'} {task}"
-                results[title] = ratios
-                report(f"{group}, {title}", ratios)
-    return results
-
-
-def draw(results: dict[str, dict], path: str) -> None:
-    with pyplot.rc_context({"svg.fonttype": "none"}):
-        ax = pyplot.subplots(figsize=(8, 2.8), layout="constrained")[1]
-        for row, ratios in enumerate(results.values()):
-            ax.plot(
-                [*ratios.values()], row + np.resize([-0.12, 0, 0.12], len(ratios)), "o", alpha=0.7
-            )
-            ax.plot(gmean([*ratios.values()]), row, "k|", markersize=26, markeredgewidth=2)
-        ax.axvline(1, color="grey", linestyle="--")
-        ax.set(xscale="log", ylim=(len(results) - 0.5, -0.5))
-        ax.set_title("A dot for each stream, and their geometric mean. Lower is better.", size=10)
-        ax.set_xlabel("Our loss, untuned, over that of the best retrained LightGBM")
-        ax.set_xticks([0.125, 0.25, 0.5, 1, 2], ["1/8", "1/4", "1/2", "1", "2"])
-        ax.set_yticks(range(len(results)), list(results))
-        ax.minorticks_off()
-        pyplot.savefig(path, metadata={"Date": None})
-
-
-def stream(folder: Path) -> None:
-    """The kernel models, row by row, over the best retrained LightGBM. Saves lightgbm.svg."""
-    draw(_against_lightgbm(folder, "boosted", sf_river, stream_loss), "lightgbm.svg")
-
-
-def batch(folder: Path) -> None:
-    """The same after one fit on three quarters of the rows."""
-    _against_lightgbm(folder, "boosted_batch", sf_sklearn, batch_loss)
-
-
 def four_parts(model: Any, frame: pd.DataFrame, y: Any) -> Any:
     parts = [clone(model).fit(frame[k::4], y[k::4]) for k in range(4)]
     return reduce(type(model).merge, parts)
@@ -160,30 +117,8 @@ def merged(folder: Path) -> None:
         print(f"{way.__name__}: {gmean([*everything.values()]):.3f}")
 
 
-def large(folder: Path) -> None:
-    """Long and wide streams of Friedman's function, in which five of the columns matter."""
-    print("| Rows | Columns | Model | µs a pair | Saved MB | Over LightGBM |")
-    for ends, d in [((20_000, 200_000), 10), ((5000,), 200)]:
-        X, target = make_friedman1(ends[-1], d, noise=1.0, random_state=0)
-        for task, y in zip(TASKS, (target, (target > 14).astype(int)), strict=True):
-            model, done = getattr(sf_river, ESTIMATORS[task, "nonlinear"])(), 0
-            for end in ends:
-                start = math.ceil(end / 1.1)  # LightGBM's last retraining
-                model.learn_many(pd.DataFrame(X[done:start]), pd.Series(y[done:start]))
-                rows = [(dict(enumerate(X[t].tolist())), y[t].item()) for t in range(start, end)]
-                before, done = model.cumulative_loss, end
-                cost = seconds(partial(pairs, model, rows)) / len(rows)
-                ours = (model.cumulative_loss - before) / len(rows) * (1 + (y.dtype == float))
-                theirs = min(boosted.boosted(pd.DataFrame(X[:end]), y[:end], start).values())
-                print(
-                    f"| {end:,} | {d} | {type(model).__name__} | {1e6 * cost:.0f} "
-                    f"| {len(pickle.dumps(model)) / 1e6:.2f} | {ours / theirs:.2f} |",
-                    flush=True,
-                )
-
-
 def main() -> None:
-    sections = {f.__name__: f for f in (encoded, sparse, stream, batch, merged, large)}
+    sections = {f.__name__: f for f in (encoded, sparse, merged)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)

@@ -23,8 +23,8 @@ OPTIMIZERS = [
     *(optim.AdaGrad(rate) for rate in (0.1, 0.3, 1.0)),
     *(optim.Adam(rate) for rate in (0.003, 0.03)),
 ]
-REGRESSION = linear_model.LinearRegression, sf.AdaptiveVAWRegressor, sf.AKAARRegressor
-CLASSES = linear_model.SoftmaxRegression, sf.AdaptiveLogisticClassifier, sf.KernelLogisticClassifier
+REGRESSION = linear_model.LinearRegression, sf.AdaptiveVAWRegressor, sf.AdaptiveRegressor
+CLASSES = linear_model.SoftmaxRegression, sf.AdaptiveLogisticClassifier, sf.AdaptiveClassifier
 FLARES = ((x, y["c-class-flares"]) for x, y in datasets.SolarFlare())
 TASKS = {
     "Trump approval: numbers": (datasets.TrumpApproval(), REGRESSION),
@@ -70,7 +70,7 @@ def boosted_peer(kind, rows):
     return min(np.hstack(losses), key=np.mean)  # the best number of trees
 
 
-print("The first run compiles the learners, which takes about a minute.")
+print("The first run compiles the learners, which takes up to a minute.")
 figure, axes = pyplot.subplots(2, 2, figsize=(12, 8), layout="constrained")
 for ax, (title, (dataset, (peer, *ours))) in zip(axes.flat, TASKS.items(), strict=True):
     rows, models = list(dataset), [estimator() for estimator in ours]
@@ -93,7 +93,7 @@ for ax, (title, (dataset, (peer, *ours))) in zip(axes.flat, TASKS.items(), stric
     if hasattr(models[-1], "regret"):
         regret, blind = models[-1].regret, rows[0][1] ** 2 / 2  # the first forecast is 0
         print(
-            f"  A-KAAR's regret against the best linear model in hindsight: {regret:,.0f}",
+            f"  Our regret against the best linear model in hindsight: {regret:,.0f}",
             f"(row 1 cost {blind:,.0f})",
         )
     ax.set(title=title, xlabel="Rows seen", ylabel=measure)

@@ -1,0 +1,102 @@
+"""The loss of `AdaptiveRegressor` and `AdaptiveClassifier` over that of boosted trees.
+
+Usage: python -m benchmarks.boosting FOLDER [--only SECTION ...]
+
+FOLDER is that of `benchmarks.tables`. It may also hold `business` and `long`, of the same layout.
+"""
+
+import argparse
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import pyplot
+from scipy.stats import gmean
+
+from sf_estimators import river, sklearn
+
+from . import boosted
+from .accuracy import ESTIMATORS, report
+from .tables import TASKS, batch_loss, standard_tables, stream_loss
+
+FIRST_CHOICE = dict(zip(TASKS, ("AdaptiveRegressor", "AdaptiveClassifier"), strict=True))
+PLACES = {"Numeric": "", "Raw": "raw", "Business": "business"}
+
+
+def compare(folder: Path, title: str, task: str, adapter: Any, loss: Callable, group: str) -> dict:
+    """Report our loss over each peer's and the kernel model's; return that over LightGBM's."""
+    ratios: dict[str, dict] = {}
+    for name, frame, y, peers in standard_tables(folder, task):
+        kinds = FIRST_CHOICE[task], ESTIMATORS[task, "nonlinear"]
+        ours, kernel = (loss(getattr(adapter, kind)(), frame, y) for kind in kinds)
+        lightgbm = min((peers.get(group) or getattr(boosted, group)(frame, y)).values())
+        own = {"LightGBM": ours / lightgbm, kinds[1]: ours / kernel}
+        own[f"LightGBM, for {kinds[1]}"] = kernel / lightgbm
+        if adapter is sklearn and "catboost_batch" in peers:
+            own["CatBoost"] = ours / min(peers["catboost_batch"].values())
+        for peer, ratio in own.items():
+            ratios.setdefault(peer, {})[name] = ratio
+    for peer, each in ratios.items():
+        report(f"{title} {task}, over {peer}", each)
+    return {f"{title} {task}": ratios["LightGBM"]} if ratios else {}
+
+
+def draw(results: dict[str, dict], path: str) -> None:
+    with pyplot.rc_context({"svg.fonttype": "none"}):
+        ax = pyplot.subplots(figsize=(8, 3.4), layout="constrained")[1]
+        for row, ratios in enumerate(results.values()):
+            heights = row + np.resize([-0.12, 0, 0.12], len(ratios))
+            ax.plot([*ratios.values()], heights, "o", alpha=0.7)
+            ax.plot(gmean([*ratios.values()]), row, "k|", markersize=22, markeredgewidth=2)
+        ax.axvline(1, color="grey", linestyle="--")
+        ax.set(xscale="log", ylim=(len(results) - 0.5, -0.5))
+        ax.set_title("A dot for each stream, and their geometric mean. Lower is better.", size=10)
+        ax.set_xlabel("Our loss, untuned, over that of the best retrained LightGBM")
+        ax.set_xticks([0.125, 0.25, 0.5, 1, 2], ["1/8", "1/4", "1/2", "1", "2"])
+        ax.set_yticks(range(len(results)), list(results))
+        ax.minorticks_off()
+        pyplot.savefig(path, metadata={"Date": None})
+
+
+def stream(folder: Path) -> None:
+    """Row by row, beside retrained LightGBM. Saves lightgbm.svg."""
+    results: dict[str, dict] = {}
+    for title, place in PLACES.items():
+        for task in TASKS:
+            results |= compare(folder / place, title, task, river, stream_loss, "boosted")
+    draw(results, "lightgbm.svg")
+
+
+def batch(folder: Path) -> None:
+    """After one fit on three quarters of the rows."""
+    for title, place in PLACES.items():
+        for task in TASKS:
+            compare(folder / place, f"{title} fit,", task, sklearn, batch_loss, "boosted_batch")
+
+
+def long(folder: Path) -> None:
+    """The second half of each long stream that is not a set of series."""
+    for task in TASKS:
+        make = getattr(river, FIRST_CHOICE[task])
+        ratios = {
+            name: stream_loss(make(), frame, y, len(y) // 2) / min(peers["boosted"].values())
+            for name, frame, y, peers in standard_tables(folder / "long", task, whole=True)
+            if "series" not in frame
+        }
+        if ratios:
+            report(f"Long {task}, over LightGBM", ratios)
+
+
+def main() -> None:
+    sections = {f.__name__: f for f in (stream, batch, long)}
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
+    options = parser.parse_args()
+    for name in options.only:
+        sections[name](options.folder)
+
+
+if __name__ == "__main__":
+    main()
