@@ -33,7 +33,7 @@ REPEATS_LINEAR, REPEATS_NONLINEAR = 2**13, 2**15
 
 class Mixed(Learner):
     _derived = (*Learner._derived, "parts", "level_parts", "work_shape", "forecast_shape")
-    _derived += ("fused", "plain", "fallible", "crowded", "may_outgrow", "is_twin")
+    _derived += ("fused", "plain", "fallible", "may_outgrow", "is_twin")
     encoder: Encoder
     pool: ExpertPool
     aggregator: Aggregator
@@ -185,7 +185,6 @@ class Mixed(Learner):
                 self.join(position)
         if (levels := self.encoder.levels) is not None:
             levels.table.upkeep()
-            self.crowded = levels.table.usage["stamp"][0] % 64 == 0
             self._bind_levels()
 
     def join(self, position: int) -> None:
@@ -260,7 +259,7 @@ class Mixed(Learner):
         families = self.pool.families
         self.fused = all(type(family) is LevelEffects for family in families[1:])
         self.plain = self.fused and self.lag is None
-        self.fallible, self.crowded = any(family.fallible for family in families), False
+        self.fallible = any(family.fallible for family in families)
         endless = np.broadcast_to(0.0, (2**40, self.n_features))
         self.may_outgrow = 8 * self.pool.floats_after(endless) > MAX_BYTES
         self.work_shape = WORK_ROWS, max(self.n_features + 1, self.forecast_shape[0], NOTE_SIZE)
@@ -332,9 +331,9 @@ class Mixed(Learner):
             lag=self.lag and self.lag.with_roles(roles, changed & (roles >= CLOCK)),
         )
 
-    def newly_unique(self) -> list[int]:
-        self.crowded = False
-        return [] if self.encoder.levels is None else self.encoder.levels.newly_unique()
+    @property
+    def levels(self) -> Any:
+        return self.encoder.levels
 
     @abstractmethod
     def _slopes(self) -> Array:
