@@ -46,6 +46,9 @@ def step(
 
 
 class PaperRegressor(Regressor):
+    #: A model from format 1 keeps its grid, as growing it would restart a seasoned mixture.
+    grows = True
+
     def __init__(self, alpha: float | None) -> None:
         super().__init__(STATE)
         alphas = np.array([alpha], dtype=float) if alpha else grid.FIRST_GRID.copy()
@@ -77,7 +80,7 @@ class PaperRegressor(Regressor):
 
     def _step(self, x: Array, y: float, weight: float) -> float:
         played, z = self._play(x, y, weight)
-        if weight > 0:
+        if weight > 0 and self.grows:
             # A small value matters only in a column that even the least penalty still dominates.
             starved = self.experts.factors[0].diagonal() < grid.SLACK * self.experts.penalties[0]
             self._grow(np.square(z).min(where=starved & (z != 0), initial=math.inf), float(z @ z))

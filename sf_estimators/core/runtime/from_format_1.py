@@ -182,6 +182,7 @@ def _paper_regressor(name: str, old: Attributes) -> Attributes:
     if "dictionary" in old:
         old["fallible"] = callable(old["dictionary"]["attributes"]["kernel"])
     votes = old["experts"]["attributes"].pop("votes")
+    old["grows"] = False
     return part(name, **old, votes=votes, charged=np.zeros(len(votes)), spent=np.zeros(len(votes)))
 
 
