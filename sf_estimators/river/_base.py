@@ -15,8 +15,8 @@ from ..core.batch import learning_route, prediction_route
 from ..core.columns.roles import NUMBER
 from ..core.learners.interface import Learner
 from ..core.merging import check_models, merged
-from ..core.reading.rules import warnings_raise
 from ..core.reading.targets import number
+from ..core.reading.watch import Watch
 from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
@@ -39,6 +39,8 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
 
     _learner: Core
     _columns: Any
+    #: None in the sparse models. The others replace this blank one at their first row.
+    _watch: Watch | None = Watch()
 
     def _check(self) -> None:
         require(self._columns.width <= self._learner.n_features, "the keys and the learner")
@@ -66,7 +68,9 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
         return (self._with_room(new) if new else self._learner).predict_one(row)
 
     def _forecast_frame(self, X: nw.DataFrame[Any]) -> Array:
-        rows, learner, _ = self._read_frame(X, False)
+        rows, learner, new = self._read_frame(X, False)
+        if self._watch:
+            self._watch.check(rows, new or self._columns, learner.levels)
         predict, size = prediction_route(learner, len(X))
         return np.concatenate([predict(rows[span]) for span in chunks(rows, len(X), fixed=size)])
 
@@ -115,20 +119,15 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
     def _absorb(self, other: Self) -> None:
         columns, sources = self._columns.joined(other._columns)
         self._learner = merged(self._learner, other._learner, columns.roles, sources)
+        self._join(other, columns, sources)
+
+    def _join(self, other: Any, columns: Any, sources: Any) -> None:
         self._columns = columns
+        self._watch = self._watch and self._watch.joined(other._watch, sources)
 
-    def _warn_of_unique(self) -> None:
-        if places := self._learner.newly_unique():
-            self._columns.warn_of_unique(places)
-
-    @writes
-    def _warn_before_row(self) -> None:
-        """Asking marks a column as reported, so a copy is asked if the warning may be an error."""
-        if self._learner.crowded:
-            self._learner.crowded = False
-            learner = self._learner.copy() if warnings_raise() else self._learner
-            self._columns.warn_of_unique(learner.newly_unique())
-            self._learner = learner
+    def _watch_batch(self, rows: Any) -> None:
+        if self._watch:
+            self._watch = self._watch.after(rows, self._columns, self._learner.levels)
 
     def _explain(self, x: Features, output: int, theta: Array, decimals: int) -> str:
         """Tabulate a row's part in one score, whose intercept and coefficients are given."""

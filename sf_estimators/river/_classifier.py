@@ -44,19 +44,22 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
             (row, new), labels = self._columns.read(x, True), self._labels.including(y)
             if w == 0:
                 return
-            if self._learner.crowded:
-                self._warn_before_row()
-            if labels is self._labels and not (new or self._learner.fallible):
-                self._learner.learn_one(row, labels.codes[y], w)
-                return
-            learner = self._pupil(new)
-            if y in self._labels.codes:
+            learner, watch = self._learner, self._watch
+            if changes := new or learner.fallible or labels is not self._labels:
+                learner = self._pupil(new)
+            if watch and not watch.left:
+                watch = watch.reviewed(row, new or self._columns, learner.levels)
+            if not changes or y in self._labels.codes:
                 learner.learn_one(row, labels.codes[y], w)
             else:
                 learner = learner.with_labels(len(labels.codes))
                 learner.learn_unscored(row, labels.codes[y], w)
-            self._labels = labels
-            self._commit(learner, new)
+            if changes:
+                self._labels = labels
+                self._commit(learner, new)
+            if watch:
+                self._watch = watch
+                watch.note(row)
 
     @writes
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
@@ -89,7 +92,7 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
             self._teach(learner, rows[start:], codes[start:], weights[start:])
             self._labels = labels
             self._commit(learner, new)
-            self._warn_of_unique()
+            self._watch_batch(rows)
 
     @writes
     def _absorb(self, other: Self) -> None:
@@ -101,7 +104,8 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
         self._learner = merged(
             self._learner, other._learner, columns.roles, sources, codes, len(labels.codes)
         )
-        self._columns, self._labels = columns, labels
+        self._labels = labels
+        self._join(other, columns, sources)
 
     def predict_proba_one(self, x: Features, **kwargs: Any) -> dict[Any, float]:
         """Return the probability of each known label; `{}` while none is known."""

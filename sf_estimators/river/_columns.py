@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 
 from ..core.columns.vocabulary import Vocabulary
+from ..core.reading.change import InputChangeWarning
 from ..core.reading.indicators import indicator, indicator_matrix
 from ..core.reading.keys import canonical
 from ..core.reading.reader import Habit, Habits, Reader
@@ -69,7 +70,8 @@ class DenseColumns(Schema):
             key = next(key for key in self.steady if key not in (new.steady or ()))
             warn(
                 f"Feature {key!r} was in every row that has been learned, but is now absent. An "
-                "absent number is read as 0; give None for a value that is missing."
+                "absent number is read as 0; give None for a value that is missing.",
+                InputChangeWarning,
             )
         return learner.suited(new.roles)
 

@@ -26,15 +26,17 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
             row, new = self._columns.read(x, True)
             if w == 0.0:
                 return
-            if self._learner.crowded:
-                self._warn_before_row()
-            learner = self._learner
-            if not (new or learner.fallible):
-                learner.learn_one(row, y, w)
-            else:
+            learner, watch = self._learner, self._watch
+            if changes := new or learner.fallible:
                 learner = self._pupil(new)
-                learner.learn_one(row, y, w)
+            if watch and not watch.left:
+                watch = watch.reviewed(row, new or self._columns, learner.levels)
+            learner.learn_one(row, y, w)
+            if changes:
                 self._commit(learner, new)
+            if watch:
+                self._watch = watch
+                watch.note(row)
 
     def predict_one(self, x: Features) -> float:
         """Forecast the target of one row."""
@@ -65,7 +67,7 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
             with self._all_or_nothing(rows):
                 self._teach(learner, rows, targets[counted], weights[counted])
                 self._commit(learner, new)
-                self._warn_of_unique()
+                self._watch_batch(rows)
 
     @reads
     def predict_many(self, X: Any) -> Any:

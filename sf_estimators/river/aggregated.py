@@ -12,13 +12,12 @@ import numpy as np
 from river import base
 
 from ..core.learners.aggregation import ClassificationMixture, RegressionMixture
-from ..core.reading.rules import warnings_raise
 from ..core.reading.targets import check_label
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import writes
 from ..core.runtime.saving import Saved, require
 from . import _anatomy, _frames, _values
-from ._base import NO_NEW_PARAMETERS, Estimator
+from ._base import NO_NEW_PARAMETERS
 from ._members import Members, Weight, check_members, row_hash
 
 
@@ -52,15 +51,7 @@ class _Aggregated(Saved, base.Estimator):
         models = [model.clone(include_attributes=include_attributes) for model in params["models"]]
         return type(self)(**params | {"models": models})
 
-    def _warn_before_row(self) -> None:
-        """Our own members' copies would not give the warnings that are due."""
-        for model in self.models if warnings_raise() else ():
-            for part in _anatomy.parts(model):
-                if isinstance(part, Estimator | _Aggregated):
-                    part._warn_before_row()
-
     def _teach(self, x: Any, y: Any, w: float, keywords: dict[str, Any], new_label: bool) -> None:
-        self._warn_before_row()
         keywords = keywords | {"w": Weight(w, self._learner.beside_mean(w))}
         members = self._members.tried(self.models, x, y, keywords, new_label)
         members.teach(self.models, x, y, keywords)
@@ -69,7 +60,6 @@ class _Aggregated(Saved, base.Estimator):
     def _learn_rows(self, X: Any, targets: Sequence[Any], w: Any) -> None:
         # Any member may refuse any row, so the batch is tried on a copy first.
         rows = list(zip(_frames.rows(X), targets, _frames.weights(w, len(X)).tolist(), strict=True))
-        self._warn_before_row()
         twin = copy.deepcopy(self)
         for row in rows:
             twin.learn_one(*row)

@@ -46,6 +46,8 @@ class SparseLinearClassifier(LinearClassifier):
 
     _learner: SparseClassifier
 
+    _watch = None
+
     def __init__(self, loss: str = "log", classes: Collection[Hashable] | None = None):
         self.loss = loss
         self._start(assembly.sparse_classifier(loss), classes)
@@ -85,6 +87,8 @@ class SparseLinearRegressor(LinearRegressor):
     >>> round(model.predict_one("a dull film"))
     1
     """
+
+    _watch = None
 
     def __init__(self) -> None:
         self._learner = assembly.sparse_regressor()

@@ -24,6 +24,7 @@ from ..core.merging import check_models, merged
 from ..core.reading.rules import UNSETTLED, Rules, infinite_feature, warnings_raise
 from ..core.reading.schema import Schema
 from ..core.reading.tables import Column
+from ..core.reading.watch import Watch
 from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
@@ -46,6 +47,8 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
     verbose: bool
     _learner: Core
     _schema: Schema
+    #: None in the sparse models. One that was saved without a watch begins with this blank one.
+    _watch: Watch | None = Watch()
     _derived = NAMES
 
     def _attributes(self) -> dict[str, Any]:
@@ -146,6 +149,7 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         nominal = nominal_positions(getattr(self, "categorical_features", None), len(keys), names)
         schema = Schema(Rules("categorical_features"), (keys[j] for j in nominal))
         self._schema = schema.including(dict.fromkeys(keys, UNSETTLED))
+        self._watch = Watch()
 
     def _needs_columns(self) -> bool:
         return bool(self._schema.nominal) or self._schema.needs_columns
@@ -220,7 +224,9 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
             self._learner = self._sized(self._learner)
         self._learner.check_room(X)
         self._teach(X, y, weights, whole)
-        self._schema.warn_of_unique(self._learner.newly_unique())
+        if self._watch:
+            learned = X if np.count_nonzero(weights) == len(y) else X[weights > 0]
+            self._watch = self._watch.after(learned, self._schema, self._learner.levels)
 
     def _teach(self, X: Any, y: Any, weights: Array, whole: bool) -> None:
         """Learn rows in order or, if they are the `whole` data set, as `fit` does."""
@@ -251,6 +257,7 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
             self._schema, sources = self._schema.joined(other._schema)
             labels = self._join_labels(other)
             self._learner = merged(ours, theirs, self._schema.roles, sources, *labels)
+            self._watch = self._watch and self._watch.joined(other._watch or Watch(), sources)
 
     def _join_labels(self, other: Self) -> tuple:
         """Take in a model's labels, and return what `merged` needs to know of them."""
@@ -264,6 +271,8 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         """Yield rows as the learner takes them, and their forecasts."""
         learner = self._fitted
         rows: Any = X if self._is_plain(X) else self._validate(X, reset=False)
+        if self._watch:
+            self._watch.check(rows, self._schema, learner.levels)
         predict, size = prediction_route(learner, rows.shape[0])
         for span in chunks(rows, rows.shape[0], fixed=size):
             chunk = self._encode(rows[span])

@@ -25,6 +25,7 @@ def _level_column(places: dict[Any, int], key: Any) -> int:
 
 class SparseRows(Estimator[Core]):
     _habits: Habits = None
+    _watch = None
 
     def _takes_numbers_alone(self) -> bool:
         return not self._habits

@@ -6,7 +6,7 @@ The mean is taken before the row is learned, as in CatBoost (Prokhorenkova et al
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -134,13 +134,13 @@ class LevelMeans(Part):
         for sums in (self.totals["mass"], self.totals["total"], self.table.values[:, TOTAL]):
             sums *= factor
 
-    def newly_unique(self) -> list[int]:
-        """Return the columns whose values are nearly all new, each of them once only."""
+    def report_unique(self, warn: Callable[[list[int]], None]) -> None:
+        """Warn of the columns whose values are nearly all new, each of them once only."""
         rows, reported = self.table.sources["rows"], self.summaries["reported"]
         unique = self.table.sources["novel"] >= np.where(rows < 2000, 0.99, 0.9) * rows
         found = (self.roles == CATEGORY) & (rows >= 200) & unique & (reported == 0)
+        warn(np.flatnonzero(found).tolist())
         reported |= found
-        return np.flatnonzero(found).tolist()
 
     def merge(self, parts: Sequence[tuple[LevelMeans, Alignment]]) -> None:
         """Fill these fresh means. The sums add."""

@@ -7,6 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from ..columns.level_means import LevelMeans
 from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import Part
 from ..runtime.validation import check_class_count, check_width
@@ -30,8 +31,6 @@ class Learner(Part, ABC):
     weight_unit = 0.0
     #: Whether learning runs the user's code, which may raise. If so, take a `checkpoint` first.
     fallible = False
-    #: Whether `newly_unique` is worth asking.
-    crowded = False
     _derived: ClassVar[tuple[str, ...]] = ("weight_unit",)
     #: Stands in for the target of a mere prediction, and has its type.
     no_target: ClassVar[float] = 0.0
@@ -61,9 +60,10 @@ class Learner(Part, ABC):
         wide = self.widened(len(roles)) if len(roles) > self.n_features else self
         return wide._with_roles(roles) if roles.any() else wide
 
-    def newly_unique(self) -> list[int]:
-        """Return the categories whose values are nearly all new, each of them once only."""
-        return []
+    @property
+    def levels(self) -> LevelMeans | None:
+        """What is known of the categories' levels, if there are any."""
+        return None
 
     def importances(self) -> Array:
         """Return numbers, free of units, in proportion to each column's part in the forecasts."""

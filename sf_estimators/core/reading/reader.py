@@ -17,6 +17,7 @@ import numpy as np
 from ..columns.roles import CATEGORY, CLOCK, NUMBER
 from ..runtime.compiler import Array
 from .cells import NO_TIME, amount, calendar, form_of, plain, seconds
+from .change import InputChangeWarning
 from .dates import ORDERS, day_order, timestamp
 from .levels import (
     BLANKS,
@@ -80,10 +81,15 @@ class Reader:
         if style not in (habit := self.habit(key)):
             self.noted[key] = (*habit, style)
 
-    def warn(self, key: Hashable, message: str, hint: bool = False) -> None:
+    def warn(
+        self, key: Hashable, message: str, category: type[Warning] = InputChangeWarning
+    ) -> None:
         if key not in self._warned:
             self._warned += (key,)
-            warn(f"Feature {key!r} {message}" + hint * f" {self.rules.to_declare}")
+            warn(f"Feature {key!r} {message}", category)
+
+    def _hint(self, key: Hashable, message: str) -> None:
+        self.warn(key, f"{message} {self.rules.to_declare}", UserWarning)
 
     def number(self, key: Hashable, value: Any) -> float:
         value = plain(value)
@@ -92,7 +98,7 @@ class Reader:
             code = self.code(key, value)
             return code if math.isnan(code) else math.nan
         if form == WORD and BOOLS in self.habit(key):
-            self.warn(key, "has true and false, and words that are read as missing.", hint=True)
+            self._hint(key, "has true and false, and words that are read as missing.")
             return math.nan
         length = seconds(value) if number is None else None
         if (number := length if number is None else number) is None:
@@ -102,7 +108,7 @@ class Reader:
         if form == FLAG and key not in self.known:
             self._note(key, BOOLS)
         if form == CODE and self.learning and CODES not in self.habit(key):
-            self.warn(key, "is read as numbers, but has a leading zero, as codes do.", hint=True)
+            self._hint(key, "is read as numbers, but has a leading zero, as codes do.")
             self._note(key, CODES)
         if not math.isnan(number):
             self._check_unit(key, length is not None)
@@ -162,11 +168,10 @@ class Reader:
             self._note(key, level_code(name))
             if sum(type(item) is float for item in self.habit(key)) < MANY_AMOUNTS:
                 return
-            self.warn(
+            self._hint(
                 key,
                 f"is read as a category, but many of its values, such as {name!r:.60}, look like "
                 "amounts or dates. Drop their units, and make placeholders None.",
-                hint=True,
             )
         self.noted[key] = (*(item for item in self.habit(key) if type(item) is str), MEANT)
 
@@ -185,6 +190,7 @@ class Reader:
                 key,
                 f"has both {pair[0]!r:.60} and {pair[1]!r:.60}, which are read as two levels. If "
                 "they mean the same, spell them alike.",
+                UserWarning,
             )
         named = {text: self.name(key, text) for text in texts}
         return [named[value] if type(value) is str else self.name(key, value) for value in values]

@@ -11,6 +11,7 @@ from typing import Any
 from ..columns.roles import CATEGORY, CLOCK, NUMBER
 from ..runtime.saving import Part
 from .cells import form_of
+from .change import InputChangeWarning
 from .text import AMBIGUOUS, AMOUNT, CODE, FLAG, FOREIGN, GAP, MOMENT, NUMERAL, WORD
 
 #: The kind of a column that has had only gaps.
@@ -28,17 +29,17 @@ def infinite_feature(key: Hashable) -> ValueError:
     )
 
 
-def warn(message: str) -> None:
+def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn from the user's line. It may raise, so call it before a change or where it is undone."""
     frame, depth, package = inspect.currentframe(), 1, __name__.split(".")[0] + "."
     while frame and frame.f_globals.get("__name__", "").startswith(package):
         frame, depth = frame.f_back, depth + 1
-    warnings.warn(message, stacklevel=depth)
+    warnings.warn(message, category, stacklevel=depth)
 
 
 def warnings_raise() -> bool:
     """Say whether `warn` may raise, so that a copy is worth its cost."""
-    return any(rule[0] == "error" and issubclass(UserWarning, rule[2]) for rule in warnings.filters)
+    return any(r[0] == "error" and issubclass(InputChangeWarning, r[2]) for r in warnings.filters)
 
 
 class Rules(Part):

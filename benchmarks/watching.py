@@ -1,0 +1,142 @@
+"""`InputChangeWarning`: how often it is false, how often it names a broken column, and its cost.
+
+Usage: python -m benchmarks.watching FOLDER [--only SECTION ...] [--rows N]
+
+FOLDER is that of `benchmarks.accuracy`. Every table below it is used.
+"""
+
+from __future__ import annotations
+
+import argparse
+import copy
+import time
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterator
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sf_estimators import InputChangeWarning, river, sklearn
+
+from .timing import dict_rows, pairs, table
+
+
+def tables(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
+    for path in sorted(options.folder.rglob("*.csv.gz")):
+        frame = pd.read_csv(path, nrows=options.rows).drop(columns="target")
+        if "time" in frame and frame["time"].dtype == "str":
+            frame["time"] = pd.to_datetime(frame["time"])
+        yield str(path.relative_to(options.folder)).removesuffix(".csv.gz"), frame
+
+
+def _text(frame: pd.DataFrame) -> list[str]:
+    return list(frame.select_dtypes("str"))
+
+
+def changes(job: Callable[[], Any]) -> list[str]:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        job()
+    return [str(w.message) for w in caught if w.category is InputChangeWarning]
+
+
+def faults(column: pd.Series) -> Iterator[tuple[str, Any]]:
+    """Yield each way to break a column that would change it."""
+    if column.notna().any():
+        yield "emptied", column.where(np.zeros(len(column), bool))
+    if column.dtype == "str":
+        yield "new levels", "new " + column
+    elif column.dtype.kind in "if" and column.abs().max() > 0:
+        yield "1,000 times larger", column * 1000
+        yield "1,000 times smaller", column / 1000
+
+
+def batches(options: argparse.Namespace) -> None:
+    """Fit on three quarters of each shuffled table; forecast the rest, as it is and broken."""
+    rng, n_tables, false, tries, named = np.random.default_rng(0), 0, [], Counter(), Counter()
+    for name, frame in tables(options):
+        frame, n = frame.sample(frac=1, random_state=0), 3 * len(frame) // 4
+        model = sklearn.AdaptiveVAWRegressor("fast", categorical_features=_text(frame))
+        test = frame[n:]
+        changes(partial(model.fit, frame[:n], rng.normal(size=n)))  # the target plays no part
+        false += [f"{name}: {message}" for message in changes(partial(model.predict, test))]
+        n_tables += 1
+        for key in rng.permutation(frame.columns)[:4].tolist():
+            for fault, values in faults(test[key]):
+                messages = changes(partial(model.predict, test.assign(**{key: values})))
+                tries[fault] += 1
+                named[fault] += any(repr(key) in message for message in messages)
+    print(f"{len(false)} warnings on held-out quarters of {n_tables} tables", *false, sep="\n")
+    for fault, n in tries.items():
+        print(f"{fault}: named in {named[fault]} of {n} tries, {named[fault] / n:.1%}")
+
+
+def _learn(model: Any, frame: pd.DataFrame) -> None:
+    for t, x in enumerate(frame.to_dict("records")):
+        model.learn_one(x, float(t % 7))
+
+
+def streams(options: argparse.Namespace) -> None:
+    """Learn each table row by row, in its own order; then 300 more rows with a column broken."""
+    rng, n_rows, found, tries, named = np.random.default_rng(0), 0, [], 0, 0
+    for name, frame in tables(options):
+        model = river.AdaptiveVAWRegressor("fast", nominal_attributes=_text(frame))
+        n_rows += len(frame)
+        found += [(name, message) for message in changes(partial(_learn, model, frame))]
+        more, key = frame.sample(300, replace=True, random_state=0), rng.choice(frame.columns)
+        for _, values in faults(more[key]):
+            broken = more.assign(**{key: values})
+            messages = changes(partial(_learn, copy.deepcopy(model), broken))
+            tries, named = tries + 1, named + any(repr(key) in message for message in messages)
+    print(*(f"{name}: {message}" for name, message in found), sep="\n")
+    print(f"{len(found)} warnings in {n_rows:,} rows, from {len(dict(found))} tables")
+    print(f"A broken column was named in {named} of {tries} tries, {named / tries:.1%}")
+
+
+def _overhead(model: Any, job: Callable[[Any], Any], rounds: int) -> str:
+    """Time a job with the watch and without it, in turn."""
+    watch, times = model._watch, np.empty((rounds, 2))
+    for i, side in np.ndindex(times.shape):
+        watched = (i + side) % 2
+        model._watch, start = watch if watched else None, time.thread_time()
+        job(model)
+        times[i, watched], watch = time.thread_time() - start, model._watch or watch
+    model._watch = watch
+    return f"{np.median(times[:, 1] / times[:, 0]) - 1:.1%}"
+
+
+def cost(options: argparse.Namespace) -> None:
+    """The extra time of a pair, and of a batch prediction."""
+    warnings.simplefilter("ignore")
+    for name, n_classes in ("AdaptiveVAWRegressor", 0), ("AdaptiveLogisticClassifier", 2):
+        for n_features, category in (3, False), (10, False), (10, True), (100, False):
+            X, y = table(10_000, n_features, n_classes)
+            X[:, 0] = (5 * X[:, 0]).round() if category else X[:, 0]
+            rows = dict_rows(X[:512], y[:512])
+            model = getattr(river, name)(nominal_attributes=["x0"] * category)
+            pairs(model, rows)
+            cells = [f"pair {_overhead(model, partial(pairs, rows=rows), 60)}"]
+            model = getattr(sklearn, name)(categorical_features=[0] * category).fit(X, y)
+            for n in (50, 500, 10_000):
+                cells += [f"{n:,} rows {_overhead(model, lambda m, X=X[:n]: m.predict(X), 30)}"]
+            print(f"{name}, {n_features} columns{', a category' * category}:", "; ".join(cells))
+
+
+def main() -> None:
+    sections = {section.__name__: section for section in (batches, streams, cost)}
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", type=Path)
+    parser.add_argument("--only", nargs="+", choices=sections, default=list(sections))
+    parser.add_argument("--rows", type=int, default=10_000, help="the most to read of each table")
+    options = parser.parse_args()
+    for name in options.only:
+        print(f"\n{sections[name].__doc__}", flush=True)
+        sections[name](options)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,268 @@
+"""Comparing live rows with those that were learned, column by column. It changes no forecast."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..columns.level_table import TableParts, look_up
+from ..columns.roles import CATEGORY, CYCLE, NUMBER
+from ..runtime.compiler import Array, Indices, Records, compiled
+from ..runtime.saving import Part, expect, record, require
+from .change import InputChangeWarning
+from .rules import warn
+from .schema import Schema
+
+#: A batch of this many rows is judged by itself. Other learned rows are judged a window at a time.
+BATCH, WINDOW = 50, 128
+#: Only some rows are looked at. They are irregular, so that no period in the data can mislead.
+_RANDOM = np.random.default_rng(0)
+PLACES = {int(t): i for i, t in enumerate(np.sort(_RANDOM.permutation(WINDOW)[:24])[::-1])}
+FRACTIONS = (np.arange(512) + _RANDOM.random(512)) / 512
+#: What is usual rests on at least this many rows, and fades over that many.
+FEWEST, MEMORY = 30, 8192
+#: A number is odd at this many times the usual size or its inverse, or this many ranges outside.
+FACTOR, RANGES = 30.0, 8.0
+#: The log likelihood ratio that rules out chance.
+EVIDENCE = 14.0
+#: A spell is over after this many windows or batches without a finding.
+CALM = 3
+
+USUAL, MISSING, NEW, LARGE, SMALL, OUTSIDE = range(6)
+#: Fading counts of rows. `logs` and `squares` sum log |x| and its square where x is not 0.
+SUMS = ("rows", "gaps", "nonzero", "zeros", "logs", "squares", "rises", "falls")
+#: `novelty` is the share of rows that brought a new level, and `spell` counts down to calm.
+PROFILE = record(**dict.fromkeys((*SUMS, "low", "high", "novelty"), float), spell=np.int64)
+
+
+@compiled
+def _stands_out(odd: float, n: float, usual: float, evidence: float) -> bool:
+    """Say whether ordinary values have fallen to a third of their share, and not by chance."""
+    if 3 * (n - odd) > (1 - usual) * n:
+        return False
+    usual = max(usual, 0.02)
+    return odd * math.log(1 / usual) >= evidence + math.lgamma(n + 1) - (
+        math.lgamma(odd + 1) + math.lgamma(n - odd + 1) + (n - odd) * math.log(1 - usual)
+    )
+
+
+@compiled
+def _judge(
+    profiles: Records, roles: Indices, X: Array, new: Indices, evidence: float, findings: Indices
+) -> bool:
+    """Fill `findings`, given each column's count of `new` levels. Say if there are any."""
+    found = False
+    for j in range(len(profiles)):
+        own = profiles[j]
+        if own.rows < FEWEST or roles[j] == CYCLE:
+            continue
+        mean = own.logs / own.nonzero
+        variance = abs(own.squares / own.nonzero - mean * mean)
+        reach = max(math.log(FACTOR), 1.5 * math.sqrt(variance))
+        least, most = math.exp(mean - reach), math.exp(mean + reach)
+        margin = RANGES * (own.high - own.low)
+        if not margin > 0 or 20 * min(own.rises, own.falls) < max(own.rises, own.falls):
+            margin = math.inf  # a constant has no range, and a counter or a clock leaves its own
+        gaps = zeros = large = small = outside = 0
+        for t in range(len(X)):
+            x = X[t, j]
+            gaps, zeros = gaps + math.isnan(x), zeros + (x == 0)
+            large, small = large + (abs(x) > most), small + (abs(x) < least)
+            outside += (x < own.low - margin) | (x > own.high + margin)
+        n, gap_share, doubt = len(X) - gaps, own.gaps / own.rows, 2 / own.rows
+        skipped = zeros if own.zeros else 0  # 0 is the same in any unit
+        tail = variance / (variance + reach * reach) + doubt  # by Cantelli's inequality
+        if gap_share < 0.5 and _stands_out(gaps, len(X), gap_share + doubt, evidence):
+            findings[j] = MISSING
+        elif roles[j] == CATEGORY:
+            if own.novelty < 0.75 and _stands_out(new[j], n, own.novelty + doubt, evidence):
+                findings[j] = NEW
+        elif roles[j] == NUMBER:
+            if _stands_out(large, n - skipped, tail, evidence):
+                findings[j] = LARGE
+            elif own.nonzero and _stands_out(small - skipped, n - skipped, tail, evidence):
+                findings[j] = SMALL
+            elif _stands_out(outside, n, doubt, evidence):
+                findings[j] = OUTSIDE
+        found |= findings[j] != USUAL
+    return found
+
+
+@compiled
+def _absorb(profiles: Records, X: Array, n_rows: int, findings: Indices) -> None:
+    """Take in a sample that stands for `n_rows`."""
+    w = n_rows / len(X)
+    for j in range(len(profiles)):
+        own, last = profiles[j], math.nan
+        if own.nonzero + own.zeros == 0:
+            own.low, own.high = math.inf, -math.inf
+        own.spell = CALM if findings[j] else max(own.spell - 1, 0)
+        kept = min(max(MEMORY, 8 * n_rows) / own.rows, 1.0)
+        gaps = nonzero = zeros = logs = squares = rises = falls = 0.0
+        for t in range(len(X)):
+            x = X[t, j]
+            if math.isnan(x):
+                gaps += 1
+                continue
+            own.low, own.high = min(own.low, x), max(own.high, x)
+            rises, falls, last = rises + (x > last), falls + (x < last), x
+            size = math.log(abs(x)) if x else 0.0
+            nonzero, zeros = nonzero + (x != 0), zeros + (x == 0)
+            logs, squares = logs + size, squares + size * size
+        own.rows, own.gaps = kept * own.rows + n_rows, kept * own.gaps + w * gaps
+        own.nonzero, own.zeros = kept * own.nonzero + w * nonzero, kept * own.zeros + w * zeros
+        own.logs, own.squares = kept * own.logs + w * logs, kept * own.squares + w * squares
+        own.rises, own.falls = kept * own.rises + w * rises, kept * own.falls + w * falls
+
+
+@compiled
+def _count_new(table: TableParts, X: Array, n_old: int, new: Indices) -> None:
+    """Count each column's values that are not among the table's first `n_old` levels."""
+    found = np.empty(len(new), np.int64)
+    for t in range(len(X)):
+        look_up(table, X[t], 0.0, 0.0, found)
+        for j in range(len(new)):
+            new[j] += not (0 <= found[j] < n_old or math.isnan(X[t, j]))
+
+
+def _sample(rows: Any) -> Array:
+    if rows.shape[0] > len(FRACTIONS):
+        rows = rows[(FRACTIONS * rows.shape[0]).astype(int)]
+    rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
+    return rows if rows.dtype == float and rows.flags.carray else np.array(rows, float, order="C")
+
+
+def _describe(finding: int, own: Any, values: Array, n_new: int) -> str:
+    known = values[~np.isnan(values)]
+    if finding == MISSING:
+        share, usual = 1 - len(known) / len(values), own["gaps"] / own["rows"]
+        return f"is now missing in {share:.0%} of the rows, against {usual:.0%} of those learned."
+    if finding == NEW:
+        return (
+            f"now has new levels in {n_new / len(known):.0%} of the rows, against "
+            f"{own['novelty']:.0%} of those learned. Check how they are spelled."
+        )
+    if finding == OUTSIDE:
+        return (
+            f"is now around {np.median(known):.6g}, far outside the range that was learned, of "
+            f"about {own['low']:.6g} to {own['high']:.6g}."
+        )
+    size = np.median(np.abs(known[known != 0])) if known.any() else 0.0
+    usual = math.exp(own["logs"] / own["nonzero"])
+    return (
+        f"is now far {'larger' if finding == LARGE else 'smaller'} than it was learned: its size "
+        f"is about {size:.3g}, against {usual:.3g}. Check its unit."
+    )
+
+
+class Watch(Part):
+    """Only `note` changes a watch, so a warning that is an error leaves it as it was.
+
+    `levels` is the learner's `LevelMeans`, or None.
+    """
+
+    def __init__(self) -> None:
+        self.profiles: Records = np.zeros(0, PROFILE)
+        #: The sample of this window, and how many of its rows are still to come.
+        self.latest: Array = np.zeros((0, 0))
+        self.left = 0
+        #: How many levels were known as the last window began, and as this one did. A new level
+        #: is learned at once, so it has to count as new for a while.
+        self.n_levels = 0, 0
+
+    def _check(self) -> None:
+        expect(self.profiles, len(self.profiles), dtype=PROFILE)
+        require(self.latest.ndim == 2 and self.latest.dtype == float, "the watch and its rows")
+
+    def check(self, rows: Any, schema: Schema, levels: Any) -> None:
+        """Warn of what has changed in rows that are to be forecast."""
+        if rows.shape[0] >= BATCH:
+            self._report(_sample(rows), schema, levels, len(levels.table) if levels else 0, False)
+
+    def note(self, row: Array) -> None:
+        """Follow a learned row. If none was `left`, the watch must have been `reviewed`."""
+        self.left = left = self.left - 1
+        if left in PLACES:
+            if len(row) > self.latest.shape[1]:
+                self.latest = _widened(self.latest, len(row))
+            self.latest[PLACES[left]] = row
+
+    def reviewed(self, row: Array, schema: Schema, levels: Any) -> Watch:
+        """Warn of a spell that goes on in this row, and return the watch of the next window."""
+        X = self.latest if self.latest.shape[1] == len(row) else _widened(self.latest, len(row))
+        watch = self._taking(X, WINDOW, row, schema, levels)
+        watch.latest, watch.left = np.zeros((len(PLACES), len(row))), WINDOW
+        return watch
+
+    def after(self, rows: Any, schema: Schema, levels: Any) -> Watch:
+        """Warn of a spell in rows that have just been learned, and return the next watch."""
+        if rows.shape[0] >= BATCH:
+            watch = self._taking(_sample(rows), rows.shape[0], None, schema, levels)
+            watch.left, watch.latest = 0, np.zeros((0, 0))
+            watch.n_levels = watch.n_levels[1], watch.n_levels[1]
+            return watch
+        X = _sample(rows)
+        watch = self if self.left >= len(X) else self.replaced(latest=self.latest.copy())
+        for row in X:
+            watch = watch if watch.left else watch.reviewed(row, schema, levels)
+            watch.note(row)
+        return watch
+
+    def joined(self, other: Watch, sources: Indices) -> Watch:
+        """Return a merged model's watch. `sources` has each column's place in `other`, or -1."""
+        ours, theirs = (_widened(watch.profiles, len(sources) + 1) for watch in (self, other))
+        both, watch = np.array([ours[: len(sources)], theirs[sources]]), Watch()
+        watch.profiles = pooled = np.zeros(len(sources), PROFILE)
+        for name in SUMS:
+            pooled[name] = both[name].sum(axis=0)
+        seen = both["nonzero"] + both["zeros"] > 0
+        pooled["low"] = both["low"].min(axis=0, where=seen, initial=math.inf)
+        pooled["high"] = both["high"].max(axis=0, where=seen, initial=-math.inf)
+        pooled["novelty"] = both["novelty"].max(axis=0)
+        return watch
+
+    def _taking(self, X: Array, n_rows: int, row: Array | None, schema: Schema, levels: Any) -> Any:
+        watch = Watch()
+        watch.profiles = _widened(self.profiles, schema.width)
+        if len(X):
+            findings = self._report(X, schema, levels, self.n_levels[0], True, row)
+            _absorb.direct(watch.profiles, X, n_rows, findings)
+        if levels:
+            sources, watch.n_levels = levels.table.sources, (self.n_levels[1], len(levels.table))
+            watch.profiles["novelty"] = (sources["novel"] + 1) / (sources["rows"] + 1)
+            levels.report_unique(schema.warn_of_unique)
+        return watch
+
+    def _report(
+        self, X: Array, schema: Schema, levels: Any, n_old: int, once: bool, row: Any = None
+    ) -> Indices:
+        findings, new = self._findings(X, schema, levels, n_old, EVIDENCE)
+        if new is None:
+            return findings
+        fresh = self.profiles["spell"] * once == 0
+        if row is not None:  # or a spell that is over would refuse every row, if it is an error
+            odd = self._findings(_sample(row[None]), schema, levels, n_old, -math.inf)[0]
+            findings[: len(fresh)][fresh & (odd[: len(fresh)] == USUAL)] = USUAL
+        for j in np.flatnonzero(fresh * findings[: len(fresh)]).tolist():
+            change = _describe(findings[j], self.profiles[j], X[:, j], new[j])
+            warn(f"Feature {schema.key_at(j + 1)!r} {change}", InputChangeWarning)
+        return findings
+
+    def _findings(
+        self, X: Array, schema: Schema, levels: Any, n_old: int, evidence: float
+    ) -> tuple[Indices, Any]:
+        """Return each column's finding and, if there is one, its count of new levels."""
+        findings, new = np.zeros(X.shape[1], np.int64), np.zeros(X.shape[1], np.int64)
+        if levels and n_old:
+            _count_new.direct(levels.table.parts, X, n_old, new)
+        found = _judge.direct(self.profiles, schema.roles, X, new, evidence, findings)
+        return findings, new if found else None
+
+
+def _widened(array: Any, width: int) -> Any:
+    """Return a copy with zeros for the columns that it lacks."""
+    wide = np.zeros((*array.shape[:-1], max(width, array.shape[-1])), array.dtype)
+    wide.view(np.uint8)[..., : array.shape[-1] * array.itemsize] = array.view(np.uint8)
+    return wide
