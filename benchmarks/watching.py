@@ -69,7 +69,12 @@ def batches(options: argparse.Namespace) -> None:
             for fault, values in faults(test[key]):
                 messages = changes(partial(model.predict, test.assign(**{key: values})))
                 tries[fault] += 1
-                named[fault] += any(repr(key) in message for message in messages)
+                named[fault] += (hit := any(repr(key) in message for message in messages))
+                if not hit:
+                    gaps, distinct = frame[key].isna().mean(), frame[key].nunique() / len(frame)
+                    print(
+                        f"Missed: {name}, {key}, {fault}; {gaps:.0%} gaps, {distinct:.0%} distinct"
+                    )
     print(f"{len(false)} warnings on held-out quarters of {n_tables} tables", *false, sep="\n")
     for fault, n in tries.items():
         print(f"{fault}: named in {named[fault]} of {n} tries, {named[fault] / n:.1%}")

@@ -16,10 +16,10 @@ from .rules import warn
 from .schema import Schema
 
 #: A batch of this many rows is judged by itself. Other learned rows are judged a window at a time.
-BATCH, WINDOW = 50, 128
+BATCH, WINDOW = 50, 160
 #: Only some rows are looked at. They are irregular, so that no period in the data can mislead.
 _RANDOM = np.random.default_rng(0)
-PLACES = {int(t): i for i, t in enumerate(np.sort(_RANDOM.permutation(WINDOW)[:24])[::-1])}
+PLACES = {int(t): i for i, t in enumerate(np.sort(_RANDOM.permutation(WINDOW)[:20])[::-1])}
 FRACTIONS = (np.arange(512) + _RANDOM.random(512)) / 512
 #: What is usual rests on at least this many rows, and fades over that many.
 FEWEST, MEMORY = 30, 8192
@@ -91,15 +91,16 @@ def _judge(
 
 
 @compiled
-def _absorb(profiles: Records, X: Array, n_rows: int, findings: Indices) -> None:
-    """Take in a sample that stands for `n_rows`."""
-    w = n_rows / len(X)
-    for j in range(len(profiles)):
+def _absorb(old: Records, X: Array, n_rows: int, findings: Indices, profiles: Records) -> None:
+    """Fill `profiles` with the old ones, and a sample that stands for `n_rows`."""
+    for j in range(len(old)):
+        profiles[j] = old[j]
+    for j in range(len(profiles) if len(X) else 0):
         own, last = profiles[j], math.nan
         if own.nonzero + own.zeros == 0:
             own.low, own.high = math.inf, -math.inf
         own.spell = CALM if findings[j] else max(own.spell - 1, 0)
-        kept = min(max(MEMORY, 8 * n_rows) / own.rows, 1.0)
+        w, kept = n_rows / len(X), min(max(MEMORY, 8 * n_rows) / own.rows, 1.0)
         gaps = nonzero = zeros = logs = squares = rises = falls = 0.0
         for t in range(len(X)):
             x = X[t, j]
@@ -163,14 +164,13 @@ class Watch(Part):
     `levels` is the learner's `LevelMeans`, or None.
     """
 
-    def __init__(self) -> None:
-        self.profiles: Records = np.zeros(0, PROFILE)
-        #: The sample of this window, and how many of its rows are still to come.
-        self.latest: Array = np.zeros((0, 0))
-        self.left = 0
-        #: How many levels were known as the last window began, and as this one did. A new level
-        #: is learned at once, so it has to count as new for a while.
-        self.n_levels = 0, 0
+    profiles: Records = np.zeros(0, PROFILE)
+    #: The sample of this window, and how many of its rows are still to come.
+    latest: Array = np.zeros((0, 0))
+    left = 0
+    #: How many levels were known as the last window began, and as this one did. A new level is
+    #: learned at once, so it has to count as new for a while.
+    n_levels = 0, 0
 
     def _check(self) -> None:
         expect(self.profiles, len(self.profiles), dtype=PROFILE)
@@ -200,7 +200,6 @@ class Watch(Part):
         """Warn of a spell in rows that have just been learned, and return the next watch."""
         if rows.shape[0] >= BATCH:
             watch = self._taking(_sample(rows), rows.shape[0], None, schema, levels)
-            watch.left, watch.latest = 0, np.zeros((0, 0))
             watch.n_levels = watch.n_levels[1], watch.n_levels[1]
             return watch
         X = _sample(rows)
@@ -225,10 +224,9 @@ class Watch(Part):
 
     def _taking(self, X: Array, n_rows: int, row: Array | None, schema: Schema, levels: Any) -> Any:
         watch = Watch()
-        watch.profiles = _widened(self.profiles, schema.width)
-        if len(X):
-            findings = self._report(X, schema, levels, self.n_levels[0], True, row)
-            _absorb.direct(watch.profiles, X, n_rows, findings)
+        watch.profiles = np.zeros(schema.width, PROFILE)
+        findings = self._report(X, schema, levels, self.n_levels[0], True, row)
+        _absorb.direct(self.profiles, X, n_rows, findings, watch.profiles)
         if levels:
             sources, watch.n_levels = levels.table.sources, (self.n_levels[1], len(levels.table))
             watch.profiles["novelty"] = (sources["novel"] + 1) / (sources["rows"] + 1)
@@ -264,5 +262,5 @@ class Watch(Part):
 def _widened(array: Any, width: int) -> Any:
     """Return a copy with zeros for the columns that it lacks."""
     wide = np.zeros((*array.shape[:-1], max(width, array.shape[-1])), array.dtype)
-    wide.view(np.uint8)[..., : array.shape[-1] * array.itemsize] = array.view(np.uint8)
+    wide[..., : array.shape[-1]] = array
     return wide

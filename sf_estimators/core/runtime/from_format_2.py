@@ -50,6 +50,10 @@ def _value(value: Any) -> Any:
         old["linear"] = True
     if name == "KernelMap" and old["bank"]["part"] == "RidgeExperts":
         old["bank"]["attributes"]["linear"] = False
+    if name in ("SparseClassifier", "SparseRegressor"):  # room for the magnifiers
+        for key in ("sizes", "cells"):
+            old[key] = np.concatenate([old[key], np.zeros((256, *old[key].shape[1:]))])
+        old["crowds"] = records_of({"magnifier": 0}, len(old["sizes"]))
     if "panel" in old:
         old |= _split_panel(old.pop("panel")["attributes"])
     return part(name, **old)

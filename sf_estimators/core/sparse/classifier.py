@@ -17,6 +17,7 @@ from ..learners.tally import TALLY, count_row, relative_weight
 from ..mixtures.softmax import softmax
 from ..runtime.compiler import Array, Indices, compiled
 from ..runtime.saving import expect, record
+from .magnifiers import MOST, folded, magnify
 from .slots import Row, Slotted, sort_row, unpacked
 
 if TYPE_CHECKING:
@@ -63,18 +64,19 @@ def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Arr
 
     With two classes, `cells` has only the second, and the first scores 0.
     """
-    (state, sizes, cells), (slots, values) = parts, row
-    sort_row(slots, values)
+    state, sizes, cells, crowds = parts
+    sort_row(*row)
+    room = len(row[0]) + crowds[0].votes
+    slots, values = np.empty(room, np.int64), np.empty(room)
+    n = magnify(crowds, sizes, row, weight > 0, slots, values)
     n_classes, fixed = len(scores), len(scores) - cells.shape[1]
-    bets, slopes = np.empty((len(slots), cells.shape[1])), np.empty(n_classes)
+    bets, slopes = np.empty((n, cells.shape[1])), np.empty(n_classes)
     w, loss = relative_weight(state[0].tally, weight), 0.0
     for part in range(max(math.ceil(min(w, MOST_PARTS)), 1)):
         for k in range(n_classes):
             scores[k] = 0.0
-        for i in range(len(slots)):
+        for i in range(n):
             j = slots[i]
-            if j < 0 or values[i] == 0:
-                continue
             size = max(sizes[j], abs(values[i]))
             shrink = sizes[j] / size
             for c in range(cells.shape[1]):
@@ -92,10 +94,8 @@ def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Arr
 
         part_loss = _slopes(scores, y, hinge, slopes)
         loss = loss if part else part_loss
-        for i in range(len(slots)):
+        for i in range(n):
             j = slots[i]
-            if j < 0 or values[i] == 0:
-                continue
             for c in range(cells.shape[1]):
                 slope = min(w - part, 1.0) * slopes[fixed + c]
                 gradient = slope * (values[i] / sizes[j])
@@ -134,18 +134,19 @@ class SparseClassifier(Slotted, Classifier):
     def __init__(self, hinge: bool) -> None:
         self.hinge = hinge
         self.state = np.zeros(1, STATE)
-        self.sizes = np.ones(1)
-        self.cells = np.zeros((1, 1, 3))
+        self._start(1, 3)
         #: The `_ledger` when the proof last started, or None if that was at the outset.
         self.baseline: Array | None = None
 
     def _check(self) -> None:
         expect(self.state, 1, dtype=STATE)
-        expect(self.sizes, self.n_features + 1)
-        expect(self.cells, len(self.sizes), 1 if self.n_classes == 2 else self.n_classes, 3)
+        self._check_slots(1 if self.n_classes == 2 else self.n_classes, 3)
         if self.baseline is not None:
             expect(
-                self.baseline, 2, min(self.baseline.shape[1], len(self.sizes)), self.cells.shape[1]
+                self.baseline,
+                2,
+                min(self.baseline.shape[1], self.n_features + 1),
+                self.cells.shape[1],
             )
 
     def _with_classes(self, n_classes: int) -> Self:
@@ -154,7 +155,7 @@ class SparseClassifier(Slotted, Classifier):
         cells = self._empty_cells(shape, f" with {n_classes:,} classes")
         first = int(columns == 1 < shape[1])
         cells[:, first : first + columns] = self.cells
-        return self._with_cells(cells)
+        return self.replaced(cells=cells, sizes=self.sizes.copy(), crowds=self.crowds.copy())
 
     def _restart_proof(self) -> None:
         self.state["charged"] = self.cumulative_loss
@@ -162,7 +163,7 @@ class SparseClassifier(Slotted, Classifier):
 
     @property
     def parts(self) -> tuple:
-        return self.state, self.sizes, self.cells
+        return self.state, self.sizes, self.cells, self.crowds
 
     def _step(self, x: Array, y: int, weight: float) -> Array:
         scores = np.empty(self.n_classes)
@@ -182,7 +183,7 @@ class SparseClassifier(Slotted, Classifier):
         # could all be lost.
         cells = self.cells * (factor, factor * factor, factor)
         cells[..., WON] = np.maximum(cells[..., WON], np.minimum(self.cells[..., WON], 0))
-        self.cells, self.sizes = cells, self.sizes.copy()
+        self.cells, self.sizes, self.crowds = cells, self.sizes.copy(), self.crowds.copy()
 
     def _loss(self, forecast: Array, y: int) -> float:
         if self.hinge:
@@ -199,11 +200,13 @@ class SparseClassifier(Slotted, Classifier):
         """Return a row for each class, and a column for each slot."""
         theta = np.zeros((self.n_classes, len(self.sizes)))
         _weights(self.sizes, self.cells, theta)
-        return theta
+        return folded(self.crowds, theta)
 
     def _ledger(self) -> Array:
         """Return each cell's sum of negative gradients, in the user's units, and its winnings."""
-        return np.stack([self.cells[..., SUM] * self.sizes[:, None], self.cells[..., WON]])
+        ledger = np.stack([self.cells[..., SUM] * self.sizes[:, None], self.cells[..., WON]])
+        ledger[1, 0] += ledger[1, -MOST:].sum(axis=0)  # a comparator has no use for magnifiers
+        return ledger[:, :-MOST]
 
     @np.errstate(over="ignore", invalid="ignore")
     def regret_bound(self, coef: Array, intercept: Array) -> float:

@@ -24,6 +24,7 @@ from ..mixtures.fast import fast_mean
 from ..mixtures.target_range import TARGET_RANGE, clip_to_edges
 from ..runtime.compiler import Array, Indices, compiled
 from ..runtime.saving import expect, record
+from .magnifiers import MOST, folded, magnify
 from .slots import Row, Slotted, sort_row, unpacked
 
 if TYPE_CHECKING:
@@ -42,46 +43,46 @@ def _read_row(
     sizes: Array,
     cells: Array,
     aggregator: AggregatorParts,
-    row: Row,
     learn: bool,
     found: Indices,
     z: Array,
-) -> tuple[int, Repeat]:
-    """Fill `found` and `z` with the row's slots and coordinates; return their number."""
-    (slots, values), n = row, 0
+) -> Repeat:
+    """Turn a row's values into coordinates, and say whether it has come before."""
     key = known = np.uint64(0)
-    for i in range(len(slots)):
-        j, value = slots[i], values[i]
-        if j < 0 or value == 0 or not (learn or sizes[j] > 0):
+    for i in range(len(found)):
+        j, value = found[i], z[i]
+        if not (learn or sizes[j] > 0):
+            z[i] = 0.0
             continue
-        key = add_to_key(key, j, value)
-        if sizes[j] > 0:
-            known = add_to_key(known, j, value)
-        else:
-            for e in range(len(SETTINGS)):
-                cells[j, e, 0, 1] = SETTINGS[e, 0]
+        if j < len(sizes) - MOST:
+            key = add_to_key(key, j, value)
+            known = add_to_key(known, j, value) if sizes[j] > 0 else known
+        for e in range(0 if sizes[j] > 0 else len(SETTINGS)):
+            cells[j, e, 0, 1] = SETTINGS[e, 0]
         size = max(sizes[j], abs(value))
-        found[n], z[n], n = j, value / size, n + 1
+        z[i] = value / size
         if learn:
             sizes[j] = size
     # A forecast cannot see new features, so the row is recognised without them.
     repeat = recognise(aggregator.history[0], aggregator.slots, int(np.int64(scramble(known))))
     if key != known:
         repeat = Repeat(int(np.int64(scramble(key))), FRESH, repeat.stratum, math.nan, 1.0, 1.0)
-    return n, repeat
+    return repeat
 
 
 @compiled
 def step(parts: tuple, row: Row, y: float, weight: float) -> tuple[float, int]:
     """Return the forecast and the row's stratum, and learn the row if `weight` is positive."""
-    state, sizes, cells, aggregator = parts
+    state, sizes, cells, crowds, aggregator = parts
     tally, target, target_range = state[0].tally, state[0].target, state[0].target_range
     sort_row(*row)
-    found, z = np.empty(len(row[0]), np.int64), np.empty(len(row[0]))
+    room = len(row[0]) + crowds[0].votes
+    found, z = np.empty(room, np.int64), np.empty(room)
+    n = magnify(crowds, sizes, row, weight > 0, found, z)
     origin, forecasts = np.empty(1), np.empty((len(SETTINGS), 1))
     origin[0] = target.axis.centre if tally.rows else y
     w = relative_weight(tally, weight) if abs(locate(target.axis, y)) <= limit(target) else 0.0
-    n, repeat = _read_row(sizes, cells, aggregator, row, weight > 0, found, z)
+    repeat = _read_row(sizes, cells, aggregator, weight > 0, found[:n], z)
     worth = repeat.worth if y == repeat.target else 1.0
     correct(SETTINGS, cells, found[:n], z, origin, 0.0, y, w * worth, forecasts)
     played = clip_to_edges(
@@ -116,18 +117,17 @@ class SparseRegressor(Slotted, Regressor):
         self.state, self.aggregator = np.zeros(1, STATE), Aggregator(len(SETTINGS))
         self.aggregator.repeats = self.aggregator.repeats.enlarged(ROWS_TO_RECOGNISE)
         self.state["target"]["axis"]["centre"] = math.nan
-        self.sizes, self.cells = np.ones(1), np.zeros((1, len(SETTINGS), 1, 2))
-        self.cells[..., 1] = INTERCEPT_PRIOR
+        self._start(len(SETTINGS), 1, 2)
+        self.cells[0, ..., 1] = INTERCEPT_PRIOR
         self._derive()
 
     def _check(self) -> None:
         expect(self.state, 1, dtype=STATE)
-        expect(self.sizes, self.n_features + 1)
-        expect(self.cells, len(self.sizes), len(SETTINGS), 1, 2)
+        self._check_slots(len(SETTINGS), 1, 2)
         self.aggregator.check(len(SETTINGS))
 
     def _derive(self) -> None:
-        self.parts = self.state, self.sizes, self.cells, self.aggregator.parts
+        self.parts = self.state, self.sizes, self.cells, self.crowds, self.aggregator.parts
 
     def _step(self, x: Array, y: float, weight: float) -> float:
         return step_one.direct(self.parts, x, y, weight)[0]
@@ -155,7 +155,8 @@ class SparseRegressor(Slotted, Regressor):
         return self.aggregator.interval(self.state[0]["target_range"], strata, forecasts, coverage)
 
     def _rescale(self, factor: float) -> None:
-        self.cells, self.sizes = self.cells.copy(), self.sizes.copy()  # a checkpoint shares them
+        # New arrays, as a checkpoint shares the old ones.
+        self.cells, self.sizes, self.crowds = map(np.copy, (self.cells, self.sizes, self.crowds))
         effects.rescale(SETTINGS, self.cells[1:], factor)
         effects.rescale(np.full_like(SETTINGS, INTERCEPT_PRIOR), self.cells[:1], factor)
         self.aggregator.rescale(factor)
@@ -172,7 +173,7 @@ class SparseRegressor(Slotted, Regressor):
         """Return a coefficient for each slot."""
         theta = self.cells[:, :, 0, 0] @ self.aggregator.weights
         theta[0] += self.state["target"]["axis"]["centre"][0] if self.rows else 0.0
-        return np.divide(theta, self.sizes, out=theta, where=self.sizes > 0)
+        return folded(self.crowds, np.divide(theta, self.sizes, out=theta, where=self.sizes > 0))
 
     def regret_bound(self, coef: Array, intercept: Any) -> float:
         raise no_proof("the sparse regressor's filters and their mixture are heuristics")

@@ -9,8 +9,10 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 import numpy as np
 
 from ..learners.interface import Learner
-from ..runtime.compiler import Array, Indices, compiled
+from ..runtime.compiler import Array, Indices, Records, compiled
+from ..runtime.saving import expect, require
 from ..runtime.validation import check_memory
+from .magnifiers import CROWD, MOST
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -43,33 +45,46 @@ class Slotted(Learner):
     #: For each slot: the largest size that its feature has had, and what was learned of it.
     sizes: Array
     cells: Array
+    crowds: Records
 
     @staticmethod
     def _empty_cells(shape: tuple[int, ...], what: str = "") -> Array:
         advice = "Hash the features into fewer columns."
-        check_memory(math.prod(shape), f"{shape[0]:,} features{what}", advice)
+        check_memory(math.prod(shape), f"{shape[0] - MOST:,} features{what}", advice)
         return np.zeros(shape)
 
-    def _with_cells(self, cells: Array) -> Self:
-        sizes = np.pad(self.sizes, (0, len(cells) - len(self.sizes)))
-        return self.replaced(cells=cells, sizes=sizes, n_features=len(cells) - 1)
+    def _start(self, *shape: int) -> None:
+        self.sizes, self.cells = np.eye(1, 1 + MOST)[0], np.zeros((1 + MOST, *shape))
+        self.crowds = np.zeros(1 + MOST, CROWD)
+
+    def _check_slots(self, *shape: int) -> None:
+        n = self.n_features + 1 + MOST
+        expect(self.sizes, n)
+        expect(self.cells, n, *shape)
+        expect(self.crowds, n, dtype=CROWD)
+        numbers = self.crowds["magnifier"]
+        require(0 <= numbers.min() <= numbers.max() <= MOST, "the slots and their magnifiers")
 
     def widened(self, n_features: int) -> Self:
         """Return a learner with room for slots 1 to `n_features`."""
         if n_features <= self.n_features:
             return self
-        cells = self._empty_cells((n_features + n_features // 2 + 1, *self.cells.shape[1:]))
-        cells[: len(self.cells)] = self.cells
-        return self._with_cells(cells)
+        n, old = n_features + n_features // 2 + 1, self.n_features + 1
+        cells = self._empty_cells((n + MOST, *self.cells.shape[1:]))
+        wide = {"cells": cells, "sizes": np.zeros(n + MOST), "crowds": np.zeros(n + MOST, CROWD)}
+        for name, array in wide.items():
+            array[:old], array[n:] = np.split(getattr(self, name), [old])
+        return self.replaced(n_features=n - 1, **wide)
 
     def checkpoint(self, slots: Indices | None = None) -> Callable[[], Self]:
         # The state is too large to copy, so only the slots that these rows touch are kept.
-        twin = self.copy(sharing=("sizes", "cells", "baseline"))
-        slots = np.arange(len(self.sizes)) if slots is None else slots[slots < len(self.sizes)]
-        sizes, cells = self.sizes[slots], self.cells[slots]
+        twin, n = self.copy(sharing=("sizes", "cells", "crowds", "baseline")), self.n_features + 1
+        slots = np.arange(n) if slots is None else slots[slots < n]
+        slots = np.concatenate([slots, np.arange(n, n + MOST)])
+        sizes, cells, crowds = (a.take(slots, 0) for a in (self.sizes, self.cells, self.crowds))
 
         def restore() -> Any:
-            twin.sizes[slots], twin.cells[slots] = sizes, cells
+            twin.sizes[slots], twin.cells[slots], twin.crowds[slots] = sizes, cells, crowds
             return twin
 
         return restore

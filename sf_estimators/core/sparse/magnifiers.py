@@ -1,0 +1,68 @@
+"""A second look at a feature whose values crowd into a speck of its largest size.
+
+A sentinel or a large offset does that, and the feature would then be learned very slowly. So it
+gets a *magnifier*: one more slot, whose value is the feature's distance from the crowd's centre,
+or 0 far from it. The feature's own slot goes on as before, which keeps the classifier's bound.
+"""
+
+import numpy as np
+
+from ..columns.scaler import RANGE
+from ..runtime.compiler import Array, Indices, Records, compiled
+from ..runtime.saving import record
+
+#: The last so many slots are for magnifiers, which are numbered from 1 and from the end.
+MOST = 256
+#: A value in the crowd adds a vote, and one outside takes some away.
+VOTES, AGAINST = 24, 3
+
+#: A slot's crowd. Once it has a `magnifier`, that covers the values within `reach` of `centre`.
+#: The intercept, which needs none, has the number of magnifiers in its `votes`.
+CROWD = record(centre=float, reach=float, votes=np.int32, magnifier=np.int32)
+
+
+@compiled
+def _vote(crowds: Records, j: int, value: float, size: float) -> None:
+    crowd, speck = crowds[j], size / RANGE
+    gap = value - crowd.centre
+    if not abs(gap) < speck:
+        crowd.votes = max(crowd.votes - AGAINST, 0)
+        crowd.centre = crowd.centre if crowd.votes else value
+    elif abs(gap) > 1e-12 * size or abs(value) < speck:  # an indicator is no crowd
+        crowd.votes += 1
+        crowd.centre += gap / (crowd.votes + 1)
+    if crowd.votes == VOTES:
+        crowd.magnifier = crowds[0].votes = crowds[0].votes + 1
+        # Near 0, the magnifier has to stand in for the feature, which is 0 where it is absent.
+        crowd.centre = crowd.centre if abs(crowd.centre) > speck else 0.0
+        crowd.reach = size / 2 if crowd.centre else speck
+
+
+@compiled
+def magnify(
+    crowds: Records, sizes: Array, row: tuple, learn: bool, slots: Indices, values: Array
+) -> int:
+    """Copy a row's entries that count, and add their magnifiers'. Return how many there are."""
+    n = i = 0
+    for k in range(len(row[0])):
+        if row[0][k] >= 0 and row[1][k] != 0:
+            slots[n], values[n], n = row[0][k], row[1][k], n + 1
+    while i < n:  # a magnifier may have one too
+        j, value, i = slots[i], values[i], i + 1
+        crowd = crowds[j]
+        if crowd.magnifier:
+            if 0 < abs(value - crowd.centre) < crowd.reach and n < len(slots):
+                slots[n], values[n], n = len(crowds) - crowd.magnifier, value - crowd.centre, n + 1
+        elif learn and j > 0 and crowds[0].votes < MOST:
+            _vote(crowds, j, value, max(sizes[j], abs(value)))
+    return n
+
+
+def folded(crowds: Records, theta: Array) -> Array:
+    """Return the features' coefficients, as they are within reach, given those of all slots."""
+    owners = np.flatnonzero(crowds["magnifier"])
+    for j in owners[np.argsort(-crowds["magnifier"][owners])].tolist():
+        slope = theta[..., -crowds["magnifier"][j]]
+        theta[..., j] += slope
+        theta[..., 0] -= slope * crowds["centre"][j]
+    return theta[..., :-MOST]
