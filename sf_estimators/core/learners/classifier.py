@@ -28,6 +28,8 @@ REACHES = np.array([8.0, 40.0, 256.0])
 CERTIFIED_PRIOR = 0.025
 #: The most (classes - 1) * (features + 1) for which certified experts run.
 MOST_CERTIFIED = 256
+#: And the most classes. Their cost grows with its cube, and the others' only in proportion.
+MOST_CLASSES = 26
 
 
 class MixedClassifier(Mixed, Classifier):
@@ -42,9 +44,8 @@ class MixedClassifier(Mixed, Classifier):
         self._start_certified(2, 1)
 
     def _reaches(self, n_classes: int, n: int) -> Array:
-        return REACHES[
-            : None if len(self.tangents) and (n_classes - 1) * n <= MOST_CERTIFIED else 0
-        ]
+        fits = n_classes <= MOST_CLASSES and (n_classes - 1) * n <= MOST_CERTIFIED
+        return REACHES[: None if len(self.tangents) and fits else 0]
 
     def _start_certified(self, n_classes: int, n: int) -> None:
         reaches = self._reaches(n_classes, n)
@@ -55,7 +56,7 @@ class MixedClassifier(Mixed, Classifier):
 
     def _check(self) -> None:
         super()._check()
-        n, n_certified = self.n_features, len(self._reaches(self.n_classes, self.n_features + 1))
+        n, n_certified = self.n_features, len(self.top_mixture) - 1
         expect(self.tangents, self.n_classes if len(self.tangents) else 0, n + 2)
         require(self.pool.linear.n_classes == self.n_classes, "the experts and the classes")
         self.certified.check(n_certified, self.n_classes, n + 1)
