@@ -16,7 +16,7 @@ from ..learners.lag import Lag
 from ..learners.mixed import Mixed
 from ..learners.regressor import MixedRegressor
 from ..runtime.compiler import Array, Indices
-from .aggregators import Share, pool_aggregators, pool_ranges
+from .aggregators import Share, pool_aggregators, pool_ranges, reweigh_ridges
 from .scalers import conversion, mirror, pooled_columns
 
 #: The parameters that shape what a learner keeps.
@@ -66,7 +66,10 @@ def _pool_scalers(pooled: Any, shares: Sequence[Share], fractions: Array) -> lis
     swapped = np.array([[*alignment.classes] == [1, 0] for _, alignment in shares])
     mirrored = swapped[:, None] & np.isin(roles, (CATEGORY, CYCLE))
     mirror(columns, mirrored)
-    pooled.encoder.columns[:], shifts, stretches = pooled_columns(columns, fractions)
+    effects = None
+    if not isinstance(pooled, MixedRegressor):
+        effects = np.array([a.aligned(part.importances(), 0.0 * roles) for part, a in shares])
+    pooled.encoder.columns[:], shifts, stretches = pooled_columns(columns, fractions, effects)
     moves = zip(shares, shifts, np.where(mirrored, -stretches, stretches), strict=True)
     return [
         (part, a._replace(matrix=conversion(a.sources, part.n_features + 1, *move)))
@@ -107,6 +110,8 @@ def _pool(pooled: Any, shares: Sequence[Share]) -> None:
             if not family.joined:
                 pooled.join(position)
     pool_aggregators(pooled, shares, fractions)
+    if isinstance(pooled, MixedRegressor):
+        reweigh_ridges(pooled)
 
 
 def _teach(pooled: Mixed, share: Share) -> None:

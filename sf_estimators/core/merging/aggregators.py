@@ -7,12 +7,16 @@ import numpy as np
 
 from ..columns.alignment import Alignment
 from ..columns.repeats import N_STRATA
+from ..experts.linear.merging import penalty_biases
 from ..learners.intervals import WINDOW
 from ..learners.mixed import Mixed
+from ..mixtures.fast import CAP, MEMORY
 from ..runtime.compiler import Array, Record, Records
 
 #: One of the learners that are merged.
 Share = tuple[Any, Alignment]
+#: A squared bias below this share of the squared error may pay for itself in variance.
+HARMLESS = 0.25
 
 
 def _mixtures(learner: Mixed, merged: Mixed) -> Records:
@@ -54,6 +58,22 @@ def pool_aggregators(merged: Mixed, shares: Sequence[Share], fractions: Array) -
                 np.dstack([own[..., :1], alignment.aligned(own[..., 1:], blank[..., 1:])])
             )
         blank[:] = np.tensordot(fractions, noise_features, 1)
+
+
+@np.errstate(over="ignore", invalid="ignore", divide="ignore")
+def reweigh_ridges(merged: Any) -> None:
+    """Weigh a regressor's experts by their losses, so that one that failed in any part is out.
+
+    So is one whose penalty costs much now. The pooled scale may be far wider than any part's, and
+    the slopes on it far steeper.
+    """
+    biases, aggregator = penalty_biases(merged.pool.linear).repeat(2), merged.aggregator
+    for spread, mixture in zip(aggregator.strata["spread"], aggregator.mixtures, strict=True):
+        excess, losses = np.nan_to_num((biases - biases.min()) / spread**2), mixture["loss"]
+        charges = np.where(excess > HARMLESS, excess.clip(max=CAP) / (1 - MEMORY), 0.0)
+        losses[: len(charges)] = np.maximum(losses[: len(charges)], losses.min() + charges)
+        weights = np.exp(merged.rate * (losses.min() - losses))
+        mixture["weight"] = weights / weights.sum()
 
 
 def pool_ranges(pooled: Record, ranges: Records, fractions: Array) -> None:

@@ -3,13 +3,22 @@
 import numpy as np
 
 from ..columns.axis import HUGE
-from ..columns.scaler import COLUMN
+from ..columns.scaler import COLUMN, RANGE
 from ..runtime.compiler import Array, Indices, Records
+
+#: A standard deviation of the log-odds that is unlikely to be noise.
+CLEAR_EFFECT = 0.5
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
-def pooled_columns(columns: Records, fractions: Array) -> tuple[Records, Array, Array]:
-    """Pool a row of columns for each part. A part's coordinate z becomes shift + stretch * z."""
+def pooled_columns(
+    columns: Records, fractions: Array, effects: Array | None = None
+) -> tuple[Records, Array, Array]:
+    """Pool a row of columns for each part. A part's coordinate z becomes shift + stretch * z.
+
+    Classifiers give their columns' `effects` on the log-odds. Where a part's effect would be lost
+    on the pooled scale, its own axis is kept, and the others' rows count as clipped to its range.
+    """
 
     def mean(values: Array, counted: np.ndarray) -> Array:
         weights = fractions[:, None] * counted
@@ -23,8 +32,13 @@ def pooled_columns(columns: Records, fractions: Array) -> tuple[Records, Array, 
     scale = np.hypot(
         mean(scales, scales > 0), np.hypot.reduce(gaps * fractions[:, None] ** 0.5, initial=0.0)
     )
+    claims = np.zeros(scales.shape) if effects is None else effects * (effects > CLEAR_EFFECT)
+    claims = fractions[:, None] * claims * (RANGE * scales < scale)
+    kept, keeper = claims.any(axis=0), (claims.argmax(axis=0), range(len(scale)))
+    centre, scale = np.where(kept, centres[keeper], centre), np.where(kept, scales[keeper], scale)
     shifts, stretches = (
-        np.where(scale > 0, v / scale, 0.0).clip(-HUGE, HUGE) for v in (gaps, scales)
+        np.where(scale > 0, v / scale, 0.0).clip(-HUGE, HUGE)
+        for v in (np.nan_to_num(centres - centre), scales)
     )
 
     def moved(name: str) -> Array:
@@ -39,7 +53,12 @@ def pooled_columns(columns: Records, fractions: Array) -> tuple[Records, Array, 
     pooled["mature"], pooled["shown"] = columns["mature"].max(axis=0), columns["shown"].sum(axis=0)
     pooled["confirmed"] = columns["confirmed"].sum(axis=0)
     pooled["effect"] = mean(columns["effect"] / stretches, columns["confirmed"] > 0)
-    return pooled, shifts, stretches
+    low, high = ((shifts + side * stretches).clip(-RANGE, RANGE) for side in (-1, 1))
+    return (
+        pooled,
+        np.where(kept, (high + low) / 2, shifts),
+        np.where(kept, (high - low) / 2, stretches),
+    )
 
 
 def mirror(columns: Records, where: np.ndarray) -> None:

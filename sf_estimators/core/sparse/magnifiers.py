@@ -7,6 +7,7 @@ or 0 far from it. The feature's own slot goes on as before, which keeps the clas
 
 import numpy as np
 
+from ..columns.axis import NUDGE
 from ..columns.scaler import RANGE
 from ..runtime.compiler import Array, Indices, Records, compiled
 from ..runtime.saving import record
@@ -15,6 +16,8 @@ from ..runtime.saving import record
 MOST = 256
 #: A value in the crowd adds a vote, and one outside takes some away.
 VOTES, AGAINST = 24, 3
+#: Values within this share of their centre are a crowd too.
+OFFSET = 0.4 + NUDGE
 
 #: A slot's crowd. Once it has a `magnifier`, that covers the values within `reach` of `centre`.
 #: The intercept, which needs none, has the number of magnifiers in its `votes`.
@@ -25,7 +28,7 @@ CROWD = record(centre=float, reach=float, votes=np.int32, magnifier=np.int32)
 def _vote(crowds: Records, j: int, value: float, size: float) -> None:
     crowd, speck = crowds[j], size / RANGE
     gap = value - crowd.centre
-    if not abs(gap) < speck:
+    if not abs(gap) < max(speck, OFFSET * abs(crowd.centre)):
         crowd.votes = max(crowd.votes - AGAINST, 0)
         crowd.centre = crowd.centre if crowd.votes else value
     elif abs(gap) > 1e-12 * size or abs(value) < speck:  # an indicator is no crowd
@@ -35,7 +38,7 @@ def _vote(crowds: Records, j: int, value: float, size: float) -> None:
         crowd.magnifier = crowds[0].votes = crowds[0].votes + 1
         # Near 0, the magnifier has to stand in for the feature, which is 0 where it is absent.
         crowd.centre = crowd.centre if abs(crowd.centre) > speck else 0.0
-        crowd.reach = size / 2 if crowd.centre else speck
+        crowd.reach = max(size / 2, 2 * OFFSET * abs(crowd.centre)) if crowd.centre else speck
 
 
 @compiled

@@ -95,14 +95,15 @@ class LevelEffects(Family):
         """The effects multiply as Gaussians, with the prior counted once."""
         prior, tables = self.settings[:, :1], []
         for own, alignment in parts:
-            effects = own.table.values[: len(own.table)]
+            table = own.table.replaced(width=self.table.width)  # more classes leave less room
+            effects = table.values[: len(table)]
             precisions = 1 / np.clip(effects[..., 1], 1e-12 * prior, prior)
             evidence = np.zeros((len(effects), *self.table.blank.shape))
             outputs = alignment.classes if len(alignment.classes) else [0]
             evidence[:, :, outputs] = np.stack(
                 [precisions * effects[..., 0], precisions - 1 / prior], -1
             )
-            tables.append((own.table, alignment, evidence))
+            tables.append((table, alignment, evidence))
         self.table = self.table.summed(tables)
         effects = self.table.values[: len(self.table)]
         effects[..., 1] = 1 / (effects[..., 1] + 1 / prior)

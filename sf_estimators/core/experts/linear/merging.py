@@ -13,6 +13,7 @@ import numpy as np
 from ...columns.alignment import Alignment
 from ...runtime.compiler import Array
 from . import givens
+from .frozen import inverse_root
 
 if TYPE_CHECKING:
     from .filters import FilterExperts
@@ -47,6 +48,15 @@ def merge_ridges(pooled: RidgeExperts, parts: Sequence[tuple[RidgeExperts, Align
                 gram += matrix @ own @ matrix.T
                 moments += matrix @ (products[:, -1] + own @ alignment.shift)
         pooled.factors[e] = _factor(gram, moments, _penalties(penalty, n))
+
+
+def penalty_biases(ridges: RidgeExperts) -> Array:
+    """Return about how much each expert's penalty adds to its mean squared error."""
+    biases = []
+    for factor, (_, penalty) in zip(ridges.factors, ridges.settings, strict=True):
+        pull = _penalties(penalty, len(factor)) @ givens.minimiser(factor)
+        biases.append(np.square(pull @ inverse_root(factor)).sum() / factor[0, 0])
+    return np.array(biases)
 
 
 def _evidence(mean: Array, covariance: Array, prior: float, matrix: Array) -> tuple[Array, Array]:
