@@ -160,6 +160,7 @@ class Mixed(Learner):
         if due or not self.fused:
             self._family_upkeep()
         if self.lag:
+            self.lag.judge(played, y, self)
             self.lag.push(x, y, weight)
         if due:
             self._scaler_upkeep(x, y, weight)
