@@ -28,10 +28,13 @@ class Neighbours(Family):
 
     _derived = ("_memory", "_solved")
     builds_on_base = True
+    #: Whether training does without the rows that a horizon hides, as it always did in format 2.
+    is_late = True
 
     def __init__(self, limit: int, n_classes: int, drift: bool, horizon: int) -> None:
         self.limit, self.n_classes, self.drift, self.horizon = limit, n_classes, drift, horizon
         self.roles: Indices = np.zeros(0, np.int64)
+        self.is_late = False
         self._start(0)
 
     def _start(self, n_varying: int) -> None:
@@ -86,7 +89,7 @@ class Neighbours(Family):
         return ["neighbours"] if self.n_classes else [f"neighbours({kind})" for kind in kinds]
 
     def step(self, rows: Rows, wanted: Array, out: Array) -> None:
-        lag = min(self.horizon - 1, len(self.remembered))
+        lag = min(self.horizon - 1, len(self.remembered)) if self.is_late else 0
         # Each forecast has its own room, since threads may predict side by side.
         solved = (rows.weight > 0 and self._solved) or new_solved(len(self.points))
         room = np.empty(len(self.points), np.float32), np.empty((2, 2, len(self.means) + 1)), solved

@@ -11,7 +11,7 @@ from ...columns.rows import Rows
 from ...runtime.compiler import Array, Record, Singles, compiled
 from .ask import Memory, Solved, ask
 from .calibration import START, calibrate, evidence
-from .coordinates import AGE, ROWS_PER_UNIT, note_point, place_row
+from .coordinates import AGE, BASE, ROWS_PER_UNIT, note_point, place_row
 from .local import WIDTHS
 
 #: While young, the experts also practise on up to this many remembered rows for each new one.
@@ -55,7 +55,9 @@ def _remember(
             kept = (1 - share) * own.outputs[i, side, c]
             own.outputs[i, side, c] = kept + share * outputs[side, c]
     for j in range(len(point)):
-        own.points[j, i] = point[j]
+        # A copy's base forecast has seen its target, so would pass for a very good feature.
+        stays = 1 - novelty if own.coordinates[j].kind == BASE else 0.0
+        own.points[j, i] = stays * own.points[j, i] + (1 - stays) * point[j]
 
 
 @compiled
