@@ -44,6 +44,14 @@ def changes(job: Callable[[], Any]) -> list[str]:
     return [str(w.message) for w in caught if w.category is InputChangeWarning]
 
 
+def _names(messages: list[str], key: str, frame: pd.DataFrame, case: str) -> bool:
+    if not (named := any(repr(key) in message for message in messages)):
+        gaps, zeros, distinct = frame[key].isna(), frame[key] == 0, ~frame[key].duplicated()
+        shares = f"{gaps.mean():.0%} gaps, {zeros.mean():.0%} zeros, {distinct.mean():.0%} distinct"
+        print(f"Missed {key!r} in {case}: {shares}")
+    return named
+
+
 def faults(column: pd.Series) -> Iterator[tuple[str, Any]]:
     """Yield each way to break a column that would change it."""
     if column.notna().any():
@@ -69,12 +77,7 @@ def batches(options: argparse.Namespace) -> None:
             for fault, values in faults(test[key]):
                 messages = changes(partial(model.predict, test.assign(**{key: values})))
                 tries[fault] += 1
-                named[fault] += (hit := any(repr(key) in message for message in messages))
-                if not hit:
-                    gaps, distinct = frame[key].isna().mean(), frame[key].nunique() / len(frame)
-                    print(
-                        f"Missed: {name}, {key}, {fault}; {gaps:.0%} gaps, {distinct:.0%} distinct"
-                    )
+                named[fault] += _names(messages, key, frame, f"{name}, {fault}")
     print(f"{len(false)} warnings on held-out quarters of {n_tables} tables", *false, sep="\n")
     for fault, n in tries.items():
         print(f"{fault}: named in {named[fault]} of {n} tries, {named[fault] / n:.1%}")
@@ -93,10 +96,10 @@ def streams(options: argparse.Namespace) -> None:
         n_rows += len(frame)
         found += [(name, message) for message in changes(partial(_learn, model, frame))]
         more, key = frame.sample(300, replace=True, random_state=0), rng.choice(frame.columns)
-        for _, values in faults(more[key]):
+        for fault, values in faults(more[key]):
             broken = more.assign(**{key: values})
             messages = changes(partial(_learn, copy.deepcopy(model), broken))
-            tries, named = tries + 1, named + any(repr(key) in message for message in messages)
+            tries, named = tries + 1, named + _names(messages, key, frame, f"{name}, {fault}")
     print(*(f"{name}: {message}" for name, message in found), sep="\n")
     print(f"{len(found)} warnings in {n_rows:,} rows, from {len(dict(found))} tables")
     print(f"A broken column was named in {named} of {tries} tries, {named / tries:.1%}")
@@ -121,10 +124,10 @@ def cost(options: argparse.Namespace) -> None:
         for n_features, category in (3, False), (10, False), (10, True), (100, False):
             X, y = table(10_000, n_features, n_classes)
             X[:, 0] = (5 * X[:, 0]).round() if category else X[:, 0]
-            rows = dict_rows(X[:512], y[:512])
+            rows = dict_rows(X[:384], y[:384])
             model = getattr(river, name)(nominal_attributes=["x0"] * category)
             pairs(model, rows)
-            cells = [f"pair {_overhead(model, partial(pairs, rows=rows), 60)}"]
+            cells = [f"pair {_overhead(model, partial(pairs, rows=rows), 200)}"]
             model = getattr(sklearn, name)(categorical_features=[0] * category).fit(X, y)
             for n in (50, 500, 10_000):
                 cells += [f"{n:,} rows {_overhead(model, lambda m, X=X[:n]: m.predict(X), 30)}"]

@@ -11,6 +11,7 @@ from river import base
 from ..core.learners import interface
 from ..core.merging import merged
 from ..core.reading.targets import check_label
+from ..core.reading.watch import PLACES
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import require
@@ -58,8 +59,9 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
                 self._labels = labels
                 self._commit(learner, new)
             if watch:
-                self._watch = watch
-                watch.note(row)
+                watch.left = left = watch.left - 1
+                if left in PLACES:
+                    self._watch = watch.keep(row)
 
     @writes
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:

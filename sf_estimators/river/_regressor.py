@@ -8,6 +8,7 @@ from typing import Any
 from river import base
 
 from ..core.learners import interface
+from ..core.reading.watch import PLACES
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.validation import MAX_TARGET
 from . import _frames, _values
@@ -35,8 +36,9 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
             if changes:
                 self._commit(learner, new)
             if watch:
-                self._watch = watch
-                watch.note(row)
+                watch.left = left = watch.left - 1
+                if left in PLACES:
+                    self._watch = watch.keep(row)
 
     def predict_one(self, x: Features) -> float:
         """Forecast the target of one row."""

@@ -16,10 +16,12 @@ from .rules import warn
 from .schema import Schema
 
 #: A batch of this many rows is judged by itself. Other learned rows are judged a window at a time.
-BATCH, WINDOW = 50, 160
+BATCH, WINDOW = 50, 144
 #: Only some rows are looked at. They are irregular, so that no period in the data can mislead.
 _RANDOM = np.random.default_rng(0)
-PLACES = {int(t): i for i, t in enumerate(np.sort(_RANDOM.permutation(WINDOW)[:20])[::-1])}
+_TIMES = [0, *sorted(_RANDOM.permutation(range(1, WINDOW))[:15].tolist())]
+#: The first row of a window is among them, so that it is there that a new watch takes over.
+PLACES = {WINDOW - 1 - t: i for i, t in enumerate(_TIMES)}
 FRACTIONS = (np.arange(512) + _RANDOM.random(512)) / 512
 #: What is usual rests on at least this many rows, and fades over that many.
 FEWEST, MEMORY = 30, 8192
@@ -38,11 +40,15 @@ PROFILE = record(**dict.fromkeys((*SUMS, "low", "high", "novelty"), float), spel
 
 
 @compiled
+def _is_gap(role: int, value: float) -> bool:
+    return math.isnan(value) or (role == CATEGORY and value == 0)
+
+
+@compiled
 def _stands_out(odd: float, n: float, usual: float, evidence: float) -> bool:
     """Say whether ordinary values have fallen to a third of their share, and not by chance."""
     if 3 * (n - odd) > (1 - usual) * n:
         return False
-    usual = max(usual, 0.02)
     return odd * math.log(1 / usual) >= evidence + math.lgamma(n + 1) - (
         math.lgamma(odd + 1) + math.lgamma(n - odd + 1) + (n - odd) * math.log(1 - usual)
     )
@@ -68,21 +74,21 @@ def _judge(
         gaps = zeros = large = small = outside = 0
         for t in range(len(X)):
             x = X[t, j]
-            gaps, zeros = gaps + math.isnan(x), zeros + (x == 0)
+            gaps, zeros = gaps + _is_gap(roles[j], x), zeros + (x == 0)
             large, small = large + (abs(x) > most), small + (abs(x) < least)
             outside += (x < own.low - margin) | (x > own.high + margin)
         n, gap_share, doubt = len(X) - gaps, own.gaps / own.rows, 2 / own.rows
-        skipped = zeros if own.zeros else 0  # 0 is the same in any unit
-        tail = variance / (variance + reach * reach) + doubt  # by Cantelli's inequality
+        skipped = zeros if own.zeros or own.low == own.high else 0  # 0 is the same in any unit
+        tail = variance / (variance + reach * reach) + 2 / (own.nonzero + 2)  # after Cantelli
         if gap_share < 0.5 and _stands_out(gaps, len(X), gap_share + doubt, evidence):
             findings[j] = MISSING
         elif roles[j] == CATEGORY:
             if own.novelty < 0.75 and _stands_out(new[j], n, own.novelty + doubt, evidence):
                 findings[j] = NEW
-        elif roles[j] == NUMBER:
+        elif roles[j] == NUMBER and own.nonzero:
             if _stands_out(large, n - skipped, tail, evidence):
                 findings[j] = LARGE
-            elif own.nonzero and _stands_out(small - skipped, n - skipped, tail, evidence):
+            elif _stands_out(small - skipped, n - skipped, tail, evidence):
                 findings[j] = SMALL
             elif _stands_out(outside, n, doubt, evidence):
                 findings[j] = OUTSIDE
@@ -91,7 +97,9 @@ def _judge(
 
 
 @compiled
-def _absorb(old: Records, X: Array, n_rows: int, findings: Indices, profiles: Records) -> None:
+def _absorb(
+    old: Records, roles: Indices, X: Array, n_rows: int, findings: Indices, profiles: Records
+) -> None:
     """Fill `profiles` with the old ones, and a sample that stands for `n_rows`."""
     for j in range(len(old)):
         profiles[j] = old[j]
@@ -104,7 +112,7 @@ def _absorb(old: Records, X: Array, n_rows: int, findings: Indices, profiles: Re
         gaps = nonzero = zeros = logs = squares = rises = falls = 0.0
         for t in range(len(X)):
             x = X[t, j]
-            if math.isnan(x):
+            if _is_gap(roles[j], x):
                 gaps += 1
                 continue
             own.low, own.high = min(own.low, x), max(own.high, x)
@@ -125,7 +133,7 @@ def _count_new(table: TableParts, X: Array, n_old: int, new: Indices) -> None:
     for t in range(len(X)):
         look_up(table, X[t], 0.0, 0.0, found)
         for j in range(len(new)):
-            new[j] += not (0 <= found[j] < n_old or math.isnan(X[t, j]))
+            new[j] += not (0 <= found[j] < n_old or _is_gap(CATEGORY, X[t, j]))
 
 
 def _sample(rows: Any) -> Array:
@@ -135,8 +143,8 @@ def _sample(rows: Any) -> Array:
     return rows if rows.dtype == float and rows.flags.carray else np.array(rows, float, order="C")
 
 
-def _describe(finding: int, own: Any, values: Array, n_new: int) -> str:
-    known = values[~np.isnan(values)]
+def _describe(finding: int, own: Any, role: int, values: Array, n_new: int) -> str:
+    known = values[[not _is_gap.function(role, value) for value in values]]
     if finding == MISSING:
         share, usual = 1 - len(known) / len(values), own["gaps"] / own["rows"]
         return f"is now missing in {share:.0%} of the rows, against {usual:.0%} of those learned."
@@ -150,7 +158,7 @@ def _describe(finding: int, own: Any, values: Array, n_new: int) -> str:
             f"is now around {np.median(known):.6g}, far outside the range that was learned, of "
             f"about {own['low']:.6g} to {own['high']:.6g}."
         )
-    size = np.median(np.abs(known[known != 0])) if known.any() else 0.0
+    size = np.median(np.abs(known[known != 0] if own["zeros"] else known))
     usual = math.exp(own["logs"] / own["nonzero"])
     return (
         f"is now far {'larger' if finding == LARGE else 'smaller'} than it was learned: its size "
@@ -159,18 +167,19 @@ def _describe(finding: int, own: Any, values: Array, n_new: int) -> str:
 
 
 class Watch(Part):
-    """Only `note` changes a watch, so a warning that is an error leaves it as it was.
+    """A warning that is an error leaves a watch as it was: judging rows gives a new one.
 
     `levels` is the learner's `LevelMeans`, or None.
     """
 
-    profiles: Records = np.zeros(0, PROFILE)
-    #: The sample of this window, and how many of its rows are still to come.
-    latest: Array = np.zeros((0, 0))
-    left = 0
-    #: How many levels were known as the last window began, and as this one did. A new level is
-    #: learned at once, so it has to count as new for a while.
-    n_levels = 0, 0
+    def __init__(self, width: int = 0, left: int = 0) -> None:
+        self.profiles: Records = np.zeros(width, PROFILE)
+        #: The sample of this window, and how many of its rows are still to come.
+        self.latest: Array = np.zeros((len(PLACES) if left else 0, width))
+        self.left = left
+        #: How many levels were known as the last window began, and as this one did. A new level
+        #: is learned at once, so it has to count as new for a while.
+        self.n_levels = 0, 0
 
     def _check(self) -> None:
         expect(self.profiles, len(self.profiles), dtype=PROFILE)
@@ -181,20 +190,17 @@ class Watch(Part):
         if rows.shape[0] >= BATCH:
             self._report(_sample(rows), schema, levels, len(levels.table) if levels else 0, False)
 
-    def note(self, row: Array) -> None:
-        """Follow a learned row. If none was `left`, the watch must have been `reviewed`."""
-        self.left = left = self.left - 1
-        if left in PLACES:
-            if len(row) > self.latest.shape[1]:
-                self.latest = _widened(self.latest, len(row))
-            self.latest[PLACES[left]] = row
+    def keep(self, row: Array) -> Watch:
+        """Sample a learned row, which the caller has counted off `left` to one of the `PLACES`."""
+        if len(row) > self.latest.shape[1]:
+            self.latest = _widened(self.latest, len(row))
+        self.latest[PLACES[self.left]] = row
+        return self
 
     def reviewed(self, row: Array, schema: Schema, levels: Any) -> Watch:
-        """Warn of a spell that goes on in this row, and return the watch of the next window."""
+        """Once no row is `left`: warn of a spell that goes on in this one, and start a window."""
         X = self.latest if self.latest.shape[1] == len(row) else _widened(self.latest, len(row))
-        watch = self._taking(X, WINDOW, row, schema, levels)
-        watch.latest, watch.left = np.zeros((len(PLACES), len(row))), WINDOW
-        return watch
+        return self._taking(X, WINDOW, row, schema, levels)
 
     def after(self, rows: Any, schema: Schema, levels: Any) -> Watch:
         """Warn of a spell in rows that have just been learned, and return the next watch."""
@@ -206,14 +212,16 @@ class Watch(Part):
         watch = self if self.left >= len(X) else self.replaced(latest=self.latest.copy())
         for row in X:
             watch = watch if watch.left else watch.reviewed(row, schema, levels)
-            watch.note(row)
+            watch.left -= 1
+            if watch.left in PLACES:
+                watch.keep(row)
         return watch
 
     def joined(self, other: Watch, sources: Indices) -> Watch:
         """Return a merged model's watch. `sources` has each column's place in `other`, or -1."""
         ours, theirs = (_widened(watch.profiles, len(sources) + 1) for watch in (self, other))
-        both, watch = np.array([ours[: len(sources)], theirs[sources]]), Watch()
-        watch.profiles = pooled = np.zeros(len(sources), PROFILE)
+        both, watch = np.array([ours[: len(sources)], theirs[sources]]), Watch(len(sources))
+        pooled = watch.profiles
         for name in SUMS:
             pooled[name] = both[name].sum(axis=0)
         seen = both["nonzero"] + both["zeros"] > 0
@@ -223,10 +231,9 @@ class Watch(Part):
         return watch
 
     def _taking(self, X: Array, n_rows: int, row: Array | None, schema: Schema, levels: Any) -> Any:
-        watch = Watch()
-        watch.profiles = np.zeros(schema.width, PROFILE)
+        watch = Watch(schema.width, 0 if row is None else WINDOW)
         findings = self._report(X, schema, levels, self.n_levels[0], True, row)
-        _absorb.direct(self.profiles, X, n_rows, findings, watch.profiles)
+        _absorb.direct(self.profiles, schema.roles, X, n_rows, findings, watch.profiles)
         if levels:
             sources, watch.n_levels = levels.table.sources, (self.n_levels[1], len(levels.table))
             watch.profiles["novelty"] = (sources["novel"] + 1) / (sources["rows"] + 1)
@@ -244,7 +251,7 @@ class Watch(Part):
             odd = self._findings(_sample(row[None]), schema, levels, n_old, -math.inf)[0]
             findings[: len(fresh)][fresh & (odd[: len(fresh)] == USUAL)] = USUAL
         for j in np.flatnonzero(fresh * findings[: len(fresh)]).tolist():
-            change = _describe(findings[j], self.profiles[j], X[:, j], new[j])
+            change = _describe(findings[j], self.profiles[j], schema.roles[j], X[:, j], new[j])
             warn(f"Feature {schema.key_at(j + 1)!r} {change}", InputChangeWarning)
         return findings
 
