@@ -44,6 +44,7 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
 
     def _check(self) -> None:
         require(self._columns.width <= self._learner.n_features, "the keys and the learner")
+        require(not self._watch or self._watch.fits(self._columns.width), "the keys and the watch")
 
     @writes
     def clone(

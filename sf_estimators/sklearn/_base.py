@@ -57,6 +57,7 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
     def _check(self) -> None:
         if self.__sklearn_is_fitted__():
             require(self._width() <= self._learner.n_features, "the columns and the learner")
+            require(not self._watch or self._watch.fits(self._width()), "the columns and the watch")
 
     def _width(self) -> int:
         return self._schema.width

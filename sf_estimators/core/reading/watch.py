@@ -10,7 +10,7 @@ import numpy as np
 from ..columns.level_table import TableParts, look_up
 from ..columns.roles import CATEGORY, CYCLE, NUMBER
 from ..runtime.compiler import Array, Indices, Records, compiled
-from ..runtime.saving import Part, expect, record, require
+from ..runtime.saving import Part, expect, record
 from .change import InputChangeWarning
 from .rules import warn
 from .schema import Schema
@@ -172,6 +172,9 @@ class Watch(Part):
     `levels` is the learner's `LevelMeans`, or None.
     """
 
+    #: Of the two arrays as they were saved.
+    shapes: tuple
+
     def __init__(self, width: int = 0, left: int = 0) -> None:
         self.profiles: Records = np.zeros(width, PROFILE)
         #: The sample of this window, and how many of its rows are still to come.
@@ -181,9 +184,16 @@ class Watch(Part):
         #: is learned at once, so it has to count as new for a while.
         self.n_levels = 0, 0
 
+    def _attributes(self) -> dict[str, Any]:
+        return vars(self) | {"shapes": (self.profiles.shape, self.latest.shape)}
+
     def _check(self) -> None:
-        expect(self.profiles, len(self.profiles), dtype=PROFILE)
-        require(self.latest.ndim == 2 and self.latest.dtype == float, "the watch and its rows")
+        shapes = self.shapes
+        expect(self.profiles, *shapes[0], dtype=PROFILE)
+        expect(self.latest, *shapes[1])
+
+    def fits(self, width: int) -> bool:
+        return max(len(self.profiles), self.latest.shape[1]) <= width
 
     def check(self, rows: Any, schema: Schema, levels: Any) -> None:
         """Warn of what has changed in rows that are to be forecast."""

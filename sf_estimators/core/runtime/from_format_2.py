@@ -50,10 +50,12 @@ def _value(value: Any) -> Any:
         old["linear"] = True
     if name == "KernelMap" and old["bank"]["part"] == "RidgeExperts":
         old["bank"]["attributes"]["linear"] = False
-    if name in ("SparseClassifier", "SparseRegressor"):  # room for the magnifiers
+    if name in ("SparseClassifier", "SparseRegressor"):
+        # It goes on as it did: there is room for magnifiers, but all of them count as taken.
         for key in ("sizes", "cells"):
             old[key] = np.concatenate([old[key], np.zeros((256, *old[key].shape[1:]))])
-        old["crowds"] = records_of({"magnifier": 0}, len(old["sizes"]))
+        votes = 256 * (np.arange(len(old["sizes"])) == 0)
+        old["crowds"] = records_of({"magnifier": 0, "votes": votes}, len(votes))
     if "panel" in old:
         old |= _split_panel(old.pop("panel")["attributes"])
     return part(name, **old)

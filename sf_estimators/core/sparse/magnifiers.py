@@ -20,15 +20,17 @@ VOTES, AGAINST = 24, 3
 OFFSET = 0.4 + NUDGE
 
 #: A slot's crowd. Once it has a `magnifier`, that covers the values within `reach` of `centre`.
-#: The intercept, which needs none, has the number of magnifiers in its `votes`.
-CROWD = record(centre=float, reach=float, votes=np.int32, magnifier=np.int32)
+#: `row` is the last that it was in. The intercept counts the rows there, and magnifiers in `votes`.
+CROWD = record(centre=float, reach=float, row=np.int64, votes=np.int32, magnifier=np.int32)
 
 
 @compiled
 def _vote(crowds: Records, j: int, value: float, size: float) -> None:
     crowd, speck = crowds[j], size / RANGE
-    gap = value - crowd.centre
-    if not abs(gap) < max(speck, OFFSET * abs(crowd.centre)):
+    # The zeros of the rows that it has missed are outside a crowd that is far from 0.
+    gap, missed = value - crowd.centre, crowds[0].row - crowd.row > 1 and abs(value) > speck
+    crowd.row = crowds[0].row
+    if missed or not abs(gap) < max(speck, OFFSET * abs(crowd.centre)):
         crowd.votes = max(crowd.votes - AGAINST, 0)
         crowd.centre = crowd.centre if crowd.votes else value
     elif abs(gap) > 1e-12 * size or abs(value) < speck:  # an indicator is no crowd
@@ -47,6 +49,8 @@ def magnify(
 ) -> int:
     """Copy a row's entries that count, and add their magnifiers'. Return how many there are."""
     n = i = 0
+    if learn:
+        crowds[0].row += 1
     for k in range(len(row[0])):
         if row[0][k] >= 0 and row[1][k] != 0:
             slots[n], values[n], n = row[0][k], row[1][k], n + 1

@@ -63,7 +63,8 @@ class Slotted(Learner):
         expect(self.cells, n, *shape)
         expect(self.crowds, n, dtype=CROWD)
         numbers = self.crowds["magnifier"]
-        require(0 <= numbers.min() <= numbers.max() <= MOST, "the slots and their magnifiers")
+        sound = 0 <= numbers.min() <= numbers.max() <= self.crowds["votes"][0] <= MOST
+        require(sound, "the slots and their magnifiers")
 
     def widened(self, n_features: int) -> Self:
         """Return a learner with room for slots 1 to `n_features`."""
