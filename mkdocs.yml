@@ -33,6 +33,7 @@ nav:
       - real-use.md
       - inspecting.md
       - deploying.md
+      - watching.md
   - Understanding it:
       - how-it-works.md
       - guarantees.md

@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -105,6 +106,16 @@ def test_a_merge_with_more_classes_keeps_the_limit_on_levels(monkeypatch):
 def test_certified_experts_stop_before_they_would_be_most_of_the_cost(n_classes, runs):
     model = river.AdaptiveLogisticClassifier(classes=list(range(n_classes)))
     assert any("FOLKLORE" in name for name in model.expert_weights) == runs
+
+
+def test_a_paper_regressor_from_format_1_keeps_its_grid():
+    path = Path(__file__).parents[1] / "saved/format_1/sklearn-AdaptiveVAWRegressor-paper.pkl"
+    old, new = pickle.loads(path.read_bytes()), sklearn.AdaptiveVAWRegressor("paper")
+    X, grid = np.eye(old.n_features_in_) * [[[1.0]], [[1e9]]], list(old.expert_weights_)
+    for model in old, new:
+        model.partial_fit(np.concatenate(X), np.ones(2 * X.shape[1]))
+    assert list(old.expert_weights_) == grid
+    assert len(new.expert_weights_) > len(grid)
 
 
 def test_a_bag_that_is_fed_each_row_four_times():

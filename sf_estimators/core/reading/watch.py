@@ -16,7 +16,7 @@ from .rules import warn
 from .schema import Schema
 
 #: A batch of this many rows is judged by itself. Other learned rows are judged a window at a time.
-BATCH, WINDOW = 50, 144
+BATCH, WINDOW = 50, 160
 #: Only some rows are looked at. They are irregular, so that no period in the data can mislead.
 _RANDOM = np.random.default_rng(0)
 _TIMES = [0, *sorted(_RANDOM.permutation(range(1, WINDOW))[:15].tolist())]

@@ -21,7 +21,7 @@ OFFSET = 0.4 + NUDGE
 
 #: A slot's crowd. Once it has a `magnifier`, that covers the values within `reach` of `centre`.
 #: `row` is the last that it was in. The intercept counts the rows there, and magnifiers in `votes`.
-CROWD = record(centre=float, reach=float, row=np.int64, votes=np.int32, magnifier=np.int32)
+CROWD = record(centre=float, reach=float, row=np.int32, votes=np.int16, magnifier=np.int16)
 
 
 @compiled
