@@ -9,7 +9,7 @@ import numpy as np
 
 from ..columns.level_table import TableParts, look_up
 from ..columns.roles import CATEGORY, CYCLE, NUMBER
-from ..runtime.compiler import Array, Indices, Records, compiled
+from ..runtime.compiler import Array, Indices, Record, Records, compiled
 from ..runtime.saving import Part, expect, record
 from .change import InputChangeWarning
 from .rules import warn
@@ -45,6 +45,14 @@ def _is_gap(role: int, value: float) -> bool:
 
 
 @compiled
+def _sizes(own: Record) -> tuple[float, float, float]:
+    """Return the mean and the variance of log |x|, and how far from that mean it is ordinary."""
+    mean = own.logs / own.nonzero
+    variance = abs(own.squares / own.nonzero - mean * mean)
+    return mean, variance, max(math.log(FACTOR), 1.5 * math.sqrt(variance))
+
+
+@compiled
 def _stands_out(odd: float, n: float, usual: float, evidence: float) -> bool:
     """Say whether ordinary values have fallen to a third of their share, and not by chance."""
     if 3 * (n - odd) > (1 - usual) * n:
@@ -64,9 +72,7 @@ def _judge(
         own = profiles[j]
         if own.rows < FEWEST or roles[j] == CYCLE:
             continue
-        mean = own.logs / own.nonzero
-        variance = abs(own.squares / own.nonzero - mean * mean)
-        reach = max(math.log(FACTOR), 1.5 * math.sqrt(variance))
+        mean, variance, reach = _sizes(own)
         least, most = math.exp(mean - reach), math.exp(mean + reach)
         margin = RANGES * (own.high - own.low)
         if not margin > 0 or 20 * min(own.rises, own.falls) < max(own.rises, own.falls):
@@ -79,7 +85,8 @@ def _judge(
             outside += (x < own.low - margin) | (x > own.high + margin)
         n, gap_share, doubt = len(X) - gaps, own.gaps / own.rows, 2 / own.rows
         skipped = zeros if own.zeros or own.low == own.high else 0  # 0 is the same in any unit
-        tail = variance / (variance + reach * reach) + 2 / (own.nonzero + 2)  # after Cantelli
+        # The usual share past one end, by the one-sided Vysochanskij-Petunin inequality.
+        tail = 4 / 9 * variance / (variance + reach * reach) + 2 / (own.nonzero + 2)
         if gap_share < 0.5 and _stands_out(gaps, len(X), gap_share + doubt, evidence):
             findings[j] = MISSING
         elif roles[j] == CATEGORY:
@@ -109,6 +116,10 @@ def _absorb(
             own.low, own.high = math.inf, -math.inf
         own.spell = CALM if findings[j] else max(own.spell - 1, 0)
         w, kept = n_rows / len(X), min(max(MEMORY, 8 * n_rows) / own.rows, 1.0)
+        # The start of a spell, too short to be found, must not hide the rest of it.
+        mean, _, reach = _sizes(own)
+        if findings[j] or own.nonzero < FEWEST:
+            mean, reach = 0.0, math.inf
         gaps = nonzero = zeros = logs = squares = rises = falls = 0.0
         for t in range(len(X)):
             x = X[t, j]
@@ -117,7 +128,7 @@ def _absorb(
                 continue
             own.low, own.high = min(own.low, x), max(own.high, x)
             rises, falls, last = rises + (x > last), falls + (x < last), x
-            size = math.log(abs(x)) if x else 0.0
+            size = min(max(math.log(abs(x)), mean - reach), mean + reach) if x else 0.0
             nonzero, zeros = nonzero + (x != 0), zeros + (x == 0)
             logs, squares = logs + size, squares + size * size
         own.rows, own.gaps = kept * own.rows + n_rows, kept * own.gaps + w * gaps
