@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 #: Slots, and their finite values. Slot 0 is the intercept's, and a negative slot is left out.
 Row: TypeAlias = tuple[Indices, Array]
+BY_SLOT = "sizes", "cells", "crowds"
 
 
 @compiled
@@ -57,14 +58,22 @@ class Slotted(Learner):
         self.sizes, self.cells = np.eye(1, 1 + MOST)[0], np.zeros((1 + MOST, *shape))
         self.crowds = np.zeros(1 + MOST, CROWD)
 
+    def _attributes(self) -> dict[str, Any]:
+        spare = slice(self.n_features + 1, len(self.sizes) - int(self.crowds["votes"][0]))
+        return vars(self) | {name: np.delete(getattr(self, name), spare, 0) for name in BY_SLOT}
+
     def _check_slots(self, *shape: int) -> None:
-        n = self.n_features + 1 + MOST
-        expect(self.sizes, n)
-        expect(self.cells, n, *shape)
-        expect(self.crowds, n, dtype=CROWD)
+        """Check the loaded slots, and put back the magnifiers that were spare."""
+        n, taken = self.n_features + 1, int(self.crowds["votes"][0])
         numbers = self.crowds["magnifier"]
-        sound = 0 <= numbers.min() <= numbers.max() <= self.crowds["votes"][0] <= MOST
-        require(sound, "the slots and their magnifiers")
+        expect(self.sizes, n + taken)
+        expect(self.cells, n + taken, *shape)
+        expect(self.crowds, n + taken, dtype=CROWD)
+        require(0 <= numbers.min() <= numbers.max() <= taken <= MOST, "the slots and magnifiers")
+        for name in BY_SLOT:
+            saved = getattr(self, name)
+            setattr(self, name, full := np.zeros((n + MOST, *saved.shape[1:]), saved.dtype))
+            full[:n], full[n + MOST - taken :] = np.split(saved, [n])
 
     def widened(self, n_features: int) -> Self:
         """Return a learner with room for slots 1 to `n_features`."""
@@ -79,7 +88,7 @@ class Slotted(Learner):
 
     def checkpoint(self, slots: Indices | None = None) -> Callable[[], Self]:
         # The state is too large to copy, so only the slots that these rows touch are kept.
-        twin, n = self.copy(sharing=("sizes", "cells", "crowds", "baseline")), self.n_features + 1
+        twin, n = self.copy(sharing=(*BY_SLOT, "baseline")), self.n_features + 1
         slots = np.arange(n) if slots is None else slots[slots < n]
         slots = np.concatenate([slots, np.arange(n, n + MOST)])
         sizes, cells, crowds = (a.take(slots, 0) for a in (self.sizes, self.cells, self.crowds))
