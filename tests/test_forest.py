@@ -15,7 +15,7 @@ NAMES = ["AdaptiveRegressor", "AdaptiveClassifier"]
 def thresholds(n, seed, name):
     """Three of eight columns matter. The regression's noise has variance 0.01."""
     rng = np.random.default_rng(seed)
-    X = rng.lognormal(size=(n, 8))
+    X = rng.lognormal(size=(n, 8)).round(1)
     y = (X[:, 0] > 1.3) * (1 + (X[:, 1] < 0.7)) + 3 * (X[:, 2] > 4)
     return X, y + 0.1 * rng.normal(size=n) if name == "AdaptiveRegressor" else np.minimum(y, 3)
 
@@ -99,6 +99,6 @@ def test_too_many_features_times_classes_are_refused_and_change_nothing():
     for label in range(41):
         model.learn_one({0: float(label)}, label)
     before = pickle.dumps(model)
-    with pytest.raises(ValueError, match=r"400 features and 41 classes.* 16,384 .*forest_memory=0"):
+    with pytest.raises(ValueError, match=r"41 classes.* 399 features.*forest_memory=0"):
         model.learn_one(row, 0)
     assert pickle.dumps(model) == before

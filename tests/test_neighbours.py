@@ -34,7 +34,7 @@ def test_they_beat_boosting_and_the_kernel_map_alone():
     assert models[0].feature_importances_[[2, 5]].sum() > 0.8
 
 
-@pytest.mark.parametrize("name", MAIN[1::2])
+@pytest.mark.parametrize("name", ["AKAARRegressor", "KernelLogisticClassifier"])
 def test_categories_and_times_may_matter_only_together(name):
     X, _ = shops(3000)
     y = 3.0 * ((X["town"] == "Ash") ^ (X["time"].dt.hour > 11) ^ (X["price"] > 0))
@@ -76,7 +76,7 @@ def test_units_do_not_break_ties_between_discrete_rows():
     assert model.fit(X[:700], y[:700]).predict(X[700:]) == pytest.approx(expected, abs=1e-6)
 
 
-@pytest.mark.parametrize("name", MAIN[1::2])
+@pytest.mark.parametrize("name", ["AKAARRegressor", *MAIN[3:]])
 @pytest.mark.parametrize("memory", [-1, 1.5, None, True])
 def test_a_bad_memory_is_named(name, memory):
     with pytest.raises(ValueError, match="memory must be"):

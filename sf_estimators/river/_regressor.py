@@ -8,6 +8,7 @@ from typing import Any
 from river import base
 
 from ..core.learners import interface
+from ..core.reading.watch import PLACES
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.validation import MAX_TARGET
 from . import _frames, _values
@@ -26,15 +27,18 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
             row, new = self._columns.read(x, True)
             if w == 0.0:
                 return
-            if self._learner.crowded:
-                self._warn_before_row()
-            learner = self._learner
-            if not (new or learner.fallible):
-                learner.learn_one(row, y, w)
-            else:
+            learner, watch = self._learner, self._watch
+            if changes := new or learner.fallible:
                 learner = self._pupil(new)
-                learner.learn_one(row, y, w)
+            if watch and not watch.left:
+                watch = watch.reviewed(row, new or self._columns, learner.levels)
+            learner.learn_one(row, y, w)
+            if changes:
                 self._commit(learner, new)
+            if watch:
+                watch.left = left = watch.left - 1
+                if left in PLACES:
+                    self._watch = watch.keep(row)
 
     def predict_one(self, x: Features) -> float:
         """Forecast the target of one row."""
@@ -65,7 +69,7 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
             with self._all_or_nothing(rows):
                 self._teach(learner, rows, targets[counted], weights[counted])
                 self._commit(learner, new)
-                self._warn_of_unique()
+                self._watch_batch(rows)
 
     @reads
     def predict_many(self, X: Any) -> Any:

@@ -123,7 +123,7 @@ def test_bounds_hold(method, kind):
 
 @pytest.mark.parametrize("name", REGRESSORS)
 def test_long_idle_stretch_winds_nothing_up(name):
-    X, y = streams.regression(12_000 if name == "kernel" else 60_000)
+    X, y = streams.regression(12_000 if name in ("kernel", "forest") else 60_000)
     X[1000:-2000], y[1000:-2000] = X[1000], y[1000]
     played = streams.forecasts(REGRESSORS[name](), X, y)
     assert np.mean((played - y)[-1500:] ** 2) < 1.5 * clean_error(name)

@@ -67,6 +67,9 @@ def test_fit_equals_partial_fit_in_any_chunks(model, table, size):
     for start in range(0, len(y), size):
         partial_fit(chunked, X[start : start + size], y[start : start + size])
     model.set_params(shuffle=False).fit(X, y)
+    if hasattr(model, "forest_memory"):  # `fit` ends by growing one more forest
+        assert model.cumulative_loss_ == chunked.cumulative_loss_
+        model = partial_fit(clone(model), X, y)
     assert answers(chunked, X) == pytest.approx(answers(model, X), abs=1e-10)
 
 

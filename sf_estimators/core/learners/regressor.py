@@ -207,7 +207,10 @@ class MixedRegressor(Mixed, Regressor):
             (not len(self.safe_mixture), FAST_HAS_NO_PROOF),
             (state["tally"]["uneven"], UNEVEN),
             (state["retired"], OVERFLOWED),
-            (math.isnan(state["minimum"]), "it was not tracked by the release that saved it"),
+            (
+                math.isnan(state["minimum"]),
+                "the model was saved by a release that did not track it",
+            ),
         ):
             if obstacle:
                 raise UnknownRegretError(reason)

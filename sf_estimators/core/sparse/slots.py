@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 import numpy as np
 
 from ..learners.interface import Learner
-from ..runtime.compiler import Array, Indices, compiled
+from ..runtime.compiler import Array, Indices, Records, compiled
+from ..runtime.saving import expect, require
 from ..runtime.validation import check_memory
+from .magnifiers import CROWD, MOST
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
 
 #: Slots, and their finite values. Slot 0 is the intercept's, and a negative slot is left out.
 Row: TypeAlias = tuple[Indices, Array]
+BY_SLOT = "sizes", "cells", "crowds"
 
 
 @compiled
@@ -43,33 +46,55 @@ class Slotted(Learner):
     #: For each slot: the largest size that its feature has had, and what was learned of it.
     sizes: Array
     cells: Array
+    crowds: Records
 
     @staticmethod
     def _empty_cells(shape: tuple[int, ...], what: str = "") -> Array:
         advice = "Hash the features into fewer columns."
-        check_memory(math.prod(shape), f"{shape[0]:,} features{what}", advice)
+        check_memory(math.prod(shape), f"{shape[0] - MOST:,} features{what}", advice)
         return np.zeros(shape)
 
-    def _with_cells(self, cells: Array) -> Self:
-        sizes = np.pad(self.sizes, (0, len(cells) - len(self.sizes)))
-        return self.replaced(cells=cells, sizes=sizes, n_features=len(cells) - 1)
+    def _start(self, *shape: int) -> None:
+        self.sizes, self.cells = np.eye(1, 1 + MOST)[0], np.zeros((1 + MOST, *shape))
+        self.crowds = np.zeros(1 + MOST, CROWD)
+
+    def _attributes(self) -> dict[str, Any]:
+        spare = slice(self.n_features + 1, len(self.sizes) - int(self.crowds["votes"][0]))
+        return vars(self) | {name: np.delete(getattr(self, name), spare, 0) for name in BY_SLOT}
+
+    def _check_slots(self, *shape: int) -> None:
+        """Check the loaded slots, and put back the magnifiers that were spare."""
+        n, taken = self.n_features + 1, int(self.crowds["votes"][0])
+        numbers = self.crowds["magnifier"]
+        expect(self.sizes, n + taken)
+        expect(self.cells, n + taken, *shape)
+        expect(self.crowds, n + taken, dtype=CROWD)
+        require(0 <= numbers.min() <= numbers.max() <= taken <= MOST, "the slots and magnifiers")
+        for name in BY_SLOT:
+            saved = getattr(self, name)
+            setattr(self, name, full := np.zeros((n + MOST, *saved.shape[1:]), saved.dtype))
+            full[:n], full[n + MOST - taken :] = np.split(saved, [n])
 
     def widened(self, n_features: int) -> Self:
         """Return a learner with room for slots 1 to `n_features`."""
         if n_features <= self.n_features:
             return self
-        cells = self._empty_cells((n_features + n_features // 2 + 1, *self.cells.shape[1:]))
-        cells[: len(self.cells)] = self.cells
-        return self._with_cells(cells)
+        n, old = n_features + n_features // 2 + 1, self.n_features + 1
+        cells = self._empty_cells((n + MOST, *self.cells.shape[1:]))
+        wide = {"cells": cells, "sizes": np.zeros(n + MOST), "crowds": np.zeros(n + MOST, CROWD)}
+        for name, array in wide.items():
+            array[:old], array[n:] = np.split(getattr(self, name), [old])
+        return self.replaced(n_features=n - 1, **wide)
 
     def checkpoint(self, slots: Indices | None = None) -> Callable[[], Self]:
         # The state is too large to copy, so only the slots that these rows touch are kept.
-        twin = self.copy(sharing=("sizes", "cells", "baseline"))
-        slots = np.arange(len(self.sizes)) if slots is None else slots[slots < len(self.sizes)]
-        sizes, cells = self.sizes[slots], self.cells[slots]
+        twin, n = self.copy(sharing=(*BY_SLOT, "baseline")), self.n_features + 1
+        slots = np.arange(n) if slots is None else slots[slots < n]
+        slots = np.concatenate([slots, np.arange(n, n + MOST)])
+        sizes, cells, crowds = (a.take(slots, 0) for a in (self.sizes, self.cells, self.crowds))
 
         def restore() -> Any:
-            twin.sizes[slots], twin.cells[slots] = sizes, cells
+            twin.sizes[slots], twin.cells[slots], twin.crowds[slots] = sizes, cells, crowds
             return twin
 
         return restore

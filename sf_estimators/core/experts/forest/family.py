@@ -17,6 +17,7 @@ from .store import Store, place, snapped
 from .trees import TREES, Trees, add_trees, to_bins
 
 #: The forest that ends a `fit` knows more than those that were scored: this much, in nats.
+#: The mixture for classes has a long memory, and needs none.
 HEAD_START = 3.0
 #: A forest is complete when this share of the store is new, but a row pays for this many trees at
 #: most. The first is begun at this row.
@@ -148,7 +149,7 @@ class Forest(Family):
         for _ in range(TREES + 1):
             self._next_tree()
         self.growing, self.tree, self.due = None, 0, self.begun + 1.0
-        return HEAD_START
+        return 0.0 if self.n_classes else HEAD_START
 
     def with_roles(self, roles: Indices) -> Self:
         return self._laid_out(roles.copy(), self.n_classes)
@@ -160,8 +161,8 @@ class Forest(Family):
         n_features = len(roles) + np.isin(roles, (CATEGORY, CYCLE)).sum()
         if n_features * n_classes > MOST_CELLS and n_classes > 2:
             raise ValueError(
-                f"Got {n_features:,} features and {n_classes:,} classes, but the forest holds at "
-                f"most {MOST_CELLS:,} features times classes. Set forest_memory=0 to leave it out."
+                f"With {n_classes:,} classes the forest holds about {MOST_CELLS // n_classes:,} "
+                "features, and these rows have more. Set forest_memory=0 to leave it out."
             )
         return self.replaced(roles=roles, n_classes=n_classes, store=self.store.laid_out(roles))
 

@@ -12,10 +12,11 @@ from ...runtime.saving import Part, expect, record, require
 
 #: A feature is a column's number or level mean; a category's level; or a position in a cycle.
 AMOUNT, LEVEL, CALENDAR = range(3)
-#: Its axis never moves, so a refit of the scaler changes neither the store nor the trees.
-FEATURE = record(kind=np.int64, source=np.int64, axis=AXIS)
+#: Its axis never moves, so a refit of the scaler changes neither the store nor the trees. Its
+#: `sign` makes its first value off the centre positive, so a column's direction does not matter.
+FEATURE = record(kind=np.int64, source=np.int64, axis=AXIS, sign=float)
 #: A gap is below all values.
-LARGEST, GAP = 1e37, -1e38
+LARGEST, GAP, OFF = 1e37, -1e38, 1e-7
 #: Targets are snapped to a grid, so that a change of unit cannot break a tie between two splits.
 GRID = 2**13 * (1 + NUDGE)
 
@@ -31,8 +32,11 @@ def place(features: Records, raw: Array, x: Array, learn: bool, point: Singles) 
         elif kind == CALENDAR:
             point[f] = raw[j]
         else:
-            point[f] = min(max(locate(axis, x[j]), -LARGEST), LARGEST)
+            z = min(max(locate(axis, x[j]), -LARGEST), LARGEST)
+            sign = features[f].sign or (z > OFF) - (z < -OFF)
+            point[f] = sign * z
             if learn:
+                features[f].sign = sign
                 settle(axis, x[j])
 
 
@@ -86,13 +90,13 @@ class Store(Part):
         wanted += [(CALENDAR, j) for j in np.flatnonzero(roles == CYCLE).tolist()]
         known = set(self.features[["kind", "source"]].tolist())
         axis = 0.0 if self.count else math.nan, 0.0
-        new = np.array([(*pair, axis) for pair in wanted if pair not in known], FEATURE)
+        new = np.array([(*pair, axis, 0.0) for pair in wanted if pair not in known], FEATURE)
         features = np.concatenate([self.features, new], dtype=FEATURE)
         return self.replaced(features=features, rows=np.pad(self.rows, [(0, 0), (0, len(new))]))
 
     def emptied(self, columns: Records) -> "Store":
         """Return a store without rows, whose axes are the scaler's."""
         features = np.sort(self.features, order=["kind", "source"])
-        features["axis"] = columns["axis"][features["source"]]
+        features["axis"], features["sign"] = columns["axis"][features["source"]], 0.0
         rows = np.zeros((0, len(features) + 2), np.float32)
         return self.replaced(count=0, features=features, rows=rows)

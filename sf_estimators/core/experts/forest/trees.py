@@ -12,7 +12,7 @@ from .store import GAP
 TREES, DEPTH, BINS = 128, 6, 256
 
 #: A row is inside a split if its feature's bin is from `low` to `high`.
-SPLIT = record(feature=np.int32, low=np.uint8, high=np.uint8, gain=np.float32)
+SPLIT = record(feature=np.int16, low=np.uint8, high=np.uint8, gain=np.float32)
 Bytes = np.ndarray[Any, np.dtype[np.uint8]]
 
 
