@@ -15,7 +15,7 @@ NAMES = ["AdaptiveRegressor", "AdaptiveClassifier"]
 def thresholds(n, seed, name):
     """Three of eight columns matter. The regression's noise has variance 0.01."""
     rng = np.random.default_rng(seed)
-    X = rng.lognormal(size=(n, 8)).round(1)
+    X = rng.uniform(0, 5, (n, 8)).round(1)
     y = (X[:, 0] > 1.3) * (1 + (X[:, 1] < 0.7)) + 3 * (X[:, 2] > 4)
     return X, y + 0.1 * rng.normal(size=n) if name == "AdaptiveRegressor" else np.minimum(y, 3)
 

@@ -54,12 +54,20 @@ def blend_number(blend: Array, base: float, scores: Singles, y: float, weight: f
 
 @compiled
 def blend_classes(
-    blend: Array, base: Array, scores: Singles, y: int, weight: float, p: Array
+    blend: Array, tally: Array, base: Array, scores: Singles, y: int, weight: float, p: Array
 ) -> None:
-    """Fill `p`, and learn if `weight` is positive. A class that the forest lacks has no gap."""
+    """Fill `p`, and learn if `weight` is positive. A class that the forest lacks has no gap.
+
+    `tally` counts each class's rows, and those that were no copies. The forest and the blend learn
+    from the latter, so the classes' balance is shifted to theirs and back.
+    """
     features, n = np.zeros((len(base), STAGES + 1)), max(scores.shape[1], 2)
+    total, least = 0.0, 1.0
     for k in range(len(base)):
-        features[k, 0] = math.log(base[k] + LEAST)
+        p[k], least = base[k] * tally[k, 1] / tally[k, 0], min(least, tally[k, 1] / tally[k, 0])
+        total += p[k]
+    for k in range(len(base)):
+        features[k, 0] = math.log(p[k] / total + LEAST)
     for s in range(STAGES):
         top, total = 0.0 if n == 2 else -math.inf, 0.0
         for k in range(scores.shape[1]):
@@ -70,4 +78,10 @@ def blend_classes(
             total += features[k, s + 1]
         for k in range(n):
             features[k, s + 1] = math.log(features[k, s + 1] / total + LEAST) - features[k, 0]
-    calibrate(blend, features, y, weight, DRIFT, p)
+    calibrate(blend, features, y, weight * least * tally[y, 0] / tally[y, 1], DRIFT, p)
+    total = 0.0
+    for k in range(len(base)):
+        p[k] *= tally[k, 0] / tally[k, 1]
+        total += p[k]
+    for k in range(len(base)):
+        p[k] /= total

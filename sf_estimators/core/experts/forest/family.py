@@ -39,7 +39,7 @@ def _place_rows(features: Records, rows: Rows, classifies: bool, out: Singles) -
 
 @compiled
 def _serve(
-    trees: tuple, blend: Array, classifies: bool, rows: Rows, points: Singles, out: Array
+    trees: tuple, blend: Array, tally: Array, rows: Rows, points: Singles, out: Array
 ) -> None:
     """Walk all the rows through each tree in turn, and blend."""
     (edges, splits, leaves, start), n = trees, len(points)
@@ -55,8 +55,8 @@ def _serve(
         add_trees(splits[stage], leaves[stage], bins, 0, found, scores[s])
     for t in range(n):
         note, base, weight = rows.notes[t], rows.base[t], min(float(points[t, 1]), 1.0)
-        if classifies:
-            blend_classes(blend, base, scores[:, t], int(note.y), weight, out[0, t])
+        if len(tally):
+            blend_classes(blend, tally, base, scores[:, t], int(note.y), weight, out[0, t])
         else:
             position = min(max((base[0] - note.centre) / note.scale, -1e12), 1e12)
             shift = blend_number(blend, position, scores[:, t], points[t, 0], weight)
@@ -71,6 +71,7 @@ class Forest(Family):
 
     def __init__(self, limit: int, n_classes: int) -> None:
         self.store, self.n_classes, self.blend = Store(limit), n_classes, new_blend(n_classes > 0)
+        self.tally = np.ones((n_classes, 2))
         self.roles: Indices = np.zeros(0, np.int64)
         self.serving: Trees | None = None
         self.growing: Trees | None = None
@@ -85,6 +86,7 @@ class Forest(Family):
     def check(self, n_features: int, n_classes: int) -> None:
         expect(self.roles, n_features, dtype=np.int64)
         expect(self.blend, STAGES + 2, STAGES + 1)
+        expect(self.tally, n_classes, 2)
         require(self.n_classes == n_classes and 0 <= self.tree < TREES, "the forest and its state")
         self.store.check(n_features)
         for trees in filter(None, (self.serving, self.growing)):
@@ -103,7 +105,9 @@ class Forest(Family):
             out[:] = rows.base
         else:
             parts = trees.edges, trees.splits, trees.leaves, trees.start
-            _serve.direct(parts, self.blend, classifies, rows, points, out)
+            _serve.direct(parts, self.blend, self.tally, rows, points, out)
+        if classifies and rows.weight > 0:
+            self.tally[int(rows.y)] += 1.0, novelty_of.direct(rows.notes[0])
 
     def upkeep(self) -> None:
         """Take one step towards the tree in hand, and the rest when it is due."""
@@ -164,7 +168,9 @@ class Forest(Family):
                 f"With {n_classes:,} classes the forest holds about {MOST_CELLS // n_classes:,} "
                 "features, and these rows have more. Set forest_memory=0 to leave it out."
             )
-        return self.replaced(roles=roles, n_classes=n_classes, store=self.store.laid_out(roles))
+        tally = np.vstack([self.tally, np.ones((n_classes - self.n_classes, 2))])
+        store = self.store.laid_out(roles)
+        return self.replaced(roles=roles, n_classes=n_classes, store=store, tally=tally)
 
     def restarted(self, columns: Records) -> Self:
         fresh = type(self)(self.store.limit, self.n_classes)

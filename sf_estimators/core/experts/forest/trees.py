@@ -22,7 +22,9 @@ def amount_edges(values: Singles, n_bins: int) -> Any:
     cuts = np.arange(len(distinct) - 1)
     if len(distinct) > n_bins:
         # A common value counts for one bin at most, lest it leave the rare ones too few.
-        ends = np.minimum(counts, len(values) / n_bins).cumsum()
+        ends = counts.cumsum()
+        for _ in range(4):
+            ends = np.minimum(counts, ends[-1] / n_bins).cumsum()
         cuts = np.searchsorted(ends, np.arange(1, n_bins - 1) / (n_bins - 1) * ends[-1])
         cuts = np.unique(
             [0] * int(distinct[0] <= GAP / 2) + cuts[cuts < len(distinct) - 1].tolist()
