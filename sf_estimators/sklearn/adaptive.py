@@ -22,7 +22,7 @@ class AdaptiveRegressor(Regressor):
     horizon : int, default=1
         For `partial_fit` on a stream: how many rows past the last learned one a forecast is
         typically for. Experts and intervals are judged that far ahead.
-    memory : int, default=4096
+    memory : int, default=16384
         The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
     forest_memory : int, default=131072
         The same for the trees.
@@ -52,7 +52,7 @@ class AdaptiveRegressor(Regressor):
         *,
         drift: bool = False,
         horizon: int = 1,
-        memory: int = 4096,
+        memory: int = 16_384,
         forest_memory: int = 131_072,
         categorical_features: Any = None,
         shuffle: bool = True,
@@ -90,7 +90,7 @@ class AdaptiveClassifier(Classifier):
     horizon : int, default=1
         For `partial_fit` on a stream: how many rows past the last learned one a forecast is
         typically for. Experts and intervals are judged that far ahead.
-    memory : int, default=4096
+    memory : int, default=16384
         The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
     forest_memory : int, default=131072
         The same for the trees.
@@ -121,7 +121,7 @@ class AdaptiveClassifier(Classifier):
         *,
         drift: bool = False,
         horizon: int = 1,
-        memory: int = 4096,
+        memory: int = 16_384,
         forest_memory: int = 131_072,
         class_weight: Any = None,
         categorical_features: Any = None,
