@@ -24,6 +24,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.accuracy $(DATA)
 	$(if $(DATA),$(BIN)/python -m benchmarks.tables $(DATA))
 	$(if $(DATA),$(BIN)/python -m benchmarks.boosting $(DATA))
+	$(if $(DATA),$(BIN)/python -m benchmarks.watching $(DATA))
 	$(BIN)/python -m benchmarks.forest
 	$(BIN)/python -m benchmarks.released 4252423 $(DATA)
 	$(BIN)/python -m benchmarks.speed
