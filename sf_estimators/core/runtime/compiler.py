@@ -9,7 +9,7 @@ import numpy as np
 from numba.extending import is_jitted, typeof_impl
 from numpy.typing import NDArray
 
-from .pipeline import Pipeline
+from .pipeline import CachingDispatcher, Pipeline
 
 Array: TypeAlias = NDArray[np.float64]
 Singles: TypeAlias = NDArray[np.float32]
@@ -39,17 +39,18 @@ class Kernel(Generic[Arguments, Result]):
         #: arithmetic. Every call must pass arrays of the same dtypes and dimensions, in C order.
         self.direct: Callable[Arguments, Result] = self._first_direct
 
-    def _jit(self, **options: Any) -> Any:
-        options |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
-        return numba.njit(pipeline_class=Pipeline, fastmath=self.fastmath, **options)(self.function)
+    def _options(self, **options: Any) -> dict[str, Any]:
+        options |= {"nopython": True, "nogil": True, "error_model": "numpy"}
+        return options | {"no_cfunc_wrapper": True, "fastmath": self.fastmath}
 
     @cached_property
     def for_python(self) -> Any:
-        return self._jit()
+        return CachingDispatcher(self.function, {}, self._options(), Pipeline)
 
     @cached_property
     def for_kernels(self) -> Any:
-        return self._jit(no_cpython_wrapper=True)
+        options = self._options(no_cpython_wrapper=True)
+        return numba.jit(pipeline_class=Pipeline, **options)(self.function)
 
     def __call__(self, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
         return self.for_python(*args, **kwargs)

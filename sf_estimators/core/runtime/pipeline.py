@@ -21,6 +21,8 @@ from llvmlite import binding as llvm
 from numba.core import types
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.registry import CPUDispatcher
 
 from . import cache
 
@@ -85,11 +87,9 @@ class Pipeline(Compiler):
         state.args = tuple(map(types.unliteral, state.args))
         if state.flags.no_cpython_wrapper:
             return self._callees.get((function, state.args)) or self._compile_callee(function)
-        result = cache.load(function, state.args, state.targetctx)
-        if result is None:
-            with _compiling():
-                result = self._compile(function)
-            cache.save(function, state.args, result)
+        with _compiling():
+            result = self._compile(function)
+        cache.save(function, state.args, result)
         return result
 
     def define_pipelines(self) -> list[Any]:
@@ -112,6 +112,18 @@ class Pipeline(Compiler):
         context = result.target_context
         context.insert_user_function(result.entry_point, result.fndesc, [result.library])
         return self._callees.setdefault((function, self.state.args), result)
+
+
+class CachingDispatcher(CPUDispatcher):
+    """Looks in the cache first, so that numba's events and counters tell a load from a compile."""
+
+    def compile(self, sig: Any) -> Any:
+        with global_compiler_lock:
+            if (args := tuple(sig)) not in self.overloads:
+                self.targetctx.refresh()
+                if result := cache.load(self.py_func, args, self.targetctx):
+                    self.add_overload(result)
+            return super().compile(sig)
 
 
 class Notice:
