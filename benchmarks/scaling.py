@@ -5,11 +5,8 @@ Usage: python -m benchmarks.scaling [SECTION ...]
 
 from __future__ import annotations
 
-import os
 import pickle
-import subprocess
 import sys
-import tempfile
 import tracemalloc
 import warnings
 from functools import partial
@@ -110,26 +107,8 @@ def latency() -> None:
         print(f"| {name} | {median:.1f} | {slowest:.1f} | {each.argmax() + 1} |")
 
 
-def compilation() -> None:
-    print("| Estimator | river, s | Then scikit-learn, s |")
-    for name in sf_sklearn.__all__:
-        code = f"""
-import time, numpy as np
-from sf_estimators import river, sklearn
-start = time.perf_counter()
-model = river.{name}()
-for t in range(5): model.learn_one({{"a": t}}, t % 2); model.predict_one({{"a": t}})
-middle, X = time.perf_counter(), np.arange(300.0)[:, None]
-sklearn.{name}().fit(X, np.arange(300) % 2).predict(X)
-print(f"| {name} | {{middle - start:.1f}} | {{time.perf_counter() - middle:.1f}} |")
-"""
-        with tempfile.TemporaryDirectory() as cache:
-            environment = os.environ | {"NUMBA_CACHE_DIR": cache}
-            subprocess.run([sys.executable, "-c", code], env=environment, check=True)
-
-
 def main() -> None:
-    sections = {f.__name__: f for f in (sizes, long_streams, latency, compilation)}
+    sections = {f.__name__: f for f in (sizes, long_streams, latency)}
     warnings.simplefilter("ignore", FutureWarning)
     with threadpool_limits(1):
         for name in sys.argv[1:] or sections:
