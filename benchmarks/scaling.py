@@ -1,4 +1,4 @@
-"""How time and memory grow, the slowest row, and compile times.
+"""How time and memory grow, and the slowest row.
 
 Usage: python -m benchmarks.scaling [SECTION ...]
 """

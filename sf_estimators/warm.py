@@ -7,6 +7,7 @@ import argparse
 import os
 import pickle
 import sys
+import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Any
@@ -80,6 +81,7 @@ def main() -> None:
     from .core.runtime import cache, pipeline
 
     cache.accept_portable, pipeline.Notice.given = False, True
+    warnings.simplefilter("ignore", UserWarning)
     for name, job in (bar := tqdm(list(jobs()), unit=" jobs")):
         bar.set_description(name)
         job()

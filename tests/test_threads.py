@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ import pytest
 from river import linear_model
 
 from sf_estimators import river, sklearn
+from sf_estimators.core.runtime import locking
 from sf_estimators.river import _base
 from tests import streams
 
@@ -162,3 +164,20 @@ def test_ctrl_c_in_a_river_batch_changes_nothing(model, n_rows, monkeypatch):
         with pytest.raises(KeyboardInterrupt):
             model.learn_many(pd.DataFrame(X[:n_rows]), np.r_[7, y[1:n_rows]])
     assert pickle.dumps(copy.deepcopy(model)) == pickle.dumps(before)
+
+
+def test_a_fork_takes_first_the_model_that_it_last_waited_for():
+    member, outer, late, taken = locking.Lock(), locking.Lock(), [], threading.Event()
+
+    def aggregate():
+        with outer.mutex:
+            taken.set()
+            with member.mutex:
+                pass
+
+    with ExitStack() as held, member.mutex:
+        (thread := threading.Thread(target=aggregate)).start()
+        taken.wait()
+        assert not locking._hold_all(held, 0.01, late)
+    thread.join()
+    assert late == [outer]

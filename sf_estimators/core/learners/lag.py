@@ -78,8 +78,7 @@ class Lag(Part):
         for family in (*learner.pool.families, *self.twin.pool.families):
             if isinstance(family, Neighbours):
                 family.is_late = True
-        if not isinstance(played, np.ndarray):  # square losses have no share that lets experts back
-            temper(learner.aggregator.mixtures, 0.0)
+        temper(learner.aggregator.mixtures, 0.0)  # the evidence so far was about fresh forecasts
 
     def push(self, x: Array, y: float, weight: float) -> None:
         row = self.ring[(self.start + self.count) % self.size]

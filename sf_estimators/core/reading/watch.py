@@ -155,7 +155,7 @@ def _sample(rows: Any) -> Array:
 
 
 def _describe(finding: int, own: Any, role: int, values: Array, n_new: int) -> str:
-    known = values[[not _is_gap.function(role, value) for value in values]]
+    known = values[~np.isnan(values) & ((role != CATEGORY) | (values != 0))]
     if finding == MISSING:
         share, usual = 1 - len(known) / len(values), own["gaps"] / own["rows"]
         return f"is now missing in {share:.0%} of the rows, against {usual:.0%} of those learned."

@@ -75,8 +75,11 @@ def reads(method: Method) -> Method:
     return cast(Method, locked)
 
 
-def _hold_all(held: ExitStack, patience: float) -> bool:
-    """Take every model between two calls, or give up after waiting this long for one."""
+def _hold_all(held: ExitStack, patience: float, late: list[Lock]) -> bool:
+    """Take every model between two calls, or give up after waiting this long for one.
+
+    That one joins the `late`, which are taken first next time.
+    """
 
     def hold(lock: Any) -> bool:
         if taken := lock.acquire(timeout=patience):
@@ -85,8 +88,9 @@ def _hold_all(held: ExitStack, patience: float) -> bool:
 
     with _REGISTRY:
         locks = set(_LOCKS)
-    for lock in locks:
+    for lock in dict.fromkeys([*late, *locks]):
         if not hold(lock.mutex):
+            late.insert(0, lock)
             return False
         # Readers too, as one may be compiling. A thread cannot wait for its own read.
         for thread, ticket in lock.tickets.copy().items():
@@ -97,8 +101,9 @@ def _hold_all(held: ExitStack, patience: float) -> bool:
 
 def _before_fork() -> None:
     held, patience = _FORKS.setdefault(threading.get_ident(), ExitStack()), 0.01
-    # An aggregator waits for its members while it holds its own lock, so no order is safe.
-    while not _hold_all(held, patience):
+    # An aggregator waits for its members while it holds its own lock, so the order must be learned.
+    late: list[Lock] = []
+    while not _hold_all(held, patience, late):
         held.close()
         time.sleep(1e-3)
         patience = min(2 * patience, 1.0)
