@@ -97,6 +97,8 @@ def latency() -> None:
         "AdaptiveLogisticClassifier",
         "AKAARRegressor",
         "KernelLogisticClassifier",
+        "AdaptiveRegressor",
+        "AdaptiveClassifier",
     ):
         rows, times = dict_rows(*table(1000, 10, 2 * ("Classifier" in name))), []
         for _ in range(5):
