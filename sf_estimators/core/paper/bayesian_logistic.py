@@ -10,6 +10,7 @@ from ..columns.axis import HUGE
 from ..runtime.locking import reads, writes
 from ..runtime.saving import Saved, expect
 from ..runtime.validation import check_finite, check_integer, check_positive
+from .labelled_rows import check_rows
 from .quadrature import RADII, NestedBalls
 
 #: The default resolution, by the number of free coefficients.
@@ -110,7 +111,7 @@ class BayesianLogistic(Saved):
         -------
         ndarray of shape (n_rows, n_classes)
         """
-        X = self._check_rows(X)
+        X = check_rows(X, self.n_features)
         posterior = np.exp(self._log_posterior)
         probabilities = np.empty((len(X), self.n_classes))
         for i, x in enumerate(X):
@@ -127,7 +128,7 @@ class BayesianLogistic(Saved):
         y : array-like of shape (n_rows,)
             Integers from 0 to ``n_classes - 1``.
         """
-        X, y = self._check_rows(X), check_finite("y", y)
+        X, y = check_rows(X, self.n_features), check_finite("y", y)
         if y.shape != (len(X),):
             raise ValueError(f"y must have shape ({len(X)},) to match X, got {y.shape}.")
         if not np.isin(y, range(self.n_classes)).all():
@@ -163,12 +164,6 @@ class BayesianLogistic(Saved):
         Under about 4 to the power of the number of coefficients, raise `resolution`.
         """
         return float(1 / np.exp(2 * self._log_posterior).sum())
-
-    def _check_rows(self, X: ArrayLike) -> np.ndarray:
-        X = check_finite("X", X)
-        if X.ndim != 2 or X.shape[1] != self.n_features:
-            raise ValueError(f"X must have shape (n_rows, {self.n_features}), got {X.shape}.")
-        return X
 
     def _log_likelihoods(self, x: np.ndarray, scale: float) -> tuple[np.ndarray, float]:
         """Return ln p(class | x) by class and node, and the scale once x has been seen."""
