@@ -1,8 +1,4 @@
-"""Pictures of river models as they learn. Needs matplotlib: install the `plot` extra.
-
-A function that takes a stream trains its models on it, predicting each row before learning it.
-Each picture returns the axes that it drew on.
-"""
+"""Pictures of how a model learns a stream."""
 
 import contextlib
 import math
@@ -12,22 +8,7 @@ from typing import Any
 import numpy as np
 from river import base
 
-try:
-    from matplotlib import pyplot
-    from matplotlib.axes import Axes
-except ImportError as error:
-    raise ImportError(
-        'sf_estimators.plot needs matplotlib. Install it, or the "plot" extra of this package.'
-    ) from error
-
-__all__ = [
-    "expert_weights",
-    "feature_importances",
-    "intervals",
-    "learning_curves",
-    "progressive_losses",
-    "regret",
-]
+from ._canvas import Axes, canvas, pyplot
 
 Stream = Iterable[tuple[Any, Any]]
 
@@ -44,13 +25,6 @@ def _rows(stream: Stream) -> list[tuple[Any, Any]]:
 
 def _snapshots(n_rows: int) -> set[int]:
     return set(np.linspace(1, n_rows, _SNAPSHOTS).round().astype(int).tolist())
-
-
-def _axes(ax: Axes | None, label: str) -> Axes:
-    ax = ax or pyplot.subplots(figsize=(8, 4.5), layout="constrained")[1]
-    ax.set(xlabel="Rows seen", ylabel=label)
-    ax.margins(x=0)
-    return ax
 
 
 def progressive_losses(model: Any, stream: Stream) -> np.ma.MaskedArray:
@@ -95,7 +69,7 @@ def learning_curves(models: Mapping[str, Any], stream: Stream, ax: Axes | None =
     if len(kinds) != 1:
         raise ValueError("models must name one or more regressors, or one or more classifiers.")
     rows = _rows(stream)
-    ax = _axes(ax, "Mean log loss" if kinds.pop() else "Mean squared error")
+    ax = canvas(ax, "Rows seen", "Mean log loss" if kinds.pop() else "Mean squared error")
     for name, model in models.items():
         losses = progressive_losses(model, rows)
         times = 1 + np.flatnonzero(~losses.mask)
@@ -127,7 +101,7 @@ def intervals(model: Any, stream: Stream, coverage: float = 0.9, ax: Axes | None
         model.learn_one(x, y)
     lower, upper, forecasts, targets = np.array(points, dtype=float).T
     times, known = np.arange(1, len(points) + 1), np.isfinite(upper)
-    ax, held = _axes(ax, "Target"), ((lower <= targets) & (targets <= upper))[known]
+    ax, held = canvas(ax, "Rows seen", "Target"), ((lower <= targets) & (targets <= upper))[known]
     label = f"{100 * coverage:g}% interval (held {held.sum():,} of {len(held):,})"
     ax.fill_between(times[known], lower[known], upper[known], alpha=0.3, linewidth=0, label=label)
     ax.plot(times[known], forecasts[known], linewidth=1, label="Forecast")
@@ -157,7 +131,7 @@ def _regret_in_hindsight(model: Any, stream: Stream, ax: Axes | None) -> Axes:
         model.learn_one(x, y)
         if t in snapshots:
             points[t] = model.regret
-    ax = _axes(ax, "Our loss minus the best linear model's")
+    ax = canvas(ax, "Rows seen", "Our loss minus the best linear model's")
     ax.plot(list(points), list(points.values()), label="Regret")
     ax.legend()
     return ax
@@ -207,7 +181,7 @@ def regret(
             bound = model.regret_bound(coef, intercept)
             points.append((t, bound, model.cumulative_loss - comparator_loss))
     times, bounds, regrets = np.transpose(points)
-    ax = _axes(ax, "Our loss minus the comparator's")
+    ax = canvas(ax, "Rows seen", "Our loss minus the comparator's")
     ax.plot(times, bounds, "--", label="Proven bound")
     ax.plot(times, regrets, label="Regret")
     ax.legend()
@@ -237,7 +211,7 @@ def expert_weights(model: Any, stream: Stream, ax: Axes | None = None, most: int
     layers = {name: series[name] for name in heaviest[:most]}
     if heaviest[most:]:
         layers["the others"] = np.sum([series[name] for name in heaviest[most:]], axis=0)
-    ax = _axes(ax, "Weight")
+    ax = canvas(ax, "Rows seen", "Weight")
     ax.stackplot(list(history), list(layers.values()), labels=list(layers))
     ax.set_ylim(0, 1)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", reverse=True)

@@ -1,0 +1,23 @@
+"""Pictures of river models as they learn. Needs matplotlib: install the `plot` extra.
+
+A function that takes a stream trains its models on it, predicting each row before learning it.
+Each picture returns the axes that it drew on.
+"""
+
+from ._learning import (
+    expert_weights,
+    feature_importances,
+    intervals,
+    learning_curves,
+    progressive_losses,
+    regret,
+)
+
+__all__ = [
+    "expert_weights",
+    "feature_importances",
+    "intervals",
+    "learning_curves",
+    "progressive_losses",
+    "regret",
+]
