@@ -2,7 +2,6 @@ import numpy as np
 import pytest
 
 from sf_estimators import river, sklearn
-from sf_estimators.core.learners import intervals
 from tests import streams
 
 MODELS = [
@@ -73,17 +72,6 @@ def test_units_change_nothing():
     X, y = noisy(0, 600)
     scaled = bands(MODELS[0].clone(), X * [1e9, -1e-9, 1] + [5e9, 0, 3], 1e20 * (y + 7))
     assert scaled / 1e20 - 7 == pytest.approx(bands(MODELS[0].clone(), X, y), abs=1e-5)
-
-
-@pytest.mark.parametrize("coverage", [0.1, 0.5, 0.9])
-def test_the_ends_hold_the_forecast_and_that_share_of_the_errors(coverage):
-    errors = np.random.default_rng(0).exponential(size=intervals.WINDOW) - 1
-    below, above = intervals.reach(errors, 10_000, coverage)
-    assert min(below, above) >= 0
-    assert np.mean((-below <= errors) & (errors <= above)) == pytest.approx(coverage, abs=0.01)
-    if coverage > 0.3:
-        tails = [(1 - coverage) / 2, (1 + coverage) / 2]
-        assert [-below, above] == pytest.approx(np.quantile(errors, tails, method="weibull"))
 
 
 @pytest.mark.parametrize("seed", range(2))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from river import base
@@ -10,7 +11,7 @@ from river import base
 from ..core.learners import interface
 from ..core.reading.watch import PLACES
 from ..core.runtime.locking import reads, writes
-from ..core.runtime.validation import MAX_TARGET
+from ..core.runtime.validation import MAX_TARGET, check_levels, interval_levels
 from . import _frames, _values
 from ._base import Estimator, Features
 
@@ -47,15 +48,20 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
             return (self._with_room(new) if new else self._learner).predict_one(row)
 
     @reads
-    def predict_interval_one(self, x: Features, coverage: float = 0.9) -> tuple[float, float]:
-        """Return an interval, lower end first, that holds the target about `coverage` of the time.
+    def predict_quantiles_one(self, x: Features, quantiles: Iterable[float]) -> dict[float, float]:
+        """Return the target's quantile at each level in (0, 1), by level.
 
-        Its width follows the row, and each side is calibrated on the model's latest errors, up
-        to 256. It is infinite until there is one.
+        They follow the row's noise, and never cross. They are infinite until two rows are learned.
         """
-        row, new = self._columns.read(x, False)
-        lower, upper = self._with_room(new).interval_one(row, coverage)
-        return float(lower[0]), float(upper[0])
+        levels, (row, new) = check_levels(quantiles), self._columns.read(x, False)
+        values = self._with_room(new).quantiles_one(row, levels)
+        return dict(zip(levels.tolist(), values.tolist(), strict=True))
+
+    def predict_interval_one(self: Any, x: Features, coverage: float = 0.9) -> tuple[float, float]:
+        """Return the two quantiles, lower first, that hold the target `coverage` of the time."""
+        low, high = interval_levels(coverage).tolist()
+        quantiles = self.predict_quantiles_one(x, [low, high])
+        return quantiles[low], quantiles[high]
 
     @writes
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:

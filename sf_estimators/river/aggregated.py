@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import itertools
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
@@ -16,9 +16,11 @@ from ..core.reading.targets import check_label
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import writes
 from ..core.runtime.saving import Saved, require
+from ..core.runtime.validation import check_levels
 from . import _anatomy, _frames, _values
 from ._base import NO_NEW_PARAMETERS
 from ._members import Members, Weight, check_members, row_hash
+from ._regressor import Regressor
 
 
 class _Aggregated(Saved, base.Estimator):
@@ -141,10 +143,13 @@ class AggregatedRegressor(_Aggregated, base.MiniBatchRegressor):
         return self._learner.predict_one(self._forecasts(x, kwargs, False))
 
     @writes
-    def predict_interval_one(self, x: Any, coverage: float = 0.9) -> tuple[float, float]:
-        """Return the ends of an interval that holds the target about `coverage` of the time."""
-        lower, upper = self._learner.interval_one(self._forecasts(x, {}, False), coverage)
-        return float(lower[0]), float(upper[0])
+    def predict_quantiles_one(self, x: Any, quantiles: Iterable[float]) -> dict[float, float]:
+        """Return the target's quantile at each level in (0, 1), by level."""
+        levels = check_levels(quantiles)
+        values = self._learner.quantiles_one(self._forecasts(x, {}, False), levels)
+        return dict(zip(levels.tolist(), values.tolist(), strict=True))
+
+    predict_interval_one = Regressor.predict_interval_one
 
     @writes
     def learn_one(self, x: Any, y: float, w: float = 1.0, **kwargs: Any) -> None:

@@ -11,7 +11,7 @@ from sklearn.base import RegressorMixin
 from ..core.learners import interface
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
-from ..core.runtime.validation import check_targets
+from ..core.runtime.validation import check_levels, check_targets, interval_levels
 from ._attributes import published
 from ._base import Estimator
 
@@ -60,20 +60,32 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
         return self._forecast(X)
 
     @reads
-    def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> tuple[Array, Array]:
-        """Return intervals that hold the target about `coverage` of the time.
+    def predict_quantiles(self, X: ArrayLike, quantiles: ArrayLike) -> Array:
+        """Return the quantiles of each row's target. They follow its noise, and never cross.
 
-        Their widths follow the rows. Each side is calibrated on the model's errors on the last
-        rows that it learned, up to 256. They are infinite until there is such an error.
+        Parameters
+        ----------
+        X : array-like of shape (n_samples, n_features)
+        quantiles : array-like of shape (n_quantiles,)
+            Levels strictly between 0 and 1, in any order.
+
+        Returns
+        -------
+        values : ndarray of shape (n_samples, n_quantiles)
+            Infinite until two rows have been learned.
+        """
+        learner, levels = self._fitted, check_levels(quantiles)
+        return np.concatenate([learner.quantiles(*c, levels) for c in self._forecast_chunks(X)])
+
+    def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> tuple[Array, Array]:
+        """Return the two quantiles that hold the target `coverage` of the time, with equal tails.
 
         Returns
         -------
         lower, upper : ndarray of shape (n_samples,)
         """
-        learner = self._fitted
-        ends = [learner.interval(*chunk, coverage) for chunk in self._forecast_chunks(X)]
-        lower, upper = map(np.concatenate, zip(*ends, strict=True))
-        return lower, upper
+        ends = self.predict_quantiles(X, interval_levels(coverage))
+        return ends[..., 0].copy(), ends[..., 1].copy()
 
     @reads
     def regret_bound(self, coef: ArrayLike | None = None, intercept: ArrayLike = 0.0) -> float:

@@ -15,6 +15,7 @@ ORDER = [
     "columns",
     "reading",
     "mixtures",
+    "quantiles",
     "experts",
     "learners",
     "batch",

@@ -17,8 +17,11 @@ from .roles import CATEGORY, has_levels, level_bits
 #: The table holds at most this many levels, and this many numbers.
 MOST_LEVELS, MOST_NUMBERS = 2**17, 2**23
 
-#: `stamp` says when the level last came, and `mass` sums the weights of its rows.
-LEVEL = record(column=np.int64, bits=np.uint64, stamp=np.int64, mass=float)
+#: `stamp` says when the level last came, and `mass` sums the weights of its rows. `noise` is its
+#: effect on the logarithm of an error's size, learned from `judged` errors.
+LEVEL = record(
+    column=np.int64, bits=np.uint64, stamp=np.int64, mass=float, noise=float, judged=float
+)
 #: A column counts from its first real value on, however early its role was known. `rows` counts
 #: such values, and `novel` those of a new level.
 SOURCE = record(role=np.int64, rows=np.int64, novel=np.int64)
@@ -169,6 +172,8 @@ class LevelTable(Part):
         )
         joined, values = np.array(every[firsts], LEVEL), np.zeros((len(firsts), *given.shape[1:]))
         joined["mass"] = np.bincount(places, every["mass"])
+        joined["judged"] = judged = np.bincount(places, every["judged"])
+        joined["noise"] = np.bincount(places, every["judged"] * every["noise"]) / judged.clip(1)
         np.maximum.at(joined["stamp"], places, every["stamp"])
         np.add.at(values, places, given)
         sources["novel"] = np.bincount(joined["column"], minlength=len(sources))

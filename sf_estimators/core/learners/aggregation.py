@@ -9,7 +9,7 @@ from ..mixtures.bayes import bayes_mean, score_shared, shared_cost
 from ..mixtures.fast import fast_mean
 from ..mixtures.regret_budget import REGRET_BUDGET, budget_cost, within_budget
 from ..mixtures.softmax import FLOOR
-from ..mixtures.target_range import TARGET_RANGE, clip_to_edges
+from ..mixtures.target_range import TARGET_RANGE, clip_to_edges, keep_positive
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture, temper
 from ..runtime.compiler import Array, Records, compiled
 from ..runtime.saving import expect, record
@@ -37,11 +37,11 @@ def _regression_step(
     repeat = recognise(aggregator.history[0], aggregator.slots, key)
     w = relative_weight(tally, weight)
     wish = fast_mean(target_range, aggregator.mixtures[repeat.stratum], forecasts)
-    wish = clip_to_edges(target_range, wish)
+    wish = keep_positive(target_range, clip_to_edges(target_range, wish))
     played = within_budget(state[0].budget, safe_mixture, forecasts, wish, y, w, not tally.uneven)
     if weight > 0:
-        scoring = forecasts, forecasts, 1.0
-        score_numbers(aggregator, target_range, repeat, np.ones(1), y, 0.0, w, scoring)
+        scoring, row = (forecasts, forecasts, 1.0), (forecasts[:0], forecasts[:0])
+        score_numbers(aggregator, target_range, repeat, None, row, y, 0.0, w, scoring)
         count_row(tally, weight, (played - y) ** 2 / 2)
     return played, repeat.stratum
 
@@ -103,9 +103,10 @@ class RegressionMixture(Learner):
             self.state, self.aggregator.parts, self.safe_mixture, key, x, y, weight
         )
 
-    def interval_one(self, row: tuple[int, Array], coverage: float) -> tuple[Array, Array]:
+    def quantiles_one(self, row: tuple[int, Array], levels: Array) -> Array:
         forecasts, strata = (np.array([part]) for part in self._play(row, 0.0, 0.0))
-        return self.aggregator.interval(self.state[0]["target_range"], strata, forecasts, coverage)
+        targets = self.state[0]["target_range"]
+        return self.aggregator.quantiles(targets, strata, forecasts, levels)[0]
 
     def member_bound(self) -> float:
         self._require_proof()

@@ -7,6 +7,7 @@ observation that a row's evidence is worth. Only a horizon makes the two sets of
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,23 +23,26 @@ from ..columns.repeats import (
     remember,
     share,
 )
+from ..columns.roles import CATEGORY, CYCLE
 from ..columns.warm_up import WARM_UP
 from ..mixtures.bayes import score_shared
 from ..mixtures.fast import fast_mean, score_fast
-from ..mixtures.target_range import EDGE, clip_to_edges, observe
+from ..mixtures.target_range import clip_to_edges, keep_positive, note_kind, observe
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture, temper
+from ..quantiles import noise
+from ..quantiles.noise import DOUBT, MEAN, OWN, VALUES, WEIGHT, with_features
+from ..quantiles.sketch import Sketch, around, knot_of, learn_error, scaled_quantiles
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
 from ..runtime.saving import Part, expect, record
-from . import intervals
-from .intervals import WINDOW
-from .noise import error_size, learn_size, new_noise_features
+from .sample import Sample
 
-#: `mass` is the weight of the rows scored. The rest is for regression: the typical error, and a
-#: ring of the latest errors, each over its row's `error_size`.
-STRATUM = record(mass=float, spread=float, n_errors=np.int64, errors=(float, WINDOW))
+#: `mass` is the weight of the rows scored, and `spread` a regressor's typical error.
+STRATUM = record(mass=float, spread=float)
 
 
 class AggregatorParts(NamedTuple):
+    """What a learner has no use for is None, since each array slows every call."""
+
     history: Records
     slots: Records
     strata: Records
@@ -47,29 +51,40 @@ class AggregatorParts(NamedTuple):
     #: The forecasts that the last row scored when it first came.
     first: Array
     #: For each class: a fading count of its rows, and the share of the latest that were fresh.
-    classes: Array
-    #: For regression: what is known of the errors' sizes.
-    noise_features: Array
+    classes: Any
+    #: For regression: the noise features with room to work in, and each stratum's errors.
+    noise: Any
+    errors: Any
+    #: For the dense learners: the rows of their `Sample`.
+    sample: Any
 
 
 @compiled
-def _error_sizes(
-    noise_features: Array, target_range: Record, Z: Array, forecasts: Array, sizes: Array
-) -> None:
-    for t in range(len(sizes)):
-        sizes[t] = error_size(noise_features, target_range, Z[t], forecasts[t])
+def _foresee(own: AggregatorParts, targets: Record, table: Any, rows: tuple, out: Array) -> None:
+    """Fill `out` with each row's error size and knot, and how unknown each of its slots is.
+
+    A kind of repeat that is rare gives way to the stratum before it.
+    """
+    (raw, Z, strata, forecasts), model = rows, own.noise
+    work, first = np.empty((4, model.shape[1])), model.shape[1] - raw.shape[1]
+    for t in range(len(out)):
+        b = strata[t]
+        while b and not (is_common(own.history[0], b) and own.errors[b].rows):
+            b -= 1
+        strata[t] = b
+        noise.describe_row(targets, own.errors[b], raw[t], Z[t], forecasts[t], work)
+        out[t, 0] = noise.error_size(model, table, raw[t], work)
+        out[t, 1] = knot_of(targets, forecasts[t])
+        for j in range(raw.shape[1]):
+            out[t, 2 + j] = work[VALUES, first + j] + model[MEAN, first + j]
 
 
 @compiled
 def _begin(own: AggregatorParts, repeat: Repeat, y: float) -> bool:
     """Note a learned row, and say if its forecasts are to be kept as the `first`."""
-    history, fresh = own.history[0], own.strata[FRESH]
+    history = own.history[0]
     for b in range(1, N_STRATA if repeat.kind != FRESH and not history.split else 0):
-        # Field by field, as LLVM takes seconds over a copy of the whole record.
-        stratum = own.strata[b]
-        stratum.mass, stratum.spread, stratum.n_errors = fresh.mass, fresh.spread, fresh.n_errors
-        for i in range(WINDOW):
-            stratum.errors[i] = fresh.errors[i]
+        own.strata[b].mass, own.strata[b].spread = own.strata[FRESH].mass, own.strata[FRESH].spread
         for e in range(own.mixtures.shape[1]):
             own.mixtures[b, e] = own.mixtures[FRESH, e]
     remember(history, own.slots, repeat, y)
@@ -81,42 +96,41 @@ def score_numbers(
     own: AggregatorParts,
     targets: Record,
     repeat: Repeat,
-    z: Array,
+    table: Any,
+    row: tuple[Array, Array],
     y: float,
     offset: float,
     weight: float,
     scoring: tuple,
 ) -> None:
-    """Score forecasts of y - `offset`. With a weight of 0, only the intervals take note."""
+    """Score forecasts of y - `offset`. With a weight of 0, only the quantiles take note.
+
+    `row` is raw and as coordinates, and `table` is that of the level means or None.
+    """
     _, forecasts, pace = scoring
     for e in range(len(own.first) if _begin(own, repeat, y) else 0):
         own.first[e] = forecasts[e]
     # The fast mixture and the noise model are tempered already, so need far less of a slow pace.
     pace = math.sqrt(math.sqrt(pace))
-    history, y = own.history[0], y - offset
+    (raw, z), history, fresh = row, own.history[0], y != repeat.target
     forecast = fast_mean(targets, own.mixtures[repeat.stratum], forecasts)
-    played = clip_to_edges(targets, forecast)
-    blind = history.fresh + history.same + history.different <= 1
-    fresh = y + offset != repeat.target
-    size = error_size(own.noise_features, targets, z, played + offset)
+    clipped = clip_to_edges(targets, forecast) + offset
+    played = keep_positive(targets, clipped)
+    if history.fresh + history.same + history.different > 1:  # the first forecast is a blind 0
+        model, work, errors = own.noise[:3], own.noise[3:], own.errors[repeat.kind]
+        noise.describe_row(targets, errors, raw, z, played, work)
+        scaled = (y - played) / noise.error_size(model, table, raw, work)
+        if fresh and weight > 0:
+            noise.learn_size(model, errors, table, len(raw), work, scaled, pace)
+        learn_error(errors, knot_of(targets, played), scaled, pace)
     for b in range(N_STRATA if history.split else 1):
-        stratum, w = own.strata[b], weight * share(history, b)
-        borrows = b > repeat.kind and not is_common(history, b)
-        if (b == repeat.kind or borrows) and not blind:
-            mean = (
-                forecast if b == repeat.stratum else fast_mean(targets, own.mixtures[b], forecasts)
-            )
-            stratum.errors[stratum.n_errors % WINDOW] = (y - clip_to_edges(targets, mean)) / size
-            stratum.n_errors += 1
+        w = weight * share(history, b)
         if w > 0:
             scored = forecasts if b == LAST else own.first
-            score_fast(targets, stratum, own.mixtures[b], scored, y, w, pace)
+            score_fast(targets, own.strata[b], own.mixtures[b], scored, y - offset, w, pace)
+    note_kind(targets, clipped, played, y)
     if weight > 0:
-        if fresh and not blind:
-            learn_size(
-                own.noise_features, targets, z, played + offset, abs(y - played) / size, pace
-            )
-        observe(targets, forecast, y, fresh)
+        observe(targets, forecast, y - offset, fresh)
 
 
 @compiled
@@ -160,16 +174,32 @@ def score_classes(
 class Aggregator(Part):
     """Mixes `n` forecasts, which are numbers or, given `n_classes`, rows of probabilities."""
 
+    _derived = ("noise",)
+    #: None until a dense learner has called `suited`.
+    sample: Sample | None = None
+
     def __init__(self, n: int, n_classes: int = 0) -> None:
         self.repeats = Repeats(WARM_UP)
         self.strata: Records = np.zeros(N_STRATA, STRATUM)
         self.mixtures: Records = np.tile(new_mixture(np.ones(n)), (N_STRATA, 1))
         self.first: Array = np.full((n, n_classes), 1 / n_classes) if n_classes else np.zeros(n)
         self.classes: Array = np.ones((n_classes, 2))
-        self.noise_features = new_noise_features(0 if n_classes else 1)
+        self.noise_features = with_features(np.zeros((3, 0)), 0, 0 if n_classes else OWN)
+        self.sketch = Sketch(0 if n_classes else N_STRATA)
+        self._derive()
+
+    def _derive(self) -> None:
+        """Learning has its room in the same array, as making one or passing one would cost more."""
+        self.noise = np.vstack([self.noise_features, np.zeros((4, self.noise_features.shape[1]))])
+        self.noise_features = self.noise[:3]
+
+    @property
+    def n_slots(self) -> int:
+        return len(self.sample.roles) if self.sample else 0
 
     def check(self, n: int, *n_classes: int, n_features: int = 0) -> None:
-        expect(self.noise_features, 3, 0 if n_classes else 2 * n_features + 2)
+        expect(self.noise_features, 3, 0 if n_classes else OWN + 2 * n_features + self.n_slots)
+        self.sketch.check(0 if n_classes else N_STRATA)
         expect(self.strata, N_STRATA, dtype=STRATUM)
         expect(self.mixtures, N_STRATA, n, dtype=EXPERT_WEIGHT)
         expect(self.first, n, *n_classes)
@@ -177,14 +207,24 @@ class Aggregator(Part):
 
     def resized(self, n_features: int, n_classes: int) -> Aggregator:
         if n_classes == 0:
-            features = new_noise_features(n_features + 1)
-            features[:, : self.noise_features.shape[1]] = self.noise_features
+            end = self.noise_features.shape[1] - self.n_slots
+            features = with_features(self.noise_features, end, OWN + 2 * n_features - end)
             return self.replaced(noise_features=features)
         classes = np.vstack([self.classes, np.ones((n_classes - len(self.classes), 2))])
         first = (
             self.first if n_classes == len(self.classes) else np.ones((len(self.first), n_classes))
         )
         return self.replaced(first=first, classes=classes)
+
+    def suited(self, roles: Indices) -> Aggregator:
+        """Return one that samples raw rows, whose slots have these roles."""
+        if self.sample and np.array_equal(roles, self.sample.roles):
+            return self
+        features, extra = self.noise_features, len(roles) - self.n_slots
+        features = with_features(features, features.shape[1], extra if features.size else 0)
+        return self.replaced(
+            sample=(self.sample or Sample()).suited(roles), noise_features=features
+        )
 
     def with_experts(self, position: int, n: int) -> Aggregator:
         """Return one with n more experts, which start level with the best of those before."""
@@ -199,8 +239,11 @@ class Aggregator(Part):
 
     @property
     def parts(self) -> AggregatorParts:
-        own = self.strata, self.mixtures, self.first, self.classes, self.noise_features
-        return AggregatorParts(self.repeats.history, self.repeats.slots, *own)
+        own = self.repeats.history, self.repeats.slots, self.strata, self.mixtures, self.first
+        sample = self.sample and self.sample.rows
+        if len(self.classes):
+            return AggregatorParts(*own, self.classes, None, None, sample)
+        return AggregatorParts(*own, None, self.noise, self.sketch.errors, sample)
 
     @property
     def weights(self) -> Array:
@@ -222,24 +265,31 @@ class Aggregator(Part):
         temper(self.mixtures, factor)
         self.strata["mass"] *= factor
 
-    def interval(
-        self,
-        target_range: Record,
-        strata: Indices,
-        forecasts: Array,
-        coverage: float,
-        Z: Array | None = None,
-        pace: float = 1.0,
-    ) -> tuple[Array, Array]:
-        """Return the ends of intervals around forecasts, given the rows' strata and coordinates."""
-        reaches, sizes = np.zeros((len(strata), 2)), np.empty(len(strata))
-        Z = np.ones((len(strata), 1)) if Z is None else Z
-        _error_sizes(self.noise_features, target_range, Z, forecasts, sizes)
+    def quantiles(self, targets: Record, strata: Indices, forecasts: Array, levels: Array) -> Array:
+        """Return a row of quantiles for each forecast, from a learner that has no dense rows."""
+        blank = np.zeros((len(strata), 0))
+        return self.row_quantiles(targets, None, (blank, blank, strata, forecasts), levels, max)
+
+    def row_quantiles(
+        self, targets: Record, table: Any, rows: tuple, levels: Array, spread: Callable
+    ) -> Array:
+        """`rows` are raw and as coordinates, with their strata and their forecasts.
+
+        `spread` says how far off a forecast is for not knowing a slot's value. It stands in where
+        too few such rows have been learned, or only while the model was young.
+        """
+        (raw, _, strata, forecasts), errors = rows, self.sketch.errors
+        _foresee(self.parts, targets, table, rows, out := np.empty((len(raw), 2 + raw.shape[1])))
+        sizes, knots, unknown = out[:, 0], out[:, 1], out[:, 2:] > 0.9
+        if self.sample and unknown.any() and (usual := errors["size"][strata]).all():
+            known = self.noise_features[:, -self.n_slots :]
+            novel = np.isin(self.sample.roles, (CATEGORY, CYCLE))
+            unknown &= np.where(novel, known[MEAN] < 0.75, known[DOUBT] > 0.05)
+            least = usual * sizes * np.exp(-(unknown @ known[WEIGHT]))
+            for j in np.flatnonzero(unknown.any(axis=0)):
+                least = np.hypot(least, unknown[:, j] * spread(j, 1 - known[DOUBT, j]))
+            sizes = np.maximum(sizes, least / usual)
+        scaled = np.empty((len(raw), len(levels)))
         for b in set(strata.tolist()):
-            errors, known = self.strata[b]["errors"], int(self.strata[b]["n_errors"])
-            reaches[strata == b] = intervals.reach(errors, known, coverage, pace)
-        below, above = sizes * reaches.T
-        low = target_range["low"] if target_range["floor"] > EDGE else -np.inf
-        high = target_range["high"] if target_range["ceiling"] > EDGE else np.inf
-        lower = np.maximum(forecasts - below, np.minimum(forecasts, low))
-        return lower, np.minimum(forecasts + above, np.maximum(forecasts, high))
+            scaled[strata == b] = scaled_quantiles(errors[b], knots[strata == b], levels)
+        return around(targets, forecasts, sizes[:, None] * scaled)

@@ -66,6 +66,7 @@ class MixedClassifier(Mixed, Classifier):
         expect(self.top_mixture, 1 + n_certified, dtype=EXPERT_WEIGHT)
 
     def _derive(self) -> None:
+        self.aggregator = self.aggregator.suited(self.encoder.roles)
         n_experts, n_classes = self.aggregator.first.shape
         self.forecast_shape = n_experts + len(self.top_mixture), n_classes
         practical = self.encoder.columns, self.pool.linear.parts, self.aggregator.parts

@@ -8,10 +8,11 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..columns.level_means import LevelMeans
+from ..mixtures.target_range import TARGET_RANGE
+from ..quantiles.sketch import Sketch, around, scaled_quantiles
 from ..runtime.compiler import Array, Indices, Records
-from ..runtime.saving import Part
+from ..runtime.saving import Part, expect
 from ..runtime.validation import check_class_count, check_width
-from . import intervals
 from .bounds import FAST_HAS_NO_PROOF, MERGED, UNEVEN, UnknownRegretError, no_proof
 from .tally import move_unit, steady_rows
 
@@ -174,17 +175,26 @@ class Learner(Part, ABC):
 class Regressor(Learner):
     target_shape: tuple[int, ...] = ()
 
-    def __init__(self, state: np.dtype) -> None:
-        self.state = np.zeros(1, state)
-        self.errors: Array = np.zeros(intervals.WINDOW)
+    def __init__(self, state: np.dtype, shape: tuple[int, ...] = ()) -> None:
+        self.state, self.target_shape = np.zeros(1, state), shape
+        #: The errors and the range of each of the target's coordinates.
+        self.sketch, self.ranges = Sketch(n := math.prod(shape)), np.zeros(n, TARGET_RANGE)
 
-    def interval(self, X: Any, forecasts: Array, coverage: float) -> tuple[Array, Array]:
-        """Return the lower and the upper ends of the rows' prediction intervals."""
-        reaches = np.apply_along_axis(intervals.reach, -1, self.errors, self.rows - 1, coverage)
-        return forecasts - reaches[..., 0], forecasts + reaches[..., 1]
+    def _check(self) -> None:
+        self.sketch.check(math.prod(self.target_shape))
+        expect(self.ranges, len(self.sketch.errors), dtype=TARGET_RANGE)
 
-    def interval_one(self, x: Any, coverage: float) -> tuple[Array, Array]:
-        return self.interval(x[None], np.array([self.predict_one(x)]), coverage)
+    def quantiles(self, X: Any, forecasts: Array, levels: Array) -> Array:
+        """Return the rows' quantiles, with a last axis for the `levels`."""
+        each = self.sketch.errors, self.ranges, forecasts.reshape(len(forecasts), -1).T
+        quantiles = [
+            around(targets, own, scaled_quantiles(errors, np.zeros(1), levels))
+            for errors, targets, own in zip(*each, strict=True)
+        ]
+        return np.stack(quantiles, axis=1).reshape(*forecasts.shape, len(levels))
+
+    def quantiles_one(self, x: Any, levels: Array) -> Array:
+        return self.quantiles(x[None], np.array([self.predict_one(x)]), levels)[0]
 
     @abstractmethod
     def expert_weights(self) -> dict[str, float]: ...

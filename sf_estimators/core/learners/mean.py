@@ -10,12 +10,11 @@ import numpy as np
 
 from ..mixtures.clipped import grow_radius, mixing_cost
 from ..mixtures.weights import EXPERT_WEIGHT, grid_prior, new_mixture
+from ..quantiles.sketch import learn_target
 from ..runtime.compiler import Array, Indices, Records, compiled
 from ..runtime.saving import expect, record
-from . import intervals
 from .bounds import least
 from .interface import Regressor, named_weights
-from .intervals import remember_error
 from .tally import TALLY, count_row, relative_weight
 
 #: The paper's grid of lambda runs up to the horizon; this one covers 10^12 rows.
@@ -34,15 +33,15 @@ def _mixed_step_size(mixture: Records, mass: float) -> float:
 
 @compiled
 def run(
-    state: Records, errors: Array, mixture: Records, total: Array, Y: Array, weights: Array
+    state: Records, past: tuple, mixture: Records, total: Array, Y: Array, weights: Array
 ) -> None:
-    tally = state[0].tally
+    tally, (errors, ranges) = state[0].tally, past
     for t in range(len(Y)):
         w, radius, mass = relative_weight(tally, weights[t]), state[0].radius, state[0].mass
         step_size, size, loss = _mixed_step_size(mixture, mass), 0.0, 0.0
         for j in range(len(total)):
             error = Y[t, j] - step_size * total[j]
-            remember_error(errors[j], tally.rows, error)
+            learn_target(errors[j], ranges[j], step_size * total[j], Y[t, j])
             size, loss = math.hypot(size, Y[t, j]), loss + error * error / 2
         # Only the target needs clipping: the forecasts are within the radius already.
         for e in range(len(mixture) if radius > 0 else 0):
@@ -59,16 +58,14 @@ class MeanRegressor(Regressor):
     """Ignores the rows. Targets have the given `shape`: () for a number, (dim,) for a vector."""
 
     def __init__(self, shape: tuple[int, ...] = ()) -> None:
-        super().__init__(STATE)
-        self.target_shape = shape
+        super().__init__(STATE, shape)
         self.total = np.zeros(shape)
-        self.errors = np.zeros((*shape, intervals.WINDOW))
         self.mixture = new_mixture(grid_prior(np.arange(len(LAMBDAS))))
 
     def _check(self) -> None:
+        super()._check()
         expect(self.state, 1, dtype=STATE)
         expect(self.total, *self.target_shape)
-        expect(self.errors, *self.target_shape, intervals.WINDOW)
         expect(self.mixture, len(LAMBDAS), dtype=EXPERT_WEIGHT)
 
     def _with_roles(self, roles: Indices) -> Self:
@@ -92,8 +89,8 @@ class MeanRegressor(Regressor):
         self.mixture["loss"] *= factor
 
     def _run(self, X: Array, y: Array, weights: Array) -> None:
-        errors, total = self.errors.reshape(-1, intervals.WINDOW), self.total.reshape(-1)
-        run(self.state, errors, self.mixture, total, y.reshape(-1, len(total)), weights)
+        past, total = (self.sketch.errors, self.ranges), self.total.reshape(-1)
+        run(self.state, past, self.mixture, total, y.reshape(-1, len(total)), weights)
 
     def expert_weights(self) -> dict[str, float]:
         return named_weights((f"mean(lambda={x:.0f})" for x in LAMBDAS), self.mixture["weight"])

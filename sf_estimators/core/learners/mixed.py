@@ -65,9 +65,9 @@ class Mixed(Learner):
         """
         rows = self._encode(raw, y, weight)  # level means, scaler and outlier filter
         forecasts = self._consult(rows, weight == 0 and not self.is_twin)  # the families, in order
-        played, due = self._aggregate(rows, y, weight, self._scoring(forecasts, late))
-        if weight > 0:
+        if weight > 0:  # first, so that a new level has an entry for its noise
             self.encoder.learn(rows)
+        played, due = self._aggregate(rows, y, weight, self._scoring(forecasts, late))
         return played, due, forecasts
 
     def _encode(self, raw: Array, y: Any, weight: float) -> Rows:

@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..columns.axis import fixed_coordinates, to_coordinates, to_user_units
+from ..columns.level_table import TableParts
 from ..columns.rows import Rows
 from ..columns.scaler import RANGE, fit_columns
 from ..experts.certified.vaw import VAWExperts
@@ -15,6 +16,7 @@ from ..experts.linear.frozen import FrozenFactors
 from ..mixtures.fast import RATE
 from ..mixtures.regret_budget import budget_cost
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
+from ..quantiles.noise import NO_LEVELS
 from ..runtime.compiler import Array
 from ..runtime.saving import expect
 from .aggregator import Aggregator
@@ -51,6 +53,7 @@ class MixedRegressor(Mixed, Regressor):
         self.certified = VAWExperts(CERTIFIED_PENALTIES[: None if certify else 0], 1)
         self.safe_mixture = new_mixture(np.ones(len(self.certified.penalties)))
         self.aggregator = Aggregator(self.pool.size + len(self.safe_mixture))
+        self.aggregator.sketch.errors["steady"] = not self.pool.linear.drifts
         self._derive()
 
     def _check(self) -> None:
@@ -62,6 +65,7 @@ class MixedRegressor(Mixed, Regressor):
         expect(self.safe_mixture, n_certified, dtype=EXPERT_WEIGHT)
 
     def _derive(self) -> None:
+        self.aggregator = self.aggregator.suited(self.encoder.roles)
         self.forecast_shape = len(self.aggregator.first), 1
         practical = self.encoder.columns, self.pool.linear.parts, self.aggregator.parts
         certified = self.fixed_axes, self.certified.factors, self.certified.log_dets
@@ -116,8 +120,13 @@ class MixedRegressor(Mixed, Regressor):
             Z, fits = fixed_coordinates(self.fixed_axes, rows.X)
             solved = self.certified.solver.solve(Z)
             solved[~fits, :, 1] = -1.0
-        due = regression.aggregate.direct(self.parts, rows, y, weight, solved, scoring, played)
-        return played, due
+        own = self.parts, self._level_table
+        return played, regression.aggregate.direct(*own, rows, y, weight, solved, scoring, played)
+
+    @property
+    def _level_table(self) -> TableParts:
+        """An empty one if there are no levels, so that one compiled kernel serves both."""
+        return self.encoder.levels.table.parts if self.encoder.levels else NO_LEVELS
 
     def frozen(self) -> Self:
         twin, factors = super().frozen(), self.certified.factors
@@ -157,10 +166,19 @@ class MixedRegressor(Mixed, Regressor):
         self.certified.rescale(factor)
         self.state["target"]["mass"] *= factor
 
-    def interval(self, X: Array, forecasts: Array, coverage: float) -> tuple[Array, Array]:
-        rows, target_range = self._encode(X, 0.0, 0.0), self.state[0]["target_range"]
-        strata, pace = rows.notes["stratum"], self.lag.pace if self.lag else 1.0
-        return self.aggregator.interval(target_range, strata, forecasts, coverage, rows.Z, pace)
+    def quantiles(self, X: Array, forecasts: Array, levels: Array) -> Array:
+        rows, targets = self._encode(X, 0.0, 0.0), self.state[0]["target_range"]
+        own = X, rows.Z, rows.notes["stratum"].copy(), forecasts
+        return self.aggregator.row_quantiles(targets, self._level_table, own, levels, self._spread)
+
+    def _spread(self, slot: int, learned: float) -> float:
+        """Return how far a forecast typically moves if a slot's value becomes unknown."""
+        sample: Any = self.aggregator.sample
+        rows = sample.typical(32, [[slot]])
+        known, rows[:, slot] = self.predict(rows), sample.unknown(slot)
+        moves = known - self.predict(rows)
+        # As the mean size of normal errors. What all moves share may be a learned effect of gaps.
+        return math.hypot(*(moves - learned * moves.mean())) * math.sqrt(2 / math.pi / len(rows))
 
     def _widened(self, n_features: int) -> Self:
         return self._resized(n_features, 0, certified=self.certified.widened(n_features + 1))

@@ -8,9 +8,10 @@ import numpy as np
 from ..columns.alignment import Alignment
 from ..columns.repeats import N_STRATA
 from ..experts.linear.merging import penalty_biases
-from ..learners.intervals import WINDOW
+from ..learners.aggregator import Aggregator
 from ..learners.mixed import Mixed
 from ..mixtures.fast import CAP, MEMORY
+from ..quantiles.noise import OWN
 from ..runtime.compiler import Array, Record, Records
 
 #: One of the learners that are merged.
@@ -45,19 +46,23 @@ def pool_aggregators(merged: Mixed, shares: Sequence[Share], fractions: Array) -
         pooled.mixtures[name] = np.tensordot(fractions, mixtures[name], 1)
     pooled.strata["mass"] = strata["mass"].sum(0)
     pooled.strata["spread"] = fractions @ strata["spread"]
-    ages = np.arange(WINDOW)[:, None]
-    for stratum, own in zip(pooled.strata, strata.T, strict=True):
-        latest = own["errors"][range(len(own)), (own["n_errors"] - 1 - ages) % WINDOW]
-        errors, stratum["n_errors"] = latest[ages < own["n_errors"]][:WINDOW], own["n_errors"].sum()
-        stratum["errors"][(stratum["n_errors"] - 1 - np.arange(len(errors))) % WINDOW] = errors
+    sample: Any = pooled.sample
+    sample.merge([(learner.aggregator.sample, alignment) for learner, alignment in shares])
     if pooled.noise_features.size:
-        blank, noise_features = pooled.noise_features.reshape(3, -1, 2).transpose(0, 2, 1), []
-        for (_, alignment), aggregator in zip(shares, parts, strict=True):
-            own = aggregator.noise_features.reshape(3, -1, 2).transpose(0, 2, 1)
-            noise_features.append(
-                np.dstack([own[..., :1], alignment.aligned(own[..., 1:], blank[..., 1:])])
-            )
-        blank[:] = np.tensordot(fractions, noise_features, 1)
+        pooled.sketch.merge(np.array([part.sketch.errors for part in parts]))
+        features = [_noise_features(share, pooled) for share in shares]
+        pooled.noise_features[:] = np.tensordot(fractions, features, 1)
+
+
+def _noise_features(share: Share, pooled: Aggregator) -> Array:
+    """Return a part's noise features, in the merged learner's order."""
+
+    def split(each: Aggregator) -> list[Array]:
+        return np.split(each.noise_features, [OWN, each.noise_features.shape[1] - each.n_slots], 1)
+
+    (own, pairs, slots), (_, blank_pairs, blank_slots) = split(share[0].aggregator), split(pooled)
+    halves = [share[1].aligned(pairs[:, k::2], blank_pairs[:, k::2]) for k in range(2)]
+    return np.hstack([own, np.dstack(halves).reshape(3, -1), share[1].aligned(slots, blank_slots)])
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")
@@ -79,8 +84,11 @@ def reweigh_ridges(merged: Any) -> None:
 def pool_ranges(pooled: Record, ranges: Records, fractions: Array) -> None:
     pooled["low"], pooled["high"] = ranges["low"].min(), ranges["high"].max()
     for end, evidence in (("low", "floor"), ("high", "ceiling")):
-        pooled[evidence] = ranges[evidence][ranges[end] == pooled[end]].max()
-    for name in ("mean", "noise", "typical", "latest"):
+        reaching = ranges[ranges[end] == pooled[end]]
+        pooled[evidence] = reaching[evidence].max()
+        pooled[f"at_{end}"] = reaching[f"at_{end}"].sum()
+    for name in ("mean", "noise", "least"):
         pooled[name] = fractions @ ranges[name]
     pooled["size"] = fractions @ np.hypot(ranges["size"], ranges["mean"] - pooled["mean"])
-    pooled["rows"], pooled["judged"] = ranges["rows"].sum(), ranges["judged"].sum()
+    pooled["rows"], pooled["lifted"] = ranges["rows"].sum(), ranges["lifted"].sum()
+    pooled["kind"] = ranges["kind"].min()

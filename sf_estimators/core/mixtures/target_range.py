@@ -1,5 +1,7 @@
 """How far a forecast may go beyond the targets seen so far."""
 
+import math
+
 import numpy as np
 
 from ..columns.axis import HUGE, NUDGE
@@ -11,6 +13,10 @@ CLARITY = 4.0
 EDGE_MEMORY = 0.98
 #: The evidence at which an end of the range counts as a hard edge.
 EDGE = 1 + NUDGE
+#: What the targets have all been: anything; not negative; and also whole.
+SIGNED, AMOUNTS, COUNTS = range(3)
+#: Fewer targets than this may be positive by chance. Past `WHOLE`, whole floats say nothing.
+FEWEST, WHOLE = 20, 1e12
 
 TARGET_RANGE = record(
     low=float,
@@ -21,9 +27,11 @@ TARGET_RANGE = record(
     noise=float,  # the same for recent errors
     floor=float,  # the evidence that each end is an edge
     ceiling=float,
-    judged=np.int64,  # for intervals: the errors seen, and their recent and their last size
-    typical=float,
-    latest=float,
+    at_low=np.int64,  # how many times each end has come again
+    at_high=np.int64,
+    kind=np.int64,
+    least=float,  # the mean target of the `lifted` rows, whose forecasts were under it
+    lifted=np.int64,
 )
 
 
@@ -46,10 +54,46 @@ def limits(targets: Record) -> tuple[float, float]:
 
 
 @compiled
+def standing(targets: Record, forecast: float) -> float:
+    return (forecast - targets.mean) / targets.size if targets.size > 0 else 0.0
+
+
+@compiled
 def clip_to_edges(targets: Record, forecast: float) -> float:
     if forecast < targets.low and targets.floor > EDGE:
         return targets.low
     return targets.high if forecast > targets.high and targets.ceiling > EDGE else forecast
+
+
+@compiled
+def keep_positive(targets: Record, forecast: float) -> float:
+    """Keep a mean of counts or amounts above 0, unless amounts follow a clear law across it."""
+    if targets.kind == SIGNED or targets.high <= 0 or targets.rows < FEWEST:
+        return forecast
+    if targets.low > 0 and (forecast > 0 or (targets.kind == AMOUNTS and clarity(targets) > 1)):
+        return forecast
+    least = max(targets.least, targets.noise / targets.rows, 1e-12 * targets.high)
+    return targets.low if targets.low > 0 else max(forecast, least)
+
+
+@compiled
+def note_kind(targets: Record, forecast: float, played: float, y: float) -> None:
+    """Before `observe`: take in a target, and its forecast before and after `keep_positive`."""
+    kind = SIGNED if y < 0 else COUNTS if y == np.floor(y) < WHOLE else AMOUNTS
+    targets.kind = min(targets.kind, kind) if targets.rows else kind
+    if played > forecast and targets.low <= 0:
+        targets.lifted += 1
+        targets.least += (min(y, targets.high) - targets.least) / min(targets.lifted + 1, 200)
+
+
+@compiled
+def edges(targets: Record) -> tuple[float, float]:
+    """Return the ends that quantiles stop at. One that many targets land on is an edge too."""
+    many = 3 + targets.rows / 200 if clarity(targets) == 1 else math.inf
+    low = targets.low if targets.floor > EDGE or targets.at_low > many else -math.inf
+    if (targets.kind != SIGNED or targets.low >= 0) and targets.rows >= FEWEST:
+        low = max(low, 0.0)
+    return low, targets.high if targets.ceiling > EDGE or targets.at_high > many else math.inf
 
 
 @compiled
@@ -76,5 +120,7 @@ def observe(targets: Record, forecast: float, y: float, fresh: bool) -> None:
         if fresh:  # early errors are large, and must fade quickly
             rate = min(max(8 / targets.rows, 0.01), 1.0) if targets.noise else 1.0
             targets.noise += rate * (abs(forecast - y) - targets.noise)
+        targets.at_low = 0 if y < targets.low else targets.at_low + (y == targets.low and fresh)
+        targets.at_high = 0 if y > targets.high else targets.at_high + (y == targets.high and fresh)
     targets.low, targets.high = min(targets.low, y), max(targets.high, y)
     targets.rows += 1

@@ -9,10 +9,10 @@ from ..columns.axis import HUGE, raw_row
 from ..experts.certified.vaw import VAWExperts, vaw_forecasts, vaw_sweeps
 from ..learners.bounds import despite_rounding, no_proof
 from ..learners.interface import Regressor, named_weights
-from ..learners.intervals import WINDOW, score_forecast
-from ..learners.tally import TALLY, relative_weight
+from ..learners.tally import TALLY, count_row, relative_weight
 from ..mixtures.clipped import clipped_mean, mixing_cost, score_clipped
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
+from ..quantiles.sketch import learn_target
 from ..runtime.compiler import Array, Records, compiled
 from ..runtime.saving import expect, record, require
 from ..runtime.validation import MAX_BYTES, check_norm
@@ -24,7 +24,8 @@ STATE = record(tally=TALLY, radius=float)
 @compiled
 def step(
     state: Records,
-    errors: Array,
+    errors: Records,
+    ranges: Records,
     factors: Array,
     log_dets: Array,
     mixture: Records,
@@ -41,7 +42,8 @@ def step(
     played = clipped_mean(mixture, forecasts, origin, radius) if len(mixture) > 1 else forecasts[0]
     if weight > 0:
         state[0].radius = score_clipped(mixture, forecasts, origin, radius, y, w)
-        score_forecast(tally, errors, weight, y - played)
+        learn_target(errors[0], ranges[0], played, y)
+        count_row(tally, weight, (y - played) ** 2 / 2)
     return played
 
 
@@ -61,8 +63,8 @@ class PaperRegressor(Regressor):
         self.restarted = False
 
     def _check(self) -> None:
+        super()._check()
         expect(self.state, 1, dtype=STATE)
-        expect(self.errors, WINDOW)
         expect(self.mixture, len(self.experts.penalties), dtype=EXPERT_WEIGHT)
         expect(self.charged, len(self.mixture))
         expect(self.spent, len(self.mixture))
@@ -97,9 +99,9 @@ class PaperRegressor(Regressor):
         if weight > 0:
             self.experts, self.mixture, self.unit = experts, mixture, unit
             self.restarted |= overflows
-        parts = self.state, self.errors, experts.factors, experts.log_dets, mixture
+        parts = self.sketch.errors, self.ranges, experts.factors, experts.log_dets, mixture
         z = x / (unit or 1.0)
-        return step(*parts, z, y, weight), z
+        return step(self.state, *parts, z, y, weight), z
 
     def _headroom(self) -> float:
         """Leverages overflow sooner, by this factor, once the grid has smaller penalties."""

@@ -30,7 +30,8 @@ def from_format_2(attributes: Attributes) -> Attributes:
 
 
 def _renamed(values: Attributes) -> Attributes:
-    return {NAMES.get(k, k): _renamed(v) if type(v) is dict else v for k, v in values.items()}
+    kept = {k: v for k, v in values.items() if k not in ("judged", "typical", "latest")}
+    return {NAMES.get(k, k): _renamed(v) if type(v) is dict else v for k, v in kept.items()}
 
 
 def _value(value: Any) -> Any:
@@ -45,7 +46,11 @@ def _value(value: Any) -> Any:
     name, old = value["part"], {NAMES.get(k, k): _value(v) for k, v in value["attributes"].items()}
     if name == "Poll":
         old["mixtures"] = old.pop("mixture")
-        return part("Aggregator", **old)
+        return part("Aggregator", **old | _with_sketch(old))
+    if "errors" in old:
+        rings, rows = old.pop("errors").reshape(-1, 256), old["state"]["fields"]["tally"]["rows"]
+        old["sketch"] = _sketch(rings, np.full(len(rings), rows - 1))
+        old["ranges"] = records_of({"floor": 0.0, "ceiling": 0.0}, len(rings))
     if name == "RidgeExperts":
         old["linear"] = True
     if name == "KernelMap" and old["bank"]["part"] == "RidgeExperts":
@@ -59,6 +64,26 @@ def _value(value: Any) -> Any:
     if "panel" in old:
         old |= _split_panel(old.pop("panel")["attributes"])
     return part(name, **old)
+
+
+def _sketch(rings: np.ndarray, counts: np.ndarray) -> Attributes:
+    """Start sketches from the errors that the intervals rested on."""
+    past = [
+        ring.take(range(n - min(max(n // 4, 19), n, 256), n), mode="wrap")
+        for ring, n in zip(rings, counts.tolist(), strict=True)
+    ]
+    return {"part": "Sketch", "arguments": [len(past), past]}
+
+
+def _with_sketch(poll: Attributes) -> Attributes:
+    strata, features = poll["strata"]["fields"], poll["noise_features"]
+    rings, counts = strata.pop("errors", 0.0), strata.pop("n_errors", 0)
+    n = 3 if features.size else 0
+    if n:  # two features are new, and variances are now shares of their priors
+        features = np.insert(features, [2, 2], [[0.0], [0.0], [1.0]], axis=1)
+        features[2] = np.minimum(features[2] / 0.007, 1.0)
+    sketch = _sketch(np.broadcast_to(rings, (3, 256))[:n], np.broadcast_to(counts, 3)[:n])
+    return {"noise_features": features, "sketch": sketch}
 
 
 def _split_panel(panel: Attributes) -> Attributes:
@@ -80,6 +105,7 @@ def _split_levels(old: Attributes) -> tuple[Attributes, Attributes]:
     n, d, settings = int(table["count"][0]), len(roles["role"]), old["settings"]
     stamp = totals.pop("stamp")
     entries = {name: values[:n] for name, values in table["entries"]["fields"].items()}
+    entries["judged"] = np.minimum(entries["rows"], 4)  # so that they are not taken for new
 
     def some(fields: Attributes, size: int, *names: str) -> Attributes:
         return records_of({name: fields[name] for name in names}, size)
@@ -89,7 +115,7 @@ def _split_levels(old: Attributes) -> tuple[Attributes, Attributes]:
             "LevelTable",
             usage=records_of({"levels": n, "stamp": stamp}, 1),
             sources=some(roles, d, "role", "rows", "novel"),
-            entries=some(entries, n, "column", "bits", "stamp", "mass"),
+            entries=some(entries, n, "column", "bits", "stamp", "mass", "judged"),
             blank=blank,
             values=values,
             width=blank.size,

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Iterable
 from typing import Any
 
 import numpy as np
@@ -91,9 +91,25 @@ def check_horizon(horizon: Any, method: str) -> None:
         )
 
 
-def check_coverage(coverage: Any) -> None:
+def check_levels(quantiles: Any) -> Array:
+    """Return the levels of quantiles as an array, or raise unless each is between 0 and 1."""
+    is_list = isinstance(quantiles, Iterable) and not isinstance(quantiles, str | bytes)
+    levels = list(quantiles) if is_list and getattr(quantiles, "shape", None) != () else []
+    if not (levels and all(_is_real(level) and 0 < level < 1 for level in levels)):
+        raise ValueError(
+            "quantiles must be a list of levels strictly between 0 and 1, such as "
+            f"[0.05, 0.5, 0.95]; got {quantiles!r}."
+        )
+    return np.array(levels, dtype=float)
+
+
+def interval_levels(coverage: Any) -> Array:
+    """Return the levels of the two quantiles that hold this share between them."""
     if not (_is_real(coverage) and 0 < coverage < 1):
         raise ValueError(f"coverage must be strictly between 0 and 1; got {coverage!r}.")
+    # Rounded, so that a coverage of 0.9 gives the very quantiles that 0.05 and 0.95 do.
+    tail = max(round((1 - float(coverage)) / 2, 15), 1e-15)
+    return np.array([tail, round(1 - tail, 15)])
 
 
 def check_norm_alone(coef: Any, intercept: Any) -> None:

@@ -21,7 +21,7 @@ from ..learners.bounds import no_proof
 from ..learners.interface import Regressor, named_weights
 from ..learners.tally import TALLY, count_row, relative_weight
 from ..mixtures.fast import fast_mean
-from ..mixtures.target_range import TARGET_RANGE, clip_to_edges
+from ..mixtures.target_range import TARGET_RANGE, clip_to_edges, keep_positive
 from ..runtime.compiler import Array, Indices, compiled
 from ..runtime.saving import expect, record
 from .magnifiers import MOST, folded, magnify
@@ -85,12 +85,11 @@ def step(parts: tuple, row: Row, y: float, weight: float) -> tuple[float, int]:
     repeat = _read_row(sizes, cells, aggregator, weight > 0, found[:n], z)
     worth = repeat.worth if y == repeat.target else 1.0
     correct(SETTINGS, cells, found[:n], z, origin, 0.0, y, w * worth, forecasts)
-    played = clip_to_edges(
-        target_range, fast_mean(target_range, aggregator.mixtures[repeat.stratum], forecasts[:, 0])
-    )
+    mean = fast_mean(target_range, aggregator.mixtures[repeat.stratum], forecasts[:, 0])
+    played = keep_positive(target_range, clip_to_edges(target_range, mean))
     if weight > 0:
         scoring = forecasts[:, 0], forecasts[:, 0], 1.0
-        score_numbers(aggregator, target_range, repeat, z, y, 0.0, w, scoring)
+        score_numbers(aggregator, target_range, repeat, None, (z[:0], z[:0]), y, 0.0, w, scoring)
         widen_for_target(target, y)
         count_row(tally, weight, (played - y) ** 2 / 2)
     return played, repeat.stratum
@@ -146,13 +145,14 @@ class SparseRegressor(Slotted, Regressor):
     def predict(self, X: csr_array) -> Array:
         return self._sweep(X, *np.zeros((2, X.shape[0])))[0]
 
-    def interval(self, X: csr_array, forecasts: Array, coverage: float) -> tuple[Array, Array]:
+    def quantiles(self, X: csr_array, forecasts: Array, levels: Array) -> Array:
         strata = self._sweep(X, *np.zeros((2, X.shape[0])))[1]
-        return self.aggregator.interval(self.state[0]["target_range"], strata, forecasts, coverage)
+        return self.aggregator.quantiles(self.state[0]["target_range"], strata, forecasts, levels)
 
-    def interval_one(self, x: Array, coverage: float) -> tuple[Array, Array]:
+    def quantiles_one(self, x: Array, levels: Array) -> Array:
         forecasts, strata = (np.array([part]) for part in step_one.direct(self.parts, x, 0.0, 0.0))
-        return self.aggregator.interval(self.state[0]["target_range"], strata, forecasts, coverage)
+        targets = self.state[0]["target_range"]
+        return self.aggregator.quantiles(targets, strata, forecasts, levels)[0]
 
     def _rescale(self, factor: float) -> None:
         # New arrays, as a checkpoint shares the old ones.

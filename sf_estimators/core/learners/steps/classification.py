@@ -15,6 +15,7 @@ from ...runtime.compiler import Array, Record, Records, compiled
 from ...runtime.saving import record
 from ..aggregator import AggregatorParts, score_classes
 from ..bounds import add_tangent
+from ..sample import offer
 from ..tally import TALLY, count_row, relative_weight
 
 #: A certified expert below this weight is not evaluated for a mere prediction.
@@ -51,6 +52,8 @@ def place(columns: Records, x: Array, z: Array) -> None:
 def describe(own: Parts, raw: Array, y: int, weight: float, note: Record) -> None:
     note.y, note.weight, note.level_offset = y, relative_weight(own.state[0].tally, weight), 0.0
     note_repeat(own.aggregator.history[0], own.aggregator.slots, raw, weight > 0, note)
+    if weight > 0:
+        offer(own.aggregator.sample, raw, own.state[0].tally.rows)
 
 
 @compiled

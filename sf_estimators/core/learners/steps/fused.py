@@ -85,7 +85,10 @@ def regress(own: Any, levels: Any, raw: Array, y: float, weight: float, room: tu
         due = _consult(own, levels, raw, work, note, forecasts) and weight > 0
     solved, scoring = work[4 : 4 + len(own.certified)], (forecasts[:, 0], scored[:, 0], pace)
     regression.solve_certified(own, x, y, weight, solved)
-    played, scaler_due = regression.aggregate_row(own, x, z, note, y, weight, solved, scoring)
+    row = (raw, x, z), note, y, weight, solved, scoring
+    if levels is None:
+        return regression.aggregate_row(own, None, *row)
+    played, scaler_due = regression.aggregate_row(own, levels[0].table, *row)
     return played, due or scaler_due
 
 

@@ -1,7 +1,7 @@
 """The compiled stages of the default regressor: scale a row, and aggregate its forecasts."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,10 +14,11 @@ from ...columns.scaler import COLUMN, RANGE, note_moments, watch_row
 from ...experts.certified.vaw import vaw_forecasts, vaw_sweeps
 from ...mixtures.fast import fast_base, fast_mean
 from ...mixtures.regret_budget import REGRET_BUDGET, within_budget
-from ...mixtures.target_range import TARGET_RANGE, clarity, clip_to_edges
+from ...mixtures.target_range import TARGET_RANGE, clarity, clip_to_edges, keep_positive
 from ...runtime.compiler import Array, Record, Records, compiled
 from ...runtime.saving import record
 from ..aggregator import AggregatorParts, score_numbers
+from ..sample import offer
 from ..tally import TALLY, count_row, relative_weight
 
 #: The target's axis, and its weighted mean measured from the centre.
@@ -68,6 +69,8 @@ def describe(own: Parts, raw: Array, weight: float, note: Record) -> None:
     note.scale, note.level_offset = axis.scale or abs(note.y - note.centre) or 1.0, 0.0
     note.shrinkage = 1.0 if note.refused else 1 / clarity(state.target_range) ** 2
     note_repeat(own.aggregator.history[0], own.aggregator.slots, raw, weight > 0, note)
+    if weight > 0:
+        offer(own.aggregator.sample, raw, state.tally.rows)
 
 
 @compiled
@@ -140,7 +143,7 @@ def play(
         else:
             forecasts[first + e] = safe[e] = note.centre + note.mean
     mean = fast_mean(state.target_range, own.aggregator.mixtures[note.stratum], forecasts)
-    wish = clip_to_edges(state.target_range, mean) + note.offset
+    wish = keep_positive(state.target_range, clip_to_edges(state.target_range, mean) + note.offset)
     w = relative_weight(state.tally, weight)
     if weight > 0:
         state.retired = not proven
@@ -151,14 +154,22 @@ def play(
 
 @compiled
 def score(
-    own: Parts, z: Array, note: Record, y: float, weight: float, played: float, scoring: tuple
+    own: Parts,
+    table: Any,
+    row: tuple,
+    note: Record,
+    y: float,
+    w: float,
+    played: float,
+    scoring: Any,
 ) -> None:
-    state, target = own.state[0], own.state[0].target
-    score_numbers(own.aggregator, state.target_range, note, z, y, note.offset, note.weight, scoring)
+    """`row` is raw and as coordinates, and `table` is that of the level means or None."""
+    state, target, targets = own.state[0], own.state[0].target, own.state[0].target_range
+    score_numbers(own.aggregator, targets, note, table, row, y, note.offset, note.weight, scoring)
     if note.weight > 0:
         target.mass += note.weight
         target.mean += note.weight / target.mass * (note.y - note.centre - note.mean)
-    count_row(state.tally, weight, (played - y) ** 2 / 2)
+    count_row(state.tally, w, (played - y) ** 2 / 2)
 
 
 @compiled
@@ -173,26 +184,34 @@ def watch(own: Parts, x: Array, z: Array, y: float, error: float, rows: int) -> 
 
 @compiled
 def aggregate_row(
-    own: Parts, x: Array, z: Array, note: Record, y: float, w: float, solved: Array, scoring: tuple
+    own: Parts,
+    table: Any,
+    row: tuple,
+    note: Record,
+    y: float,
+    w: float,
+    solved: Array,
+    scoring: Any,
 ) -> tuple[float, bool]:
-    """Return the forecast, and whether upkeep is due."""
+    """Return the forecast, and whether upkeep is due. `row` is raw, with its means, and scaled."""
+    raw, x, z = row
     mean, played = play(own, note, y, w, solved, scoring[0])
     due = w > 0 and watch(own, x, z, note.y, note.y - mean, own.state[0].tally.rows)
     if w > 0:
-        score(own, z, note, y, w, played, scoring)
+        score(own, table, (raw, z), note, y, w, played, scoring)
     return played, due
 
 
 @compiled
 def aggregate(
-    own: Parts, rows: Rows, y: float, w: float, solved: Array, scoring: tuple, played: Array
+    own: Parts, table: Any, rows: Rows, y: float, w: float, solved: Array, scoring: Any, out: Array
 ) -> bool:
     """The certified experts sweep each row, unless `solved` has more rows than one."""
     (forecasts, scored, pace), due = scoring, False
-    for t in range(len(played)):
-        x, row = rows.X[t], solved[t % len(solved)]
+    for t in range(len(out)):
+        row, sweeps = (rows.raw[t], rows.X[t], rows.Z[t]), solved[t % len(solved)]
         each = (forecasts[:, t, 0], scored[:, t, 0], pace)
         if len(solved) == 1:
-            solve_certified(own, x, y, w, row)
-        played[t], due = aggregate_row(own, x, rows.Z[t], rows.notes[t], y, w, row, each)
+            solve_certified(own, rows.X[t], y, w, sweeps)
+        out[t], due = aggregate_row(own, table, row, rows.notes[t], y, w, sweeps, each)
     return due

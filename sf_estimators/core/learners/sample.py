@@ -1,0 +1,83 @@
+"""A few of the raw rows that were learned, on which a model can be tried out."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from ..columns.alignment import Alignment
+from ..columns.repeats import scramble
+from ..columns.roles import CATEGORY, CLOCK, CYCLE, NUMBER
+from ..runtime.compiler import Array, Indices, compiled
+from ..runtime.saving import Part, expect
+
+#: Each place is offered every 128th row, and keeps one of about the last 32 that it was offered.
+PLACES, OFFERS = 128, 32
+
+
+@compiled
+def offer(rows: Array, raw: Array, number: int) -> None:
+    """Offer the row of this number, as in reservoir sampling."""
+    place = number % PLACES
+    rows[place, 0] = min(rows[place, 0] + 1, OFFERS)
+    if float(scramble(np.uint64(number)) >> np.uint64(40)) * rows[place, 0] < 2.0**24:
+        for j in range(len(raw)):
+            rows[place, j + 1] = raw[j]
+
+
+def blank_row(roles: Indices) -> Array:
+    """Return a row in which every value is missing."""
+    return np.where(np.isin(roles, (NUMBER, CLOCK, CYCLE)), np.nan, 0.0)
+
+
+class Sample(Part):
+    def __init__(self) -> None:
+        self.roles: Indices = np.zeros(0, np.int64)
+        #: For each place: its count of offers, and then its row.
+        self.rows: Array = np.zeros((PLACES, 1))
+
+    def _check(self) -> None:
+        expect(self.roles, len(self.roles), dtype=np.int64)
+        expect(self.rows, PLACES, 1 + len(self.roles))
+
+    def suited(self, roles: Indices) -> Self:
+        """Return a sample for slots with these roles. An absent time is a gap, and not 0."""
+        extra = len(roles) - len(self.roles)
+        rows, changed = np.pad(self.rows, [(0, 0), (0, extra)]), np.pad(self.roles, (0, extra))
+        rows[:, 1:][:, (roles != changed) & np.isin(roles, (CLOCK, CYCLE))] = np.nan
+        return self.replaced(roles=np.array(roles, np.int64), rows=rows)
+
+    def merge(self, parts: Sequence[tuple[Any, Alignment]]) -> None:
+        """Each part fills its share of the places."""
+        ends = np.round(PLACES * np.cumsum([0, *(a.fraction for _, a in parts)])).astype(int)
+        for (own, alignment), span in zip(parts, map(slice, ends, ends[1:]), strict=True):
+            rows = own.rows[span]
+            self.rows[span, 0] = rows[:, 0]
+            self.rows[span, 1:] = alignment.aligned(rows[:, 1:], self.rows[span, 1:])
+
+    def typical(self, n: int, groups: Sequence[Any]) -> Array:
+        """Return n rows, in which each group of slots runs evenly through its values.
+
+        The groups are shuffled apart, as in a Latin hypercube. One row has each group's median.
+        """
+        kept, rng = self.rows[self.rows[:, 0] > 0, 1:], np.random.default_rng(0)
+        kept = kept if len(kept) else blank_row(self.roles)[None]
+        rows = kept[np.arange(n) % len(kept)]
+        for slots in groups:
+            ranks = ((rng.permutation(n) + 0.5) * len(kept) / n).astype(int)
+            rows[:, slots] = kept[np.ix_(_order(kept[:, slots[0]])[ranks], slots)]
+        return rows
+
+    def unknown(self, slot: int) -> float:
+        """Return a value that says nothing: a gap, or a code that no level has."""
+        return -np.pi if self.roles[slot] == CATEGORY else np.nan
+
+
+def _order(values: Array) -> Indices:
+    """Sort values with the gaps in the middle, in a direction that no change of unit alters."""
+    known = values[~np.isnan(values)]
+    if len(known) == 0:
+        return np.arange(len(values))
+    sign = -1.0 if known[(known != known[0]).argmax()] < known[0] else 1.0
+    middle = np.sort(sign * known)[len(known) // 2]
+    return np.argsort(np.where(np.isnan(values), middle, sign * values), kind="stable")
