@@ -4,6 +4,7 @@ A function that takes a stream trains its models on it, predicting each row befo
 Each picture returns the axes that it drew on.
 """
 
+from ._contributions import contributions
 from ._learning import (
     expert_weights,
     feature_importances,
@@ -14,6 +15,7 @@ from ._learning import (
 )
 
 __all__ = [
+    "contributions",
     "expert_weights",
     "feature_importances",
     "intervals",

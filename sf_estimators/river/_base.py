@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Hashable, Iterator, Mapping
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from typing import Any, Generic, Self, TypeVar
 
@@ -15,7 +15,9 @@ from river.utils import pretty
 
 from ..core.batch import learning_route, prediction_route
 from ..core.columns.roles import NUMBER
+from ..core.contributions import contributions
 from ..core.learners.interface import Learner
+from ..core.learners.mixed import Mixed
 from ..core.merging import check_models, merged
 from ..core.reading.targets import number
 from ..core.reading.watch import Watch
@@ -131,20 +133,30 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
         if self._watch:
             self._watch = self._watch.after(rows, self._columns, self._learner.levels)
 
-    def _explain(self, x: Features, output: int, theta: Array, decimals: int) -> str:
-        """Tabulate a row's part in one score, whose intercept and coefficients are given."""
+    def _contributions(self, x: Features) -> tuple[Any, Array, Array]:
+        """Return a row's schema and cells, and each output's contributions and base value."""
+        if not isinstance(self._columns, DenseColumns):
+            raise TypeError("A sparse model has no contributions. Use weights or debug_one.")
         row, new = self._columns.read(x, False)
-        weights, schema = self._by_feature(theta), new or self._columns
-        if not isinstance(schema, DenseColumns):
-            return explain(self._columns.as_numbers(x), weights, theta[0], {}, decimals)
-        parts = self._with_room(new).contributions(row)
-        others = {
-            key: (x.get(key), float(parts[output, np.array(schema.slots_of(key)) - 1].sum()))
-            for key, kind in schema.kinds.items()
-            if kind > NUMBER
-        }
-        numbers = {key: float(row[schema.slots[key] - 1]) for key in x if key not in others}
-        return explain(numbers, weights, theta[0], others, decimals)
+        learner, schema = self._with_room(new), new or self._columns
+        parts = contributions(learner, schema, row[None], np.array([learner.predict_one(row)]))
+        return schema, row, np.atleast_2d(parts[0])
+
+    def _explain(self, x: Features, output: int, theta: Array | None, decimals: int) -> str:
+        """Tabulate a row's contributions to one output. A linear model gives its coefficients."""
+        weights: dict[Any, Any] = {} if theta is None else self._by_feature(theta)
+        terms: list[tuple] = []
+        if theta is not None and not isinstance(self._learner, Mixed):  # it has no typical row
+            for key, value in self._columns.as_numbers(x).items():
+                terms.append((key, value, weight := weights.get(key, 0.0), value * weight))
+            return explain([*terms, ("Intercept", 1.0, theta[0], theta[0])], decimals)
+        schema, row, parts = self._contributions(x)
+        for key, part in zip(schema.slots, parts[output], strict=False):
+            if schema.kinds[key] > NUMBER:
+                terms.append((key, f"{x.get(key)!s:.40}", "", part))
+            elif key in x or round(part, decimals):
+                terms.append((key, row[schema.slots[key] - 1], weights.get(key, ""), part))
+        return explain([*terms, ("Base", "", "", parts[output, -1])], decimals)
 
     def _by_feature(self, theta: Array) -> dict[Hashable, float]:
         values = theta.tolist()
@@ -191,27 +203,16 @@ def _regret(model: Estimator) -> float:
 FEATURE_IMPORTANCES, REGRET = property(_feature_importances), property(_regret)
 
 
-def explain(
-    x: Mapping[Any, float],
-    weights: dict[Any, float],
-    intercept: float,
-    others: dict[Any, tuple[Any, float]],
-    decimals: int,
-) -> str:
-    """Tabulate each feature's value, weight and contribution, the largest contribution first.
+def explain(terms: list[tuple], decimals: int) -> str:
+    """Tabulate (name, value, weight, contribution): the largest first, and missing values last."""
 
-    Categories and timestamps have no weight. `others` has their values and contributions.
-    """
+    def show(cell: Any) -> str:
+        if isinstance(cell, str):
+            return cell
+        return "missing" if math.isnan(cell) else f"{cell:,.{decimals}f}"
 
-    def show(number: float) -> str:
-        return "missing" if math.isnan(number) else f"{number:,.{decimals}f}"
-
-    numbers = [(key, value, weights.get(key, 0.0)) for key, value in x.items()]
-    terms = [
-        (str(key), show(v), show(w), v * w) for key, v, w in [*numbers, ("Intercept", 1, intercept)]
-    ]
-    terms += [(str(key), f"{v!s:.40}", "", part) for key, (v, part) in others.items()]
-    terms.sort(key=lambda term: math.inf if math.isnan(term[3]) else -term[3])
-    lines = [(*cells, show(part)) for *cells, part in terms]
-    columns = [list(column) for column in zip(*lines, strict=True)]
-    return pretty.print_table(["Name", "Value", "Weight", "Contribution"], columns)
+    terms = sorted(terms, key=lambda term: (show(term[1]) == "missing", -term[3]))
+    lines = [(str(name), *map(show, cells)) for name, *cells in terms]
+    headers = ["Name", "Value", "Weight", "Contribution"]
+    columns = {h: list(c) for h, c in zip(headers, zip(*lines, strict=True), strict=True) if any(c)}
+    return pretty.print_table(list(columns), list(columns.values()))

@@ -137,6 +137,26 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
         X = _frames.frame(X)
         return _frames.series_like(X, self._likeliest(self._forecast_frame(X)))
 
+    @reads
+    def contributions_one(self, x: Features) -> dict[Any, dict[Any, float]]:
+        """Return, for each known label, what each feature adds to its log probability.
+
+        They sum to that less a base value, which `debug_one` shows. The sparse model has none.
+        """
+        (schema, _, parts), codes = self._contributions(x), self._labels.codes
+        each = (parts[:, :-1] * (len(codes) > 1)).tolist()  # a lone label is certain
+        return {label: dict(zip(schema.slots, each[k], strict=True)) for label, k in codes.items()}
+
+    @writes
+    def debug_one(self, x: Features, decimals: int = 5) -> str:
+        """Return a table of each feature's contribution to the score of the likeliest label."""
+        label = self.predict_one(x)
+        k = self._labels.codes.get(label, 0)
+        return f"Score of {label!r}\n{self._explain(x, k, self._theta(k), decimals)}"
+
+    def _theta(self, k: int) -> Array | None:
+        return None
+
     def _likeliest(self, forecasts: Array) -> list[Any]:
         labels = list(self._labels.codes) or [None]
         return [labels[k] for k in forecasts[:, : len(labels)].argmax(axis=1).tolist()]
@@ -194,10 +214,5 @@ class LinearClassifier(Classifier):
         theta = self._learner.coefficients()
         return {label: float(theta[k, 0]) for label, k in self._labels.codes.items()}
 
-    @writes
-    def debug_one(self, x: Features, decimals: int = 5) -> str:
-        """Return a table of each feature's contribution to the score of the likeliest label."""
-        label = self.predict_one(x)
-        k = self._labels.codes.get(label, 0)
-        table = self._explain(x, k, self._learner.coefficients()[k], decimals)
-        return f"Score of {label!r}\n{table}"
+    def _theta(self, k: int) -> Array:
+        return self._learner.coefficients()[k]

@@ -78,6 +78,10 @@ class DenseColumns(Schema):
     def after(self, new: Any) -> Self:
         return new
 
+    def as_numbers(self, x: Features) -> dict[Hashable, float]:
+        row, new = self.read(x, False)
+        return {key: float(row[(new or self).slots[key] - 1]) for key in x}
+
     def truncate(self, n_keys: int) -> None:
         """There is nothing to undo, as a schema never changes."""
 

@@ -63,6 +63,21 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
         quantiles = self.predict_quantiles_one(x, [low, high])
         return quantiles[low], quantiles[high]
 
+    @reads
+    def contributions_one(self, x: Features) -> dict[Any, float]:
+        """Return what each feature adds to a row's forecast, beyond a typical row's.
+
+        They sum to the forecast less a base value, which `debug_one` shows. The sparse model has
+        none.
+        """
+        schema, _, parts = self._contributions(x)
+        return dict(zip(schema.slots, parts[0, :-1].tolist(), strict=True))
+
+    @reads
+    def debug_one(self, x: Features, decimals: int = 5) -> str:
+        """Return a table of each feature's contribution to the forecast, with the base value."""
+        return self._explain(x, 0, None, decimals)
+
     @writes
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from the rows of a frame, in order. `w` is one weight, or one for each row."""
@@ -127,5 +142,5 @@ class LinearRegressor(Regressor):
 
     @reads
     def debug_one(self, x: Features, decimals: int = 5) -> str:
-        """Return a table of each feature's contribution: a number's according to `weights`."""
+        """Return a table of each feature's weight, and its contribution to the forecast."""
         return self._explain(x, 0, self._learner.coefficients(), decimals)

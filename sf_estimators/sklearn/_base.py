@@ -19,6 +19,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..core.batch import learning_route, prediction_route
 from ..core.columns.roles import NUMBER
+from ..core.contributions import contributions
 from ..core.learners.interface import Learner
 from ..core.merging import check_models, merged
 from ..core.reading.rules import UNSETTLED, Rules, infinite_feature, warnings_raise
@@ -37,6 +38,10 @@ NO_TARGETS = "no_validation"
 Core = TypeVar("Core", bound=Learner)
 #: Functions that give back the learner as it was.
 Undo = list[Callable[[], Any]]
+
+
+def is_dense(estimator: Any) -> bool:
+    return estimator._watch is not None
 
 
 class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
@@ -280,6 +285,11 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         for span in chunks(rows, rows.shape[0], fixed=size):
             chunk = self._encode(rows[span])
             yield chunk, predict(chunk)
+
+    @reads
+    def _contributions(self, X: ArrayLike) -> Array:
+        rows, forecasts = map(np.concatenate, zip(*self._forecast_chunks(X), strict=True))
+        return contributions(self._learner, self._schema, rows, forecasts)
 
     def _in_slots(self, coef: Array) -> Array:
         """Return a comparator's coefficients for the learner's columns."""

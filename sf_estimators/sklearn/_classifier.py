@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import ClassifierMixin
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets, unique_labels
 
 from ..core.learners import interface
@@ -17,7 +18,7 @@ from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import require
 from ..core.runtime.validation import check_weights
 from ._attributes import published
-from ._base import Estimator, Undo
+from ._base import Estimator, Undo, is_dense
 
 
 class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
@@ -137,6 +138,17 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
     def predict_log_proba(self, X: ArrayLike) -> Array:
         """Return the logarithms of `predict_proba`, which are finite."""
         return np.log(self.predict_proba(X))
+
+    @available_if(is_dense)
+    def predict_contributions(self, X: ArrayLike) -> Array:
+        """Return what each column adds to each row's log probabilities, beyond a typical row's.
+
+        Returns
+        -------
+        contributions : ndarray of shape (n_samples, n_classes, n_features + 1)
+            Approximate Shapley values, and then the base value. They sum to the log probability.
+        """
+        return self._contributions(X)
 
     def _scores(self, X: ArrayLike) -> Array:
         return np.log(self._forecast(X))

@@ -7,13 +7,14 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
+from sklearn.utils.metaestimators import available_if
 
 from ..core.learners import interface
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.validation import check_levels, check_targets, interval_levels
 from ._attributes import published
-from ._base import Estimator
+from ._base import Estimator, is_dense
 
 
 class Regressor(RegressorMixin, Estimator[interface.Regressor]):
@@ -86,6 +87,17 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
         """
         ends = self.predict_quantiles(X, interval_levels(coverage))
         return ends[..., 0].copy(), ends[..., 1].copy()
+
+    @available_if(is_dense)
+    def predict_contributions(self, X: ArrayLike) -> Array:
+        """Return what each column adds to each row's forecast, beyond a typical row's.
+
+        Returns
+        -------
+        contributions : ndarray of shape (n_samples, n_features + 1)
+            Approximate Shapley values, and then the base value. They sum to the forecast.
+        """
+        return self._contributions(X)
 
     @reads
     def regret_bound(self, coef: ArrayLike | None = None, intercept: ArrayLike = 0.0) -> float:

@@ -40,7 +40,10 @@ def test_weights_are_in_the_users_units(method):
     assert model.intercept == pytest.approx(1, abs=0.25)
     assert sum(model.expert_weights.values()) == pytest.approx(1)
     lines = model.debug_one({0: 1e7, 1: None}, decimals=0).splitlines()
-    assert lines[1].split() == ["0", "10,000,000", "0", "20"]
+    # The default's contributions are of its forecast, which is shrunk so far from its rows.
+    part = 20 if method == "paper" else model.contributions_one({0: 1e7, 1: None})[0]
+    assert lines[1].split() == ["0", "10,000,000", "0", f"{part:.0f}"]
+    assert 17 < part <= 20
     assert "missing" in lines[-1]
 
 

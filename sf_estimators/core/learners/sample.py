@@ -11,8 +11,8 @@ from ..columns.roles import CATEGORY, CLOCK, CYCLE, NUMBER
 from ..runtime.compiler import Array, Indices, compiled
 from ..runtime.saving import Part, expect
 
-#: Each place is offered every 128th row, and keeps one of about the last 32 that it was offered.
-PLACES, OFFERS = 128, 32
+#: Each place is offered every 256th row, and keeps one of about the last 16 that it was offered.
+PLACES, OFFERS = 256, 16
 
 
 @compiled
