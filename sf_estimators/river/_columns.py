@@ -15,16 +15,17 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 
-from ..core.columns.vocabulary import Vocabulary
 from ..core.reading.change import InputChangeWarning
-from ..core.reading.indicators import indicator, indicator_matrix
+from ..core.reading.indicators import indicator_matrix, indicators
 from ..core.reading.keys import canonical
 from ..core.reading.reader import Habit, Habits, Reader
 from ..core.reading.rules import Rules, warn
 from ..core.reading.schema import Schema
 from ..core.reading.tables import columns_of, sparse_matrix
 from ..core.runtime.compiler import Array
+from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_width
+from ..core.sparse.vocabulary import Vocabulary
 from ._values import all_finite, check_mapping
 
 if TYPE_CHECKING:
@@ -45,19 +46,21 @@ def _packer(n: int) -> Any:
     return struct.Struct(f"{n}q{n}d").pack_into
 
 
+def _keys(parameter: str, given: Any) -> Collection[Hashable]:
+    listed = isinstance(given, Collection) and not isinstance(given, str | bytes)
+    if not (given is None or (listed and all(isinstance(key, Hashable) for key in given))):
+        raise ValueError(f"{parameter} must be None or a list of keys; got {given!r}.")
+    return () if given is None else given
+
+
 class DenseColumns(Schema):
     """What is new is a whole schema, or None."""
 
     block = 32
 
-    def __init__(self, nominal: Any = None, expects_keys: bool = True) -> None:
-        if nominal is not None and (
-            isinstance(nominal, str | bytes)
-            or not isinstance(nominal, Collection)
-            or not all(isinstance(key, Hashable) for key in nominal)
-        ):
-            raise ValueError(f"nominal_attributes must be None or a list of keys; got {nominal!r}.")
-        super().__init__(Rules("nominal_attributes"), () if nominal is None else nominal)
+    def __init__(self, nominal: Any = None, texts: Any = None, expects_keys: bool = True) -> None:
+        named = _keys("nominal_attributes", nominal), _keys("text_attributes", texts)
+        super().__init__(Rules("nominal_attributes"), *named)
         self.steady = None if expects_keys else ()
 
     def read_frame(self, X: nw.DataFrame[Any], learning: bool) -> tuple[Array, Any]:
@@ -80,6 +83,19 @@ class DenseColumns(Schema):
 
     def truncate(self, n_keys: int) -> None:
         """There is nothing to undo, as a schema never changes."""
+
+
+@reads
+def _column_kinds(model: Any) -> dict[Hashable, str]:
+    """How each feature is read.
+
+    It is a "number", "category", "ordered category", "timestamp", "words" or "tags"; or "empty"
+    while it has had only gaps.
+    """
+    return {key: model._columns.kind_of(key) for key in model._columns.slots}
+
+
+COLUMN_KINDS = property(_column_kinds)
 
 
 class News(NamedTuple):
@@ -115,7 +131,7 @@ class SparseColumns(Vocabulary):
 
     def as_numbers(self, x: Features, reader: Reader | None = None) -> dict[Hashable, float]:
         reader = reader or self._reader(False)
-        return dict(indicator(reader, key, value) for key, value in x.items())
+        return {k: v for item in x.items() for k, v in indicators(reader, *item).items()}
 
     def read(self, x: Features, learning: bool) -> tuple[Array, News | None]:
         if type(x) is not dict:

@@ -6,7 +6,7 @@ from typing import NoReturn, Self
 from ..core import assembly, merging
 from ._base import FEATURE_IMPORTANCES, REGRET
 from ._classifier import Classifier
-from ._columns import DenseColumns
+from ._columns import COLUMN_KINDS, DenseColumns
 from ._regressor import Regressor
 from ._values import kept
 
@@ -31,6 +31,8 @@ class AdaptiveRegressor(Regressor):
         The same for the trees.
     nominal_attributes
         The keys of categories that look like numbers, such as postcodes. Words need no mention.
+    text_attributes
+        The keys of text to be read word by word. Sentences are found by themselves.
 
     Examples
     --------
@@ -42,6 +44,7 @@ class AdaptiveRegressor(Regressor):
     R2: 0.9...
     """
 
+    column_kinds = COLUMN_KINDS
     feature_importances = FEATURE_IMPORTANCES
     regret = REGRET
 
@@ -53,14 +56,16 @@ class AdaptiveRegressor(Regressor):
         memory: int = 4096,
         forest_memory: int = 131_072,
         nominal_attributes: Collection[Hashable] | None = None,
+        text_attributes: Collection[Hashable] | None = None,
     ):
         self.drift = drift
         self.horizon = horizon
         self.memory = memory
         self.forest_memory = forest_memory
         self._learner = assembly.regressor(self)
-        self._columns = DenseColumns(nominal_attributes)
+        self._columns = DenseColumns(nominal_attributes, text_attributes)
         self.nominal_attributes = kept(nominal_attributes)
+        self.text_attributes = kept(text_attributes)
 
     def merge(self, other: Self) -> NoReturn:
         """Raise a `TypeError`: only the linear models can merge."""
@@ -90,6 +95,8 @@ class AdaptiveClassifier(Classifier):
         Labels that are known beforehand. Others are added as they come.
     nominal_attributes
         The keys of categories that look like numbers, such as postcodes. Words need no mention.
+    text_attributes
+        The keys of text to be read word by word. Sentences are found by themselves.
 
     Examples
     --------
@@ -101,6 +108,7 @@ class AdaptiveClassifier(Classifier):
     Accuracy: 9...%
     """
 
+    column_kinds = COLUMN_KINDS
     feature_importances = FEATURE_IMPORTANCES
 
     def __init__(
@@ -112,14 +120,16 @@ class AdaptiveClassifier(Classifier):
         forest_memory: int = 131_072,
         classes: Collection[Hashable] | None = None,
         nominal_attributes: Collection[Hashable] | None = None,
+        text_attributes: Collection[Hashable] | None = None,
     ):
         self.drift = drift
         self.horizon = horizon
         self.memory = memory
         self.forest_memory = forest_memory
         self._start(assembly.classifier(self), classes)
-        self._columns = DenseColumns(nominal_attributes)
+        self._columns = DenseColumns(nominal_attributes, text_attributes)
         self.nominal_attributes = kept(nominal_attributes)
+        self.text_attributes = kept(text_attributes)
 
     def merge(self, other: Self) -> NoReturn:
         """Raise a `TypeError`: only the linear models can merge."""

@@ -10,7 +10,7 @@ from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_norm_alone
 from ._base import FEATURE_IMPORTANCES, REGRET, Features
 from ._classifier import Classifier
-from ._columns import DenseColumns
+from ._columns import COLUMN_KINDS, DenseColumns
 from ._regressor import Regressor
 from ._values import kept
 
@@ -46,6 +46,8 @@ class AKAARRegressor(Regressor):
         rows, plus 1. Experts and intervals are judged that far ahead.
     nominal_attributes
         The keys of categories that look like numbers, such as postcodes. Words need no mention.
+    text_attributes
+        The keys of text to be read word by word. Sentences are found by themselves.
     memory
         The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
 
@@ -63,6 +65,7 @@ class AKAARRegressor(Regressor):
     Mayo, Hadiji and van Erven (2022). Scale-free Unconstrained Online Learning for Curved Losses.
     """
 
+    column_kinds = COLUMN_KINDS
     feature_importances = FEATURE_IMPORTANCES
     regret = REGRET
 
@@ -77,6 +80,7 @@ class AKAARRegressor(Regressor):
         horizon: int = 1,
         nominal_attributes: Collection[Hashable] | None = None,
         memory: int = 4096,
+        text_attributes: Collection[Hashable] | None = None,
     ):
         self.method = method
         self.alpha = alpha
@@ -87,8 +91,9 @@ class AKAARRegressor(Regressor):
         self.budget = budget
         self.memory = memory
         self._learner = assembly.kernel_regressor(self)
-        self._columns = DenseColumns(nominal_attributes)
+        self._columns = DenseColumns(nominal_attributes, text_attributes)
         self.nominal_attributes = kept(nominal_attributes)
+        self.text_attributes = kept(text_attributes)
 
     @reads
     def regret_bound(
@@ -136,6 +141,8 @@ class KernelLogisticClassifier(Classifier):
         rows, plus 1. Experts and intervals are judged that far ahead.
     nominal_attributes
         The keys of categories that look like numbers, such as postcodes. Words need no mention.
+    text_attributes
+        The keys of text to be read word by word. Sentences are found by themselves.
     memory
         The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
 
@@ -149,6 +156,7 @@ class KernelLogisticClassifier(Classifier):
     Accuracy: 8...%
     """
 
+    column_kinds = COLUMN_KINDS
     feature_importances = FEATURE_IMPORTANCES
 
     def __init__(
@@ -162,6 +170,7 @@ class KernelLogisticClassifier(Classifier):
         horizon: int = 1,
         nominal_attributes: Collection[Hashable] | None = None,
         memory: int = 4096,
+        text_attributes: Collection[Hashable] | None = None,
     ):
         self.method = method
         self.drift = drift
@@ -171,5 +180,6 @@ class KernelLogisticClassifier(Classifier):
         self.budget = budget
         self.memory = memory
         self._start(assembly.kernel_classifier(self), classes)
-        self._columns = DenseColumns(nominal_attributes)
+        self._columns = DenseColumns(nominal_attributes, text_attributes)
         self.nominal_attributes = kept(nominal_attributes)
+        self.text_attributes = kept(text_attributes)

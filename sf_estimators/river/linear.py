@@ -8,7 +8,7 @@ from typing import Self
 from ..core import assembly
 from ._base import FEATURE_IMPORTANCES, REGRET
 from ._classifier import LinearClassifier
-from ._columns import DenseColumns
+from ._columns import COLUMN_KINDS, DenseColumns
 from ._regressor import LinearRegressor
 from ._values import kept
 
@@ -36,6 +36,8 @@ class AdaptiveVAWRegressor(LinearRegressor):
         rows, plus 1. Experts and intervals are judged that far ahead.
     nominal_attributes
         The keys of categories that look like numbers, such as postcodes. Words need no mention.
+    text_attributes
+        The keys of text to be read word by word. Sentences are found by themselves.
 
     Examples
     --------
@@ -56,6 +58,7 @@ class AdaptiveVAWRegressor(LinearRegressor):
     Mayo, Hadiji and van Erven (2022). Scale-free Unconstrained Online Learning for Curved Losses.
     """
 
+    column_kinds = COLUMN_KINDS
     feature_importances = FEATURE_IMPORTANCES
     regret = REGRET
 
@@ -66,14 +69,16 @@ class AdaptiveVAWRegressor(LinearRegressor):
         drift: bool = True,
         horizon: int = 1,
         nominal_attributes: Collection[Hashable] | None = None,
+        text_attributes: Collection[Hashable] | None = None,
     ):
         self.method = method
         self.alpha = alpha
         self.drift = drift
         self.horizon = horizon
         self._learner = assembly.linear_regressor(self)
-        self._columns = DenseColumns(nominal_attributes)
+        self._columns = DenseColumns(nominal_attributes, text_attributes)
         self.nominal_attributes = kept(nominal_attributes)
+        self.text_attributes = kept(text_attributes)
 
     def merge(self, other: Self) -> Self:
         """Add the rows that `other` has learned to this model, and return this model.
@@ -108,6 +113,8 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         rows, plus 1. Experts and intervals are judged that far ahead.
     nominal_attributes
         The keys of categories that look like numbers, such as postcodes. Words need no mention.
+    text_attributes
+        The keys of text to be read word by word. Sentences are found by themselves.
 
     Examples
     --------
@@ -125,6 +132,7 @@ class AdaptiveLogisticClassifier(LinearClassifier):
     Agarwal, Kale and Zimmert (2022). Efficient Methods for Online Multiclass Logistic Regression.
     """
 
+    column_kinds = COLUMN_KINDS
     feature_importances = FEATURE_IMPORTANCES
 
     def __init__(
@@ -134,13 +142,15 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         classes: Collection[Hashable] | None = None,
         horizon: int = 1,
         nominal_attributes: Collection[Hashable] | None = None,
+        text_attributes: Collection[Hashable] | None = None,
     ):
         self.method = method
         self.drift = drift
         self.horizon = horizon
         self._start(assembly.linear_classifier(self), classes)
-        self._columns = DenseColumns(nominal_attributes)
+        self._columns = DenseColumns(nominal_attributes, text_attributes)
         self.nominal_attributes = kept(nominal_attributes)
+        self.text_attributes = kept(text_attributes)
 
     def merge(self, other: Self) -> Self:
         """Add the rows that `other` has learned to this model, and return this model.

@@ -6,11 +6,13 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from sklearn.utils.validation import check_is_fitted
 
 from ..core.runtime.locking import reads
 
 NAMES = (
     "coef_",
+    "column_kinds_",
     "intercept_",
     "cumulative_loss_",
     "expert_weights_",
@@ -33,6 +35,16 @@ def feature_importances_(estimator: Any) -> Any:
     """Each column's share in the forecasts, free of units. The shares sum to 1."""
     importances = estimator._fitted.importances()
     return estimator._schema.shares(importances)
+
+
+def column_kinds_(estimator: Any) -> dict[Any, str]:
+    """How each column is read, by its name or else its position.
+
+    It is a "number", "category", "ordered category", "timestamp", "words" or "tags"; or "empty"
+    if it has had only gaps.
+    """
+    check_is_fitted(estimator)
+    return {key: estimator._schema.kind_of(key) for key in estimator._schema.slots}
 
 
 def regret_(estimator: Any) -> float:

@@ -31,7 +31,7 @@ from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import Saved, require
 from ..core.runtime.validation import check_comparator, check_flag, check_weights, check_width
 from ._attributes import NAMES, learned
-from ._inputs import as_table, columns_in, nominal_positions, one_per_row, plain_numbers
+from ._inputs import as_table, columns_in, one_per_row, plain_numbers, positions
 
 NO_TARGETS = "no_validation"
 Core = TypeVar("Core", bound=Learner)
@@ -147,8 +147,11 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
     def _start_reading(self) -> None:
         check_width(self.n_features_in_)
         keys, names = self._keys(), getattr(self, "feature_names_in_", None)
-        nominal = nominal_positions(getattr(self, "categorical_features", None), len(keys), names)
-        schema = Schema(Rules("categorical_features"), (keys[j] for j in nominal))
+        nominal, texts = (
+            [keys[j] for j in positions(name, getattr(self, name, None), len(keys), names)]
+            for name in ("categorical_features", "text_features")
+        )
+        schema = Schema(Rules("categorical_features"), nominal, texts)
         self._schema = schema.including(dict.fromkeys(keys, UNSETTLED))
         self._watch = Watch()
 
@@ -234,6 +237,8 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         order = weights.nonzero()[0]
         if whole and len(order) == 0:
             raise ValueError("Every row's weight is zero, so there is nothing to fit.")
+        if whole and isinstance(X, np.ndarray):
+            self._learner = self._learner.prepared(X, y, order)
         if whole and self.shuffle:
             order = check_random_state(self.random_state).permutation(order)
         learn, size = learning_route(self._learner, len(order))

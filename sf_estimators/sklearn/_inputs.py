@@ -68,27 +68,26 @@ def columns_in(table: Any) -> list[Any]:
     return list((table.toarray() if sparse.issparse(table) else table).T)
 
 
-def nominal_positions(given: Any, n_features: int, names: Any) -> list[int]:
-    """Return the positions of `categorical_features`, which are names, positions or a mask."""
+def positions(parameter: str, given: Any, n_features: int, names: Any) -> list[int]:
+    """Return the positions of the columns that a parameter gives as names, positions or a mask."""
     if given is None:
         return []
     if isinstance(given, str) or np.ndim(np.array(given, dtype=object)) != 1:
         raise ValueError(
-            "categorical_features must be None or a list of names, positions or booleans; "
-            f"got {given!r}."
+            f"{parameter} must be None or a list of names, positions or booleans; got {given!r}."
         )
     items, known = list(given), [] if names is None else list(names)
     if items and all(isinstance(item, bool | np.bool_) for item in items):
         if len(items) != n_features:
             raise ValueError(
-                f"categorical_features is a mask of {len(items)}, but X has {n_features} columns."
+                f"{parameter} is a mask of {len(items)}, but X has {n_features} columns."
             )
         return np.flatnonzero(items).tolist()
     for item in items:
         is_position = isinstance(item, int | np.integer) and -n_features <= item < n_features
         if not (is_position or (isinstance(item, str) and item in known)):
             raise ValueError(
-                f"categorical_features has {item!r}, which is neither the name nor the position "
+                f"{parameter} has {item!r}, which is neither the name nor the position "
                 f"of one of the {n_features} columns of X."
             )
     return [

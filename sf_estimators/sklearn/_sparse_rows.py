@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..core.columns.vocabulary import Vocabulary, present_entries
 from ..core.reading.indicators import indicator_matrix
 from ..core.reading.levels import level_code
 from ..core.reading.reader import Habits, Reader
@@ -15,12 +14,13 @@ from ..core.reading.rules import Rules
 from ..core.reading.tables import Column
 from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
+from ..core.sparse.vocabulary import Vocabulary, present_entries
 from ._base import Core, Estimator, Undo
 
 
 def _level_column(places: dict[Any, int], key: Any) -> int:
-    feature, _, level = key
-    return 2**32 + int(level_code(f"{places[feature]}={level}"))
+    feature, relation, level = key
+    return 2**32 + int(level_code(f"{places[feature]}{relation}{level}"))
 
 
 class SparseRows(Estimator[Core]):

@@ -3,7 +3,7 @@
 from typing import Any, NoReturn, Self
 
 from ..core import assembly, merging
-from ._attributes import feature_importances_, learned, regret_
+from ._attributes import column_kinds_, feature_importances_, learned, regret_
 from ._classifier import Classifier
 from ._regressor import Regressor
 
@@ -28,6 +28,8 @@ class AdaptiveRegressor(Regressor):
         The same for the trees.
     categorical_features : list of names, positions or booleans, default=None
         The categories that look like numbers, such as postcodes. Words need no mention.
+    text_features : list of names, positions or booleans, default=None
+        The columns of text to be read word by word. Sentences are found by themselves.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -44,6 +46,7 @@ class AdaptiveRegressor(Regressor):
     True
     """
 
+    column_kinds_ = learned(column_kinds_)
     feature_importances_ = learned(feature_importances_)
     regret_ = learned(regret_)
 
@@ -55,6 +58,7 @@ class AdaptiveRegressor(Regressor):
         memory: int = 16_384,
         forest_memory: int = 131_072,
         categorical_features: Any = None,
+        text_features: Any = None,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -64,6 +68,7 @@ class AdaptiveRegressor(Regressor):
         self.memory = memory
         self.forest_memory = forest_memory
         self.categorical_features = categorical_features
+        self.text_features = text_features
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
@@ -98,6 +103,8 @@ class AdaptiveClassifier(Classifier):
         Weights of the classes. `"balanced"` works in `fit` only.
     categorical_features : list of names, positions or booleans, default=None
         The categories that look like numbers, such as postcodes. Words need no mention.
+    text_features : list of names, positions or booleans, default=None
+        The columns of text to be read word by word. Sentences are found by themselves.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -114,6 +121,7 @@ class AdaptiveClassifier(Classifier):
     True
     """
 
+    column_kinds_ = learned(column_kinds_)
     feature_importances_ = learned(feature_importances_)
 
     def __init__(
@@ -125,6 +133,7 @@ class AdaptiveClassifier(Classifier):
         forest_memory: int = 131_072,
         class_weight: Any = None,
         categorical_features: Any = None,
+        text_features: Any = None,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -135,6 +144,7 @@ class AdaptiveClassifier(Classifier):
         self.forest_memory = forest_memory
         self.class_weight = class_weight
         self.categorical_features = categorical_features
+        self.text_features = text_features
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose

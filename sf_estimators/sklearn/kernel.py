@@ -10,7 +10,7 @@ from ..core import assembly
 from ..core.experts.kernel.functions import Kernel
 from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_norm_alone
-from ._attributes import feature_importances_, learned, regret_
+from ._attributes import column_kinds_, feature_importances_, learned, regret_
 from ._classifier import Classifier
 from ._regressor import Regressor
 
@@ -48,6 +48,8 @@ class AKAARRegressor(Regressor):
         typically for. Experts and intervals are judged that far ahead.
     categorical_features : list of names, positions or booleans, default=None
         The categories that look like numbers, such as postcodes. Words need no mention.
+    text_features : list of names, positions or booleans, default=None
+        The columns of text to be read word by word. Sentences are found by themselves.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -65,6 +67,7 @@ class AKAARRegressor(Regressor):
     True
     """
 
+    column_kinds_ = learned(column_kinds_)
     feature_importances_ = learned(feature_importances_)
     regret_ = learned(regret_)
 
@@ -80,6 +83,7 @@ class AKAARRegressor(Regressor):
         memory: int = 16384,
         horizon: int = 1,
         categorical_features: Any = None,
+        text_features: Any = None,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -93,6 +97,7 @@ class AKAARRegressor(Regressor):
         self.memory = memory
         self.horizon = horizon
         self.categorical_features = categorical_features
+        self.text_features = text_features
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
@@ -151,6 +156,8 @@ class KernelLogisticClassifier(Classifier):
         typically for. Experts and intervals are judged that far ahead.
     categorical_features : list of names, positions or booleans, default=None
         The categories that look like numbers, such as postcodes. Words need no mention.
+    text_features : list of names, positions or booleans, default=None
+        The columns of text to be read word by word. Sentences are found by themselves.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -168,6 +175,7 @@ class KernelLogisticClassifier(Classifier):
     True
     """
 
+    column_kinds_ = learned(column_kinds_)
     feature_importances_ = learned(feature_importances_)
 
     def __init__(
@@ -182,6 +190,7 @@ class KernelLogisticClassifier(Classifier):
         memory: int = 16384,
         horizon: int = 1,
         categorical_features: Any = None,
+        text_features: Any = None,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -195,6 +204,7 @@ class KernelLogisticClassifier(Classifier):
         self.class_weight = class_weight
         self.horizon = horizon
         self.categorical_features = categorical_features
+        self.text_features = text_features
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose

@@ -8,7 +8,7 @@ from sklearn.utils import Tags
 
 from ..core import assembly
 from ..core.runtime.compiler import Array
-from ._attributes import feature_importances_, learned, regret_
+from ._attributes import column_kinds_, feature_importances_, learned, regret_
 from ._classifier import Classifier
 from ._regressor import Regressor
 
@@ -35,6 +35,8 @@ class AdaptiveVAWRegressor(Regressor):
         typically for. Experts and intervals are judged that far ahead.
     categorical_features : list of names, positions or booleans, default=None
         The categories that look like numbers, such as postcodes. Words need no mention.
+    text_features : list of names, positions or booleans, default=None
+        The columns of text to be read word by word. Sentences are found by themselves.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -56,6 +58,7 @@ class AdaptiveVAWRegressor(Regressor):
     0.48
     """
 
+    column_kinds_ = learned(column_kinds_)
     feature_importances_ = learned(feature_importances_)
     regret_ = learned(regret_)
 
@@ -67,6 +70,7 @@ class AdaptiveVAWRegressor(Regressor):
         drift: bool = False,
         horizon: int = 1,
         categorical_features: Any = None,
+        text_features: Any = None,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -76,6 +80,7 @@ class AdaptiveVAWRegressor(Regressor):
         self.drift = drift
         self.horizon = horizon
         self.categorical_features = categorical_features
+        self.text_features = text_features
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
@@ -127,6 +132,8 @@ class AdaptiveLogisticClassifier(Classifier):
         typically for. Experts and intervals are judged that far ahead.
     categorical_features : list of names, positions or booleans, default=None
         The categories that look like numbers, such as postcodes. Words need no mention.
+    text_features : list of names, positions or booleans, default=None
+        The columns of text to be read word by word. Sentences are found by themselves.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0
@@ -149,6 +156,7 @@ class AdaptiveLogisticClassifier(Classifier):
     0.98
     """
 
+    column_kinds_ = learned(column_kinds_)
     feature_importances_ = learned(feature_importances_)
 
     def __init__(
@@ -159,6 +167,7 @@ class AdaptiveLogisticClassifier(Classifier):
         class_weight: Any = None,
         horizon: int = 1,
         categorical_features: Any = None,
+        text_features: Any = None,
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
@@ -168,6 +177,7 @@ class AdaptiveLogisticClassifier(Classifier):
         self.class_weight = class_weight
         self.horizon = horizon
         self.categorical_features = categorical_features
+        self.text_features = text_features
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose

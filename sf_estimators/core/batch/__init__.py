@@ -30,7 +30,7 @@ def prediction_route(learner: Learner, n_rows: int) -> tuple[Callable[[Any], Arr
         return learner.predict, 0
     # Nonlinear experts are slow, and Ctrl-C should be answered.
     n_outputs = learner.forecast_shape[1]
-    width = learner.n_features + 1 if learner.fused else VALUES
+    width = learner.n_columns + 1 if learner.fused else VALUES
     size = max(VALUES // (width * n_outputs), LEARNED // n_outputs, 16)
     return learner.frozen().predict_block, min(size, 4096)
 
@@ -38,6 +38,9 @@ def prediction_route(learner: Learner, n_rows: int) -> tuple[Callable[[Any], Arr
 def _learn_blocks(learner: Any, X: Array, y: Any, weights: Array) -> None:
     learn, t = (regressor if isinstance(learner, MixedRegressor) else classifier).learn_block, 0
     while t < len(X):
+        if learner.levels:  # a column of gaps has become a category
+            learner._run(X[t:], y[t:], weights[t:])
+            break
         n, due = (
             learn(learner, X[t:], y[t:], weights[t:]) if learner.rows >= WARM_UP else (0, False)
         )

@@ -26,7 +26,8 @@ def _mix_block(own: Parts, X: Array, y: Indices, weights: Array, Z: Array, room:
     notes, forecasts, p = room
     for t in range(forecasts.shape[1]):
         describe(own, X[t], y[t], weights[t], notes[0])
-        play(own, X[t], Z[t], notes[0], weights[t], (forecasts[:, t], forecasts[:, t], 1.0), p)
+        scoring = forecasts[:, t], forecasts[:, t], 1.0
+        play(own, (X[t], X[t], Z[t]), notes[0], weights[t], scoring, p)
 
 
 def learn_block(learner: MixedClassifier, X: Array, y: Indices, weights: Array) -> tuple[int, bool]:

@@ -42,7 +42,7 @@ def _mix_block(
         describe(own, X[t], weights[t], notes[t])
         ridge_pairs(practical[t], notes[t], notes[t].shrinkage, forecasts)
         played = play(own, notes[t], y[t], weights[t], certified[t], forecasts)[1]
-        score(own, Z[t], notes[t], y[t], weights[t], played, (forecasts, forecasts, 1.0))
+        score(own, X[t], Z[t], notes[t], y[t], weights[t], played, (forecasts, forecasts, 1.0))
 
 
 def learn_block(learner: MixedRegressor, X: Array, y: Array, weights: Array) -> tuple[int, bool]:

@@ -1,6 +1,7 @@
 """A category or a calendar cycle as one number: its level's running mean of the target.
 
-The mean is taken before the row is learned, as in CatBoost (Prokhorenkova et al., 2018).
+The mean is taken before the row is learned, as in CatBoost (Prokhorenkova et al., 2018). For
+regression it is a mean of what the numbers leave unexplained.
 """
 
 from __future__ import annotations
@@ -15,123 +16,181 @@ from ..runtime.compiler import Array, Indices, Record, Records, compiled
 from ..runtime.saving import Part, expect, record
 from .alignment import Alignment
 from .axis import NUDGE
+from .derived.layout import SHARE
 from .level_table import LevelTable, TableParts, look_up
 from .repeats import copy_weight, novelty_of, recognise, row_key
-from .roles import CATEGORY, CLOCK, has_levels
+from .roles import CATEGORY, CLOCK, MEASURE, has_levels
 
-#: A level's mean is shrunk as if by this many rows at the overall mean.
+#: A level's mean is shrunk as if by this many rows at the overall mean, or fewer if levels differ
+#: far more than the rows within one do.
 SHRINKAGE = 4 + NUDGE
-#: A level's values sum 1 and the weighted target.
-ROWS, TOTAL = range(2)
+#: A level's values sum 1 and the weighted target, and may then sum the weight of each class.
+ROWS, TOTAL, CLASSES = range(3)
 
-#: Targets are measured from the first one. `low` and `high` are their range.
+#: Targets are measured from the first one. `low` and `high` are their range. In a model from
+#: format 1 or 2 `adapts` is 0: the means are of the target itself, and the shrinkage is fixed.
 TOTALS = record(
-    origin=float, mass=float, total=float, low=float, high=float, n_classes=np.int64, drift=np.int64
+    **dict.fromkeys(("origin", "mass", "total", "low", "high"), float),
+    **dict.fromkeys(("n_classes", "drift", "adapts"), np.int64),
 )
 #: `mean` is a clock's. `reported` says if the user was told that a category's values are all new.
-SUMMARY = record(mean=float, reported=np.int64)
+#: `within` and `overall` are recent deviations of targets from their level's mean and from all's.
+SUMMARY = record(mean=float, reported=np.int64, within=float, overall=float, compared=float)
 
 
 class MeansParts(NamedTuple):
     table: TableParts
     totals: Records
     summaries: Records
+    #: The weight of each class, if the levels count them too.
+    classes: Array
 
 
 @compiled
-def encode_row(means: MeansParts, history: Records, slots: Records, raw: Array, x: Array) -> None:
+def _shrinkage(summary: Record) -> float:
+    """Return the ratio of the noise within levels to the spread between them, at most SHRINKAGE."""
+    share = (summary.within / summary.overall) ** 2 if summary.compared >= 4 else 1.0
+    return min(share / (1 - share), SHRINKAGE) if share < 1 else SHRINKAGE
+
+
+@compiled
+def encode_row(
+    layout: Records, means: MeansParts, history: Records, slots: Records, codes: Array, x: Array
+) -> None:
     """Copy a row, with each level's mean in place of its code. Three classes have no one mean."""
     table, overall, found = means.table, means.totals[0], x.view(np.int64)
-    look_up(table, raw, 0.0, 0.0, found)
+    look_up(table, codes, 0.0, 0.0, found)
     # A repeated row must not be shown its own target.
-    own = recognise(history[0], slots, row_key(raw)).target - overall.origin
-    for j in range(len(raw)):
-        role, i = table.sources[j].role, found[j]
-        value = 0.0 if has_levels(role) else raw[j]
-        if i >= 0 and table.entries[i].mass > 0 and overall.n_classes <= 2:
+    repeat = recognise(history[0], slots, row_key(codes))
+    own = (repeat.residual if overall.adapts else repeat.target) - overall.origin
+    for j in range(len(codes) - 1, -1, -1):  # shares come after their category, and need its entry
+        place, i = layout[j], found[j]
+        value = 0.0 if has_levels(place.role) else codes[j]
+        if place.kind == SHARE:
+            value = _share(layout, means, found, j, repeat.target)
+        elif i >= 0 and table.entries[i].mass > 0 and overall.n_classes <= 2:
             whole = mass = table.entries[i].mass
             mean = overall.total / overall.mass
             excess = table.values[i, TOTAL] - mass * mean
             if overall.low <= own <= overall.high:
                 one = mass / max(table.values[i, ROWS], 1.0)
                 mass, excess = mass - one, excess - one * (own - mean)
-            if abs(excess) > 1e-9 * whole * (overall.high - overall.low):  # not mere rounding
-                value = excess / (mass + SHRINKAGE)
+            # Neither may be mere rounding.
+            if abs(excess) > 1e-9 * whole * (overall.high - overall.low) and mass > 1e-9 * whole:
+                value = excess / (mass + _shrinkage(means.summaries[j]))
         x[j] = value
 
 
 @compiled
-def learn_row(means: MeansParts, raw: Array, note: Record, found: Indices) -> None:
+def _share(layout: Records, means: MeansParts, found: Indices, j: int, own: float) -> float:
+    """Return by how much a class is commoner in a level than overall."""
+    k, category, mass, whole = layout[j].other, 0, 0.0, 0.0
+    while layout[category].slot != layout[j].slot:
+        category += 1
+    if found[category] < 0:
+        return 0.0
+    counts = means.table.values[found[category]]
+    for c in range(len(means.classes)):
+        mass, whole = mass + counts[CLASSES + c], whole + means.classes[c]
+    one = min(mass / max(counts[ROWS], 1.0), counts[CLASSES + int(own)]) if own >= 0 else 0.0
+    excess = counts[CLASSES + k] - one * (own == k) - (mass - one) * means.classes[k] / whole
+    return excess / (mass - one + SHRINKAGE) if abs(excess) > 1e-9 * mass else 0.0
+
+
+@compiled
+def _compare(summary: Record, within: float, overall: float) -> None:
+    summary.compared += 1
+    rate = math.sqrt(max(4 / (summary.compared + 3), 0.002))  # early errors must fade quickly
+    kept = math.sqrt(1 - rate * rate)
+    summary.within = math.hypot(kept * summary.within, rate * within)
+    summary.overall = math.hypot(kept * summary.overall, rate * overall)
+
+
+@compiled
+def learn_row(means: MeansParts, codes: Array, note: Record, found: Indices) -> None:
     """`found` is room to work in."""
     table, overall, weight = means.table, means.totals[0], copy_weight(note)
-    novelty = novelty_of(note)
+    novelty, y = novelty_of(note), note.residual if overall.adapts else note.y
     if weight == 0:
         return
     stamp = table.usage[0].stamp
-    look_up(table, raw, weight, novelty, found)
+    look_up(table, codes, weight, novelty, found)
     if stamp == 0:
-        overall.origin = note.y
-    y, weight = note.y - overall.origin, weight * novelty
-    for j in range(len(raw)):
+        overall.origin = y
+    y, weight = y - overall.origin, weight * novelty
+    for j in range(len(codes)):
         if found[j] >= 0:
-            table.values[found[j], ROWS] += novelty
-            table.values[found[j], TOTAL] += weight * y
-        elif table.sources[j].role == CLOCK and not math.isnan(raw[j]):
+            values = table.values[found[j]]
+            if overall.adapts and values[ROWS] >= 1 and note.y != note.target:
+                own = values[TOTAL] / (table.entries[found[j]].mass - weight)
+                within = (y - own) / math.sqrt(1 + 1 / values[ROWS])
+                _compare(means.summaries[j], within, y - overall.total / overall.mass)
+            values[ROWS] += novelty
+            values[TOTAL] += weight * y
+            if len(means.classes):
+                values[CLASSES + int(note.y)] += weight
+        elif table.sources[j].role in (CLOCK, MEASURE) and not math.isnan(codes[j]):
             rate = max(1 / max(table.sources[j].rows, 1), 0.01 * overall.drift)
-            means.summaries[j].mean += rate * (raw[j] - means.summaries[j].mean)
+            means.summaries[j].mean += rate * (codes[j] - means.summaries[j].mean)
+    if len(means.classes):  # of two classes that are as common, the earlier is ahead
+        means.classes[int(note.y)] += weight * (1 + 1e-11 / (stamp + 1))
     if table.usage[0].stamp > stamp:
         overall.mass, overall.total = overall.mass + weight, overall.total + weight * y
         overall.low, overall.high = min(overall.low, y), max(overall.high, y)
 
 
-@compiled
-def _encode_rows(means: MeansParts, history: Records, slots: Records, raw: Array, X: Array) -> None:
-    for t in range(len(raw)):
-        encode_row(means, history, slots, raw[t], X[t])
-
-
 class LevelMeans(Part):
-    def __init__(self, roles: Indices, n_classes: int, drift: bool) -> None:
-        self.table = LevelTable(np.zeros(2), roles)
+    #: Empty unless the levels count the classes.
+    classes: Array = np.zeros(0)
+
+    def __init__(self, n_classes: int, drift: bool, adapts: bool) -> None:
+        self.table = LevelTable(np.zeros(CLASSES))
         self.totals: Records = np.zeros(1, TOTALS)
-        self.totals["n_classes"], self.totals["drift"] = n_classes, drift
-        self.summaries: Records = np.zeros(len(roles), SUMMARY)
+        self.totals[["n_classes", "drift", "adapts"]] = n_classes, drift, adapts
+        self.summaries: Records = np.zeros(0, SUMMARY)
 
     def _check(self) -> None:
-        self.table.check(len(self.summaries), 2)
+        self.table.check(len(self.summaries), CLASSES + len(self.classes))
         expect(self.totals, 1, dtype=TOTALS)
         expect(self.summaries, len(self.roles), dtype=SUMMARY)
 
     @property
     def parts(self) -> MeansParts:
-        return MeansParts(self.table.parts, self.totals, self.summaries)
+        return MeansParts(self.table.parts, self.totals, self.summaries, self.classes)
 
     @property
     def roles(self) -> Indices:
         return self.table.sources["role"]
 
-    def encode(self, raw: Array, history: Records, slots: Records) -> Array:
-        _encode_rows.direct(self.parts, history, slots, raw, X := np.empty(raw.shape))
-        return X
+    def learn(self, codes: Array, note: Record) -> None:
+        learn_row.direct(self.parts, codes, note, np.empty(len(codes), np.int64))
 
-    def learn(self, raw: Array, note: Record) -> None:
-        learn_row.direct(self.parts, raw, note, np.empty(len(raw), np.int64))
+    def resized(self, n_features: int) -> Self:
+        summaries = np.zeros(n_features, SUMMARY)
+        summaries[: len(self.summaries)] = self.summaries
+        return self.replaced(table=self.table.widened(n_features), summaries=summaries)
 
-    def resized(self, n_features: int, n_classes: int) -> Self:
-        totals, summaries = self.totals.copy(), np.zeros(n_features, SUMMARY)
-        totals["n_classes"], summaries[: len(self.summaries)] = n_classes, self.summaries
-        return self.replaced(
-            table=self.table.widened(n_features), totals=totals, summaries=summaries
-        )
+    def with_classes(self, n_classes: int, counted: bool) -> Self:
+        totals, classes, table = self.totals.copy(), self.classes, self.table
+        totals["n_classes"] = n_classes
+        if counted and n_classes > max(len(classes), 2):
+            table = table.with_blank(
+                np.zeros(CLASSES + n_classes), np.s_[: CLASSES + len(classes),]
+            )
+            classes = np.pad(classes, (0, n_classes - len(classes)))
+        return self.replaced(totals=totals, classes=classes, table=table)
 
     def restarted(self) -> LevelMeans:
-        fresh = LevelMeans(self.roles, *self.totals[["n_classes", "drift"]].item())
+        fresh = LevelMeans(*self.totals[["n_classes", "drift", "adapts"]].item())
+        fresh = fresh.resized(len(self.roles))
+        fresh.table, fresh.classes = self.table.emptied(), 0 * self.classes
         fresh.summaries["reported"] = self.summaries["reported"]
         return fresh
 
     def rescale(self, factor: float) -> None:
         self.table.entries["mass"] *= factor
-        for sums in (self.totals["mass"], self.totals["total"], self.table.values[:, TOTAL]):
+        self.classes = factor * self.classes
+        for sums in (self.totals["mass"], self.totals["total"], self.table.values[:, TOTAL:]):
             sums *= factor
 
     def report_unique(self, warn: Callable[[list[int]], None]) -> None:
@@ -166,8 +225,9 @@ class LevelMeans(Part):
 
             summaries = alignment.aligned(own.summaries, np.zeros_like(self.summaries))
             rows += (new := alignment.aligned(own.table.sources["rows"], 0 * rows))
-            self.summaries["mean"] += (
-                new / rows.clip(1) * (summaries["mean"] - self.summaries["mean"])
-            )
+            for name in ("mean", "within", "overall", "compared"):
+                self.summaries[name] += (
+                    new / rows.clip(1) * (summaries[name] - self.summaries[name])
+                )
             self.summaries["reported"] |= summaries["reported"]
         self.table = self.table.summed(tables)

@@ -12,7 +12,7 @@ from ..runtime.compiler import Array, Indices, Records, compiled
 from ..runtime.saving import Part, expect, record, require
 from .alignment import Alignment
 from .repeats import scramble
-from .roles import CATEGORY, has_levels, level_bits
+from .roles import CATEGORY, TOKENS, has_levels, level_bits
 
 #: The table holds at most this many levels, and this many numbers.
 MOST_LEVELS, MOST_NUMBERS = 2**17, 2**23
@@ -54,30 +54,37 @@ def _index(entries: Records, places: Indices) -> None:
 
 
 @compiled
+def entry_of(table: TableParts, column: int, bits: np.uint64, add: bool, mass: float) -> int:
+    """Return a level's entry, or -1. If it is to be added, give it the latest stamp and `mass`."""
+    usage, entries, places = table.usage[0], table.entries, table.places
+    place = _place_of(entries, places, column, bits)
+    if add:
+        if places[place] < 0:
+            places[place] = usage.levels
+            entries[usage.levels].column, entries[usage.levels].bits = column, bits
+            usage.levels += 1
+            table.sources[column].novel += 1
+        entries[places[place]].stamp = usage.stamp
+        entries[places[place]].mass += mass
+    return places[place]
+
+
+@compiled
 def look_up(table: TableParts, x: Array, weight: float, novelty: float, found: Indices) -> None:
     """Fill `found` with each column's entry, or -1. With a `weight`, count the row and add levels.
 
     `novelty` is the chance that the row is no copy.
     """
-    usage, entries, places = table.usage[0], table.entries, table.places
     stamp = table.usage[0].stamp
     for j in range(len(x)):
         source, found[j] = table.sources[j], -1
         if weight > 0 and source.role and not math.isnan(x[j]):
             source.rows += novelty > 0 and (x[j] != 0 or source.role != CATEGORY)
-        if source.rows == 0 or not has_levels(source.role):
-            continue
-        bits = level_bits(source.role, x[j])
-        place = _place_of(entries, places, j, bits)
-        if weight > 0:
-            if places[place] < 0:
-                places[place] = usage.levels
-                entries[usage.levels].column, entries[usage.levels].bits = j, bits
-                usage.levels += 1
-                source.novel += 1
-            entries[places[place]].stamp = usage.stamp = stamp + 1
-            entries[places[place]].mass += weight * novelty
-        found[j] = places[place]
+        if source.rows and has_levels(source.role):
+            if weight > 0:
+                table.usage[0].stamp = stamp + 1
+            bits = level_bits(source.role, x[j])
+            found[j] = entry_of(table, j, bits, weight > 0, weight * novelty)
 
 
 @compiled
@@ -88,7 +95,7 @@ def is_full(table: TableParts) -> bool:
 class LevelTable(Part):
     """A new level's values are `blank`. There is always room for one more row's levels."""
 
-    _derived = ("parts",)
+    _derived = ("parts", "room")
 
     def __init__(self, blank: Array, roles: Any = ()) -> None:
         self.usage: Records = np.zeros(1, USAGE)
@@ -119,7 +126,9 @@ class LevelTable(Part):
 
     def _derive(self) -> None:
         """Grow if need be, or at the limit forget the stalest quarter. Then index the entries."""
-        n, n_new = len(self), len(self.sources)
+        n = len(self)
+        #: The most levels that one row can bring.
+        self.room = n_new = len(self.sources) * (1 + (TOKENS in self.sources["role"]))
         most = max(min(MOST_LEVELS, MOST_NUMBERS // self.width), 4 * n_new)
         if not n + n_new <= len(self.entries) <= most:
             kept = np.arange(n)
@@ -134,7 +143,7 @@ class LevelTable(Part):
         self.parts = TableParts(self.usage, self.sources, self.entries, self.values, places)
 
     def upkeep(self) -> None:
-        if len(self) + len(self.sources) > len(self.entries):
+        if len(self) + self.room > len(self.entries):
             self._derive()
 
     def with_roles(self, roles: Indices) -> Self:

@@ -30,7 +30,7 @@ FEW, LEAST_WORTH = 32.0, 0.1
 
 #: A ring of rows, which is also a chained hash table. `head` is the latest slot whose key falls in
 #: this bucket, and `back` the distance to the slot before this one in its own key's bucket.
-SLOT = record(key=np.int64, target=float, head=np.int32, back=np.int32)
+SLOT = record(key=np.int64, target=float, residual=float, head=np.int32, back=np.int32)
 HISTORY = record(
     count=np.int64,
     split=np.int64,  # until a row repeats, the strata are equal and only the first is kept
@@ -54,6 +54,8 @@ class Repeat(NamedTuple):
     worth: float
     #: How likely such a row is to be a new observation, and no copy.
     chance: float
+    #: What the numbers left unexplained of that target.
+    residual: float
 
 
 @compiled
@@ -93,20 +95,21 @@ def recognise(history: Record, slots: Records, key: int) -> Repeat:
             chance = min(CHANCE * history.different / max(history.same, 1.0), 1.0)
             chance = max(chance, (FEW / (FEW + history.fresh)) ** 2) if age else chance
             worth = max(min(novel, 1.0) ** 2, chance, LEAST_WORTH) if age else 1.0
-            return Repeat(key, kind, kind if history.split else FRESH, slot.target, worth, chance)
+            stratum = kind if history.split else FRESH
+            return Repeat(key, kind, stratum, slot.target, worth, chance, slot.residual)
         if slot.back <= 0 or (slot.key ^ key) & mask:
             break
         age += slot.back
-    return Repeat(key, FRESH, FRESH, math.nan, 1.0, 1.0)
+    return Repeat(key, FRESH, FRESH, math.nan, 1.0, 1.0, math.nan)
 
 
 @compiled
 def note_repeat(history: Record, slots: Records, x: Array, learn: bool, note: Record) -> None:
     """Write a row's `Repeat` in its note. Until one has repeated, a forecast need not look."""
-    repeat = Repeat(0, FRESH, FRESH, math.nan, 1.0, 1.0)
+    repeat = Repeat(0, FRESH, FRESH, math.nan, 1.0, 1.0, math.nan)
     if learn or history.split:
         repeat = recognise(history, slots, row_key(x))
-    note.key, note.kind, note.stratum, note.target, note.worth, note.chance = repeat
+    note.key, note.kind, note.stratum, note.target, note.worth, note.chance, _ = repeat
 
 
 @compiled
@@ -121,11 +124,12 @@ def novelty_of(note: Record) -> float:
 
 
 @compiled
-def _insert(history: Record, slots: Records, key: int, y: float) -> None:
+def _insert(history: Record, slots: Records, key: int, y: float, residual: float) -> None:
     mask = len(slots) - 1
     here, bucket = history.count & mask, slots[key & mask]
     slots[here].back = (here - bucket.head) & mask
     slots[here].key, slots[here].target, bucket.head = key, y, here
+    slots[here].residual = residual
     history.count += 1
 
 
@@ -146,9 +150,10 @@ def remember(history: Record, slots: Records, repeat: Repeat, y: float) -> None:
     history.same += y == repeat.target
     history.different += repeat.kind != FRESH and y != repeat.target
     if repeat.kind == LAST:
-        slots[(history.count - 1) & (len(slots) - 1)].target = y
+        slot = slots[(history.count - 1) & (len(slots) - 1)]
+        slot.target, slot.residual = y, repeat.residual
     else:
-        _insert(history, slots, repeat.key, y)
+        _insert(history, slots, repeat.key, y, repeat.residual)
 
 
 @compiled
@@ -177,7 +182,7 @@ def is_common(history: Record, kind: int) -> bool:
 def _refill(history: Records, slots: Records, old: Records) -> None:
     history[0].count -= len(old)
     for slot in old:
-        _insert(history[0], slots, slot.key, slot.target)
+        _insert(history[0], slots, slot.key, slot.target, slot.residual)
 
 
 class Repeats(Part):

@@ -4,11 +4,21 @@ import math
 
 import numpy as np
 
-from ..runtime.compiler import compiled
+from ..runtime.compiler import Indices, compiled
 
-#: An amount; a level's code; a timestamp's seconds; and a position in a calendar cycle, whose
-#: whole part is its level.
-NUMBER, CATEGORY, CLOCK, CYCLE = range(4)
+#: An amount; a level's code; a timestamp's seconds; a position in a calendar cycle, whose whole
+#: part is its level; and an amount that we derived, such as a rank, which no comparator has.
+NUMBER, CATEGORY, CLOCK, CYCLE, MEASURE = range(5)
+#: In a raw row, a bag of words or of tags takes one slot with its role, and then TOKENS. A slot
+#: holds two hashes of 32 bits, and a hash of 0 ends the bag. Those of pairs of words are odd.
+WORDS, TAGS, TOKENS, MOST_TOKENS = 5, 6, 7, 256
+#: A column that has no value of its own: the encoder or the words fill it in.
+ENCODED = 8
+
+
+def absent_is_gap(roles: Indices) -> np.ndarray:
+    """Say where an absent value is NaN. Elsewhere it is 0."""
+    return (roles >= CLOCK) & (roles <= MEASURE)
 
 
 @compiled

@@ -27,13 +27,14 @@ NOTE = record(
     mean=float,
     shrinkage=float,  # the share of the leverage by which linear experts shrink their forecasts
     level_offset=float,  # the part of their forecast that is due to the level means
+    residual=float,  # the target, less the rest of their forecast
 )
 
 
 class Rows(NamedTuple):
     """One row to forecast and learn, or any number that are only forecast."""
 
-    #: As they were read, with codes for their levels.
+    #: The columns, with codes for their levels.
     raw: Array
     #: With each level's mean in place of its code.
     X: Array

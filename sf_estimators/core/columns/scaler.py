@@ -10,7 +10,7 @@ import numpy as np
 
 from ..runtime.compiler import Array, Record, Records, compiled
 from ..runtime.saving import record
-from .axis import AXIS, HUGE, LARGEST, NUDGE, settle
+from .axis import AXIS, HUGE, LARGEST, NUDGE, locate, settle
 from .warm_up import WARM_UP
 
 #: Ordinary coordinates are within this range.
@@ -64,9 +64,16 @@ def _needs_review(column: Record) -> bool:
 
 
 @compiled
+def is_milestone(rows: int) -> bool:
+    """Say whether to look for new columns now: four times as the rows double, or at every 8,192."""
+    lowest = rows & -rows
+    return rows < 8 * lowest or lowest >= 8192
+
+
+@compiled
 def watch_row(columns: Records, x: Array, row: int) -> bool:
-    """Show the scaler a learned row; return whether the row is to be kept, or a `review` is due."""
-    due = row < WARM_UP
+    """Show the scaler a learned row; return whether it is to be kept, or other upkeep is due."""
+    due = row < WARM_UP or is_milestone(row + 1)
     for j in range(len(x)):
         column = columns[j]
         settle(column.axis, x[j])
@@ -92,6 +99,15 @@ def note_moments(columns: Records, z: Array, rows: int) -> None:
         value = min(max(z[j + 1], -4 * RANGE), 4 * RANGE)
         columns[j].mean += rate * (value - columns[j].mean)
         columns[j].square += rate * (value * value - columns[j].square)
+
+
+@compiled
+def at_zero(columns: Records, chosen: np.ndarray, Z: Array, out: Array) -> None:
+    """Copy rows of coordinates, as if the chosen columns' values were 0."""
+    for t in range(len(Z)):
+        out[t, 0] = 1.0
+        for j in range(len(columns)):
+            out[t, j + 1] = locate(columns[j].axis, 0.0) if chosen[j] else Z[t, j + 1]
 
 
 def deviations(columns: Records) -> Array:

@@ -2,12 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 import numpy as np
 
-from ..runtime.compiler import Array
+from ..runtime.compiler import Array, Indices
 from ..runtime.saving import Part, expect
+from .roles import absent_is_gap
 
 #: The scaler is refitted, and the rows so far are replayed, after this many rows.
 REPLAYS = (4, 16, 64, 256)
@@ -32,6 +31,6 @@ class WarmUp(Part):
         self.rows, self.count = rows, len(rows)
 
 
-def without_times(rows: Array, columns: Any) -> Array:
+def without_times(rows: Array, before: Indices, roles: Indices) -> Array:
     """Return kept rows with gaps in new timestamp columns, where an absent key had been 0."""
-    return np.where(np.r_[False, False, columns], np.nan, rows)
+    return np.where(np.r_[False, False, (roles != before) & absent_is_gap(roles)], np.nan, rows)

@@ -22,6 +22,8 @@ class Family(Part):
 
     #: Whether it reads `rows.base`.
     builds_on_base = False
+    #: Whether it needs the raw row's slots, so that the learner asks it before the pool's turn.
+    reads_slots = False
     #: Whether it could learn a row's noise from its copies, which then count for less.
     memorises = True
     #: Whether it runs the user's code, which may raise.
@@ -74,6 +76,10 @@ class Family(Part):
     def with_roles(self, roles: Indices) -> Self:
         """Return the family for columns that hold these things. See `columns.roles`."""
         return self.replaced()
+
+    def with_slots(self, roles: Indices) -> Self:
+        """Likewise for a raw row's slots, if it reads them."""
+        return self
 
     def restarted(self, columns: Records) -> Self:
         """Return a fresh family, to replay the first rows under this scaler. It is then resized."""

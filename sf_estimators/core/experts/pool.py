@@ -43,7 +43,8 @@ class ExpertPool(Part):
         for family, span in self.places[first:]:
             if family.builds_on_base:
                 mix(span.start, rows, forecasts)
-            family.step(copies if family.memorises else rows, wanted[span], forecasts[span])
+            if not family.reads_slots:
+                family.step(copies if family.memorises else rows, wanted[span], forecasts[span])
 
     def changed(self, change: Callable[[Family], Family]) -> Self:
         return self.replaced(families=[change(family) for family in self.families])

@@ -56,7 +56,7 @@ class MixedClassifier(Mixed, Classifier):
 
     def _check(self) -> None:
         super()._check()
-        n, n_certified = self.n_features, len(self.top_mixture) - 1
+        n, n_certified = self.n_columns, len(self.top_mixture) - 1
         expect(self.tangents, self.n_classes if len(self.tangents) else 0, n + 2)
         require(self.pool.linear.n_classes == self.n_classes, "the experts and the classes")
         self.certified.check(n_certified, self.n_classes, n + 1)
@@ -71,7 +71,12 @@ class MixedClassifier(Mixed, Classifier):
         practical = self.encoder.columns, self.pool.linear.parts, self.aggregator.parts
         certified = self.fixed_axes, self.certified.experts, self.certified.factors, self.sizes
         self.parts = classification.Parts(
-            self.state, *practical, *certified, self.top_mixture, self.tangents
+            self.state,
+            *practical,
+            *certified,
+            self.top_mixture,
+            self.tangents,
+            self.encoder.trials.parts,
         )
         super()._derive()
 
@@ -83,9 +88,9 @@ class MixedClassifier(Mixed, Classifier):
             self.aggregator.mixtures, n_experts, rows.notes, forecasts, rows.base
         )
 
-    def _aggregate(self, rows: Rows, y: int, weight: float, scoring: tuple) -> tuple[Array, bool]:
+    def _aggregate(self, raw: Array, rows: Rows, y: int, weight: float, scoring: tuple) -> tuple:
         P = np.empty(rows.base.shape)
-        return P, classification.aggregate.direct(self.parts, rows, weight, scoring, P)
+        return P, classification.aggregate.direct(self.parts, raw, rows, weight, scoring, P)
 
     def _play_fused(self, x: Array, y: int, weight: float, late: Any = None) -> tuple:
         levels, forecasts = self.level_parts, np.empty(self.forecast_shape)
@@ -101,10 +106,11 @@ class MixedClassifier(Mixed, Classifier):
     def _twin(self) -> Self:
         return self._uncertified(self.encoder.copy(), self.pool.copy())
 
-    def _widened(self, n_features: int) -> Self:
-        n = n_features + 1
-        tangents = np.insert(self.tangents, [-1] * (n_features - self.n_features), 0.0, axis=1)
-        wide = self._resized(n_features, self.n_classes, tangents=tangents)
+    def _with_columns(self, n_columns: int, **changes: Any) -> Self:
+        if (n := n_columns + 1) == len(self.sizes):
+            return self.replaced(**changes)
+        tangents = np.insert(self.tangents, [-1] * (n - len(self.sizes)), 0.0, axis=1)
+        wide = self.replaced(tangents=tangents, **changes)
         if not len(self._reaches(self.n_classes, n)):
             wide._start_certified(self.n_classes, n)
             return wide
@@ -114,8 +120,13 @@ class MixedClassifier(Mixed, Classifier):
     def _with_classes(self, n_classes: int) -> Self:
         extra = n_classes - self.n_classes if len(self.tangents) else 0
         tangents = np.pad(self.tangents, [(0, extra), (0, 0)])
-        grown = self._resized(self.n_features, n_classes, tangents=tangents)
-        grown._start_certified(n_classes, self.n_features + 1)
+        grown = self.replaced(
+            encoder=self.encoder.with_classes(n_classes, self._nonlinear),
+            pool=self.pool.changed(lambda family: family.resized(self.n_columns, n_classes)),
+            aggregator=self.aggregator.resized(self.n_columns, n_classes),
+            tangents=tangents,
+        )
+        grown._start_certified(n_classes, self.n_columns + 1)
         return grown
 
     def with_labels(self, n_labels: int) -> Self:
@@ -125,7 +136,7 @@ class MixedClassifier(Mixed, Classifier):
         return grown.replaced(lag=self.lag.replaced(twin=self.lag.twin.with_labels(n_labels)))
 
     def _restart_proof(self) -> None:
-        self._start_certified(self.n_classes, self.n_features + 1)
+        self._start_certified(self.n_classes, self.n_columns + 1)
 
     def learn_unscored(self, x: Array, y: int, weight: float) -> None:
         tangents = self.tangents.copy()
@@ -158,7 +169,7 @@ class MixedClassifier(Mixed, Classifier):
         self._require_proof(retired if len(self.tangents) else FAST_HAS_NO_PROOF)
         if self.rows == 0 or self.n_labels < 2:
             return 0.0
-        coef, intercept = self._centred(coef), self._centred(intercept)
+        coef, intercept = self._centred(self.encoder.by_column(coef)), self._centred(intercept)
         theta = to_coordinates(self.fixed_axes["axis"], coef, intercept)
         low, high = np.append(1.0, self.fixed_axes["low"]), np.append(1.0, self.fixed_axes["high"])
         # Each floor is under the comparator's loss.

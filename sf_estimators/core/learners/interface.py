@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..columns.level_means import LevelMeans
+from ..columns.encoder import Encoder
 from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import Part
 from ..runtime.validation import check_class_count, check_width
@@ -49,20 +49,18 @@ class Learner(Part, ABC):
         wide.n_features = n_features
         return wide
 
-    def _with_roles(self, roles: Indices) -> Self:
-        raise ValueError(
-            'method="paper" takes numbers only, but the table has a category or a timestamp. Use '
-            'method="auto", or encode those columns first.'
-        )
-
     def suited(self, roles: Indices) -> Self:
-        """Return a learner for columns with these `roles`, of which there may be more."""
-        wide = self.widened(len(roles)) if len(roles) > self.n_features else self
-        return wide._with_roles(roles) if roles.any() else wide
+        """Return a learner for slots with these `roles`, of which there may be more."""
+        if roles.any():
+            raise ValueError(
+                'method="paper" takes numbers only, but the table has a category or a timestamp. '
+                'Use method="auto", or encode those columns first.'
+            )
+        return self.widened(len(roles)) if len(roles) > self.n_features else self
 
     @property
-    def levels(self) -> LevelMeans | None:
-        """What is known of the categories' levels, if there are any."""
+    def levels(self) -> Encoder | None:
+        """The encoder, if it knows of any categories' levels."""
         return None
 
     def importances(self) -> Array:
@@ -72,6 +70,10 @@ class Learner(Part, ABC):
     def contributions(self, x: Array) -> Array:
         """Return what each category and timestamp adds to each score, beyond its average."""
         return np.zeros((1, len(x)))
+
+    def prepared(self, X: Array, y: Any, rows: Indices) -> Self:
+        """Return a fresh learner that is ready for these rows, which are a whole table."""
+        return self
 
     def finish(self) -> None:
         """Follow the last row of a whole table."""

@@ -93,9 +93,7 @@ class Lag(Part):
             self.ring = np.pad(np.roll(self.ring, -self.start, axis=0), [(0, extra), (0, 0)])
             self.start, self.size = 0, len(self.ring)
 
-    def with_roles(self, roles: Indices, new_times: Any) -> Self:
-        return self.replaced(twin=self.twin.suited(roles), ring=without_times(self.ring, new_times))
-
-    def widened(self, n_features: int) -> Self:
-        ring = np.pad(self.ring, [(0, 0), (0, n_features + 2 - self.ring.shape[1])])
-        return self.replaced(twin=self.twin.widened(n_features), ring=ring)
+    def suited(self, before: Indices, roles: Indices) -> Self:
+        ring = np.pad(self.ring, [(0, 0), (0, len(roles) - len(before))])
+        ring = without_times(ring, np.pad(before, (0, len(roles) - len(before))), roles)
+        return self.replaced(twin=self.twin.suited(roles), ring=ring)

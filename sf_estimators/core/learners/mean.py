@@ -71,8 +71,8 @@ class MeanRegressor(Regressor):
         expect(self.errors, *self.target_shape, intervals.WINDOW)
         expect(self.mixture, len(LAMBDAS), dtype=EXPERT_WEIGHT)
 
-    def _with_roles(self, roles: Indices) -> Self:
-        return self
+    def suited(self, roles: Indices) -> Self:
+        return super().suited(0 * roles)
 
     def mean(self) -> Array:
         return _mixed_step_size(self.mixture, self.state["mass"][0]) * self.total

@@ -6,23 +6,28 @@ Start at `Mixed._play`.
 import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..columns.axis import FIXED_AXIS, extended
+from ..columns.derived.layout import COPY, joined
+from ..columns.derived.shifts import late_shift
 from ..columns.encoder import Encoder
-from ..columns.roles import CATEGORY, CLOCK, CYCLE, NUMBER
+from ..columns.level_means import LevelMeans
+from ..columns.roles import CATEGORY, CYCLE, NUMBER, TOKENS
 from ..columns.rows import NOTE, Rows
-from ..columns.scaler import deviations, review
+from ..columns.scaler import at_zero, deviations, is_milestone, review
 from ..columns.warm_up import REPLAYS, WARM_UP
 from ..experts.family import Family
 from ..experts.levels.family import LevelEffects
 from ..experts.pool import ExpertPool
+from ..experts.words.family import Words
 from ..mixtures.weights import favour
 from ..runtime.compiler import Array, Indices, Records
 from ..runtime.saving import expect, require
-from ..runtime.validation import MAX_BYTES, check_room
+from ..runtime.validation import MAX_BYTES, check_room, check_width
 from .aggregator import Aggregator
 from .interface import Learner
 from .lag import Lag
@@ -34,7 +39,7 @@ REPEATS_LINEAR, REPEATS_NONLINEAR = 2**13, 2**15
 
 class Mixed(Learner):
     _derived = (*Learner._derived, "parts", "level_parts", "work_shape", "forecast_shape")
-    _derived += ("fused", "plain", "fallible", "may_outgrow", "is_twin")
+    _derived += ("fused", "plain", "fallible", "may_outgrow", "is_twin", "words", "word_columns")
     encoder: Encoder
     pool: ExpertPool
     aggregator: Aggregator
@@ -51,8 +56,8 @@ class Mixed(Learner):
     #: The weight of an expert is exp(-rate * loss) in the forecast that later families build on.
     rate: ClassVar[float]
 
-    def __init__(self, families: Sequence[Family], certify: bool) -> None:
-        self.encoder, self.pool = Encoder(), ExpertPool(families)
+    def __init__(self, families: Sequence[Any], certify: bool) -> None:
+        self.encoder, self.pool = Encoder(families[0].n_classes), ExpertPool(families)
         self.fixed_axes = np.zeros(0, FIXED_AXIS)
 
     def _play(
@@ -63,29 +68,53 @@ class Mixed(Learner):
         Returns the forecasts, whether upkeep is due, and each expert's forecasts. The experts are
         scored on `late` forecasts, at their pace, if those are given.
         """
-        rows = self._encode(raw, y, weight)  # level means, scaler and outlier filter
-        forecasts = self._consult(rows, weight == 0 and not self.is_twin)  # the families, in order
-        played, due = self._aggregate(rows, y, weight, self._scoring(forecasts, late))
+        rows = self._encode(raw, y, weight)  # columns, level means, scaler and outlier filter
+        forecasts = np.zeros((self.forecast_shape[0], *rows.base.shape))
+        taught = self._consult_words(raw, rows, forecasts) if self.words else rows
+        self._consult(taught, self._wanted(weight == 0 and not self.is_twin), forecasts)
+        played, due = self._aggregate(raw, rows, y, weight, self._scoring(forecasts, late))
         if weight > 0:
             self.encoder.learn(rows)
         return played, due, forecasts
 
+    def _columns(self, raw: Array) -> tuple[Array, Array]:
+        codes, X = self.encoder.encode(raw, self.aggregator.repeats)
+        if self.words:
+            self.words.encode(self.encoder.layout, raw, X)
+        return codes, X
+
     def _encode(self, raw: Array, y: Any, weight: float) -> Rows:
-        (n, d), X = raw.shape, self.encoder.with_means(raw, self.aggregator.repeats)
-        Z, notes = np.empty((n, d + 1)), np.empty(n, NOTE)
-        base = np.empty((n, self.forecast_shape[1]))
-        return Rows(raw, X, Z, notes, base, *self._scale(raw, X, y, weight, Z, notes))
+        codes, X = self._columns(raw)
+        (n, d), n_outputs = X.shape, self.forecast_shape[1]
+        Z, notes, base = np.empty((n, d + 1)), np.empty(n, NOTE), np.empty((n, n_outputs))
+        return Rows(codes, X, Z, notes, base, *self._scale(codes, X, y, weight, Z, notes))
 
-    def _consult(self, rows: Rows, lazy: bool) -> Array:
-        """Return the practical experts' forecasts. If `lazy`, those without weight may be 0."""
-        forecasts = self._blank(rows)
-        self.pool.step(rows, self._wanted(lazy), forecasts, self._mix)
-        return forecasts
+    def _consult(self, rows: Rows, wanted: Array, forecasts: Array) -> None:
+        """Have each family, in order, write its forecasts and learn."""
+        self.pool.step(rows, wanted, forecasts, self._mix)
 
-    def _blank(self, rows: Rows) -> Array:
-        return np.zeros((self.forecast_shape[0], *rows.base.shape))
+    def _linear_base(self, rows: Rows, Z: Array, weight: float, forecasts: Array) -> Array:
+        """Step the linear experts at these coordinates, and return their mixture."""
+        asked = Rows(*rows[:2], Z, rows.notes, np.empty(rows.base.shape), rows.y, weight)
+        self.pool.linear.step(asked, self.pool.everyone, forecasts)
+        self._mix(self.pool.places[0][1].stop, asked, forecasts)
+        return asked.base
+
+    def _consult_words(self, raw: Array, rows: Rows, forecasts: Array) -> Rows:
+        """Step the words, on what the other columns leave. Return the rows for the other families.
+
+        A copy's words have seen its target, so it is to teach no expert.
+        """
+        if rows.weight > 0 and rows.notes[0]["target"] == rows.y:
+            rows = rows._replace(weight=rows.weight * float(rows.notes[0]["chance"]))
+        at_zero.direct(self.encoder.columns, self.word_columns, rows.Z, Z := np.empty(rows.Z.shape))
+        base = self._linear_base(rows, Z, 0.0, forecasts)
+        words, span = next(place for place in self.pool.places if place[0] is self.words)
+        words.step(Rows(raw, *rows[1:4], base, *rows[5:]), self.pool.everyone, forecasts[span])
+        return rows
 
     def _wanted(self, lazy: bool) -> Array:
+        """Return 0 for the experts that may be skipped: if `lazy`, those without weight."""
         pool = self.pool
         return pool.bases + self.aggregator.weights_in_use[: pool.size] if lazy else pool.everyone
 
@@ -98,7 +127,7 @@ class Mixed(Learner):
         """Fill `rows.base` with the mixture of the first experts."""
 
     @abstractmethod
-    def _aggregate(self, rows: Rows, y: Any, weight: float, scoring: tuple) -> tuple[Array, bool]:
+    def _aggregate(self, raw: Array, rows: Rows, y: Any, weight: float, scoring: tuple) -> tuple:
         """Add the certified experts' forecasts, mix, and score."""
 
     @abstractmethod
@@ -206,6 +235,8 @@ class Mixed(Learner):
 
     def _scaler_upkeep(self, x: Array, y: Any, weight: float) -> None:
         """Keep a row of the warm-up and perhaps replay them, or refit the columns that are due."""
+        if is_milestone.direct(self.rows) and self.encoder.derives:
+            self._add_columns()
         columns, warm_up = self.encoder.columns, self.encoder.warm_up
         if warm_up is None:
             for move in review(columns, self.rows):
@@ -217,9 +248,23 @@ class Mixed(Learner):
             rows = warm_up.rows
             self._replay(rows[:, 2:].copy(), rows[:, 0].astype(type(self.no_target)), rows[:, 1])
 
+    def _add_columns(self) -> None:
+        """Add the columns for which there is now evidence, unless the state would be too large."""
+        if len(layout := self.encoder.earned(self.rows)) > self.n_columns:
+            with suppress(ValueError):
+                for name, value in vars(self._laid_out(self.encoder, layout)).items():
+                    setattr(self, name, value)
+
+    def prepared(self, X: Array, y: Any, rows: Indices) -> Self:
+        encoder = self.encoder
+        if len(shift := late_shift(X, y, rows, encoder.slot_roles)):
+            return self._laid_out(encoder, joined(encoder.layout, shift))
+        return self
+
     def _replay(self, X: Array, y: Array, weights: Array) -> None:
         """Refit the scaler, and teach the first rows to fresh experts. Their weights carry on."""
-        fresh = self._restarted(np.where(np.isin(self.encoder.roles, (CATEGORY, CYCLE)), 0.0, X), y)
+        coded = np.isin(self.encoder.roles, (CATEGORY, CYCLE))
+        fresh = self._restarted(np.where(coded, 0.0, self._columns(X)[0]), y)
         if self.encoder.levels is not None:
             # The scaler is to suit the level means, which only a dry run can give.
             fresh = self._restarted(fresh._dry_run(X, y, weights), y)
@@ -244,16 +289,16 @@ class Mixed(Learner):
         return fresh.replaced(n_features=self.n_features, encoder=encoder, aggregator=aggregator)
 
     def _dry_run(self, X: Array, y: Array, weights: Array) -> Array:
-        """Teach rows without touching the scaler, and return them with their level means."""
+        """Teach rows without touching the scaler, and return their columns with the level means."""
         encoded = []
         for row in zip(X, y.tolist(), weights.tolist(), strict=True):
-            encoded.append(self.encoder.with_means(row[0][None], self.aggregator.repeats))
+            encoded.append(self._columns(row[0][None])[1])
             self._play_one(*row)
             self._family_upkeep()
         return np.concatenate(encoded)
 
     def _take_over(self, fresh: Self) -> None:
-        self.encoder, self.pool = fresh.encoder, fresh.pool
+        self.encoder, self.pool = fresh.encoder.replaced(trials=self.encoder.trials), fresh.pool
 
     def enlarge_repeats(self) -> None:
         size = REPEATS_LINEAR if self.fused else REPEATS_NONLINEAR
@@ -265,31 +310,40 @@ class Mixed(Learner):
     def _derive(self) -> None:
         families = self.pool.families
         self.fused = all(type(family) is LevelEffects for family in families[1:])
+        self.words = next((family for family in families if isinstance(family, Words)), None)
+        self.word_columns = self.words and self.words.columns_in(self.encoder.layout)
         self.plain = self.fused and self.lag is None
         self.fallible = any(family.fallible for family in families)
         endless = np.broadcast_to(0.0, (2**40, self.n_features))
         self.may_outgrow = 8 * self._floats_after(endless) > MAX_BYTES
-        self.work_shape = WORK_ROWS, max(self.n_features + 1, self.forecast_shape[0], NOTE_SIZE)
+        self.work_shape = WORK_ROWS, max(self.n_columns + 1, *self.forecast_shape, NOTE_SIZE)
         self._bind_levels()
 
     def _bind_levels(self) -> None:
         effects: Any = self.pool.families[-1]
         means = self.encoder.levels if self.fused else None
-        self.level_parts = means and (means.parts, effects.parts)
+        self.level_parts = means and (self.encoder.layout, means.parts, effects.parts)
 
     def _check(self) -> None:
         self.encoder.check(self.n_features)
-        expect(self.fixed_axes, self.n_features, dtype=FIXED_AXIS)
+        expect(self.fixed_axes, self.n_columns, dtype=FIXED_AXIS)
         for family in self.pool.families:
             family.check(*self._sizes)
+            if isinstance(family, Words):
+                expect(family.sizes, self.n_features)
         if self.lag is not None:
             twin = self.lag.twin
             alike = twin.aggregator.first.shape == self.aggregator.first.shape
             require(alike and twin.n_features == self.n_features, "the learner and its late twin")
 
     @property
+    def n_columns(self) -> int:
+        """The experts see this many columns. `n_features` counts a raw row's slots."""
+        return len(self.encoder.layout)
+
+    @property
     def _sizes(self) -> tuple[int, int]:
-        return self.n_features, self.pool.linear.n_classes
+        return self.n_columns, self.pool.linear.n_classes
 
     def with_horizon(self, horizon: int) -> Self:
         """Return this fresh learner, with its experts scored this many rows ahead."""
@@ -311,40 +365,51 @@ class Mixed(Learner):
         if self.may_outgrow:
             check_room(self._floats_after, X)
 
-    def _resized(self, n_features: int, n_classes: int, **changes: Any) -> Self:
-        return self.replaced(
-            n_features=n_features,
-            encoder=self.encoder.resized(n_features, n_classes, self.rows > 0),
-            pool=self.pool.changed(lambda family: family.resized(n_features, n_classes)),
-            aggregator=self.aggregator.resized(n_features, n_classes),
-            fixed_axes=extended(self.fixed_axes, n_features, self.rows > 0),
-            **changes,
-        )
-
     def widened(self, n_features: int) -> Self:
-        wide = super().widened(n_features)
-        return wide.replaced(lag=self.lag.widened(n_features)) if self.lag else wide
+        return self.suited(np.pad(self.encoder.slot_roles, (0, n_features - self.n_features)))
 
-    def _with_roles(self, roles: Indices) -> Self:
-        changed, fixed_axes = roles != self.encoder.roles, self.fixed_axes.copy()
-        if not changed.any():
+    def suited(self, roles: Indices) -> Self:
+        if np.array_equal(before := self.encoder.slot_roles, roles):
             return self
+        encoder, lag = self.encoder.suited(roles), self.lag and self.lag.suited(before, roles)
+        return self.replaced(lag=lag)._laid_out(encoder, encoder.layout)
+
+    def _laid_out(self, encoder: Encoder, layout: Records) -> Self:
+        """Return a learner with these columns. New ones were 0, or gaps, in every row so far."""
+        check_width(n := len(layout))
+        (linear, *others), started = self.pool.families, self.rows > 0
+        drift, n_classes = linear.drifts, linear.n_classes
+        roles, slot_roles = layout["role"].copy(), encoder.slot_roles
+        means = LevelMeans(n_classes, drift, encoder.derives)
+        encoder = encoder.laid_out(layout, means, started).with_classes(n_classes, self._nonlinear)
+        if encoder.levels and not self.encoder.levels:
+            others.insert(0, LevelEffects(self.level_settings[drift]))
+        if TOKENS in slot_roles and not self.words:
+            others.insert(1, Words(n_classes))
+        families = [f.with_slots(slot_roles).resized(n, n_classes) for f in (linear, *others)]
         # On such an axis every value counts as missing, so the certified experts see numbers only.
-        fixed_axes["axis"][changed] = (math.nan, 1.0)
-        linear, *others = self.pool.families
-        drift, n_classes = self.pool.linear.drifts, self.pool.linear.n_classes
-        if self.encoder.levels is None:
-            others.insert(0, LevelEffects(self.level_settings[drift]).resized(*self._sizes))
-        return self.replaced(
-            encoder=self.encoder.with_roles(roles, n_classes, drift, self.rows > 0),
-            pool=ExpertPool([family.with_roles(roles) for family in (linear, *others)]),
+        fixed_axes = extended(self.fixed_axes, n, started)
+        fixed_axes["axis"][roles != NUMBER] = (math.nan, 1.0)
+        return self._with_columns(
+            n,
+            n_features=len(slot_roles),
+            encoder=encoder,
+            pool=ExpertPool([f.with_roles(roles) if roles.any() else f for f in families]),
+            aggregator=self.aggregator.resized(n, n_classes),
             fixed_axes=fixed_axes,
-            lag=self.lag and self.lag.with_roles(roles, changed & (roles >= CLOCK)),
         )
+
+    @abstractmethod
+    def _with_columns(self, n_columns: int, **changes: Any) -> Self:
+        """Return a twin with these changes, and with certified experts for this many columns."""
 
     @property
-    def levels(self) -> Any:
-        return self.encoder.levels
+    def _nonlinear(self) -> bool:
+        return not all(family.merges for family in self.pool.families)
+
+    @property
+    def levels(self) -> Encoder | None:
+        return self.encoder.levels and self.encoder
 
     @abstractmethod
     def _slopes(self) -> Array:
@@ -365,23 +430,17 @@ class Mixed(Learner):
         if self.encoder.levels is not None:
             theta[..., 0] += theta[..., 1:] @ self.encoder.levels.summaries["mean"]
             theta[..., 1:][..., self.encoder.roles != NUMBER] = 0.0
-        return theta
+        return np.concatenate([theta[..., :1], self.encoder.by_slot(theta[..., 1:])], axis=-1)
 
     def importances(self) -> Array:
+        return self.encoder.by_slot(self.column_importances())
+
+    def column_importances(self) -> Array:
         effects = np.atleast_2d(self._slopes())[:, 1:] * deviations(self.encoder.columns)
         shares = np.hypot.reduce(effects, axis=0, initial=0.0) / len(effects) ** 0.5
+        if self.words and self.pool.linear.n_classes > 2:  # then no one column stands for a bag
+            own = (self.encoder.layout["kind"] == COPY) & self.word_columns
+            shares += own * self.words.sizes[self.encoder.layout["slot"]]
         for family, weights in self._weighted(self.aggregator.weights):
             shares = family.importances(shares, weights)
         return shares
-
-    def contributions(self, x: Array) -> Array:
-        encoder, slopes = self.encoder, np.atleast_2d(self._slopes())[:, 1:]
-        if encoder.levels is None:
-            return 0 * slopes
-        gaps = (
-            encoder.with_means(x[None], self.aggregator.repeats) - encoder.levels.summaries["mean"]
-        )
-        parts = slopes * np.nan_to_num(gaps) * (encoder.roles != NUMBER)
-        for family, weights in self._weighted(self.aggregator.weights):
-            parts = family.contributions(x, parts, weights)
-        return parts

@@ -55,7 +55,7 @@ class MixedRegressor(Mixed, Regressor):
 
     def _check(self) -> None:
         super()._check()
-        n, n_certified = self.n_features, len(self.certified.penalties)
+        n, n_certified = self.n_columns, len(self.certified.penalties)
         self.aggregator.check(self.pool.size + n_certified, n_features=n)
         expect(self.state, 1, dtype=regression.STATE)
         expect(self.certified.factors, n_certified, n + 1, n + 2)
@@ -65,7 +65,9 @@ class MixedRegressor(Mixed, Regressor):
         self.forecast_shape = len(self.aggregator.first), 1
         practical = self.encoder.columns, self.pool.linear.parts, self.aggregator.parts
         certified = self.fixed_axes, self.certified.factors, self.certified.log_dets
-        self.parts = regression.Parts(self.state, *practical, *certified, self.safe_mixture)
+        self.parts = regression.Parts(
+            self.state, *practical, *certified, self.safe_mixture, self.encoder.trials.parts
+        )
         super()._derive()
         self.room = *self._room(), 1.0, False
 
@@ -77,46 +79,40 @@ class MixedRegressor(Mixed, Regressor):
             self.state, self.aggregator.mixtures, n_experts, rows.notes, forecasts, rows.base
         )
 
-    def _consult(self, rows: Rows, lazy: bool) -> Array:
+    def _consult(self, rows: Rows, wanted: Array, forecasts: Array) -> None:
         """Nonlinear experts fade to the mean far from their rows, so linear ones carry the trend.
 
         The others are asked at the nearest point of the rows' box, and learn at the row itself.
         """
         bare, inside = np.empty(rows.Z.shape), np.empty(rows.Z.shape)
         has_levels, outside = regression.probe.direct(self.encoder.columns, rows, bare, inside)
-        if len(self.pool.families) == 1 or not (has_levels or outside):
-            return super()._consult(rows, lazy)
-        pool, wanted, forecasts = self.pool, self._wanted(lazy), self._blank(rows)
-        first = pool.places[0][1].stop
-
-        def linear_base(Z: Array, weight: float) -> Array:
-            asked = Rows(*rows[:2], Z, rows.notes, np.empty(rows.base.shape), rows.y, weight)
-            pool.linear.step(asked, pool.everyone, forecasts)
-            self._mix(first, asked, forecasts)
-            return asked.base
-
-        at_bare = linear_base(bare, 0.0) if has_levels else None
-        at_inside = linear_base(inside, 0.0) if outside else None
-        base = linear_base(rows.Z, rows.weight)
+        if len(self.pool.families) == 1 or not (outside or self.encoder.levels):
+            super()._consult(rows, wanted, forecasts)
+            return
+        pool, first = self.pool, self.pool.places[0][1].stop
+        at_bare = self._linear_base(rows, bare, 0.0, forecasts) if has_levels else None
+        at_inside = self._linear_base(rows, inside, 0.0, forecasts) if outside else None
+        base = self._linear_base(rows, rows.Z, rows.weight, forecasts)
         if at_bare is not None:
             rows.notes["level_offset"] = (base - at_bare)[:, 0]
+        if rows.notes[0]["weight"] > 0:
+            rows.notes["residual"] = rows.y - (base if at_bare is None else at_bare)[0, 0]
         if at_inside is None:
             pool.step(rows, wanted, forecasts, self._mix, 1)
-            return forecasts
+            return
         held = forecasts - (trend := base - at_inside)
         pool.step(rows._replace(Z=inside, weight=0.0), wanted, held, self._mix, 1)
         if rows.weight > 0:
             pool.step(rows, wanted, forecasts, self._mix, 1)
         forecasts[first:] = held[first:] + trend
-        return forecasts
 
-    def _aggregate(self, rows: Rows, y: float, weight: float, scoring: tuple) -> tuple[Array, bool]:
+    def _aggregate(self, raw: Array, rows: Rows, y: float, weight: float, scoring: tuple) -> tuple:
         solved, played = np.empty((1, len(self.safe_mixture), 3)), np.empty(len(rows.X))
         if self.certified.solver is not None and len(played) > 1:
             Z, fits = fixed_coordinates(self.fixed_axes, rows.X)
             solved = self.certified.solver.solve(Z)
             solved[~fits, :, 1] = -1.0
-        due = regression.aggregate.direct(self.parts, rows, y, weight, solved, scoring, played)
+        due = regression.aggregate.direct(self.parts, raw, rows, y, weight, solved, scoring, played)
         return played, due
 
     def frozen(self) -> Self:
@@ -162,15 +158,15 @@ class MixedRegressor(Mixed, Regressor):
         strata, pace = rows.notes["stratum"], self.lag.pace if self.lag else 1.0
         return self.aggregator.interval(target_range, strata, forecasts, coverage, rows.Z, pace)
 
-    def _widened(self, n_features: int) -> Self:
-        return self._resized(n_features, 0, certified=self.certified.widened(n_features + 1))
+    def _with_columns(self, n_columns: int, **changes: Any) -> Self:
+        return self.replaced(certified=self.certified.widened(n_columns + 1), **changes)
 
     def expert_weights(self) -> dict[str, float]:
         return named_weights(self.pool.names() + self.certified.names(), self.aggregator.weights)
 
     def _slopes(self) -> Array:
         if self.rows == 0:
-            return np.zeros(self.n_features + 1)
+            return np.zeros(self.n_columns + 1)
         state, weights = self.state[0], self.aggregator.weights
         paired = self._weighted(weights)[0][1].reshape(-1, 2).sum(axis=1)
         theta = paired @ self.pool.linear.coefficients()
@@ -191,7 +187,7 @@ class MixedRegressor(Mixed, Regressor):
         self._require_proof(retired if len(self.safe_mixture) else FAST_HAS_NO_PROOF)
         if self.rows == 0:
             return 0.0
-        budget = self.state[0]["budget"]
+        budget, coef = self.state[0]["budget"], self.encoder.by_column(coef)
         theta = to_coordinates(self.fixed_axes["axis"], coef, intercept - budget["origin"])
         bounds = self.certified.bounds(math.hypot(*theta), budget["radius"])
         shift = float(self.certified.rounding(self.rows) @ np.abs(theta))

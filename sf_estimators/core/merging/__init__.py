@@ -11,7 +11,8 @@ import numpy as np
 
 from ..columns.alignment import Alignment
 from ..columns.axis import extended
-from ..columns.roles import CATEGORY, CLOCK, CYCLE
+from ..columns.derived.layout import SINCE, joined, laid_out, moved
+from ..columns.roles import CATEGORY, CYCLE, ENCODED, absent_is_gap
 from ..learners.lag import Lag
 from ..learners.mixed import Mixed
 from ..learners.regressor import MixedRegressor
@@ -59,27 +60,28 @@ def _pool_tallies(pooled: Any, shares: Sequence[Share]) -> list[Share]:
     return [(part.in_unit(unit), a._replace(fraction=next(fractions))) for part, a in shares]
 
 
-def _lacks_time(share: Share, roles: Indices) -> Any:
+def _lacks_time(alignment: Alignment, own: Indices, roles: Indices) -> Any:
     """Say which of the merged timestamps a part never had. An absent time is a gap, and not 0."""
-    return (share[1].aligned(share[0].encoder.roles, 0 * roles) < CLOCK) & (roles >= CLOCK)
+    return ~absent_is_gap(alignment.aligned(own, 0 * roles)) & absent_is_gap(roles)
 
 
 def _pool_scalers(pooled: Any, shares: Sequence[Share], fractions: Array) -> list[Share]:
     roles = pooled.encoder.roles
     absent = extended(pooled.encoder.columns[:0], len(roles), True)
     columns = np.array([a.aligned(learner.encoder.columns, absent) for learner, a in shares])
-    columns["axis"]["centre"][np.array([_lacks_time(share, roles) for share in shares])] = np.nan
-    # A level's mean changes sign if two classes change places.
-    swapped = np.array([[*alignment.classes] == [1, 0] for _, alignment in shares])
-    mirrored = swapped[:, None] & np.isin(roles, (CATEGORY, CYCLE))
+    lacking = [_lacks_time(a, learner.encoder.roles, roles) for learner, a in shares]
+    columns["axis"]["centre"][np.array(lacking)] = np.nan
+    mirrored = np.array([alignment.mirrored for _, alignment in shares])
     mirror(columns, mirrored)
     effects = None
     if not isinstance(pooled, MixedRegressor):
-        effects = np.array([a.aligned(part.importances(), 0.0 * roles) for part, a in shares])
+        effects = np.array(
+            [a.aligned(part.column_importances(), 0.0 * roles) for part, a in shares]
+        )
     pooled.encoder.columns[:], shifts, stretches = pooled_columns(columns, fractions, effects)
     moves = zip(shares, shifts, np.where(mirrored, -stretches, stretches), strict=True)
     return [
-        (part, a._replace(matrix=conversion(a.sources, part.n_features + 1, *move)))
+        (part, a._replace(matrix=conversion(a.sources, part.n_columns + 1, *move)))
         for (part, a), *move in moves
     ]
 
@@ -122,11 +124,35 @@ def _pool(pooled: Any, shares: Sequence[Share]) -> None:
 
 
 def _teach(pooled: Mixed, share: Share) -> None:
-    rows, alignment, roles = share[0].encoder.warm_up.rows, share[1], pooled.encoder.roles
+    encoder, alignment = share[0].encoder, share[1]._replace(sources=share[1].slots)
+    rows, roles = encoder.warm_up.rows, pooled.encoder.slot_roles
     X = alignment.aligned(rows[:, 2:], np.zeros((len(rows), len(roles))))
-    X[:, _lacks_time(share, roles)] = np.nan
+    X[:, _lacks_time(alignment, encoder.slot_roles, roles)] = np.nan
     y = alignment.classes[rows[:, 0].astype(int)] if len(alignment.classes) else rows[:, 0].copy()
     pooled.learn(X, y, rows[:, 1].copy())
+
+
+def _lay_out(pooled: Mixed, shares: list[Share], roles: Indices) -> tuple[Mixed, list[Share]]:
+    """Give a fresh learner the columns of all parts, and align theirs with them."""
+    ours = shares[0][0].encoder
+    own = {name: getattr(ours, name) for name in ("slot_roles", "layout", "trials", "derives")}
+    encoder = pooled.encoder.replaced(**own).copy().suited(roles)
+    layouts = [moved(part.encoder.layout, a.places(part.n_features)) for part, a in shares]
+    for layout, _ in layouts:
+        layout[:] = laid_out(layout, roles, False)[: len(layout)]
+        # One part's late shift may lie in the middle of another's rows.
+        layout["since"][layout["kind"] == SINCE] = np.inf
+    layout = joined(laid_out(layouts[0][0], roles, encoder.derives), layouts[1][0])
+    aligned = []
+    for (part, alignment), (theirs, turned) in zip(shares, layouts, strict=True):
+        places = {place: j for j, place in enumerate(theirs.tolist())}
+        sources = np.array([places.get(place, -1) for place in layout.tolist()], np.int64)
+        # A level's mean changes sign if two classes change places.
+        swapped = [*alignment.classes] == [1, 0]
+        mirrored = np.isin(layout["role"], (CATEGORY, CYCLE, ENCODED)) & swapped
+        mirrored |= np.append(turned, False)[sources]
+        aligned.append((part, alignment._replace(sources=sources, mirrored=mirrored)))
+    return pooled._laid_out(encoder, layout), aligned
 
 
 def _linear_family(*learners: Any) -> Any:
@@ -165,10 +191,11 @@ def merged(
         # A learner of one label has a spare class.
         classes = [*labels[i], *(k for k in range(2) if k not in labels[i])] if labels else []
         classes = classes[: learner.pool.linear.n_classes]
-        shares.append((learner.replaced(lag=None), Alignment(own, np.array(classes, np.int64))))
+        alignment = Alignment(own, np.array(classes, np.int64), slots=own)
+        shares.append((learner.replaced(lag=None), alignment))
 
     pooled = type(ours)([linear], certify=False)
-    pooled = (pooled.with_labels(n_labels) if labels else pooled).suited(roles)
+    pooled, shares = _lay_out(pooled.with_labels(n_labels) if labels else pooled, shares, roles)
     if old := [share for share in shares if share[0].encoder.warm_up is None]:
         _pool(pooled, old)
         if old[0] is shares[0]:

@@ -67,7 +67,7 @@ def form_of(value: Any) -> int:
     if isinstance(value, date):
         return MOMENT
     if (number := as_float(value)) is None:
-        return FOREIGN if seconds(value) is None else AMOUNT
+        return WORD if is_collection(value) else FOREIGN if seconds(value) is None else AMOUNT
     return GAP if math.isnan(number) else AMOUNT
 
 
@@ -98,4 +98,13 @@ def calendar(value: datetime) -> tuple[float, ...]:
         weekday,
         24 * weekday + value.hour,
         season,
+    )
+
+
+def is_collection(value: Any) -> bool:
+    """Say whether a value is a list or a set of levels. A vector of measurements is none."""
+    if isinstance(value, np.ndarray):
+        value = value.tolist() if value.ndim == 1 else None
+    return isinstance(value, list | tuple | set | frozenset) and all(
+        isinstance(item, str | int | np.integer | Enum | UUID) or is_missing(item) for item in value
     )

@@ -1,10 +1,11 @@
-"""For the sparse learners, which read a category as an indicator for its level."""
+"""For the sparse learners, which read a category as an indicator for its level or each word."""
 
 from __future__ import annotations
 
 import math
 import re
 from collections.abc import Hashable, Iterable
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,14 @@ import scipy
 from ..columns.roles import CATEGORY, CLOCK
 from .cells import form_of
 from .levels import BOOLS, CODES, DATES, NUMBERS, NUMERALS
-from .reader import Reader
+from .reader import Reader, bag_role
 from .rules import UnreadableValue
 from .tables import Column
 from .text import AMOUNT, CODE, FLAG, GAP, MOMENT, NUMERAL, WORD
+from .words import tokens
 
+#: A column's words and tags are hashed to this many keys.
+BUCKETS = 2**18
 _PERIOD = re.compile(r"[A-Za-z]+\W*\d{4}|\d{4}\W*[A-Za-z]+\d?")
 
 
@@ -44,10 +48,24 @@ def _number_among_words(reader: Reader, key: Hashable) -> None:
         reader.warn(key, "is a category of words, but now has numbers, which match no level.")
 
 
-def indicator(reader: Reader, key: Hashable, value: Any) -> tuple[Hashable, float]:
-    """Return the key and the number that stand for a value. Words may not join known numbers."""
+def _bag(key: Hashable, value: Any, role: int) -> list[Hashable]:
+    return [*{(key, "has", token >> 1 & BUCKETS - 1): None for token in tokens(value, role)}]
+
+
+def indicators(reader: Reader, key: Hashable, value: Any) -> dict[Hashable, float]:
+    """Return the keys and the numbers that stand for a value."""
     if type(value) in (float, int) and abs(value) < 1e308 and key not in reader.habits:
-        return key, float(value)
+        return {key: float(value)}
+    if not bag_role(reader.habit(key)):
+        name, number = _indicator(reader, key, value)
+    if role := bag_role(reader.habit(key)):  # which this value may have shown
+        reader.name(key, value)  # for its refusals
+        return dict.fromkeys(_bag(key, value, role), 1.0)
+    return {name: number}
+
+
+def _indicator(reader: Reader, key: Hashable, value: Any) -> tuple[Hashable, float]:
+    """Words may not join known numbers."""
     form = _form(value)
     if key not in reader.known:
         if form == GAP and isinstance(value, str):  # a level, if the feature is a category
@@ -83,12 +101,19 @@ def indicator_matrix(
     blocks, keys = [scipy.sparse.coo_array((n_rows, 0))], list[Hashable]()
     for column in columns:
         if _is_category(reader, column):
-            names = reader.names(column)
-            codes = {name: k for k, name in enumerate(sorted(set(names) - {None}))}  # type: ignore[type-var]
-            rows = np.flatnonzero([name is not None for name in names])
-            entries = np.ones(len(rows)), (rows, np.array([codes[names[t]] for t in rows], int))
+            key, names, values = column.key, reader.names(column), column.values()
+            owns: list[list[Any]] = [[] if name is None else [(key, "=", name)] for name in names]
+            if role := bag_role(reader.habit(key)):
+                start = reader.first_in_bag(key, values)
+                owns[start:] = [_bag(key, value, role) for value in values[start:]]
+            codes = {own: k for k, own in enumerate(sorted({*chain(*owns)}))}
+            rows = np.repeat(np.arange(n_rows), [*map(len, owns)])
+            entries = (
+                np.ones(len(rows)),
+                (rows, np.array([codes[own] for own in chain(*owns)], int)),
+            )
             blocks.append(scipy.sparse.coo_array(entries, shape=(n_rows, len(codes))))
-            keys += [(column.key, "=", name) for name in codes]
+            keys += codes
         else:
             blocks.append(scipy.sparse.coo_array(reader.numbers(column)[:, None]))
             keys.append(column.key)

@@ -20,12 +20,26 @@ import numpy as np
 from ..columns.values import as_float
 from .cells import is_period, plain, seconds
 from .dates import timestamp
-from .text import CODE, FIRST_GAPS, FLAG, GAP, GAPS, MOMENT, NARROW, NUMERAL, QUANTITY, form_of_text
+from .text import (
+    CODE,
+    FIRST_GAPS,
+    FLAG,
+    GAP,
+    GAPS,
+    MOMENT,
+    NARROW,
+    NUMERAL,
+    QUANTITY,
+    extra_words,
+    form_of_text,
+)
 
 #: The styles in which a level can come. Numerals are text as its number would be written, such
 #: as "7"; codes are text that its number would not give back, such as "07" and "3.10".
 BLANKS, WORDS, QUANTITIES, NUMERALS, CODES = "gaps", "words", "quantities", "numerals", "codes"
 NUMBERS, BOOLS, DATES = "numbers", "booleans", "dates"
+#: Words of which there are several, so that their column may turn out to hold text or tags.
+PHRASES = "phrases"
 #: Texts up to this length are cached.
 SHORT = 64
 
@@ -111,7 +125,7 @@ def short_level(value: str | int | None, is_old: bool) -> tuple[float, str]:
     if is_old:
         return level_code(first_name(value), FIRST_GAPS), BLANKS
     name, style = level(value)
-    return level_code(name), style
+    return level_code(name), PHRASES if style == WORDS and extra_words(name or "") else style
 
 
 def _tidy(text: str) -> str:

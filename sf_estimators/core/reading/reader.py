@@ -14,9 +14,10 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from ..columns import roles
 from ..columns.roles import CATEGORY, CLOCK, NUMBER
 from ..runtime.compiler import Array
-from .cells import NO_TIME, amount, calendar, form_of, plain, seconds
+from .cells import NO_TIME, amount, calendar, form_of, is_collection, plain, seconds
 from .change import InputChangeWarning
 from .dates import ORDERS, day_order, timestamp
 from .levels import (
@@ -26,6 +27,7 @@ from .levels import (
     DATES,
     NUMBERS,
     NUMERALS,
+    PHRASES,
     QUANTITIES,
     WORDS,
     first_name,
@@ -36,11 +38,13 @@ from .levels import (
 )
 from .rules import Rules, infinite_feature, warn
 from .tables import Column
-from .text import CODE, FIRST_GAPS, FLAG, GAP, GAPS, WORD
+from .text import CODE, FIRST_GAPS, FLAG, GAP, GAPS, JOINT, WORD, extra_words
+from .words import HABITS, MANY_JOINED, MANY_WORDS, tags_in
 
 #: Styles, as in `levels`. A timestamp's are day orders, zones' names and offsets in hours. A
 #: category's also has the codes of its levels that look like amounts, until it is MEANT as one.
-Habit = tuple[str | float, ...]
+#: Until it is known to hold words or tags, it has (code, extra words, recurs) for each phrase.
+Habit = tuple[Any, ...]
 #: None in a model that was saved in format 1 or 2, which reads as it did.
 Habits = dict[Hashable, Habit] | None
 DURATIONS, MEANT = "durations", "a category"
@@ -53,7 +57,18 @@ def routine(habits: Habits, key: Hashable, kind: int) -> Container:
     habit = (0.0,) if habits is None and kind == CLOCK else (habits or {}).get(key, ())
     if kind <= NUMBER:
         return () if habit else (NUMBERS,)
-    return {BLANKS, *habit} - set(() if MEANT in habit else AMOUNT_LIKE)
+    usual = {BLANKS, *(item[0] if type(item) is tuple else item for item in habit)}
+    return usual - set(() if MEANT in habit else AMOUNT_LIKE)
+
+
+def bag_role(habit: Habit) -> int | None:
+    """Return the role of a column that holds words or tags."""
+    return next((role for role, name in HABITS.items() if name in habit), None)
+
+
+def settled(role: int) -> Habit:
+    """Return the habit of a column of words or tags, in which no style of value is odd."""
+    return HABITS[role], MEANT, PHRASES, WORDS, BOOLS, *AMOUNT_LIKE
 
 
 class Reader:
@@ -68,6 +83,8 @@ class Reader:
         #: The keys that have been learned. With no habit, such a one has had plain numbers.
         self.known = known
         self.noted: dict[Hashable, Habit] = {}
+        #: For each column that turned out to hold words or tags, the value that showed it.
+        self.proofs: dict[Hashable, Any] = {}
         self._warned: tuple[Hashable, ...] = ()
 
     @property
@@ -139,12 +156,17 @@ class Reader:
 
     def name(self, key: Hashable, value: Any) -> str | None:
         """Return the name of a category's level; None if it is missing."""
+        if is_collection(value) and not (self.is_old or key in self.nominal):
+            if self.learning and not bag_role(self.habit(key)):
+                self._settle_bag(key, roles.TAGS, value)
+            # A tuple is also the one level that it always was.
+            value = value if isinstance(value, tuple) else frozenset(value)
         if not isinstance(plain(value), Hashable):
             raise self.rules.refusal(key, value, CATEGORY)
         if self.is_old:
             return first_name(value)
         (name, style), habit, learned = level(value), self.habit(key), self.habits.get(key, ())
-        if name is None or style == BLANKS:
+        if name is None or style == BLANKS or bag_role(habit):
             return name
         if style == CODES and NUMBERS in habit and CODES not in habit:
             return number_in(name)
@@ -161,7 +183,38 @@ class Reader:
             self._note(key, style)
             if style in AMOUNT_LIKE and MEANT not in habit:
                 self._count_amount(key, name)
+            if style == WORDS and PHRASES not in habit and isinstance(value, str):
+                self._count_phrase(key, value)
         return name
+
+    def _count_phrase(self, key: Hashable, text: str) -> None:
+        if not (n_words := extra_words(text)):
+            return
+        if key in self.nominal:
+            self._note(key, PHRASES)
+            return
+        habit, code = self.habit(key), level_code(level(text)[0])
+        phrases = [item for item in habit if type(item) is tuple]
+        if code in (seen := {phrase[0] for phrase in phrases}):
+            return
+        tags = tags_in(text) if JOINT.search(text) else []
+        new = [(code, n_words, not seen.isdisjoint(tags)), *((tag, 0, False) for tag in tags)]
+        _, words, recurring = map(sum, zip(*phrases, *new, strict=True))
+        self.noted[key] = (*habit, *new)
+        # A long list of tags has many words too, and needs other lists to show what it is.
+        if recurring >= MANY_JOINED:
+            self._settle_bag(key, roles.TAGS, text)
+        elif words >= MANY_WORDS * (4 if 3 * len(tags) > n_words else 1):
+            self._settle_bag(key, roles.WORDS, text)
+
+    def _settle_bag(self, key: Hashable, role: int, value: Any) -> None:
+        self.noted[key], self.proofs[key] = settled(role), value
+
+    def first_in_bag(self, key: Hashable, values: list[Any]) -> int:
+        """Return the first row that has tokens, had these come singly."""
+        proof = self.proofs.get(key)
+        same = (t for t, value in enumerate(values) if isinstance(value, str) and value == proof)
+        return next(same) if isinstance(proof, str) else 0
 
     def _count_amount(self, key: Hashable, name: str) -> None:
         if key not in self.nominal and form_of(name) != CODE:
@@ -173,7 +226,7 @@ class Reader:
                 f"is read as a category, but many of its values, such as {name!r:.60}, look like "
                 "amounts or dates. Drop their units, and make placeholders None.",
             )
-        self.noted[key] = (*(item for item in self.habit(key) if type(item) is str), MEANT)
+        self.noted[key] = (*(item for item in self.habit(key) if type(item) is not float), MEANT)
 
     def code(self, key: Hashable, value: Any) -> float:
         return level_code(self.name(key, value), self._gaps)
@@ -185,14 +238,14 @@ class Reader:
             n_words = sum(level(text)[1] == WORDS for text in texts)
             if column.is_categorical or n_words > max(MANY_AMOUNTS, len(texts) / 2):
                 self._note(key, MEANT)
-        if pair := two_spellings(values):
+        named = {text: self.name(key, text) for text in texts}
+        if not bag_role(self.habit(key)) and (pair := two_spellings(values)):
             self.warn(
                 key,
                 f"has both {pair[0]!r:.60} and {pair[1]!r:.60}, which are read as two levels. If "
                 "they mean the same, spell them alike.",
                 UserWarning,
             )
-        named = {text: self.name(key, text) for text in texts}
         return [named[value] if type(value) is str else self.name(key, value) for value in values]
 
     def codes(self, column: Column) -> list[float]:

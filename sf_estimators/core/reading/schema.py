@@ -8,22 +8,40 @@ import struct
 import sys
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from datetime import date, datetime
+from types import MappingProxyType
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..columns.roles import CATEGORY, CLOCK, CYCLE, NUMBER
+from ..columns.roles import (
+    CATEGORY,
+    CLOCK,
+    CYCLE,
+    MEASURE,
+    MOST_TOKENS,
+    NUMBER,
+    TAGS,
+    TOKENS,
+    WORDS,
+    absent_is_gap,
+)
 from ..runtime.compiler import Array, Indices
 from ..runtime.saving import Part, require
 from ..runtime.validation import check_width
 from .cells import N_CYCLES, calendar
 from .keys import canonical
-from .levels import SHORT, short_level
-from .reader import Habits, Reader, routine, zone_of
+from .levels import SHORT, level, short_level
+from .reader import Habits, Reader, bag_role, routine, settled, zone_of
 from .rules import UNSETTLED, Rules, warn
 from .tables import Column
+from .words import tokens
 
-KINDS = {NUMBER: "a number", CATEGORY: "a category", CLOCK: "a timestamp"}
+#: What users are told that a column is, by its kind or else by the role of its block.
+KINDS = {UNSETTLED: "empty", NUMBER: "number", CATEGORY: "category", CLOCK: "timestamp"}
+KINDS |= {MEASURE: "ordered category", WORDS: "words", TAGS: "tags"}
+#: The roles of the slots in each kind of block.
+BLOCKS = {role: (role, *[TOKENS] * (MOST_TOKENS // 2 - 1)) for role in (WORDS, TAGS)}
+BLOCKS = {CYCLE: (CYCLE,) * N_CYCLES, MEASURE: (MEASURE,), **BLOCKS}
 _PLAIN, _LARGEST = frozenset([float, int, bool, np.float64]), sys.float_info.max
 
 
@@ -31,22 +49,32 @@ class Schema(Part):
     """Never changed: reading also returns a new schema, if what was read needs one."""
 
     _derived = ("width", "roles", "is_numeric", "_places", "_settled", "_blank", "_get", "_pack")
+    _derived += ("_extras",)
     #: Wide rows end in spare zeros, up to a multiple of this, to make regrowing rare.
     block: ClassVar[int] = 1
     habits: Habits = None
     #: The keys that have been in every row; None until there has been one.
     steady: tuple[Hashable, ...] | None = ()
 
-    def __init__(self, rules: Rules, nominal: Iterable[Hashable] = ()) -> None:
+    #: For each ordered category, the rank of each level.
+    ranks: Mapping[Hashable, dict[str | None, int]] = MappingProxyType({})
+
+    def __init__(
+        self, rules: Rules, nominal: Iterable[Hashable] = (), texts: Iterable[Hashable] = ()
+    ) -> None:
         self.rules = rules
         #: The keys that are categories whatever their values.
         self.nominal = dict.fromkeys(nominal)
         #: Slots count from 1, as they do in a learner's coefficients.
         self.slots: dict[Hashable, int] = {}
         self.kinds: dict[Hashable, int] = {}
-        #: The first of the slots that hold a timestamp's cycles.
-        self.cycles: dict[Hashable, int] = {}
-        self.habits = {}
+        #: By key and role, the first slot of a block: cycles, a rank, or a bag of tokens.
+        self.blocks: dict[tuple[Hashable, int], int] = {}
+        self.habits = dict.fromkeys(texts, settled(WORDS))
+        for key in self.habits.keys() & self.nominal.keys():
+            raise ValueError(
+                f"Feature {key!r} is named both as a category and as text. Choose one."
+            )
         self._derive()
 
     def _check(self) -> None:
@@ -55,22 +83,25 @@ class Schema(Part):
         require(taken == list(range(1, len(taken) + 1)), "the keys and their slots")
 
     def _derive(self) -> None:
-        n = len(self.slots) + N_CYCLES * len(self.cycles)
-        check_width(n)
+        n = self._taken(self.slots, self.blocks)
+        check_width(len(self.slots))
         #: The length of a row.
-        self.width = n if n <= 256 else -(-n // self.block) * self.block
+        self.width = n if len(self.slots) <= 256 else -(-n // self.block) * self.block
         self.roles: Indices = np.zeros(self.width, np.int64)
         self.roles[np.array([*self.slots.values()], int) - 1] = np.maximum(
             [*self.kinds.values()], 0
         )
-        for first in self.cycles.values():
-            self.roles[first - 1 : first - 1 + N_CYCLES] = CYCLE
+        for (_, role), first in self.blocks.items():
+            self.roles[first - 1 : first - 1 + len(BLOCKS[role])] = BLOCKS[role]
+        self._extras = [
+            (*block, first - 1) for block, first in self.blocks.items() if block[1] != CYCLE
+        ]
         self._places = {
             key: (self.slots[key] - 1, kind, routine(self.habits, key, kind))
             for key, kind in self.kinds.items()
         }
         self._settled = {key for key, kind in self.kinds.items() if kind != UNSETTLED}
-        self._blank = np.where(self.roles[:n] >= CLOCK, math.nan, 0.0).tolist()
+        self._blank = np.where(absent_is_gap(self.roles[:n]), math.nan, 0.0).tolist()
         self.is_numeric = len(self._settled) == len(self.slots) and not self.needs_columns
         # An itemgetter of one key returns no tuple, so one key takes the general path.
         self._get = operator.itemgetter(*self.slots) if n > 1 and self.is_numeric else None
@@ -81,33 +112,61 @@ class Schema(Part):
         """Whether even a table of plain numbers must be read column by column."""
         return bool(self.habits) or bool(self.roles.any())
 
+    @staticmethod
+    def _taken(slots: Mapping, blocks: Mapping) -> int:
+        return len(slots) + sum(len(BLOCKS[role]) for _, role in blocks)
+
+    def _block(self, key: Hashable, role: int) -> range:
+        first = self.blocks.get((key, role))
+        return range(first, first + len(BLOCKS[role])) if first else range(0)
+
     def slots_of(self, key: Hashable) -> list[int]:
-        first = self.cycles.get(key)
-        return [self.slots[key], *(range(first, first + N_CYCLES) if first else ())]
+        return [self.slots[key], *(slot for role in BLOCKS for slot in self._block(key, role))]
+
+    def kind_of(self, key: Hashable) -> str:
+        roles = (role for role in (WORDS, TAGS, MEASURE) if (key, role) in self.blocks)
+        return KINDS[next(roles, self.kinds[key])]
 
     def including(self, kinds: Mapping[Hashable, int]) -> Schema:
         """Return a schema with these keys, which were unknown or unsettled, in this order."""
         if all(self.kinds.get(key) == kind for key, kind in kinds.items()):
             return self
-        slots, cycles = dict(self.slots), dict(self.cycles)
+        slots, spare = dict(self.slots), self._taken({}, self.blocks)
         for key in kinds:
-            slots.setdefault(key, len(slots) + N_CYCLES * len(cycles) + 1)
-        for key in (key for key, kind in kinds.items() if kind == CLOCK):
-            cycles[key] = len(slots) + N_CYCLES * len(cycles) + 1
-        return self.replaced(slots=slots, kinds=self.kinds | dict(kinds), cycles=cycles)
+            slots.setdefault(key, len(slots) + spare + 1)
+        schema = self.replaced(slots=slots, kinds=self.kinds | dict(kinds))
+        clocks = [(key, CYCLE) for key in slots if kinds.get(key) == CLOCK]
+        return schema._with_blocks(clocks)._with_bags(kinds)
+
+    def _with_blocks(self, wanted: Iterable[tuple[Hashable, int]]) -> Schema:
+        blocks = dict(self.blocks)
+        for block in wanted:
+            blocks.setdefault(block, self._taken(self.slots, blocks) + 1)
+        return self.replaced(blocks=blocks) if len(blocks) > len(self.blocks) else self
 
     def joined(self, other: Schema) -> tuple[Schema, Indices]:
         """Return a schema with the keys of both, and each column's place in `other`, or -1."""
         kinds = {}
         for key, kind in other.kinds.items():
             own = self.kinds.get(key, UNSETTLED)
-            if own != kind and UNSETTLED not in (own, kind):
-                raise ValueError(
-                    f"Feature {key!r} is {KINDS[own]} in one model and {KINDS[kind]} in the other, "
-                    "so they cannot be merged. Give it one type in all the data."
-                )
             if own == UNSETTLED:
                 kinds[key] = kind
+            elif kind not in (own, UNSETTLED) or {self.kind_of(key), other.kind_of(key)} == {
+                "words",
+                "tags",
+            }:
+                raise ValueError(
+                    f"Feature {key!r} is read as {self.kind_of(key)} in one model and as "
+                    f"{other.kind_of(key)} in the other, so they cannot be merged. Give it one "
+                    "type in all the data."
+                )
+            if key in other.ranks and self.ranks.get(key, other.ranks[key]) != other.ranks[key]:
+                raise ValueError(
+                    f"Feature {key!r} has different ordered levels in the two models, so they "
+                    "cannot be merged. Give it one type in all the data."
+                )
+        schema = self.including(kinds)._with_blocks(other.blocks)
+        schema = schema.replaced(ranks={**other.ranks, **self.ranks})
         schema = self.including(kinds)
         if self.habits is not None and other.habits:
             both = {k: (*self.habits.get(k, ()), *habit) for k, habit in other.habits.items()}
@@ -116,9 +175,10 @@ class Schema(Part):
         if other.steady is not None:
             schema = schema._after(other.steady, None)
         sources = np.full(schema.width, -1)
-        for key in other.slots:
-            for ours, theirs in zip(schema.slots_of(key), other.slots_of(key), strict=False):
-                sources[ours - 1] = theirs - 1
+        for key, slot in other.slots.items():
+            sources[schema.slots[key] - 1] = slot - 1
+        for block in other.blocks:
+            sources[np.subtract(schema._block(*block), 1)] = np.subtract(other._block(*block), 1)
         return schema, sources
 
     def read(self, x: Mapping[Hashable, Any], learning: bool) -> tuple[Array, Any]:
@@ -161,7 +221,7 @@ class Schema(Part):
                 else:
                     reader = reader or self._reader(learning)
                     time = reader.time(key, value)
-                first = schema.cycles[key] - 1
+                first = schema.blocks[key, CYCLE] - 1
                 cells[place], cells[first : first + N_CYCLES] = time[0], time[1:]
             elif usual and given in _PLAIN and not abs(value) > _LARGEST:
                 cells[place] = value
@@ -170,27 +230,54 @@ class Schema(Part):
             else:
                 reader = reader or self._reader(learning)
                 cells[place] = reader.number(key, value)
-        row = np.empty(schema.width)
-        schema._pack(row, 0, *cells)
         if reader or schema is not self or (self.steady and len(x) < len(places)):
             schema = schema._after(x, reader)
+            cells += schema._blank[len(cells) :]
+        row = np.empty(schema.width)
+        schema._pack(row, 0, *cells)
+        for key, role, first in schema._extras:
+            schema._fill(key, role, [x.get(key)], row[None, first:])
         return row, None if schema is self else schema
 
     def read_table(
-        self, columns: Sequence[Column], n_rows: int, learning: bool
+        self, columns: Sequence[Column], n_rows: int, learning: bool, whole: bool = False
     ) -> tuple[Array, Any]:
-        """New keys get their slots in the order of the columns."""
+        """New keys get their slots in the order of the columns. A `whole` table has no order."""
         schema = self.including(
             {c.key: self._kind(c) for c in columns if c.key not in self._settled}
         )
-        reader = self._reader(learning)
+        reader, values = self._reader(learning), {}
         read: dict[int, Any] = {CATEGORY: reader.codes, CLOCK: reader.times}
-        rows = np.tile(np.where(schema.roles >= CLOCK, math.nan, 0.0), (n_rows, 1))
         for column in columns if n_rows else ():
-            values = read.get(schema.kinds[column.key], reader.numbers)(column)
-            rows[:, np.array(schema.slots_of(column.key)) - 1] = np.reshape(values, (n_rows, -1))
-        schema = schema._after(dict.fromkeys(c.key for c in columns), reader) if n_rows else schema
+            key, kind = column.key, schema.kinds[column.key]
+            values[key] = np.reshape(read.get(kind, reader.numbers)(column), (n_rows, -1))
+            if learning and self.habits is not None and key not in self._settled:
+                schema = schema._ranking(key, column.order() if kind == CATEGORY else None)
+        schema = schema._after(values, reader) if n_rows else schema
+        rows = np.tile(np.where(absent_is_gap(schema.roles), math.nan, 0.0), (n_rows, 1))
+        for key, own in values.items():
+            rows[:, np.subtract(schema.slots_of(key)[: own.shape[1]], 1)] = own
+        by_key = {column.key: column for column in columns}
+        for key, role, first in (extra for extra in schema._extras if extra[0] in values):
+            cells = by_key[key].values()
+            start = 0 if whole or role == MEASURE else reader.first_in_bag(key, cells)
+            schema._fill(key, role, cells[start:], rows[start:, first:])
         return rows, None if schema is self else schema
+
+    def _fill(self, key: Hashable, role: int, values: Sequence[Any], out: Array) -> None:
+        """Write a rank or a bag at the start of each row."""
+        if role == MEASURE:
+            out[:, 0] = [self.ranks[key].get(level(value)[0], math.nan) for value in values]
+            return
+        for value, row in zip(values, out[:, : MOST_TOKENS // 2].view(np.uint32), strict=True):
+            bag = tokens(value, role)
+            row[: len(bag)] = bag
+
+    def _ranking(self, key: Hashable, order: list[Any] | None) -> Schema:
+        if order is None or len(order) < 3:
+            return self
+        ranks = {**self.ranks, key: {level(value)[0]: k for k, value in enumerate(order)}}
+        return self.replaced(ranks=ranks)._with_blocks([(key, MEASURE)])
 
     def _reader(self, learning: bool) -> Reader:
         return Reader(self.rules, self.habits, self._settled, self.nominal, learning)
@@ -202,10 +289,15 @@ class Schema(Part):
             schema = schema.replaced(steady=tuple(key for key in steady if key in keys))
         if reader and reader.news:
             schema = schema.replaced(habits={**reader.habits, **reader.news})
+            schema = schema._with_bags(reader.news)
         return schema
 
+    def _with_bags(self, keys: Iterable[Hashable]) -> Schema:
+        roles = ((key, bag_role((self.habits or {}).get(key, ()))) for key in keys)
+        return self._with_blocks([(key, role) for key, role in roles if role])
+
     def _kind(self, column: Column) -> int:
-        if column.key in self.nominal:
+        if column.key in self.nominal or bag_role((self.habits or {}).get(column.key, ())):
             return CATEGORY
         if (numbers := column.numbers()) is not None:
             return UNSETTLED if np.isnan(numbers).all() else NUMBER
@@ -217,14 +309,15 @@ class Schema(Part):
         return sums / sums.sum() if sums.any() else np.ones(len(sums)) / max(len(sums), 1)
 
     def key_at(self, slot: int) -> Hashable:
-        return next(key for key, own in self.slots.items() if own == slot)
+        return next(key for key in self.slots if slot in self.slots_of(key))
 
     def warn_of_unique(self, places: Iterable[int]) -> None:
-        for place in places:
-            warn(
-                f"Nearly every value of feature {self.key_at(place + 1)!r} is new, as in an id or "
-                "free text. It is read as a category, so it says little. Consider dropping it."
-            )
+        for key in (self.key_at(place + 1) for place in places):
+            if self.kind_of(key) == "category":
+                warn(
+                    f"Nearly every value of feature {key!r} is new, as in an id. It is read as a "
+                    "category, so it says little. Consider dropping it, or naming it as text."
+                )
 
     def check_numeric(self, theta: Array) -> None:
         """Refuse a comparator, with a coefficient for each column, that uses more than numbers."""

@@ -73,6 +73,13 @@ class Column(NamedTuple):
     def is_categorical(self) -> bool:
         return isinstance(self.data, nw.Series) and self.data.dtype in (nw.Categorical, nw.Enum)
 
+    def order(self) -> list[Any] | None:
+        """Return the levels of an ordered category, from the lowest on."""
+        if not (self.is_categorical and nw.is_ordered_categorical(self.data)):
+            return None
+        dtype = self.data.dtype
+        return list(dtype.categories if dtype == nw.Enum else self.data.cat.get_categories())
+
     @property
     def is_duration(self) -> bool:
         if isinstance(self.data, nw.Series):

@@ -21,6 +21,11 @@ FLAGS = {"false": False, "true": True}
 #: Full-width digits and signs, and the spaces that do not break, as their plain twins.
 NARROW = {0xFF00 + k: 0x20 + k for k in range(0x0B, 0x1A)} | {0xA0: 0x20, 0x202F: 0x20}
 
+#: Scripts without spaces, whose characters are read as words; and what joins tags.
+UNSPACED = r"\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u3040-\u30ff\u3400-\u9fff"
+JOINT = re.compile(r"[|;]|,(?=[^\s\d])")
+
+_NEXT_WORD = re.compile(rf"\s\W{{0,2}}[^\W\d]|{JOINT.pattern}|[{UNSPACED}]{{4}}")
 _NUMERAL = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
 #: A number with a unit or a qualifier, such as "16.2 kg" or "<5"; but not a seat, such as "12A".
 QUANTITY = re.compile(
@@ -62,3 +67,8 @@ def _form(text: str) -> int:
 def form_of_text(text: str) -> int:
     text = text.strip()
     return _form(text) if len(text) <= 64 else WORD
+
+
+def extra_words(text: str) -> int:
+    """Return about how many words or tags follow the first. A code such as "AB-12" has none."""
+    return len(_NEXT_WORD.findall(text[:1000]))

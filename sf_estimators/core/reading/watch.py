@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..columns.derived.layout import derive
 from ..columns.level_table import TableParts, look_up
 from ..columns.roles import CATEGORY, CYCLE, NUMBER
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
@@ -70,7 +71,7 @@ def _judge(
     found = False
     for j in range(len(profiles)):
         own = profiles[j]
-        if own.rows < FEWEST or roles[j] == CYCLE:
+        if own.rows < FEWEST or roles[j] >= CYCLE:
             continue
         mean, variance, reach = _sizes(own)
         least, most = math.exp(mean - reach), math.exp(mean + reach)
@@ -138,13 +139,14 @@ def _absorb(
 
 
 @compiled
-def _count_new(table: TableParts, X: Array, n_old: int, new: Indices) -> None:
+def _count_new(layout: Records, table: TableParts, X: Array, n_old: int, new: Indices) -> None:
     """Count each column's values that are not among the table's first `n_old` levels."""
-    found = np.empty(len(new), np.int64)
+    found, codes = np.empty(len(new), np.int64), np.empty(len(new))
     for t in range(len(X)):
-        look_up(table, X[t], 0.0, 0.0, found)
+        derive(layout, X[t], codes)
+        look_up(table, codes, 0.0, 0.0, found)
         for j in range(len(new)):
-            new[j] += not (0 <= found[j] < n_old or _is_gap(CATEGORY, X[t, j]))
+            new[j] += not (0 <= found[j] < n_old or _is_gap(CATEGORY, codes[j]))
 
 
 def _sample(rows: Any) -> Array:
@@ -180,7 +182,7 @@ def _describe(finding: int, own: Any, role: int, values: Array, n_new: int) -> s
 class Watch(Part):
     """A warning that is an error leaves a watch as it was: judging rows gives a new one.
 
-    `levels` is the learner's `LevelMeans`, or None.
+    `encoder` is the learner's, or None if that knows of no levels.
     """
 
     #: Of the two arrays as they were saved.
@@ -206,10 +208,11 @@ class Watch(Part):
     def fits(self, width: int) -> bool:
         return max(len(self.profiles), self.latest.shape[1]) <= width
 
-    def check(self, rows: Any, schema: Schema, levels: Any) -> None:
+    def check(self, rows: Any, schema: Schema, encoder: Any) -> None:
         """Warn of what has changed in rows that are to be forecast."""
         if rows.shape[0] >= BATCH:
-            self._report(_sample(rows), schema, levels, len(levels.table) if levels else 0, False)
+            n_old = len(encoder.levels.table) if encoder else 0
+            self._report(_sample(rows), schema, encoder, n_old, False)
 
     def keep(self, row: Array) -> Watch:
         """Sample a learned row, which the caller has counted off `left` to one of the `PLACES`."""
@@ -218,21 +221,21 @@ class Watch(Part):
         self.latest[PLACES[self.left]] = row
         return self
 
-    def reviewed(self, row: Array, schema: Schema, levels: Any) -> Watch:
+    def reviewed(self, row: Array, schema: Schema, encoder: Any) -> Watch:
         """Once no row is `left`: warn of a spell that goes on in this one, and start a window."""
         X = self.latest if self.latest.shape[1] == len(row) else _widened(self.latest, len(row))
-        return self._taking(X, WINDOW, row, schema, levels)
+        return self._taking(X, WINDOW, row, schema, encoder)
 
-    def after(self, rows: Any, schema: Schema, levels: Any) -> Watch:
+    def after(self, rows: Any, schema: Schema, encoder: Any) -> Watch:
         """Warn of a spell in rows that have just been learned, and return the next watch."""
         if rows.shape[0] >= BATCH:
-            watch = self._taking(_sample(rows), rows.shape[0], None, schema, levels)
+            watch = self._taking(_sample(rows), rows.shape[0], None, schema, encoder)
             watch.n_levels = watch.n_levels[1], watch.n_levels[1]
             return watch
         X = _sample(rows)
         watch = self if self.left >= len(X) else self.replaced(latest=self.latest.copy())
         for row in X:
-            watch = watch if watch.left else watch.reviewed(row, schema, levels)
+            watch = watch if watch.left else watch.reviewed(row, schema, encoder)
             watch.left -= 1
             if watch.left in PLACES:
                 watch.keep(row)
@@ -251,25 +254,29 @@ class Watch(Part):
         pooled["novelty"] = both["novelty"].max(axis=0)
         return watch
 
-    def _taking(self, X: Array, n_rows: int, row: Array | None, schema: Schema, levels: Any) -> Any:
+    def _taking(
+        self, X: Array, n_rows: int, row: Array | None, schema: Schema, encoder: Any
+    ) -> Any:
         watch = Watch(schema.width, 0 if row is None else WINDOW)
-        findings = self._report(X, schema, levels, self.n_levels[0], True, row)
+        findings = self._report(X, schema, encoder, self.n_levels[0], True, row)
         _absorb.direct(self.profiles, schema.roles, X, n_rows, findings, watch.profiles)
-        if levels:
-            sources, watch.n_levels = levels.table.sources, (self.n_levels[1], len(levels.table))
-            watch.profiles["novelty"] = (sources["novel"] + 1) / (sources["rows"] + 1)
-            levels.report_unique(schema.warn_of_unique)
+        if encoder:
+            table, slots = encoder.levels.table, encoder.layout["slot"]
+            novelty = (table.sources["novel"] + 1) / (table.sources["rows"] + 1)
+            watch.n_levels = self.n_levels[1], len(table)
+            watch.profiles["novelty"] = encoder.of_copies(novelty)
+            encoder.levels.report_unique(lambda found: schema.warn_of_unique(slots[found].tolist()))
         return watch
 
     def _report(
-        self, X: Array, schema: Schema, levels: Any, n_old: int, once: bool, row: Any = None
+        self, X: Array, schema: Schema, encoder: Any, n_old: int, once: bool, row: Any = None
     ) -> Indices:
-        findings, new = self._findings(X, schema, levels, n_old, EVIDENCE)
+        findings, new = self._findings(X, schema, encoder, n_old, EVIDENCE)
         if new is None:
             return findings
         fresh = self.profiles["spell"] * once == 0
         if row is not None:  # or a spell that is over would refuse every row, if it is an error
-            odd = self._findings(_sample(row[None]), schema, levels, n_old, -math.inf)[0]
+            odd = self._findings(_sample(row[None]), schema, encoder, n_old, -math.inf)[0]
             findings[: len(fresh)][fresh & (odd[: len(fresh)] == USUAL)] = USUAL
         for j in np.flatnonzero(fresh * findings[: len(fresh)]).tolist():
             change = _describe(findings[j], self.profiles[j], schema.roles[j], X[:, j], new[j])
@@ -277,12 +284,14 @@ class Watch(Part):
         return findings
 
     def _findings(
-        self, X: Array, schema: Schema, levels: Any, n_old: int, evidence: float
+        self, X: Array, schema: Schema, encoder: Any, n_old: int, evidence: float
     ) -> tuple[Indices, Any]:
         """Return each column's finding and, if there is one, its count of new levels."""
         findings, new = np.zeros(X.shape[1], np.int64), np.zeros(X.shape[1], np.int64)
-        if levels and n_old:
-            _count_new.direct(levels.table.parts, X, n_old, new)
+        if encoder and n_old:
+            counts = np.zeros(len(encoder.layout), np.int64)
+            _count_new.direct(encoder.layout, encoder.levels.table.parts, X, n_old, counts)
+            new = encoder.of_copies(counts)
         found = _judge.direct(self.profiles, schema.roles, X, new, evidence, findings)
         return findings, new if found else None
 

@@ -22,11 +22,14 @@ NAMES = {
     "guard": "budget",
     "scope": "target_range",
 }
+#: The estimators that had the first of these parameters gained the second.
+PARAMETERS = {"categorical_features": "text_features", "nominal_attributes": "text_attributes"}
 
 
 def from_format_2(attributes: Attributes) -> Attributes:
     """Convert a public model's attributes."""
-    return {name: _value(v) if type(v) is dict else v for name, v in attributes.items()}
+    new = {name: _value(v) if type(v) is dict else v for name, v in attributes.items()}
+    return new | {text: None for nominal, text in PARAMETERS.items() if nominal in new}
 
 
 def _renamed(values: Attributes) -> Attributes:
@@ -56,6 +59,10 @@ def _value(value: Any) -> Any:
             old[key] = np.concatenate([old[key], np.zeros((256, *old[key].shape[1:]))])
         votes = 256 * (np.arange(len(old["sizes"])) == 0)
         old["crowds"] = records_of({"magnifier": 0, "votes": votes}, len(votes))
+    if "cycles" in old:
+        old["blocks"] = {
+            "dict": {(key, 3): slot for key, slot in old.pop("cycles")["dict"].items()}
+        }
     if "panel" in old:
         old |= _split_panel(old.pop("panel")["attributes"])
     return part(name, **old)
@@ -63,11 +70,21 @@ def _value(value: Any) -> Any:
 
 def _split_panel(panel: Attributes) -> Attributes:
     means, groups = None, panel["groups"]
+    roles = np.zeros(panel["columns"]["shape"], np.int64)
     if groups and groups[0]["part"] == "Levels":
+        roles[:] = groups[0]["attributes"]["roles"]["fields"]["role"]
         means, groups[0] = _split_levels(groups[0]["attributes"])
+    layout = records_of({"slot": np.arange(len(roles)), "role": roles}, len(roles))
     return {
         "encoder": part(
-            "Encoder", columns=panel["columns"], warm_up=panel["warm_up"], levels=means
+            "Encoder",
+            columns=panel["columns"],
+            warm_up=panel["warm_up"],
+            levels=means,
+            slot_roles=roles,
+            layout=layout,
+            trials={"part": "Trials", "arguments": [1]},
+            derives=False,
         ),
         "pool": part("ExpertPool", families=[panel["linear"], *groups]),
     }

@@ -15,7 +15,7 @@ from ..learners.bounds import EPSILON, least
 from ..learners.interface import Classifier
 from ..learners.tally import TALLY, count_row, relative_weight
 from ..mixtures.softmax import softmax
-from ..runtime.compiler import Array, Indices, compiled
+from ..runtime.compiler import Array, Indices, Record, Records, compiled
 from ..runtime.saving import expect, record
 from .magnifiers import MOST, folded, magnify
 from .slots import Row, Slotted, sort_row, unpacked
@@ -28,8 +28,10 @@ if TYPE_CHECKING:
 SUM, SQUARES, WON = range(3)
 #: A heavy row is learned in at most this many parts of weight 1.
 MOST_PARTS = 1024
+FEW_CLASSES = 10
 
-STATE = record(tally=TALLY, charged=float)
+#: `pools` is 0 in a model from format 1 or 2.
+STATE = record(tally=TALLY, charged=float, pools=np.int64)
 
 
 @compiled
@@ -37,6 +39,18 @@ def _bet(total: float, squares: float, won: float) -> float:
     """Return a cell's weight, times the feature's largest size."""
     root = math.sqrt(squares + 1)
     return min(max(total / root, -1.0), 1.0) * (1 + won) / (2 * root)
+
+
+@compiled
+def _pooled(state: Record, cells: Array) -> float:
+    """Return the squares that a feature's cells borrow from each other.
+
+    Among many classes, a common feature meets each rarely, and would else bet as a rare one does.
+    """
+    total = 0.0
+    for c in range(len(cells) if state.pools and len(cells) > FEW_CLASSES else 0):
+        total += cells[c, SQUARES]
+    return min(total / 2, max(len(cells) - FEW_CLASSES, 0) / 4)
 
 
 @compiled
@@ -78,10 +92,10 @@ def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Arr
         for i in range(n):
             j = slots[i]
             size = max(sizes[j], abs(values[i]))
-            shrink = sizes[j] / size
+            shrink, pooled = sizes[j] / size, _pooled(state[0], cells[j])
             for c in range(cells.shape[1]):
                 total, squares = cells[j, c, SUM] * shrink, cells[j, c, SQUARES] * shrink * shrink
-                bets[i, c] = _bet(total, squares, cells[j, c, WON]) * (values[i] / size)
+                bets[i, c] = _bet(total, squares + pooled, cells[j, c, WON]) * (values[i] / size)
                 scores[fixed + c] += bets[i, c]
                 if weight > 0:
                     cells[j, c, SUM], cells[j, c, SQUARES] = total, squares
@@ -120,11 +134,12 @@ def run(parts: tuple, hinge: bool, matrix: tuple, y: Indices, w: Array, S: Array
 
 
 @compiled
-def _weights(sizes: Array, cells: Array, theta: Array) -> None:
+def _weights(state: Records, sizes: Array, cells: Array, theta: Array) -> None:
     fixed = len(theta) - cells.shape[1]
     for j in range(len(sizes)):
+        pooled = _pooled(state[0], cells[j])
         for c in range(cells.shape[1] if sizes[j] > 0 else 0):
-            bet = _bet(cells[j, c, SUM], cells[j, c, SQUARES], cells[j, c, WON])
+            bet = _bet(cells[j, c, SUM], cells[j, c, SQUARES] + pooled, cells[j, c, WON])
             theta[fixed + c, j] = bet / sizes[j]
 
 
@@ -134,6 +149,7 @@ class SparseClassifier(Slotted, Classifier):
     def __init__(self, hinge: bool) -> None:
         self.hinge = hinge
         self.state = np.zeros(1, STATE)
+        self.state["pools"] = 1
         self._start(1, 3)
         #: The `_ledger` when the proof last started, or None if that was at the outset.
         self.baseline: Array | None = None
@@ -199,7 +215,7 @@ class SparseClassifier(Slotted, Classifier):
     def coefficients(self) -> Array:
         """Return a row for each class, and a column for each slot."""
         theta = np.zeros((self.n_classes, len(self.sizes)))
-        _weights(self.sizes, self.cells, theta)
+        _weights(self.state, self.sizes, self.cells, theta)
         return folded(self.crowds, theta)
 
     def _ledger(self) -> Array:

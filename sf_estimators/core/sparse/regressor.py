@@ -66,7 +66,9 @@ def _read_row(
     # A forecast cannot see new features, so the row is recognised without them.
     repeat = recognise(aggregator.history[0], aggregator.slots, int(np.int64(scramble(known))))
     if key != known:
-        repeat = Repeat(int(np.int64(scramble(key))), FRESH, repeat.stratum, math.nan, 1.0, 1.0)
+        repeat = Repeat(
+            int(np.int64(scramble(key))), FRESH, repeat.stratum, math.nan, 1.0, 1.0, 0.0
+        )
     return repeat
 
 

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...columns.axis import NUDGE, locate, scale_fixed
+from ...columns.derived.trials import note_errors
 from ...columns.repeats import note_repeat
 from ...columns.rows import Rows
 from ...columns.scaler import RANGE, note_moments, watch_row
@@ -38,6 +39,7 @@ class Parts(NamedTuple):
     #: Mixes that result with the certified experts.
     top_mixture: Records
     tangents: Array
+    trials: tuple
 
 
 @compiled
@@ -50,6 +52,7 @@ def place(columns: Records, x: Array, z: Array) -> None:
 @compiled
 def describe(own: Parts, raw: Array, y: int, weight: float, note: Record) -> None:
     note.y, note.weight, note.level_offset = y, relative_weight(own.state[0].tally, weight), 0.0
+    note.residual = y
     note_repeat(own.aggregator.history[0], own.aggregator.slots, raw, weight > 0, note)
 
 
@@ -99,11 +102,13 @@ def _certified_forecasts(own: tuple, z: Array, y: int, weight: float, forecasts:
 
 
 @compiled
-def play(own: Parts, x: Array, z: Array, note: Any, weight: float, scoring: Any, p: Array) -> None:
-    """Fill `p` with the mixture, and score the experts. This overwrites `z`.
+def play(own: Parts, row: tuple, note: Any, weight: float, scoring: Any, p: Array) -> None:
+    """Fill `p` with the mixture, and score the experts. The row is raw, encoded, and scaled.
 
-    The forecasts have a row for each practical expert, and then room for the top mixture's.
+    Its coordinates are overwritten. The forecasts have a row for each practical expert, and then
+    room for the top mixture's.
     """
+    raw, x, z = row
     state, y, w, top_mixture = own.state[0], int(note.y), note.weight, own.top_mixture
     forecasts, mixture = scoring[0], own.aggregator.mixtures[note.stratum]
     top = forecasts[len(mixture) :]
@@ -124,6 +129,10 @@ def play(own: Parts, x: Array, z: Array, note: Any, weight: float, scoring: Any,
     if proven:
         add_tangent(own.tangents, z, p, y)
     score_classes(own.aggregator, note, y, w, len(own.linear[1]), scoring)
+    if y != note.target:
+        for k in range(len(p)):
+            top[0, k] = (k == y) - p[k]
+        note_errors(own.trials, raw, top[0], state.tally.rows)
     count_row(state.tally, weight, -math.log(p[y]))
     state.retired = not proven or state.tally.uneven  # they are only there for the proof
 
@@ -136,10 +145,10 @@ def watch(columns: Records, x: Array, z: Array, rows: int) -> bool:
 
 
 @compiled
-def aggregate(own: Parts, rows: Rows, weight: float, scoring: tuple, P: Array) -> bool:
+def aggregate(own: Parts, raw: Array, rows: Rows, weight: float, scoring: tuple, P: Array) -> bool:
     forecasts, scored, pace = scoring
     due = weight > 0 and watch(own.columns, rows.X[0], rows.Z[0], own.state[0].tally.rows)
     for t in range(len(P)):
         each = forecasts[:, t], scored[:, t], pace
-        play(own, rows.X[t], rows.Z[t], rows.notes[t], weight, each, P[t])
+        play(own, (raw[t], rows.X[t], rows.Z[t]), rows.notes[t], weight, each, P[t])
     return due

@@ -1,6 +1,7 @@
 """`Mixed._play` in one compiled call, for a pool of linear experts and perhaps level effects.
 
-`own` is a learner's parts. `levels` is None, or the level means' parts and the level effects'.
+`own` is a learner's parts. `levels` is None, or the layout and the parts of the level means and
+effects.
 `room` is an array to work in, the forecasts to fill, those to score, their pace, and whether those
 without weight may be skipped.
 """
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ...columns.derived.layout import derive
 from ...columns.level_means import encode_row, learn_row
 from ...columns.level_table import is_full
 from ...columns.outliers import clip_to_box
@@ -23,13 +25,19 @@ from ...runtime.compiler import Array, Record, compiled
 from . import classification, regression
 
 #: The rows of the array to work in, and the least that they must hold.
-WORK_ROWS, NOTE_SIZE = 8, NOTE.itemsize // 8
+WORK_ROWS, NOTE_SIZE = 9, NOTE.itemsize // 8
+
+
+@compiled
+def _encode(own: Any, levels: Any, raw: Array, codes: Array, x: Array) -> None:
+    derive(levels[0], raw, codes)
+    encode_row(levels[0], levels[1], own.aggregator.history, own.aggregator.slots, codes, x)
 
 
 @compiled
 def _step_levels(levels: Any, raw: Array, note: Any, base: Array, work: Array, out: Array) -> bool:
     """Step the level effects and the level means, and say if they need upkeep."""
-    (means, (settings, table)), found = levels, work[2].view(np.int64)
+    (_, means, (settings, table)), found = levels, work[2].view(np.int64)
     step_row((settings, table), raw, note, copy_weight(note), base, found, out)
     learn_row(means, raw, note, found)
     return is_full(table) or is_full(means.table) or len(out) == 0 or table.usage[0].stamp % 64 == 0
@@ -55,6 +63,7 @@ def _consult(own: Any, levels: tuple, raw: Array, work: Array, note: Record, out
         inside = _linear(own, probe, note, 0.0, wanted, forecasts)
     base[0] = _linear(own, z, note, note.weight, wanted, forecasts)
     note.level_offset = 0.0 if np.isnan(bare) else base[0] - bare
+    note.residual = note.y - (base[0] if np.isnan(bare) else bare)
     due = _step_levels(levels, raw, note, base, work, out[n : len(out) - len(own.certified)])
     if not np.isnan(inside):  # effects add to the base, so only the base needs mending
         held, mixture = work[5], own.aggregator.mixtures[note.stratum][:n]
@@ -70,22 +79,24 @@ def _consult(own: Any, levels: tuple, raw: Array, work: Array, note: Record, out
 def regress(own: Any, levels: Any, raw: Array, y: float, weight: float, room: tuple) -> tuple:
     """Return the forecast, and whether upkeep is due."""
     work, forecasts, scored, pace, lazy = room
-    x, z, wanted, due = raw, work[1][: len(raw) + 1], work[3], False
+    x, codes, z, wanted, due = raw, raw, work[1][: len(own.columns) + 1], work[3], False
     note = work[7][:NOTE_SIZE].view(NOTE)[0]
     if levels is not None:
-        x, lazy = work[0][: len(raw)], False
-        encode_row(levels[0], own.aggregator.history, own.aggregator.slots, raw, x)
+        codes, x, lazy = work[8][: len(z) - 1], work[0][: len(z) - 1], False
+        _encode(own, levels, raw, codes, x)
     regression.screen(own.state[0], own.columns, x, y, weight, z, note)
-    regression.describe(own, raw, weight, note)
+    regression.describe(own, codes, weight, note)
     for e in range(len(forecasts)):
         wanted[e] = own.aggregator.mixtures[note.stratum, e].weight if lazy else 1.0
     if levels is None:
         ridge_forecasts(own.linear, z, note, note.shrinkage, note.weight, wanted, forecasts[:, 0])
     else:
-        due = _consult(own, levels, raw, work, note, forecasts) and weight > 0
+        due = _consult(own, levels, codes, work, note, forecasts) and weight > 0
     solved, scoring = work[4 : 4 + len(own.certified)], (forecasts[:, 0], scored[:, 0], pace)
     regression.solve_certified(own, x, y, weight, solved)
-    played, scaler_due = regression.aggregate_row(own, x, z, note, y, weight, solved, scoring)
+    played, scaler_due = regression.aggregate_row(
+        own, (raw, x, z), note, y, weight, solved, scoring
+    )
     return played, due or scaler_due
 
 
@@ -93,20 +104,20 @@ def regress(own: Any, levels: Any, raw: Array, y: float, weight: float, room: tu
 def classify(own: Any, levels: Any, raw: Array, y: int, w: float, room: tuple, p: Array) -> bool:
     """Fill `p`, and say whether upkeep is due."""
     work, forecasts, scored, pace, _ = room
-    x, z, n, due = raw, work[1][: len(raw) + 1], len(own.linear[1]), False
+    x, codes, z, n, due = raw, raw, work[1][: len(own.columns) + 1], len(own.linear[1]), False
     note = work[7][:NOTE_SIZE].view(NOTE)[0]
     if levels is not None:
-        x = work[0][: len(raw)]
-        encode_row(levels[0], own.aggregator.history, own.aggregator.slots, raw, x)
+        codes, x = work[8][: len(z) - 1], work[0][: len(z) - 1]
+        _encode(own, levels, raw, codes, x)
     classification.place(own.columns, x, z)
-    classification.describe(own, raw, y, w, note)
+    classification.describe(own, codes, y, w, note)
     filter_forecasts(own.linear, z, y, note.weight, forecasts)
     if levels is not None:
         mixture = own.aggregator.mixtures[note.stratum]
         bayes_base(mixture[:n], forecasts, p)
-        due = _step_levels(levels, raw, note, p, work, forecasts[n : len(mixture)])
+        due = _step_levels(levels, codes, note, p, work, forecasts[n : len(mixture)])
     due = w > 0 and (classification.watch(own.columns, x, z, own.state[0].tally.rows) or due)
-    classification.play(own, x, z, note, w, (forecasts, scored, pace), p)
+    classification.play(own, (raw, x, z), note, w, (forecasts, scored, pace), p)
     return due
 
 

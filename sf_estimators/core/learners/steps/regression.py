@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ...columns.axis import locate, scale_fixed
+from ...columns.derived.trials import note_errors
 from ...columns.outliers import clip_to_box, filter_row, widen_filter
 from ...columns.rare import n_explaining, note_rare, rare_offset
-from ...columns.repeats import note_repeat
+from ...columns.repeats import FRESH, note_repeat
 from ...columns.rows import Rows
 from ...columns.scaler import COLUMN, RANGE, note_moments, watch_row
 from ...experts.certified.vaw import vaw_forecasts, vaw_sweeps
@@ -44,6 +45,7 @@ class Parts(NamedTuple):
     certified: Array
     log_dets: Array
     safe_mixture: Records
+    trials: tuple
 
 
 @compiled
@@ -66,6 +68,7 @@ def describe(own: Parts, raw: Array, weight: float, note: Record) -> None:
     state, axis = own.state[0], own.state[0].target.column.axis
     note.centre, note.mean = note.y if math.isnan(axis.centre) else axis.centre, state.target.mean
     note.scale, note.level_offset = axis.scale or abs(note.y - note.centre) or 1.0, 0.0
+    note.residual = 0.0
     note.shrinkage = 1.0 if note.refused else 1 / clarity(state.target_range) ** 2
     note_repeat(own.aggregator.history[0], own.aggregator.slots, raw, weight > 0, note)
 
@@ -151,9 +154,20 @@ def play(
 
 @compiled
 def score(
-    own: Parts, z: Array, note: Record, y: float, weight: float, played: float, scoring: tuple
+    own: Parts,
+    raw: Array,
+    z: Array,
+    note: Record,
+    y: float,
+    weight: float,
+    played: float,
+    scoring: tuple,
 ) -> None:
     state, target = own.state[0], own.state[0].target
+    typical = own.aggregator.strata[FRESH].spread
+    if typical > 0 and note.weight > 0 and y != note.target:
+        errors = np.full(1, (y - played) / typical)
+        note_errors(own.trials, raw, errors, state.tally.rows)
     score_numbers(own.aggregator, state.target_range, note, z, y, note.offset, note.weight, scoring)
     if note.weight > 0:
         target.mass += note.weight
@@ -173,19 +187,27 @@ def watch(own: Parts, x: Array, z: Array, y: float, error: float, rows: int) -> 
 
 @compiled
 def aggregate_row(
-    own: Parts, x: Array, z: Array, note: Record, y: float, w: float, solved: Array, scoring: tuple
+    own: Parts, row: tuple, note: Record, y: float, w: float, solved: Array, scoring: tuple
 ) -> tuple[float, bool]:
-    """Return the forecast, and whether upkeep is due."""
+    """Return the forecast, and whether upkeep is due. The row is raw, encoded and scaled."""
+    raw, x, z = row
     mean, played = play(own, note, y, w, solved, scoring[0])
     due = w > 0 and watch(own, x, z, note.y, note.y - mean, own.state[0].tally.rows)
     if w > 0:
-        score(own, z, note, y, w, played, scoring)
+        score(own, raw, z, note, y, w, played, scoring)
     return played, due
 
 
 @compiled
 def aggregate(
-    own: Parts, rows: Rows, y: float, w: float, solved: Array, scoring: tuple, played: Array
+    own: Parts,
+    raw: Array,
+    rows: Rows,
+    y: float,
+    w: float,
+    solved: Array,
+    scoring: tuple,
+    played: Array,
 ) -> bool:
     """The certified experts sweep each row, unless `solved` has more rows than one."""
     (forecasts, scored, pace), due = scoring, False
@@ -194,5 +216,5 @@ def aggregate(
         each = (forecasts[:, t, 0], scored[:, t, 0], pace)
         if len(solved) == 1:
             solve_certified(own, x, y, w, row)
-        played[t], due = aggregate_row(own, x, rows.Z[t], rows.notes[t], y, w, row, each)
+        played[t], due = aggregate_row(own, (raw[t], x, rows.Z[t]), rows.notes[t], y, w, row, each)
     return due

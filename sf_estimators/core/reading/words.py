@@ -1,0 +1,62 @@
+"""A text or a collection as a bag of tokens: hashes of its words and word pairs, or its tags."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from functools import lru_cache
+from itertools import pairwise
+from typing import Any
+from zlib import crc32
+
+from ..columns.roles import MOST_TOKENS, TAGS, WORDS
+from .cells import is_collection, plain
+from .levels import SHORT, level
+from .text import JOINT, UNSPACED
+
+#: The characters of a text that are read.
+LONGEST = 10_000
+#: What a column's habit says once it is known to hold words, or tags.
+HABITS = {WORDS: "prose", TAGS: "tags"}
+#: It holds words once its distinct values have this many beyond their first. It holds tags once
+#: this many distinct joined values have had a part that came before.
+MANY_WORDS, MANY_JOINED = 96, 3
+
+# `\w` leaves out the marks that Indic scripts write vowels with.
+_WORD = re.compile(
+    rf"[{UNSPACED}\u2600-\u27bf\U0001f300-\U0001faff!?]|(?:[^\W{UNSPACED}]|[\u0300-\u036f\u0900-\u0dff])+"
+)
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text[:LONGEST]).casefold()
+
+
+def _hashes(names: Any) -> list[int]:
+    """Hashes are even and not 0. Bit 30 is clear, so that two of them make a finite float."""
+    return [crc32(name.encode(errors="surrogatepass")) & 0xBFFFFFFE or 2 for name in names]
+
+
+def tags_in(value: Any) -> list[int]:
+    parts = value if is_collection(value) else JOINT.split(value[:LONGEST])
+    names = {_folded(name) for part in parts if (name := level(part)[0])}
+    return sorted(_hashes(names))[:MOST_TOKENS]
+
+
+def _read(text: str, role: int) -> list[int]:
+    if role == TAGS:
+        return tags_in(text)
+    words = _hashes(_WORD.findall(_folded(text)))
+    pairs = ((a * 0x9E3779B1 >> 7 ^ b) & 0xBFFFFFFF | 1 for a, b in pairwise(words))
+    return [*dict.fromkeys([*words, *pairs])][:MOST_TOKENS]
+
+
+_read_short = lru_cache(2**12)(_read)
+
+
+def tokens(value: Any, role: int) -> list[int]:
+    """Return the distinct tokens of a value. If there are too many, pairs are left out first."""
+    if is_collection(value):
+        return tags_in(value)
+    text = value if type(value := plain(value)) is str else level(value)[0] or ""
+    return (_read_short if len(text) <= SHORT else _read)(text, role)
