@@ -18,6 +18,8 @@ class Alignment(NamedTuple):
     matrix: Array = np.zeros((0, 0))
     #: How much higher its targets are there, as weights on its row.
     shift: Array = np.zeros(0)
+    #: How much higher its residuals are there.
+    residual: float = 0.0
     #: As `sources`, for the slots of a raw row.
     slots: Indices = np.zeros(0, np.int64)
     #: The merged columns whose values have the other sign in this learner.

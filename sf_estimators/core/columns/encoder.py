@@ -24,10 +24,12 @@ MOST_SHARES, MANY_LEVELS, COUNTED = 4, 16, 64
 @compiled
 def _encode_rows(
     layout: Records, means: MeansParts, repeats: tuple, raw: Array, codes: Array, X: Array
-) -> None:
+) -> float:
+    trust = 1.0
     for t in range(len(raw)):
         derive(layout, raw[t], codes[t])
-        encode_row(layout, means, repeats[0], repeats[1], codes[t], X[t])
+        trust = encode_row(layout, means, repeats[0], repeats[1], codes[t], X[t])
+    return trust
 
 
 class Encoder(Part):
@@ -60,14 +62,13 @@ class Encoder(Part):
     def roles(self) -> Indices:
         return self.layout["role"]
 
-    def encode(self, raw: Array, repeats: Repeats) -> tuple[Array, Array]:
-        """Return the rows' columns: with codes for their levels, and with those levels' means."""
+    def encode(self, raw: Array, repeats: Repeats) -> tuple[Array, Array, float]:
+        """Return the columns with codes for their levels, those with means, and their `trust`."""
         if self.levels is None:
-            return raw, raw
+            return raw, raw, 1.0
         codes, X = np.empty((2, len(raw), len(self.layout)))
         known = repeats.history, repeats.slots
-        _encode_rows.direct(self.layout, self.levels.parts, known, raw, codes, X)
-        return codes, X
+        return codes, X, _encode_rows.direct(self.layout, self.levels.parts, known, raw, codes, X)
 
     def learn(self, rows: Rows) -> None:
         """Teach the level means. The scaler learns in the aggregator's compiled step."""

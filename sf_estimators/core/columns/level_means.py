@@ -1,7 +1,7 @@
 """A category or a calendar cycle as one number: its level's running mean of the target.
 
 The mean is taken before the row is learned, as in CatBoost (Prokhorenkova et al., 2018). For
-regression it is a mean of what the numbers leave unexplained.
+regression it is a mean of what the numbers leave unexplained, by slopes that upkeep renews.
 """
 
 from __future__ import annotations
@@ -35,7 +35,10 @@ TOTALS = record(
 )
 #: `mean` is a clock's. `reported` says if the user was told that a category's values are all new.
 #: `within` and `overall` are recent deviations of targets from their level's mean and from all's.
-SUMMARY = record(mean=float, reported=np.int64, within=float, overall=float, compared=float)
+#: `lag` is the overall mean, less the point from which the column is measured.
+SUMMARY = record(
+    mean=float, reported=np.int64, within=float, overall=float, compared=float, lag=float
+)
 
 
 class MeansParts(NamedTuple):
@@ -50,14 +53,18 @@ class MeansParts(NamedTuple):
 def _shrinkage(summary: Record) -> float:
     """Return the ratio of the noise within levels to the spread between them, at most SHRINKAGE."""
     share = (summary.within / summary.overall) ** 2 if summary.compared >= 4 else 1.0
-    return min(share / (1 - share), SHRINKAGE) if share < 1 else SHRINKAGE
+    return min(share / (1 - share) + 1e-6, SHRINKAGE) if share < 1 else SHRINKAGE
 
 
 @compiled
 def encode_row(
     layout: Records, means: MeansParts, history: Records, slots: Records, codes: Array, x: Array
-) -> None:
-    """Copy a row, with each level's mean in place of its code. Three classes have no one mean."""
+) -> float:
+    """Copy a row, with each level's mean in place of its code. Three classes have no one mean.
+
+    Return the row's weight for the linear experts. It is low if a level that matters is unknown.
+    """
+    doubt = 0.0
     table, overall, found = means.table, means.totals[0], x.view(np.int64)
     look_up(table, codes, 0.0, 0.0, found)
     # A repeated row must not be shown its own target.
@@ -65,7 +72,7 @@ def encode_row(
     own = (repeat.residual if overall.adapts else repeat.target) - overall.origin
     for j in range(len(codes) - 1, -1, -1):  # shares come after their category, and need its entry
         place, i = layout[j], found[j]
-        value = 0.0 if has_levels(place.role) else codes[j]
+        value, mass, shrinkage = 0.0, 0.0, _shrinkage(means.summaries[j])
         if place.kind == SHARE:
             value = _share(layout, means, found, j, repeat.target)
         elif i >= 0 and table.entries[i].mass > 0 and overall.n_classes <= 2:
@@ -77,8 +84,10 @@ def encode_row(
                 mass, excess = mass - one, excess - one * (own - mean)
             # Neither may be mere rounding.
             if abs(excess) > 1e-9 * whole * (overall.high - overall.low) and mass > 1e-9 * whole:
-                value = excess / (mass + _shrinkage(means.summaries[j]))
-        x[j] = value
+                value = excess / (mass + shrinkage)
+        x[j] = value + means.summaries[j].lag if has_levels(place.role) else value + codes[j]
+        doubt += 1 / (mass + shrinkage) if shrinkage < 1 else 0.0
+    return 1 / max(doubt, 1.0)
 
 
 @compiled
@@ -135,6 +144,10 @@ def learn_row(means: MeansParts, codes: Array, note: Record, found: Indices) -> 
     if len(means.classes):  # of two classes that are as common, the earlier is ahead
         means.classes[int(note.y)] += weight * (1 + 1e-11 / (stamp + 1))
     if table.usage[0].stamp > stamp:
+        change = weight * (y - overall.total / overall.mass) / (overall.mass + weight)
+        for j in range(len(codes) if overall.mass > 0 else 0):
+            # Where levels differ by far more than the noise, even the mean's wobble would show.
+            means.summaries[j].lag += change if _shrinkage(means.summaries[j]) < 1 else 0.0
         overall.mass, overall.total = overall.mass + weight, overall.total + weight * y
         overall.low, overall.high = min(overall.low, y), max(overall.high, y)
 
@@ -184,7 +197,9 @@ class LevelMeans(Part):
         fresh = LevelMeans(*self.totals[["n_classes", "drift", "adapts"]].item())
         fresh = fresh.resized(len(self.roles))
         fresh.table, fresh.classes = self.table.emptied(), 0 * self.classes
-        fresh.summaries["reported"] = self.summaries["reported"]
+        for name in ("reported", "within", "overall"):
+            fresh.summaries[name] = self.summaries[name]
+        fresh.summaries["compared"] = self.summaries["compared"].clip(max=16)
         return fresh
 
     def rescale(self, factor: float) -> None:
@@ -212,7 +227,7 @@ class LevelMeans(Part):
             theirs, classes, used = own.totals[0], alignment.classes, slice(len(own.table))
             # Of two classes, the target is the class's number, which may have changed.
             start, step = (classes[0], classes[1] - classes[0]) if len(classes) else (0, 1)
-            origin = start + step * theirs["origin"]
+            origin = start + step * theirs["origin"] + alignment.residual
             totals["origin"] = totals["origin"] if tables else origin
             gap, values = origin - totals["origin"], own.table.values[used] * (1, step)
             values[:, TOTAL] += gap * own.table.entries["mass"][used]

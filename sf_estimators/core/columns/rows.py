@@ -27,7 +27,7 @@ NOTE = record(
     mean=float,
     shrinkage=float,  # the share of the leverage by which linear experts shrink their forecasts
     level_offset=float,  # the part of their forecast that is due to the level means
-    residual=float,  # the target, less the rest of their forecast
+    residual=float,  # the target, less the numbers' effects
 )
 
 
@@ -47,3 +47,5 @@ class Rows(NamedTuple):
     y: float
     #: What the row counts for. 0 means that it is only to be forecast.
     weight: float
+    #: The share of that for the linear experts, which an unknown level could mislead.
+    trust: float = 1.0

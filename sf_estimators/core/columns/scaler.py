@@ -42,6 +42,8 @@ COLUMN = record(
     confirmed=np.int64,
     mean=float,  # of recent coordinates, and their mean square, for the columns' importances
     square=float,
+    slope=float,  # a number's effect, from the coordinate `pivot` on, which level means leave out
+    pivot=float,
 )
 
 
@@ -189,10 +191,11 @@ def _refit(column: Record, position: int, rows: int) -> Move | None:
     reach = max(float(column["extent"]), RANGE)
     move = Move(position, shift, stretch, admitted=gap <= RANGE * reach * scale and not awoke)
     column["axis"] = new_centre, new_scale
-    for name in ("least", "most", "last"):
+    for name in ("least", "most", "last", "pivot"):
         column[name] = (column[name] - shift) / stretch
     column["mean"], column["square"] = 0.0, min(2 * BATCH / (rows - column["first_row"]), 1.0)
     column["suspect"], column["effect"] = 0.0, 0.0 if shift else column["effect"] * stretch
+    column["slope"] *= stretch * move.keeps_the_past
     column["extent"] = (reach + abs(shift)) / stretch if move.keeps_the_past else 0.0
     return move
 

@@ -77,17 +77,17 @@ class Mixed(Learner):
             self.encoder.learn(rows)
         return played, due, forecasts
 
-    def _columns(self, raw: Array) -> tuple[Array, Array]:
-        codes, X = self.encoder.encode(raw, self.aggregator.repeats)
+    def _columns(self, raw: Array) -> tuple[Array, Array, float]:
+        codes, X, trust = self.encoder.encode(raw, self.aggregator.repeats)
         if self.words:
             self.words.encode(self.encoder.layout, raw, X)
-        return codes, X
+        return codes, X, trust
 
     def _encode(self, raw: Array, y: Any, weight: float) -> Rows:
-        codes, X = self._columns(raw)
+        codes, X, trust = self._columns(raw)
         (n, d), n_outputs = X.shape, self.forecast_shape[1]
         Z, notes, base = np.empty((n, d + 1)), np.empty(n, NOTE), np.empty((n, n_outputs))
-        return Rows(codes, X, Z, notes, base, *self._scale(codes, X, y, weight, Z, notes))
+        return Rows(codes, X, Z, notes, base, *self._scale(codes, X, y, weight, Z, notes), trust)
 
     def _consult(self, rows: Rows, wanted: Array, forecasts: Array) -> None:
         """Have each family, in order, write its forecasts and learn."""
@@ -237,6 +237,7 @@ class Mixed(Learner):
         """Keep a row of the warm-up and perhaps replay them, or refit the columns that are due."""
         if is_milestone.direct(self.rows) and self.encoder.derives:
             self._add_columns()
+            self._renew_slopes(self)
         columns, warm_up = self.encoder.columns, self.encoder.warm_up
         if warm_up is None:
             for move in review(columns, self.rows):
@@ -247,6 +248,9 @@ class Mixed(Learner):
         if self.rows in REPLAYS or self.rows > WARM_UP:
             rows = warm_up.rows
             self._replay(rows[:, 2:].copy(), rows[:, 0].astype(type(self.no_target)), rows[:, 1])
+
+    def _renew_slopes(self, teacher: Self) -> None:
+        """Take the numbers' effects, which the level means leave out, from a learner."""
 
     def _add_columns(self) -> None:
         """Add the columns for which there is now evidence, unless the state would be too large."""
@@ -264,17 +268,19 @@ class Mixed(Learner):
     def _replay(self, X: Array, y: Array, weights: Array) -> None:
         """Refit the scaler, and teach the first rows to fresh experts. Their weights carry on."""
         coded = np.isin(self.encoder.roles, (CATEGORY, CYCLE))
-        fresh = self._restarted(np.where(coded, 0.0, self._columns(X)[0]), y)
+        fresh = self._restarted(np.where(coded, 0.0, self._columns(X)[0]), y, self.rows)
         if self.encoder.levels is not None:
             # The scaler is to suit the level means, which only a dry run can give.
-            fresh = self._restarted(fresh._dry_run(X, y, weights), y)
+            fresh._renew_slopes(self)
+            first, fresh = fresh, fresh._restarted(fresh._dry_run(X, y, weights), y, self.rows)
+            fresh._renew_slopes(first)
         fresh._dry_run(X, y, weights)
         self._take_over(fresh)
         self.enlarge_repeats()
 
-    def _restarted(self, X: Array, y: Array) -> Self:
+    def _restarted(self, X: Array, y: Array, n_rows: int) -> Self:
         """Return a learner with fresh practical experts, and a scaler fitted to these rows."""
-        encoder, sizes = self.encoder.restarted(X, self.rows), self._sizes
+        encoder, sizes = self.encoder.restarted(X, n_rows), self._sizes
         pool = self.pool.changed(
             lambda f: f.restarted(encoder.columns).resized(*sizes).replaced(joined=f.joined)
         )

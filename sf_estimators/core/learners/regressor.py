@@ -7,11 +7,13 @@ from typing import Any, Self
 import numpy as np
 
 from ..columns.axis import fixed_coordinates, to_coordinates, to_user_units
+from ..columns.roles import CLOCK, MEASURE, NUMBER
 from ..columns.rows import Rows
 from ..columns.scaler import RANGE, fit_columns
 from ..experts.certified.vaw import VAWExperts
 from ..experts.family import Family
 from ..experts.linear.frozen import FrozenFactors
+from ..experts.linear.givens import minimiser
 from ..mixtures.fast import RATE
 from ..mixtures.regret_budget import budget_cost
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
@@ -92,11 +94,9 @@ class MixedRegressor(Mixed, Regressor):
         pool, first = self.pool, self.pool.places[0][1].stop
         at_bare = self._linear_base(rows, bare, 0.0, forecasts) if has_levels else None
         at_inside = self._linear_base(rows, inside, 0.0, forecasts) if outside else None
-        base = self._linear_base(rows, rows.Z, rows.weight, forecasts)
+        base = self._linear_base(rows, rows.Z, rows.weight * rows.trust, forecasts)
         if at_bare is not None:
             rows.notes["level_offset"] = (base - at_bare)[:, 0]
-        if rows.notes[0]["weight"] > 0:
-            rows.notes["residual"] = rows.y - (base if at_bare is None else at_bare)[0, 0]
         if at_inside is None:
             pool.step(rows, wanted, forecasts, self._mix, 1)
             return
@@ -136,10 +136,24 @@ class MixedRegressor(Mixed, Regressor):
         out = np.empty(len(X))
         return out, regress_rows(self.parts, self.level_parts, X, y, weights, self._room(), out)
 
-    def _restarted(self, X: Array, y: Array) -> Self:
-        fresh = super()._restarted(X, y)
+    def _restarted(self, X: Array, y: Array, n_rows: int) -> Self:
+        fresh = super()._restarted(X, y, n_rows)
         fresh.state["target"]["column"] = fit_columns(y[:, None])
         return fresh
+
+    @np.errstate(all="ignore")
+    def _renew_slopes(self, teacher: Self) -> None:
+        encoder, roles = self.encoder, self.encoder.roles
+        # On a timed stream, plain means are what the experts that forget fall back on.
+        if not (encoder.levels and encoder.derives) or (CLOCK in roles and self.pool.linear.drifts):
+            return
+        own, theirs = encoder.columns, teacher.encoder.columns
+        stretches = np.nan_to_num(own["axis"]["scale"] / theirs["axis"]["scale"], posinf=0.0)
+        slopes = stretches * minimiser(teacher.pool.linear.factors[0])[1:]
+        own["slope"] = slopes * np.isin(roles, (NUMBER, CLOCK, MEASURE))
+        scale = self.state["target"]["column"]["axis"]["scale"][0] or math.inf
+        for family in self.pool.families:
+            family.follow_trend(slopes * (roles == CLOCK) / scale)
 
     def _take_over(self, fresh: Self) -> None:
         super()._take_over(fresh)

@@ -71,6 +71,9 @@ def _pool_scalers(pooled: Any, shares: Sequence[Share], fractions: Array) -> lis
     columns = np.array([a.aligned(learner.encoder.columns, absent) for learner, a in shares])
     lacking = [_lacks_time(a, learner.encoder.roles, roles) for learner, a in shares]
     columns["axis"]["centre"][np.array(lacking)] = np.nan
+    for own, (learner, alignment) in zip(columns, shares, strict=True):
+        if levels := learner.encoder.levels:  # the pooled level means have no lag
+            own["axis"]["centre"] -= alignment.aligned(levels.summaries["lag"], 0.0 * roles)
     mirrored = np.array([alignment.mirrored for _, alignment in shares])
     mirror(columns, mirrored)
     effects = None
@@ -95,10 +98,14 @@ def _pool_targets(pooled: Any, shares: Sequence[Share], fractions: Array) -> lis
     own["mean"] = targets["mass"] @ (targets["mean"] + gaps) / own["mass"]
     pool_ranges(state["target_range"], states["target_range"], fractions)
     effects = np.r_[0.0, pooled.encoder.columns["effect"]]
-    return [
-        (part, a._replace(shift=np.r_[gap, part.encoder.columns["effect"]] - effects @ a.matrix))
-        for (part, a), gap in zip(shares, gaps, strict=True)
-    ]
+    shifted = []
+    for (part, a), gap in zip(shares, gaps, strict=True):
+        own, slopes = part.encoder.columns, np.r_[0.0, pooled.encoder.columns["slope"]] @ a.matrix
+        shift = np.r_[gap, own["effect"]] - effects @ a.matrix
+        shifted.append(
+            (part, a._replace(shift=shift, residual=-slopes[0] - own["slope"] @ own["pivot"]))
+        )
+    return shifted
 
 
 def _pool(pooled: Any, shares: Sequence[Share]) -> None:

@@ -53,6 +53,7 @@ def pooled_columns(
     pooled["mature"], pooled["shown"] = columns["mature"].max(axis=0), columns["shown"].sum(axis=0)
     pooled["confirmed"] = columns["confirmed"].sum(axis=0)
     pooled["effect"] = mean(columns["effect"] / stretches, columns["confirmed"] > 0)
+    pooled["slope"] = np.nan_to_num(mean(columns["slope"] / stretches, stretches > 0))
     low, high = ((shifts + side * stretches).clip(-RANGE, RANGE) for side in (-1, 1))
     return (
         pooled,

@@ -93,17 +93,25 @@ def _local_forecast(
     near = work[2 * k + 3 :]
     noise, rho = math.exp(settings[NOISE]), settings[RHO]
     alpha, gradient = np.zeros(k + 1), np.zeros(len(settings))
+    # A trend in time is built on whatever rho is, as a future row's neighbours all lie before it.
+    trends = np.zeros(k + 1)
+    for j in range(len(own.coordinates)):
+        slope, middle = own.coordinates[j].trend, own.coordinates[j].mean
+        for a in range(k + 1 if slope else 0):
+            trends[a] += slope * 2 * (math.sinh(near[j, a] / 2) - math.sinh(middle / 2))
     for c in range(len(own.means)):
-        mean, fitted, rest = own.means[c], 0.0, outputs[1, c] - own.means[c]
+        mean = own.means[c]
+        fitted, rest = trends[k], outputs[1, c] - mean - trends[k]
         for a in range(k):
-            fitted += beta[a] * (own.outputs[nearest[a], 0, c] - mean)
-            rest -= beta[a] * (own.outputs[nearest[a], 1, c] - mean)
+            fitted += beta[a] * (own.outputs[nearest[a], 0, c] - mean - trends[a])
+            rest -= beta[a] * (own.outputs[nearest[a], 1, c] - mean - trends[a])
         mu[c] = mean + fitted + rho * rest
         error = mu[c] - outputs[0, c]
         gradient[RHO] += error * rest
         for a in range(k if weight > 0 else 0):
             past = own.outputs[nearest[a]]
-            alpha[a] += error * (past[0, c] - mean - rho * (past[1, c] - mean))
+            level = mean + trends[a]
+            alpha[a] += error * (past[0, c] - level - rho * (past[1, c] - level))
     mu[-1] = factor[k, k] / (1 + noise)
     if weight > 0:
         local.solve(factor, alpha)

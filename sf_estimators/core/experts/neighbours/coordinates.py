@@ -21,7 +21,7 @@ GRID = 2**13 * (1 + NUDGE)
 
 #: `source` is the column. A coordinate is `live` once it has differed from its `first` value.
 #: `spread` is its typical distance from its `mean`. A category counts from its first `real`
-#: level on, however early its role was known.
+#: level on, however early its role was known. `trend` is a timestamp's slope.
 COORDINATE = record(
     kind=np.int64,
     source=np.int64,
@@ -31,6 +31,7 @@ COORDINATE = record(
     real=np.int64,
     mean=float,
     spread=float,
+    trend=float,
 )
 
 
@@ -47,7 +48,7 @@ def layout(roles: Indices, n_classes: int, drift: bool) -> Records:
             if s
         ),
     ]
-    return np.array([(*place, 0, 0.0, 0, 0.0, 0.0) for place in places], COORDINATE)
+    return np.array([(*place, 0, 0.0, 0, 0.0, 0.0, 0.0) for place in places], COORDINATE)
 
 
 @compiled

@@ -146,11 +146,15 @@ class Neighbours(Family):
         places, self._solved = self.coordinates, None
         (j,) = np.flatnonzero((places["kind"] == SCALED) & (places["source"] == move.position - 1))
         if not move.keeps_the_past:  # the old values are as good as missing
-            self.points[j] = 0.0
+            self.points[j] = places["trend"][j] = 0.0
             return
+        places["trend"][j] *= move.stretch
         _move(self.points[j], move.shift, move.stretch)
         widths = self.settings[:, WIDTHS + j] + np.array([1, 2]) * math.log(move.stretch)
         self.settings[:, WIDTHS + j] = widths.clip(-12, 8)
+
+    def follow_trend(self, slopes: Array) -> None:
+        self.coordinates["trend"][self.coordinates["kind"] == SCALED] = slopes
 
     def rescale(self, factor: float) -> None:
         self._solved = None

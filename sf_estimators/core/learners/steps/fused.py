@@ -29,9 +29,9 @@ WORK_ROWS, NOTE_SIZE = 9, NOTE.itemsize // 8
 
 
 @compiled
-def _encode(own: Any, levels: Any, raw: Array, codes: Array, x: Array) -> None:
+def _encode(own: Any, levels: Any, raw: Array, codes: Array, x: Array) -> float:
     derive(levels[0], raw, codes)
-    encode_row(levels[0], levels[1], own.aggregator.history, own.aggregator.slots, codes, x)
+    return encode_row(levels[0], levels[1], own.aggregator.history, own.aggregator.slots, codes, x)
 
 
 @compiled
@@ -52,7 +52,9 @@ def _linear(own: Any, z: Array, note: Record, weight: float, wanted: Array, out:
 
 
 @compiled
-def _consult(own: Any, levels: tuple, raw: Array, work: Array, note: Record, out: Array) -> bool:
+def _consult(
+    own: Any, levels: tuple, raw: Array, work: Array, note: Record, trust: float, out: Array
+) -> bool:
     """As `MixedRegressor._consult` does."""
     x, z, probe = work[0][: len(raw)], work[1][: len(raw) + 1], work[2][: len(raw) + 1]
     n, wanted, base, forecasts = 2 * len(own.linear[1]), work[3], work[4][:1], out[:, 0]
@@ -61,9 +63,8 @@ def _consult(own: Any, levels: tuple, raw: Array, work: Array, note: Record, out
         bare = _linear(own, probe, note, 0.0, wanted, forecasts)
     if clip_to_box(own.columns, z, probe):
         inside = _linear(own, probe, note, 0.0, wanted, forecasts)
-    base[0] = _linear(own, z, note, note.weight, wanted, forecasts)
+    base[0] = _linear(own, z, note, note.weight * trust, wanted, forecasts)
     note.level_offset = 0.0 if np.isnan(bare) else base[0] - bare
-    note.residual = note.y - (base[0] if np.isnan(bare) else bare)
     due = _step_levels(levels, raw, note, base, work, out[n : len(out) - len(own.certified)])
     if not np.isnan(inside):  # effects add to the base, so only the base needs mending
         held, mixture = work[5], own.aggregator.mixtures[note.stratum][:n]
@@ -83,7 +84,7 @@ def regress(own: Any, levels: Any, raw: Array, y: float, weight: float, room: tu
     note = work[7][:NOTE_SIZE].view(NOTE)[0]
     if levels is not None:
         codes, x, lazy = work[8][: len(z) - 1], work[0][: len(z) - 1], False
-        _encode(own, levels, raw, codes, x)
+        trust = _encode(own, levels, raw, codes, x)
     regression.screen(own.state[0], own.columns, x, y, weight, z, note)
     regression.describe(own, codes, weight, note)
     for e in range(len(forecasts)):
@@ -91,7 +92,7 @@ def regress(own: Any, levels: Any, raw: Array, y: float, weight: float, room: tu
     if levels is None:
         ridge_forecasts(own.linear, z, note, note.shrinkage, note.weight, wanted, forecasts[:, 0])
     else:
-        due = _consult(own, levels, codes, work, note, forecasts) and weight > 0
+        due = _consult(own, levels, codes, work, note, trust, forecasts) and weight > 0
     solved, scoring = work[4 : 4 + len(own.certified)], (forecasts[:, 0], scored[:, 0], pace)
     regression.solve_certified(own, x, y, weight, solved)
     played, scaler_due = regression.aggregate_row(

@@ -57,6 +57,9 @@ def screen(
     largest = filter_row(columns, target, x, z)
     note.offset, note.refused = rare_offset(columns, z), largest == RANGE
     note.y = y - note.offset
+    note.residual = note.y
+    for j in range(len(columns) if weight > 0 else 0):
+        note.residual -= columns[j].slope * (z[j + 1] - columns[j].pivot)
     usable = weight > 0 and abs(locate(target.axis, note.y)) <= largest
     usable = usable and not n_explaining(columns, target, z, note.y)
     note.weight = relative_weight(state.tally, weight) if usable else 0.0
@@ -68,7 +71,6 @@ def describe(own: Parts, raw: Array, weight: float, note: Record) -> None:
     state, axis = own.state[0], own.state[0].target.column.axis
     note.centre, note.mean = note.y if math.isnan(axis.centre) else axis.centre, state.target.mean
     note.scale, note.level_offset = axis.scale or abs(note.y - note.centre) or 1.0, 0.0
-    note.residual = 0.0
     note.shrinkage = 1.0 if note.refused else 1 / clarity(state.target_range) ** 2
     note_repeat(own.aggregator.history[0], own.aggregator.slots, raw, weight > 0, note)
 
