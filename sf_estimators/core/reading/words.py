@@ -22,10 +22,8 @@ HABITS = {WORDS: "prose", TAGS: "tags"}
 #: this many distinct joined values have had a part that came before.
 MANY_WORDS, MANY_JOINED = 96, 3
 
-# `\w` leaves out the marks that Indic scripts write vowels with.
-_WORD = re.compile(
-    rf"[{UNSPACED}\u2600-\u27bf\U0001f300-\U0001faff!?]|(?:[^\W{UNSPACED}]|[\u0300-\u036f\u0900-\u0dff])+"
-)
+# A sign is a word too. `\w` leaves out the marks that Indic scripts write vowels with.
+_WORD = re.compile(rf"(?:[^\W{UNSPACED}]|[\u0300-\u036f\u0900-\u0dff])+|\S")
 
 
 def _folded(text: str) -> str:
