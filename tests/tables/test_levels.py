@@ -10,6 +10,7 @@ from sklearn.metrics import log_loss, mean_squared_error
 
 from sf_estimators import river, sklearn
 from sf_estimators.core.columns import level_table
+from sf_estimators.core.columns.encoder import Encoder
 from sf_estimators.core.columns.level_means import SHRINKAGE, LevelMeans
 from sf_estimators.core.columns.repeats import Repeats
 from sf_estimators.core.columns.roles import CATEGORY
@@ -22,16 +23,17 @@ from tests.tables.shops import MAIN, TOWNS, shops
 def test_means_and_effects_against_numpy(seed):
     rng, roles, repeats = np.random.default_rng(seed), np.full(2, CATEGORY), Repeats(256)
     X, y, w = rng.integers(1, 6, (60, 2)), rng.normal(size=60), rng.uniform(0.5, 2, 60)
-    levels, effects = LevelMeans(roles, 0, False), LevelEffects([(0.3, 0, 0)]).with_roles(roles)
+    encoder, effects = Encoder(0).suited(roles), LevelEffects([(0.3, 0, 0)]).with_roles(roles)
+    encoder = encoder.laid_out(encoder.layout, LevelMeans(0, False, adapts=False), False)
     means, variances, out, both = np.zeros((2, 6)), np.full((2, 6), 0.3), np.empty(1), [0, 1]
     for t, x in enumerate(X):
         same = (X[:t] == x).T * w[:t]
         gaps = y[:t] - np.average(y[:t], weights=w[:t]) if t else y[:0]
         expected = same @ gaps / (same.sum(1) + SHRINKAGE)
         row = rows_of(1.0 * x[None], np.ones((1, 1)), y[t], w[t])
-        encoded = levels.encode(row.raw, repeats.history, repeats.slots)
+        encoded = encoder.encode(row.raw, repeats)[1]
         assert encoded[0] == pytest.approx(expected, abs=1e-8)
-        levels.learn(row.raw[0], row.notes[0])
+        encoder.learn(row)
         effects.step(row, np.ones(1), out.reshape(1, 1, 1))
         assert out[0] == pytest.approx(1 + means[both, x].sum())
         gain = variances[both, x] / (1 / w[t] + variances[both, x].sum())

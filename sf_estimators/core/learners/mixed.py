@@ -317,7 +317,9 @@ class Mixed(Learner):
         families = self.pool.families
         self.fused = all(type(family) is LevelEffects for family in families[1:])
         self.words = next((family for family in families if isinstance(family, Words)), None)
-        self.word_columns = self.words and self.words.columns_in(self.encoder.layout)
+        self.word_columns = np.isin(
+            self.encoder.layout["slot"], self.words.bags if self.words else ()
+        )
         self.plain = self.fused and self.lag is None
         self.fallible = any(family.fallible for family in families)
         endless = np.broadcast_to(0.0, (2**40, self.n_features))
@@ -383,7 +385,7 @@ class Mixed(Learner):
     def _laid_out(self, encoder: Encoder, layout: Records) -> Self:
         """Return a learner with these columns. New ones were 0, or gaps, in every row so far."""
         check_width(n := len(layout))
-        (linear, *others), started = self.pool.families, self.rows > 0
+        linear, others, started = self.pool.linear, self.pool.families[1:], self.rows > 0
         drift, n_classes = linear.drifts, linear.n_classes
         roles, slot_roles = layout["role"].copy(), encoder.slot_roles
         means = LevelMeans(n_classes, drift, encoder.derives)
@@ -415,7 +417,7 @@ class Mixed(Learner):
 
     @property
     def levels(self) -> Encoder | None:
-        return self.encoder.levels and self.encoder
+        return self.encoder if self.encoder.levels else None
 
     @abstractmethod
     def _slopes(self) -> Array:
@@ -433,8 +435,8 @@ class Mixed(Learner):
     def coefficients(self) -> Array:
         """The average effect of each category and timestamp is in the intercept."""
         theta = self._slopes()
-        if self.encoder.levels is not None:
-            theta[..., 0] += theta[..., 1:] @ self.encoder.levels.summaries["mean"]
+        if (levels := self.encoder.levels) is not None:
+            theta[..., 0] += theta[..., 1:] @ (levels.summaries["mean"] + levels.summaries["lag"])
             theta[..., 1:][..., self.encoder.roles != NUMBER] = 0.0
         return np.concatenate([theta[..., :1], self.encoder.by_slot(theta[..., 1:])], axis=-1)
 

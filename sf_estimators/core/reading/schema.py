@@ -48,8 +48,17 @@ _PLAIN, _LARGEST = frozenset([float, int, bool, np.float64]), sys.float_info.max
 class Schema(Part):
     """Never changed: reading also returns a new schema, if what was read needs one."""
 
-    _derived = ("width", "roles", "is_numeric", "_places", "_settled", "_blank", "_get", "_pack")
-    _derived += ("_extras",)
+    _derived = (
+        "width",
+        "roles",
+        "is_numeric",
+        "_places",
+        "_settled",
+        "_extras",
+        "_blank",
+        "_get",
+        "_pack",
+    )
     #: Wide rows end in spare zeros, up to a multiple of this, to make regrowing rare.
     block: ClassVar[int] = 1
     habits: Habits = None
@@ -156,9 +165,9 @@ class Schema(Part):
                 "tags",
             }:
                 raise ValueError(
-                    f"Feature {key!r} is read as {self.kind_of(key)} in one model and as "
-                    f"{other.kind_of(key)} in the other, so they cannot be merged. Give it one "
-                    "type in all the data."
+                    f"Feature {key!r} is a {self.kind_of(key)} column in one model and a "
+                    f"{other.kind_of(key)} column in the other, so they cannot be merged. Give it "
+                    "one type in all the data."
                 )
             if key in other.ranks and self.ranks.get(key, other.ranks[key]) != other.ranks[key]:
                 raise ValueError(

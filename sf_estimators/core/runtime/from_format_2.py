@@ -53,6 +53,8 @@ def _value(value: Any) -> Any:
         old["linear"] = True
     if name == "KernelMap" and old["bank"]["part"] == "RidgeExperts":
         old["bank"]["attributes"]["linear"] = False
+    if name == "SparseClassifier":
+        old["state"]["fields"]["pools"] = 0
     if name in ("SparseClassifier", "SparseRegressor"):
         # It goes on as it did: there is room for magnifiers, but all of them count as taken.
         for key in ("sizes", "cells"):

@@ -56,7 +56,7 @@ def derive(layout: Records, raw: Array, codes: Array) -> None:
         codes[j] = value_at(layout[j], raw)
 
 
-def places(kind: int, pairs: Iterable[tuple[int, int]], role: int = CATEGORY) -> Records:
+def places(kind: int, pairs: Iterable[tuple], role: int = CATEGORY) -> Records:
     """Return columns of one kind, for these pairs of a slot and an `other`."""
     return np.array([(kind, slot, other, role, 0.0) for slot, other in pairs], PLACE)
 

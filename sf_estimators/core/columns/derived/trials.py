@@ -60,13 +60,14 @@ class Trials(Part):
     _derived = ("parts",)
 
     def __init__(self, n_outputs: int) -> None:
+        self.n_outputs = n_outputs
         self.candidates: Records = np.zeros(0, PLACE)
         self.cells = np.zeros((1, GROUPS, 1 + n_outputs))
         self._derive()
 
     def _check(self) -> None:
         expect(self.candidates, len(self.candidates), dtype=PLACE)
-        expect(self.cells, self._starts()[-1], GROUPS, max(self.cells.shape[2], 2))
+        expect(self.cells, self._starts()[-1], GROUPS, 1 + self.n_outputs)
 
     def check(self, n_slots: int) -> None:
         ends = (

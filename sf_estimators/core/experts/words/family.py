@@ -111,9 +111,6 @@ class Words(LevelEffects):
     def names(self) -> list[str]:
         return [f"words(prior={prior:g})" for prior in self.settings[:, 0]]
 
-    def columns_in(self, layout: Records) -> np.ndarray:
-        return np.isin(layout["slot"], self.bags)
-
     def encode(self, layout: Records, raw: Array, X: Array) -> None:
         """Fill in the columns that stand for words."""
         losses = self.losses
