@@ -23,14 +23,13 @@ from ..columns.repeats import (
     remember,
     share,
 )
-from ..columns.roles import CATEGORY, CYCLE
 from ..columns.warm_up import WARM_UP
 from ..mixtures.bayes import score_shared
 from ..mixtures.fast import fast_mean, score_fast
 from ..mixtures.target_range import clip_to_edges, keep_positive, note_kind, observe
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture, temper
 from ..quantiles import noise
-from ..quantiles.noise import DOUBT, MEAN, OWN, VALUES, WEIGHT, with_features
+from ..quantiles.noise import MEAN, OWN, VALUES, WEIGHT, with_features
 from ..quantiles.sketch import Sketch, around, knot_of, learn_error, scaled_quantiles
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
 from ..runtime.saving import Part, expect, record
@@ -61,21 +60,21 @@ class AggregatorParts(NamedTuple):
 
 @compiled
 def _foresee(own: AggregatorParts, targets: Record, table: Any, rows: tuple, out: Array) -> None:
-    """Fill `out` with each row's error size and knot, and how unknown each of its slots is.
+    """Fill `out` with each row's error size and knot, and how unknown each of its columns is.
 
     A kind of repeat that is rare gives way to the stratum before it.
     """
-    (raw, Z, strata, forecasts), model = rows, own.noise
-    work, first = np.empty((4, model.shape[1])), model.shape[1] - raw.shape[1]
+    (codes, Z, strata, forecasts), model = rows, own.noise
+    work, first = np.empty((4, model.shape[1])), model.shape[1] - codes.shape[1]
     for t in range(len(out)):
         b = strata[t]
         while b and not (is_common(own.history[0], b) and own.errors[b].rows):
             b -= 1
         strata[t] = b
-        noise.describe_row(targets, own.errors[b], raw[t], Z[t], forecasts[t], work)
-        out[t, 0] = noise.error_size(model, table, raw[t], work)
+        noise.describe_row(targets, own.errors[b], codes[t], Z[t], forecasts[t], work)
+        out[t, 0] = noise.error_size(model, table, codes[t], work)
         out[t, 1] = knot_of(targets, forecasts[t])
-        for j in range(raw.shape[1]):
+        for j in range(codes.shape[1]):
             out[t, 2 + j] = work[VALUES, first + j] + model[MEAN, first + j]
 
 
@@ -105,23 +104,23 @@ def score_numbers(
 ) -> None:
     """Score forecasts of y - `offset`. With a weight of 0, only the quantiles take note.
 
-    `row` is raw and as coordinates, and `table` is that of the level means or None.
+    `row` is coded and scaled, and `table` is that of the level means or None.
     """
     _, forecasts, pace = scoring
     for e in range(len(own.first) if _begin(own, repeat, y) else 0):
         own.first[e] = forecasts[e]
     # The fast mixture and the noise model are tempered already, so need far less of a slow pace.
     pace = math.sqrt(math.sqrt(pace))
-    (raw, z), history, fresh = row, own.history[0], y != repeat.target
+    (codes, z), history, fresh = row, own.history[0], y != repeat.target
     forecast = fast_mean(targets, own.mixtures[repeat.stratum], forecasts)
     clipped = clip_to_edges(targets, forecast) + offset
     played = keep_positive(targets, clipped)
     if history.fresh + history.same + history.different > 1:  # the first forecast is a blind 0
         model, work, errors = own.noise[:3], own.noise[3:], own.errors[repeat.kind]
-        noise.describe_row(targets, errors, raw, z, played, work)
-        scaled = (y - played) / noise.error_size(model, table, raw, work)
+        noise.describe_row(targets, errors, codes, z, played, work)
+        scaled = (y - played) / noise.error_size(model, table, codes, work)
         if fresh and weight > 0:
-            noise.learn_size(model, errors, table, len(raw), work, scaled, pace)
+            noise.learn_size(model, errors, table, len(codes), work, scaled, pace)
         learn_error(errors, knot_of(targets, played), scaled, pace)
     for b in range(N_STRATA if history.split else 1):
         w = weight * share(history, b)
@@ -194,11 +193,11 @@ class Aggregator(Part):
         self.noise_features = self.noise[:3]
 
     @property
-    def n_slots(self) -> int:
-        return len(self.sample.roles) if self.sample else 0
+    def n_columns(self) -> int:
+        return (self.noise_features.shape[1] - OWN) // 3
 
     def check(self, n: int, *n_classes: int, n_features: int = 0) -> None:
-        expect(self.noise_features, 3, 0 if n_classes else OWN + 2 * n_features + self.n_slots)
+        expect(self.noise_features, 3, 0 if n_classes else OWN + 3 * n_features)
         self.sketch.check(0 if n_classes else N_STRATA)
         expect(self.strata, N_STRATA, dtype=STRATUM)
         expect(self.mixtures, N_STRATA, n, dtype=EXPERT_WEIGHT)
@@ -207,8 +206,9 @@ class Aggregator(Part):
 
     def resized(self, n_features: int, n_classes: int) -> Aggregator:
         if n_classes == 0:
-            end = self.noise_features.shape[1] - self.n_slots
-            features = with_features(self.noise_features, end, OWN + 2 * n_features - end)
+            n, features = self.n_columns, self.noise_features
+            features = with_features(features, OWN + 3 * n, n_features - n)
+            features = with_features(features, OWN + 2 * n, 2 * (n_features - n))
             return self.replaced(noise_features=features)
         classes = np.vstack([self.classes, np.ones((n_classes - len(self.classes), 2))])
         first = (
@@ -220,11 +220,7 @@ class Aggregator(Part):
         """Return one that samples raw rows, whose slots have these roles."""
         if self.sample and np.array_equal(roles, self.sample.roles):
             return self
-        features, extra = self.noise_features, len(roles) - self.n_slots
-        features = with_features(features, features.shape[1], extra if features.size else 0)
-        return self.replaced(
-            sample=(self.sample or Sample()).suited(roles), noise_features=features
-        )
+        return self.replaced(sample=(self.sample or Sample()).suited(roles))
 
     def with_experts(self, position: int, n: int) -> Aggregator:
         """Return one with n more experts, which start level with the best of those before."""
@@ -273,23 +269,24 @@ class Aggregator(Part):
     def row_quantiles(
         self, targets: Record, table: Any, rows: tuple, levels: Array, spread: Callable
     ) -> Array:
-        """`rows` are raw and as coordinates, with their strata and their forecasts.
+        """`rows` are coded and scaled, with their strata and their forecasts.
 
-        `spread` says how far off a forecast is for not knowing a slot's value. It stands in where
+        `spread` says how far off a forecast is for not knowing a column's value. It stands in where
         too few such rows have been learned, or only while the model was young.
         """
-        (raw, _, strata, forecasts), errors = rows, self.sketch.errors
-        _foresee(self.parts, targets, table, rows, out := np.empty((len(raw), 2 + raw.shape[1])))
+        (codes, _, strata, forecasts), errors = rows, self.sketch.errors
+        _foresee(
+            self.parts, targets, table, rows, out := np.empty((len(codes), 2 + codes.shape[1]))
+        )
         sizes, knots, unknown = out[:, 0], out[:, 1], out[:, 2:] > 0.9
-        if self.sample and unknown.any() and (usual := errors["size"][strata]).all():
-            known = self.noise_features[:, -self.n_slots :]
-            novel = np.isin(self.sample.roles, (CATEGORY, CYCLE))
-            unknown &= np.where(novel, known[MEAN] < 0.75, known[DOUBT] > 0.05)
-            least = usual * sizes * np.exp(-(unknown @ known[WEIGHT]))
-            for j in np.flatnonzero(unknown.any(axis=0)):
-                least = np.hypot(least, unknown[:, j] * spread(j, 1 - known[DOUBT, j]))
-            sizes = np.maximum(sizes, least / usual)
-        scaled = np.empty((len(raw), len(levels)))
+        usual, plain, extra = errors["size"][strata], sizes.copy(), np.zeros(len(codes))
+        for j in np.flatnonzero(unknown.any(axis=0)):
+            known, own = self.noise_features[:, j - self.n_columns], unknown[:, j] & (usual > 0)
+            if move := spread(j, known):
+                plain[own] *= math.exp(-known[WEIGHT])
+                extra[own] = np.hypot(extra[own], move / usual[own])
+        sizes = np.maximum(sizes, np.hypot(plain, extra))
+        scaled = np.empty((len(codes), len(levels)))
         for b in set(strata.tolist()):
             scaled[strata == b] = scaled_quantiles(errors[b], knots[strata == b], levels)
         return around(targets, forecasts, sizes[:, None] * scaled)

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..columns.alignment import Alignment
 from ..columns.repeats import scramble
-from ..columns.roles import CATEGORY, CLOCK, CYCLE, NUMBER
+from ..columns.roles import NUMBER, absent_is_gap
 from ..runtime.compiler import Array, Indices, compiled
 from ..runtime.saving import Part, expect
 
@@ -25,11 +25,6 @@ def offer(rows: Array, raw: Array, number: int) -> None:
             rows[place, j + 1] = raw[j]
 
 
-def blank_row(roles: Indices) -> Array:
-    """Return a row in which every value is missing."""
-    return np.where(np.isin(roles, (NUMBER, CLOCK, CYCLE)), np.nan, 0.0)
-
-
 class Sample(Part):
     def __init__(self) -> None:
         self.roles: Indices = np.zeros(0, np.int64)
@@ -43,17 +38,17 @@ class Sample(Part):
     def suited(self, roles: Indices) -> Self:
         """Return a sample for slots with these roles. An absent time is a gap, and not 0."""
         extra = len(roles) - len(self.roles)
-        rows, changed = np.pad(self.rows, [(0, 0), (0, extra)]), np.pad(self.roles, (0, extra))
-        rows[:, 1:][:, (roles != changed) & np.isin(roles, (CLOCK, CYCLE))] = np.nan
+        rows, before = np.pad(self.rows, [(0, 0), (0, extra)]), np.pad(self.roles, (0, extra))
+        rows[:, 1:][:, (roles != before) & absent_is_gap(roles)] = np.nan
         return self.replaced(roles=np.array(roles, np.int64), rows=rows)
 
     def merge(self, parts: Sequence[tuple[Any, Alignment]]) -> None:
         """Each part fills its share of the places."""
         ends = np.round(PLACES * np.cumsum([0, *(a.fraction for _, a in parts)])).astype(int)
         for (own, alignment), span in zip(parts, map(slice, ends, ends[1:]), strict=True):
-            rows = own.rows[span]
+            rows, slots = own.rows[span], alignment._replace(sources=alignment.slots)
             self.rows[span, 0] = rows[:, 0]
-            self.rows[span, 1:] = alignment.aligned(rows[:, 1:], self.rows[span, 1:])
+            self.rows[span, 1:] = slots.aligned(rows[:, 1:], self.rows[span, 1:])
 
     def typical(self, n: int, groups: Sequence[Any]) -> Array:
         """Return n rows, in which each group of slots runs evenly through its values.
@@ -61,16 +56,13 @@ class Sample(Part):
         The groups are shuffled apart, as in a Latin hypercube. One row has each group's median.
         """
         kept, rng = self.rows[self.rows[:, 0] > 0, 1:], np.random.default_rng(0)
-        kept = kept if len(kept) else blank_row(self.roles)[None]
+        if len(kept) == 0:  # a row of gaps stands in
+            kept = np.where((self.roles == NUMBER) | absent_is_gap(self.roles), np.nan, 0.0)[None]
         rows = kept[np.arange(n) % len(kept)]
         for slots in groups:
             ranks = ((rng.permutation(n) + 0.5) * len(kept) / n).astype(int)
             rows[:, slots] = kept[np.ix_(_order(kept[:, slots[0]])[ranks], slots)]
         return rows
-
-    def unknown(self, slot: int) -> float:
-        """Return a value that says nothing: a gap, or a code that no level has."""
-        return -np.pi if self.roles[slot] == CATEGORY else np.nan
 
 
 def _order(values: Array) -> Indices:

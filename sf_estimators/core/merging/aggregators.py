@@ -58,11 +58,16 @@ def _noise_features(share: Share, pooled: Aggregator) -> Array:
     """Return a part's noise features, in the merged learner's order."""
 
     def split(each: Aggregator) -> list[Array]:
-        return np.split(each.noise_features, [OWN, each.noise_features.shape[1] - each.n_slots], 1)
+        return np.split(each.noise_features, [OWN, OWN + 2 * each.n_columns], 1)
 
-    (own, pairs, slots), (_, blank_pairs, blank_slots) = split(share[0].aggregator), split(pooled)
+    (own, pairs, unknown), (_, blank_pairs, blank_unknown) = (
+        split(share[0].aggregator),
+        split(pooled),
+    )
     halves = [share[1].aligned(pairs[:, k::2], blank_pairs[:, k::2]) for k in range(2)]
-    return np.hstack([own, np.dstack(halves).reshape(3, -1), share[1].aligned(slots, blank_slots)])
+    return np.hstack(
+        [own, np.dstack(halves).reshape(3, -1), share[1].aligned(unknown, blank_unknown)]
+    )
 
 
 @np.errstate(over="ignore", invalid="ignore", divide="ignore")

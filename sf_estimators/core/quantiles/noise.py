@@ -2,7 +2,7 @@
 
 The logarithm of that size is linear in *noise features*, plus an effect for each of the row's
 levels. A diagonal Kalman filter learns both. The features are `OWN` of the forecast; each
-coordinate and its absolute value; and for each raw slot, how far its value is unknown.
+coordinate and its absolute value; and for each column, how far its value is unknown.
 
 `table` is that of the level means, whose entries hold the effects, or else
 None or `NO_LEVELS`.
@@ -24,7 +24,7 @@ from .sketch import WORST
 #: prior variance that is left.
 MEAN, WEIGHT, DOUBT = range(3)
 OWN = 4
-OWN_PRIOR, COLUMN_PRIOR, SLOT_PRIOR = 0.02, 0.003, 0.1
+OWN_PRIOR, COLUMN_PRIOR, LEVEL_PRIOR = 0.02, 0.003, 0.1
 #: How fast doubt returns, and the most rows that a level's effect rests on: with drift, or steady.
 DRIFTS, LEVEL_ROWS = (1e-3, 1e-5), (400, 4000)
 #: Limits on a feature, and on the logarithm of a size.
@@ -42,10 +42,10 @@ def with_features(model: Array, position: int, n: int) -> Array:
 
 @vectorised
 def describe_row(
-    targets: Record, errors: Record, raw: Array, z: Array, forecast: float, work: Array
+    targets: Record, errors: Record, codes: Array, z: Array, forecast: float, work: Array
 ) -> None:
     """Fill `work` with a row's noise features and their prior variances."""
-    values, priors, first = work[VALUES], work[PRIORS], work.shape[1] - len(raw)
+    values, priors, first = work[VALUES], work[PRIORS], work.shape[1] - len(codes)
     values[0] = min(max(standing(targets, forecast), -FARTHEST), FARTHEST)
     values[1], values[2], values[3] = abs(values[0]), 0.0, 0.0
     if targets.low < targets.mean < targets.high:  # noise often grows with the distance from an end
@@ -55,23 +55,23 @@ def describe_row(
     if errors.typical > 0:  # large errors may come in spells
         values[3] = (errors.recent - errors.typical) / (errors.recent + errors.typical)
     total = 0.0
-    for j in range((first - OWN) // 2):
+    for j in range(len(codes)):
         value = min(max(z[j + 1], -FARTHEST), FARTHEST)
         values[OWN + 2 * j], values[OWN + 2 * j + 1] = value, abs(value)
         total += abs(value)
     prior = COLUMN_PRIOR / (1 + total / 8)  # many columns share what few would have
     for i in range(unsigned(first)):
         priors[i] = OWN_PRIOR if i < OWN else prior
-    for j in range(len(raw)):
-        values[first + j], priors[first + j] = math.isnan(raw[j]), SLOT_PRIOR
+    for j in range(len(codes)):
+        values[first + j], priors[first + j] = math.isnan(codes[j]), LEVEL_PRIOR
 
 
 @compiled
-def _level_effects(table: Any, raw: Array, work: Array) -> float:
+def _level_effects(table: Any, codes: Array, work: Array) -> float:
     """Return their sum, and count a level as unknown by how few rows it has had."""
-    found, first, total = work[FOUND].view(np.int64), work.shape[1] - len(raw), 0.0
+    found, first, total = work[FOUND].view(np.int64), work.shape[1] - len(codes), 0.0
     if len(table.sources):
-        look_up(table, raw, 0.0, 0.0, found)
+        look_up(table, codes, 0.0, 0.0, found)
     crowd = 1.0
     for j in range(len(table.sources)):
         crowd += 0.25 * (found[j] >= 0)
@@ -86,9 +86,9 @@ def _level_effects(table: Any, raw: Array, work: Array) -> float:
 
 
 @vectorised
-def error_size(model: Array, table: Any, raw: Array, work: Array) -> float:
+def error_size(model: Array, table: Any, codes: Array, work: Array) -> float:
     """Return the size for a row that `work` describes, and centre its features."""
-    total = 0.0 if table is None else _level_effects(table, raw, work)
+    total = 0.0 if table is None else _level_effects(table, codes, work)
     for i in range(unsigned(model.shape[1])):
         work[VALUES, i] -= model[MEAN, i]
     return math.exp(min(max(total + dot(model[WEIGHT], work[VALUES]), -WIDEST), WIDEST))
@@ -105,7 +105,7 @@ def _level_variance(entry: Record, prior: float, steady: int) -> float:
 
 @vectorised
 def learn_size(
-    model: Array, errors: Record, table: Any, n_slots: int, work: Array, scaled: float, pace: float
+    model: Array, errors: Record, table: Any, n: int, work: Array, scaled: float, pace: float
 ) -> None:
     """Follow `error_size` with the row's error over it. The row is `pace` of an observation."""
     values, pulls, found = work[VALUES], work[PULLS], work[FOUND].view(np.int64)
@@ -116,7 +116,7 @@ def learn_size(
         pulls[i] = model[DOUBT, i] * prior * values[i]
     variance = 1 / pace + dot(pulls, values)
     if table is not None:
-        steps = work[PRIORS, len(values) - n_slots :]
+        steps = work[PRIORS, len(values) - n :]
         for j in range(len(table.sources)):
             if found[j] >= 0:
                 steps[j] = _level_variance(table.entries[found[j]], steps[j], errors.steady)
@@ -126,7 +126,7 @@ def learn_size(
                 table.entries[found[j]].noise += steps[j] * innovation / variance
                 table.entries[found[j]].judged += 1
     rate, share, drift = max(1 / (errors.rows + 1), 1e-3), 1 / variance, DRIFTS[errors.steady]
-    for i in range(unsigned(len(values) - n_slots)):
+    for i in range(unsigned(len(values) - n)):
         model[DOUBT, i] += drift * (1 - model[DOUBT, i])
     for i in range(unsigned(len(values))):
         model[DOUBT, i] *= 1 - pulls[i] * values[i] * share

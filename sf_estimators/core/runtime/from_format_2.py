@@ -22,11 +22,14 @@ NAMES = {
     "guard": "budget",
     "scope": "target_range",
 }
+#: The estimators that had the first of these parameters gained the second.
+PARAMETERS = {"categorical_features": "text_features", "nominal_attributes": "text_attributes"}
 
 
 def from_format_2(attributes: Attributes) -> Attributes:
     """Convert a public model's attributes."""
-    return {name: _value(v) if type(v) is dict else v for name, v in attributes.items()}
+    new = {name: _value(v) if type(v) is dict else v for name, v in attributes.items()}
+    return new | {text: None for nominal, text in PARAMETERS.items() if nominal in new}
 
 
 def _renamed(values: Attributes) -> Attributes:
@@ -55,12 +58,18 @@ def _value(value: Any) -> Any:
         old["linear"] = True
     if name == "KernelMap" and old["bank"]["part"] == "RidgeExperts":
         old["bank"]["attributes"]["linear"] = False
+    if name == "SparseClassifier":
+        old["state"]["fields"]["pools"] = 0
     if name in ("SparseClassifier", "SparseRegressor"):
         # It goes on as it did: there is room for magnifiers, but all of them count as taken.
         for key in ("sizes", "cells"):
             old[key] = np.concatenate([old[key], np.zeros((256, *old[key].shape[1:]))])
         votes = 256 * (np.arange(len(old["sizes"])) == 0)
         old["crowds"] = records_of({"magnifier": 0, "votes": votes}, len(votes))
+    if "cycles" in old:
+        old["blocks"] = {
+            "dict": {(key, 3): slot for key, slot in old.pop("cycles")["dict"].items()}
+        }
     if "panel" in old:
         old |= _split_panel(old.pop("panel")["attributes"])
     return part(name, **old)
@@ -79,8 +88,9 @@ def _with_sketch(poll: Attributes) -> Attributes:
     strata, features = poll["strata"]["fields"], poll["noise_features"]
     rings, counts = strata.pop("errors", 0.0), strata.pop("n_errors", 0)
     n = 3 if features.size else 0
-    if n:  # two features are new, and variances are now shares of their priors
-        features = np.insert(features, [2, 2], [[0.0], [0.0], [1.0]], axis=1)
+    if n:  # some features are new, and variances are now shares of their priors
+        places = [2, 2, *[features.shape[1]] * (features.shape[1] // 2 - 1)]
+        features = np.insert(features, places, [[0.0], [0.0], [1.0]], axis=1)
         features[2] = np.minimum(features[2] / 0.007, 1.0)
     sketch = _sketch(np.broadcast_to(rings, (3, 256))[:n], np.broadcast_to(counts, 3)[:n])
     return {"noise_features": features, "sketch": sketch}
@@ -88,11 +98,21 @@ def _with_sketch(poll: Attributes) -> Attributes:
 
 def _split_panel(panel: Attributes) -> Attributes:
     means, groups = None, panel["groups"]
+    roles = np.zeros(panel["columns"]["shape"], np.int64)
     if groups and groups[0]["part"] == "Levels":
+        roles[:] = groups[0]["attributes"]["roles"]["fields"]["role"]
         means, groups[0] = _split_levels(groups[0]["attributes"])
+    layout = records_of({"slot": np.arange(len(roles)), "role": roles}, len(roles))
     return {
         "encoder": part(
-            "Encoder", columns=panel["columns"], warm_up=panel["warm_up"], levels=means
+            "Encoder",
+            columns=panel["columns"],
+            warm_up=panel["warm_up"],
+            levels=means,
+            slot_roles=roles,
+            layout=layout,
+            trials={"part": "Trials", "arguments": [1]},
+            derives=False,
         ),
         "pool": part("ExpertPool", families=[panel["linear"], *groups]),
     }

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...columns.axis import locate, scale_fixed
+from ...columns.derived.trials import note_errors
 from ...columns.outliers import clip_to_box, filter_row, widen_filter
 from ...columns.rare import n_explaining, note_rare, rare_offset
-from ...columns.repeats import note_repeat
+from ...columns.repeats import FRESH, note_repeat
 from ...columns.rows import Rows
 from ...columns.scaler import COLUMN, RANGE, note_moments, watch_row
 from ...experts.certified.vaw import vaw_forecasts, vaw_sweeps
@@ -45,6 +46,7 @@ class Parts(NamedTuple):
     certified: Array
     log_dets: Array
     safe_mixture: Records
+    trials: tuple
 
 
 @compiled
@@ -56,6 +58,9 @@ def screen(
     largest = filter_row(columns, target, x, z)
     note.offset, note.refused = rare_offset(columns, z), largest == RANGE
     note.y = y - note.offset
+    note.residual = note.y
+    for j in range(len(columns) if weight > 0 else 0):
+        note.residual -= columns[j].slope * (z[j + 1] - columns[j].pivot)
     usable = weight > 0 and abs(locate(target.axis, note.y)) <= largest
     usable = usable and not n_explaining(columns, target, z, note.y)
     note.weight = relative_weight(state.tally, weight) if usable else 0.0
@@ -69,8 +74,6 @@ def describe(own: Parts, raw: Array, weight: float, note: Record) -> None:
     note.scale, note.level_offset = axis.scale or abs(note.y - note.centre) or 1.0, 0.0
     note.shrinkage = 1.0 if note.refused else 1 / clarity(state.target_range) ** 2
     note_repeat(own.aggregator.history[0], own.aggregator.slots, raw, weight > 0, note)
-    if weight > 0:
-        offer(own.aggregator.sample, raw, state.tally.rows)
 
 
 @compiled
@@ -154,18 +157,17 @@ def play(
 
 @compiled
 def score(
-    own: Parts,
-    table: Any,
-    row: tuple,
-    note: Record,
-    y: float,
-    w: float,
-    played: float,
-    scoring: Any,
+    own: Parts, table: Any, row: Any, note: Any, y: float, w: float, played: float, scoring: Any
 ) -> None:
-    """`row` is raw and as coordinates, and `table` is that of the level means or None."""
+    """The row is raw, with codes, and scaled. `table` is that of the level means, or None."""
     state, target, targets = own.state[0], own.state[0].target, own.state[0].target_range
-    score_numbers(own.aggregator, targets, note, table, row, y, note.offset, note.weight, scoring)
+    typical = own.aggregator.strata[FRESH].spread
+    if typical > 0 and note.weight > 0 and y != note.target:
+        errors = np.full(1, (y - played) / typical)
+        note_errors(own.trials, row[0], errors, state.tally.rows)
+    offer(own.aggregator.sample, row[0], state.tally.rows)
+    coded = row[1], row[2]
+    score_numbers(own.aggregator, targets, note, table, coded, y, note.offset, note.weight, scoring)
     if note.weight > 0:
         target.mass += note.weight
         target.mean += note.weight / target.mass * (note.y - note.centre - note.mean)
@@ -184,32 +186,25 @@ def watch(own: Parts, x: Array, z: Array, y: float, error: float, rows: int) -> 
 
 @compiled
 def aggregate_row(
-    own: Parts,
-    table: Any,
-    row: tuple,
-    note: Record,
-    y: float,
-    w: float,
-    solved: Array,
-    scoring: Any,
+    own: Parts, table: Any, row: Any, note: Any, y: float, w: float, solved: Array, scoring: Any
 ) -> tuple[float, bool]:
-    """Return the forecast, and whether upkeep is due. `row` is raw, with its means, and scaled."""
-    raw, x, z = row
+    """Return the forecast, and whether upkeep is due. The row is raw, coded, encoded and scaled."""
+    raw, codes, x, z = row
     mean, played = play(own, note, y, w, solved, scoring[0])
     due = w > 0 and watch(own, x, z, note.y, note.y - mean, own.state[0].tally.rows)
     if w > 0:
-        score(own, table, (raw, z), note, y, w, played, scoring)
+        score(own, table, (raw, codes, z), note, y, w, played, scoring)
     return played, due
 
 
 @compiled
 def aggregate(
-    own: Parts, table: Any, rows: Rows, y: float, w: float, solved: Array, scoring: Any, out: Array
+    own: Parts, table: Any, raw: Array, rows: Rows, y: float, w: float, room: tuple, scoring: tuple
 ) -> bool:
-    """The certified experts sweep each row, unless `solved` has more rows than one."""
-    (forecasts, scored, pace), due = scoring, False
+    """Fill `out`. The certified experts sweep each row, unless `solved` has more rows than one."""
+    (forecasts, scored, pace), (solved, out), due = scoring, room, False
     for t in range(len(out)):
-        row, sweeps = (rows.raw[t], rows.X[t], rows.Z[t]), solved[t % len(solved)]
+        row, sweeps = (raw[t], rows.raw[t], rows.X[t], rows.Z[t]), solved[t % len(solved)]
         each = (forecasts[:, t, 0], scored[:, t, 0], pace)
         if len(solved) == 1:
             solve_certified(own, rows.X[t], y, w, sweeps)
