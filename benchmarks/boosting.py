@@ -2,7 +2,8 @@
 
 Usage: python -m benchmarks.boosting FOLDER [--only SECTION ...]
 
-FOLDER is that of `benchmarks.tables`. It may also hold `business` and `long`, of the same layout.
+FOLDER is that of `benchmarks.tables`. It may also hold `business`, `long` and `worded`, of the same
+layout, and sentences in `text`.
 """
 
 import argparse
@@ -11,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib import pyplot
 from scipy.stats import gmean
 
@@ -88,8 +90,23 @@ def long(folder: Path) -> None:
             report(f"Long {task}, over LightGBM", ratios)
 
 
+def worded(folder: Path) -> None:
+    """Tables with text and tags after one fit, and a stream of sentences."""
+    ratios = {
+        name: batch_loss(sklearn.AdaptiveRegressor(), frame, y)
+        / min(peers["worded_batch"].values())
+        for name, frame, y, peers in standard_tables(folder / "worded", "regression")
+    }
+    if ratios:
+        report("Worded fit, over the best model on TF-IDF", ratios)
+    for path in (folder / "text").glob("*.csv.gz"):
+        frame, model = pd.read_csv(path), river.AdaptiveClassifier()
+        model.learn_many(frame[["text"]], frame["target"])
+        print(f"{path.name}: log loss {model.cumulative_loss / len(frame):.3f}")
+
+
 def main() -> None:
-    sections = {f.__name__: f for f in (stream, batch, long)}
+    sections = {f.__name__: f for f in (stream, batch, long, worded)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)

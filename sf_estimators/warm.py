@@ -34,7 +34,7 @@ def _table(model: Any, n_features: int, category: bool) -> None:
 
 def _stream(model: Any, category: bool = False) -> None:
     for t, y in enumerate([0, 1, 2, 0, 1]):
-        x = {"number": float(t)} | ({"category": "ab"[t % 2]} if category else {})
+        x = {"number": float(t)} | ({"category": "ab"[t % 2], "tags": ["a"]} if category else {})
         model.predict_one(x)
         model.learn_one(x, y)
     for name in ("predict_interval_one", "debug_one"):

@@ -93,13 +93,13 @@ def test_an_ordered_category_has_its_rank():
         model.merge(LINEAR().fit(X.assign(grade=X["grade"].cat.reorder_categories(names[::-1])), y))
 
 
-def test_fit_follows_a_late_shift_and_no_wandering():
+def test_fit_follows_a_late_shift_and_no_wave_or_spike():
     rng = np.random.default_rng(0)
     X = pd.DataFrame({"time": pd.date_range(START, periods=1100, freq="h")})
     X["load"], late, model = rng.normal(size=1100), np.arange(1100) >= 940, LINEAR()
     y = rng.normal(20 * X["load"] + 2 * np.sin(X["time"].dt.hour / 3.82))
     assert held_out(model, X, y + 8 * late, 1000) < 1.5
-    for ordinary in (y, y + rng.normal(size=1100).cumsum(), y + 99 * (np.arange(1100) == 1095)):
+    for ordinary in (y, y + 9 * np.sin(np.arange(1100) / 55), y + 99 * (np.arange(1100) == 1095)):
         assert layout.SINCE not in kinds_added(model.fit(X, ordinary))
 
 

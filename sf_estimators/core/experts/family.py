@@ -89,7 +89,7 @@ class Family(Part):
         """Carry on after the scaler refitted a column."""
 
     def follow_trend(self, slopes: Array) -> None:
-        """Take the linear experts' slope in each timestamp's coordinate, over the targets' scale."""
+        """Take the linear slope in each timestamp's coordinate, over the targets' scale."""
 
     def rescale(self, factor: float) -> None:
         """Multiply the weight of every row so far."""

@@ -16,7 +16,7 @@ from ..columns.derived.layout import COPY, joined
 from ..columns.derived.shifts import late_shift
 from ..columns.encoder import Encoder
 from ..columns.level_means import LevelMeans
-from ..columns.roles import CATEGORY, CYCLE, NUMBER, TOKENS
+from ..columns.roles import CATEGORY, CYCLE, NUMBER, TAGS, TOKENS, WORDS
 from ..columns.rows import NOTE, Rows
 from ..columns.scaler import at_zero, deviations, is_milestone, review
 from ..columns.warm_up import REPLAYS, WARM_UP
@@ -39,7 +39,16 @@ REPEATS_LINEAR, REPEATS_NONLINEAR = 2**13, 2**15
 
 class Mixed(Learner):
     _derived = (*Learner._derived, "parts", "level_parts", "work_shape", "forecast_shape")
-    _derived += ("fused", "plain", "fallible", "may_outgrow", "is_twin", "words", "word_columns")
+    _derived += (
+        "fused",
+        "plain",
+        "fallible",
+        "may_outgrow",
+        "is_twin",
+        "words",
+        "word_columns",
+        "n_early",
+    )
     encoder: Encoder
     pool: ExpertPool
     aggregator: Aggregator
@@ -101,16 +110,18 @@ class Mixed(Learner):
         return asked.base
 
     def _consult_words(self, raw: Array, rows: Rows, forecasts: Array) -> Rows:
-        """Step the words, on what the other columns leave. Return the rows for the other families.
+        """Step the words, on what the numbers leave. Return the rows for the other families.
 
         A copy's words have seen its target, so it is to teach no expert.
         """
-        if rows.weight > 0 and rows.notes[0]["target"] == rows.y:
+        words, span = next(place for place in self.pool.places if place[0] is self.words)
+        if rows.weight > 0 and words.joined and rows.notes[0]["target"] == rows.y:
             rows = rows._replace(weight=rows.weight * float(rows.notes[0]["chance"]))
         at_zero.direct(self.encoder.columns, self.word_columns, rows.Z, Z := np.empty(rows.Z.shape))
         base = self._linear_base(rows, Z, 0.0, forecasts)
-        words, span = next(place for place in self.pool.places if place[0] is self.words)
-        words.step(Rows(raw, *rows[1:4], base, *rows[5:]), self.pool.everyone, forecasts[span])
+        # Until the numbers' slopes are roughly known, their errors would pass for the words'.
+        weight = rows.weight * (self.rows > self.n_early)
+        words.step(Rows(raw, *rows[1:4], base, rows.y, weight), self.pool.everyone, forecasts[span])
         return rows
 
     def _wanted(self, lazy: bool) -> Array:
@@ -317,9 +328,9 @@ class Mixed(Learner):
         families = self.pool.families
         self.fused = all(type(family) is LevelEffects for family in families[1:])
         self.words = next((family for family in families if isinstance(family, Words)), None)
-        self.word_columns = np.isin(
-            self.encoder.layout["slot"], self.words.bags if self.words else ()
-        )
+        sources = self.encoder.slot_roles[self.encoder.layout["slot"]]
+        self.n_early = min(2 * np.count_nonzero(sources == NUMBER), WARM_UP // 2)
+        self.word_columns = np.isin(sources, (CATEGORY, WORDS, TAGS))
         self.plain = self.fused and self.lag is None
         self.fallible = any(family.fallible for family in families)
         endless = np.broadcast_to(0.0, (2**40, self.n_features))

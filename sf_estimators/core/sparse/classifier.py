@@ -43,14 +43,14 @@ def _bet(total: float, squares: float, won: float) -> float:
 
 @compiled
 def _pooled(state: Record, cells: Array) -> float:
-    """Return the squares that a feature's cells borrow from each other.
+    """Return the least squares by which any of a feature's cells bets.
 
     Among many classes, a common feature meets each rarely, and would else bet as a rare one does.
     """
     total = 0.0
     for c in range(len(cells) if state.pools and len(cells) > FEW_CLASSES else 0):
         total += cells[c, SQUARES]
-    return min(total / 2, max(len(cells) - FEW_CLASSES, 0) / 4)
+    return min(total / 3, len(cells) ** 2 / 300)
 
 
 @compiled
@@ -95,7 +95,9 @@ def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Arr
             shrink, pooled = sizes[j] / size, _pooled(state[0], cells[j])
             for c in range(cells.shape[1]):
                 total, squares = cells[j, c, SUM] * shrink, cells[j, c, SQUARES] * shrink * shrink
-                bets[i, c] = _bet(total, squares + pooled, cells[j, c, WON]) * (values[i] / size)
+                bets[i, c] = _bet(total, max(squares, pooled), cells[j, c, WON]) * (
+                    values[i] / size
+                )
                 scores[fixed + c] += bets[i, c]
                 if weight > 0:
                     cells[j, c, SUM], cells[j, c, SQUARES] = total, squares
@@ -139,7 +141,7 @@ def _weights(state: Records, sizes: Array, cells: Array, theta: Array) -> None:
     for j in range(len(sizes)):
         pooled = _pooled(state[0], cells[j])
         for c in range(cells.shape[1] if sizes[j] > 0 else 0):
-            bet = _bet(cells[j, c, SUM], cells[j, c, SQUARES] + pooled, cells[j, c, WON])
+            bet = _bet(cells[j, c, SUM], max(cells[j, c, SQUARES], pooled), cells[j, c, WON])
             theta[fixed + c, j] = bet / sizes[j]
 
 

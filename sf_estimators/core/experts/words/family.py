@@ -14,7 +14,7 @@ import numpy as np
 from ...columns.alignment import Alignment
 from ...columns.derived.layout import SHARE
 from ...columns.level_table import LevelTable, TableParts, entry_of
-from ...columns.roles import ENCODED, MOST_TOKENS, TAGS, WORDS
+from ...columns.roles import CATEGORY, ENCODED, MOST_TOKENS, TAGS, WORDS, level_bits
 from ...columns.rows import Rows
 from ...runtime.compiler import Array, Indices, Records, compiled
 from ...runtime.saving import expect, require
@@ -23,8 +23,10 @@ from ..levels.family import LevelEffects
 
 #: The prior variances, for a number and for classes.
 PRIORS = {False: (0.1, 0.5, 2.5, 12.0), True: (0.5, 3.0, 12.0, 50.0)}
-#: A pair of words has this share of a word's value.
-PAIR = 0.6
+#: The boldest expert also drifts, as a diagonal filter is slow to unlearn its first errors.
+DRIFTS = 0, 0, 0, 0.01
+#: The values of a pair of words, beside a word's, and of the intercept or a category's level.
+PAIR, LEVEL = 0.6, 0.5
 #: The experts' weights in a column are their likelihoods to this power.
 TEMPERING = 0.3
 
@@ -69,30 +71,42 @@ def _encode(table: TableParts, layout: Records, blend: Array, raw: Array, X: Arr
 
 @compiled
 def _step(own: tuple, bags: Indices, rows: Rows, sizes: Array, out: Array) -> None:
-    (settings, table), room, w = own, MOST_TOKENS * len(bags), rows.weight
+    (settings, table), room, w = own, 2 * rows.raw.shape[1], rows.weight
     found, values = np.empty(room, np.int64), np.empty(room)
     table.usage[0].stamp += w > 0
     for t in range(len(rows.raw)):
-        n = 0
+        raw, n = rows.raw[t], 0
         for slot in bags:
-            start, n = n, n + _read(table, rows.raw[t], slot, w, found[n:], values[n:])
+            start, n = n, n + _read(table, raw, slot, w, found[n:], values[n:])
             for k in range(table.values.shape[2] if w > 0 else 0):
                 effect = 0.0
                 for i in range(start, n):
                     effect += values[i] * table.values[found[i], 1, k, 0]
                 sizes[slot] += (abs(effect) - sizes[slot]) / min(table.usage[0].stamp, 1000)
+        # Nothing counts before the first token, however early a bag was known to come.
+        if w > 0 and table.usage[0].levels == 0:
+            table.usage[0].stamp = 0
+            return
+        for slot in range(len(raw)):
+            if slot == bags[0] or (table.sources[slot].role == CATEGORY and raw[slot] != 0):
+                # The first bag holds the intercept.
+                bits = np.uint64(0) if slot == bags[0] else level_bits(CATEGORY, raw[slot])
+                found[n], values[n], n = entry_of(table, slot, bits, w > 0, w), LEVEL, n + 1
         y = rows.notes[t].y
         correct(settings, table.values, found[:n], values, rows.base[t], 0.0, y, w, out[:, t])
 
 
 class Words(LevelEffects):
-    """Its columns are a raw row's slots, and its `rows.base` is a forecast without the words."""
+    """Its columns are a raw row's slots, and its `rows.base` is a forecast from the numbers.
+
+    The levels are learned along with the words, as the two often say the same.
+    """
 
     _derived = ("bags",)
     builds_on_base, reads_slots = False, True
 
     def __init__(self, n_classes: int) -> None:
-        super().__init__([(prior, 0, 0) for prior in PRIORS[n_classes > 0]])
+        super().__init__([(*pair, 0) for pair in zip(PRIORS[n_classes > 0], DRIFTS, strict=True)])
         self.table = LevelTable(self._prior(n_classes))
         #: Each expert's summed log loss, or the root of its summed squared error.
         self.losses = np.zeros(len(self.settings))
@@ -123,9 +137,11 @@ class Words(LevelEffects):
         if len(out) == 0:  # it has not joined
             out = np.empty((len(self.settings), *rows.base.shape))
         _step.direct(self.parts, self.bags, rows, self.sizes, out)
-        if rows.weight > 0 and out.shape[2] > 1:
+        if rows.weight == 0 or len(self.table) == 0:
+            return
+        if out.shape[2] > 1:
             self.losses -= min(rows.weight, 1.0) * np.log(out[:, 0, int(rows.y)])
-        elif rows.weight > 0:
+        else:
             np.hypot(self.losses, out[:, 0, 0] - rows.y, out=self.losses)
 
     def with_roles(self, roles: Indices) -> Self:
