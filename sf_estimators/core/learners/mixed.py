@@ -81,9 +81,9 @@ class Mixed(Learner):
         forecasts = np.zeros((self.forecast_shape[0], *rows.base.shape))
         taught = self._consult_words(raw, rows, forecasts) if self.words else rows
         self._consult(taught, self._wanted(weight == 0 and not self.is_twin), forecasts)
-        played, due = self._aggregate(raw, rows, y, weight, self._scoring(forecasts, late))
-        if weight > 0:
+        if weight > 0:  # first, so that a new level has an entry for its noise
             self.encoder.learn(rows)
+        played, due = self._aggregate(raw, rows, y, weight, self._scoring(forecasts, late))
         return played, due, forecasts
 
     def _columns(self, raw: Array) -> tuple[Array, Array, float]:

@@ -7,7 +7,9 @@ from typing import Any, Self
 import numpy as np
 
 from ..columns.axis import fixed_coordinates, to_coordinates, to_user_units
-from ..columns.roles import CLOCK, MEASURE, NUMBER
+from ..columns.derived.layout import COPY
+from ..columns.level_table import TableParts
+from ..columns.roles import CATEGORY, CLOCK, CYCLE, MEASURE, NUMBER
 from ..columns.rows import Rows
 from ..columns.scaler import RANGE, fit_columns
 from ..experts.certified.vaw import VAWExperts
@@ -17,6 +19,7 @@ from ..experts.linear.givens import minimiser
 from ..mixtures.fast import RATE
 from ..mixtures.regret_budget import budget_cost
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
+from ..quantiles.noise import DOUBT, MEAN, NO_LEVELS
 from ..runtime.compiler import Array
 from ..runtime.saving import expect
 from .aggregator import Aggregator
@@ -53,6 +56,7 @@ class MixedRegressor(Mixed, Regressor):
         self.certified = VAWExperts(CERTIFIED_PENALTIES[: None if certify else 0], 1)
         self.safe_mixture = new_mixture(np.ones(len(self.certified.penalties)))
         self.aggregator = Aggregator(self.pool.size + len(self.safe_mixture))
+        self.aggregator.sketch.errors["steady"] = not self.pool.linear.drifts
         self._derive()
 
     def _check(self) -> None:
@@ -64,6 +68,7 @@ class MixedRegressor(Mixed, Regressor):
         expect(self.safe_mixture, n_certified, dtype=EXPERT_WEIGHT)
 
     def _derive(self) -> None:
+        self.aggregator = self.aggregator.suited(self.encoder.slot_roles)
         self.forecast_shape = len(self.aggregator.first), 1
         practical = self.encoder.columns, self.pool.linear.parts, self.aggregator.parts
         certified = self.fixed_axes, self.certified.factors, self.certified.log_dets
@@ -112,8 +117,13 @@ class MixedRegressor(Mixed, Regressor):
             Z, fits = fixed_coordinates(self.fixed_axes, rows.X)
             solved = self.certified.solver.solve(Z)
             solved[~fits, :, 1] = -1.0
-        due = regression.aggregate.direct(self.parts, raw, rows, y, weight, solved, scoring, played)
-        return played, due
+        own, room = (self.parts, self._level_table), (solved, played)
+        return played, regression.aggregate.direct(*own, raw, rows, y, weight, room, scoring)
+
+    @property
+    def _level_table(self) -> TableParts:
+        """An empty one if there are no levels, so that one compiled kernel serves both."""
+        return self.encoder.levels.table.parts if self.encoder.levels else NO_LEVELS
 
     def frozen(self) -> Self:
         twin, factors = super().frozen(), self.certified.factors
@@ -167,10 +177,27 @@ class MixedRegressor(Mixed, Regressor):
         self.certified.rescale(factor)
         self.state["target"]["mass"] *= factor
 
-    def interval(self, X: Array, forecasts: Array, coverage: float) -> tuple[Array, Array]:
-        rows, target_range = self._encode(X, 0.0, 0.0), self.state[0]["target_range"]
-        strata, pace = rows.notes["stratum"], self.lag.pace if self.lag else 1.0
-        return self.aggregator.interval(target_range, strata, forecasts, coverage, rows.Z, pace)
+    def quantiles(self, X: Array, forecasts: Array, levels: Array) -> Array:
+        rows, targets = self._encode(X, 0.0, 0.0), self.state[0]["target_range"]
+        own = rows.raw, rows.Z, rows.notes["stratum"].copy(), forecasts
+        return self.aggregator.row_quantiles(targets, self._level_table, own, levels, self._spread)
+
+    def _spread(self, column: int, known: Array) -> float:
+        """Return how far a forecast typically moves if a column's value becomes unknown.
+
+        It is 0 if that is so common that its noise feature, `known`, has learned it.
+        """
+        sample: Any = self.aggregator.sample
+        kind, slot, role = self.encoder.layout[["kind", "slot", "role"]][column].item()
+        coded = role in (CATEGORY, CYCLE)
+        if kind != COPY or (known[MEAN] > 0.75 if coded else known[DOUBT] < 0.05):
+            return 0.0
+        rows = sample.typical(32, [[slot]])
+        moves = self.predict(rows)
+        rows[:, slot] = -math.pi if role == CATEGORY else math.nan  # a code that no level has
+        moves -= self.predict(rows)
+        moves -= (1 - known[DOUBT]) * moves.mean()  # which may be a learned effect of gaps
+        return math.hypot(*moves) * math.sqrt(2 / math.pi / len(rows))  # as for normal errors
 
     def _with_columns(self, n_columns: int, **changes: Any) -> Self:
         return self.replaced(certified=self.certified.widened(n_columns + 1), **changes)

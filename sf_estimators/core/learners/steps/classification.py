@@ -16,6 +16,7 @@ from ...runtime.compiler import Array, Record, Records, compiled
 from ...runtime.saving import record
 from ..aggregator import AggregatorParts, score_classes
 from ..bounds import add_tangent
+from ..sample import offer
 from ..tally import TALLY, count_row, relative_weight
 
 #: A certified expert below this weight is not evaluated for a mere prediction.
@@ -133,6 +134,7 @@ def play(own: Parts, row: tuple, note: Any, weight: float, scoring: Any, p: Arra
         for k in range(len(p)):
             top[0, k] = (k == y) - p[k]
         note_errors(own.trials, raw, top[0], state.tally.rows)
+    offer(own.aggregator.sample, raw, state.tally.rows)
     count_row(state.tally, weight, -math.log(p[y]))
     state.retired = not proven or state.tally.uneven  # they are only there for the proof
 
