@@ -12,6 +12,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
+from ..runtime.binding import bound
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
 from ..runtime.saving import Part, expect, record
 from .alignment import Alignment
@@ -153,6 +154,7 @@ def learn_row(means: MeansParts, codes: Array, note: Record, found: Indices) -> 
 
 
 class LevelMeans(Part):
+    _derived = ("parts",)
     #: Empty unless the levels count the classes.
     classes: Array = np.zeros(0)
 
@@ -161,15 +163,20 @@ class LevelMeans(Part):
         self.totals: Records = np.zeros(1, TOTALS)
         self.totals[["n_classes", "drift", "adapts"]] = n_classes, drift, adapts
         self.summaries: Records = np.zeros(0, SUMMARY)
+        self._derive()
 
     def _check(self) -> None:
         self.table.check(len(self.summaries), CLASSES + len(self.classes))
         expect(self.totals, 1, dtype=TOTALS)
         expect(self.summaries, len(self.roles), dtype=SUMMARY)
 
-    @property
-    def parts(self) -> MeansParts:
-        return MeansParts(self.table.parts, self.totals, self.summaries, self.classes)
+    def _derive(self) -> None:
+        self.parts = bound(MeansParts(self.table.parts, self.totals, self.summaries, self.classes))
+
+    def upkeep(self) -> None:
+        self.table.upkeep()
+        if self.parts.table is not self.table.parts:
+            self._derive()
 
     @property
     def roles(self) -> Indices:
@@ -196,7 +203,7 @@ class LevelMeans(Part):
     def restarted(self) -> LevelMeans:
         fresh = LevelMeans(*self.totals[["n_classes", "drift", "adapts"]].item())
         fresh = fresh.resized(len(self.roles))
-        fresh.table, fresh.classes = self.table.emptied(), 0 * self.classes
+        fresh = fresh.replaced(table=self.table.emptied(), classes=0 * self.classes)
         for name in ("reported", "within", "overall"):
             fresh.summaries[name] = self.summaries[name]
         fresh.summaries["compared"] = self.summaries["compared"].clip(max=16)
@@ -204,8 +211,12 @@ class LevelMeans(Part):
 
     def rescale(self, factor: float) -> None:
         self.table.entries["mass"] *= factor
-        self.classes = factor * self.classes
-        for sums in (self.totals["mass"], self.totals["total"], self.table.values[:, TOTAL:]):
+        for sums in (
+            self.classes,
+            self.totals["mass"],
+            self.totals["total"],
+            self.table.values[:, TOTAL:],
+        ):
             sums *= factor
 
     def report_unique(self, warn: Callable[[list[int]], None]) -> None:
@@ -246,3 +257,4 @@ class LevelMeans(Part):
                 )
             self.summaries["reported"] |= summaries["reported"]
         self.table = self.table.summed(tables)
+        self._derive()

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from ..runtime.binding import bound
 from ..runtime.compiler import Array, Indices, Records, compiled
 from ..runtime.saving import Part, expect, record, require
 from .alignment import Alignment
@@ -143,7 +144,7 @@ class LevelTable(Part):
             self.usage = np.array([(len(kept), self.usage["stamp"][0])], USAGE)
         places = np.full(2 << len(self.entries).bit_length(), -1, np.int64)
         _index(self.entries[: len(self)], places)
-        self.parts = TableParts(self.usage, self.sources, self.entries, self.values, places)
+        self.parts = bound(TableParts(self.usage, self.sources, self.entries, self.values, places))
 
     def upkeep(self) -> None:
         if len(self) + self.room > len(self.entries):

@@ -31,6 +31,7 @@ from ..mixtures.weights import EXPERT_WEIGHT, new_mixture, temper
 from ..quantiles import noise
 from ..quantiles.noise import MEAN, OWN, VALUES, WEIGHT, with_features
 from ..quantiles.sketch import Sketch, around, knot_of, learn_error, scaled_quantiles
+from ..runtime.binding import bound
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
 from ..runtime.saving import Part, expect, record
 from .sample import Sample
@@ -40,7 +41,7 @@ STRATUM = record(mass=float, spread=float)
 
 
 class AggregatorParts(NamedTuple):
-    """What a learner has no use for is None, since each array slows every call."""
+    """What a learner has no use for is None."""
 
     history: Records
     slots: Records
@@ -173,7 +174,7 @@ def score_classes(
 class Aggregator(Part):
     """Mixes `n` forecasts, which are numbers or, given `n_classes`, rows of probabilities."""
 
-    _derived = ("noise",)
+    _derived = ("noise", "_parts")
     #: None until a dense learner has called `suited`.
     sample: Sample | None = None
 
@@ -191,6 +192,7 @@ class Aggregator(Part):
         """Learning has its room in the same array, as making one or passing one would cost more."""
         self.noise = np.vstack([self.noise_features, np.zeros((4, self.noise_features.shape[1]))])
         self.noise_features = self.noise[:3]
+        self._parts: AggregatorParts | None = None
 
     @property
     def n_columns(self) -> int:
@@ -235,11 +237,16 @@ class Aggregator(Part):
 
     @property
     def parts(self) -> AggregatorParts:
+        if self._parts is None or self._parts.slots is not self.repeats.slots:
+            self._parts = self._bound()
+        return self._parts
+
+    def _bound(self) -> AggregatorParts:
         own = self.repeats.history, self.repeats.slots, self.strata, self.mixtures, self.first
         sample = self.sample and self.sample.rows
         if len(self.classes):
-            return AggregatorParts(*own, self.classes, None, None, sample)
-        return AggregatorParts(*own, None, self.noise, self.sketch.errors, sample)
+            return bound(AggregatorParts(*own, self.classes, None, None, sample))
+        return bound(AggregatorParts(*own, None, self.noise, self.sketch.errors, sample))
 
     @property
     def weights(self) -> Array:

@@ -10,6 +10,7 @@ from ..columns.rows import Rows
 from ..experts.certified.folklore import FolkloreExperts
 from ..experts.family import Family
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
+from ..runtime.binding import bound
 from ..runtime.compiler import Array, Indices
 from ..runtime.saving import expect, require
 from .aggregator import Aggregator
@@ -34,6 +35,7 @@ MOST_CLASSES = 26
 
 class MixedClassifier(Mixed, Classifier):
     level_settings, rate = LEVEL_EFFECTS, 1.0
+    row_kernels = CLASSIFY
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
@@ -71,14 +73,11 @@ class MixedClassifier(Mixed, Classifier):
         self.forecast_shape = n_experts + len(self.top_mixture), n_classes
         practical = self.encoder.columns, self.pool.linear.parts, self.aggregator.parts
         certified = self.fixed_axes, self.certified.experts, self.certified.factors, self.sizes
-        self.parts = classification.Parts(
-            self.state,
-            *practical,
-            *certified,
-            self.top_mixture,
-            self.tangents,
-            self.encoder.trials.parts,
+        proof = self.top_mixture, self.tangents
+        own = classification.Parts(
+            self.state, *practical, *certified, *proof, self.encoder.trials.parts
         )
+        self.parts = bound(own)
         super()._derive()
 
     def _scale(self, *arguments: Any) -> tuple[float, float]:
@@ -93,16 +92,13 @@ class MixedClassifier(Mixed, Classifier):
         P = np.empty(rows.base.shape)
         return P, classification.aggregate.direct(self.parts, raw, rows, weight, scoring, P)
 
-    def _play_fused(self, x: Array, y: int, weight: float, late: Any = None) -> tuple:
-        levels, forecasts = self.level_parts, np.empty(self.forecast_shape)
-        (scored, pace), p = late or (forecasts, 1.0), np.empty(forecasts.shape[1])
-        room = np.empty(self.work_shape), forecasts, scored, pace, False
-        due = CLASSIFY[levels is not None].direct(self.parts, levels, x, y, weight, room, p)
-        return p, due, forecasts
+    def _play_fused(self, x: Array, y: int, weight: float, pace: float = 0.0) -> tuple:
+        p = np.empty(self.forecast_shape[1])
+        return p, self.row_kernel.direct(self.room, x, y, weight, pace, p)
 
-    def _sweep(self, X: Array, y: Indices, weights: Array) -> tuple[Array, int]:
+    def _sweep(self, X: Array, y: Indices, weights: Array, room: Any) -> tuple[Array, int]:
         P = np.empty((len(X), self.n_classes))
-        return P, classify_rows(self.parts, self.level_parts, X, y, weights, self._room(), P)
+        return P, classify_rows(room, X, y, weights, P)
 
     def _twin(self) -> Self:
         return self._uncertified(self.encoder.copy(), self.pool.copy())

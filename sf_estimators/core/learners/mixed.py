@@ -5,7 +5,7 @@ Start at `Mixed._play`.
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any, ClassVar, Self
 
@@ -25,20 +25,23 @@ from ..experts.levels.family import LevelEffects
 from ..experts.pool import ExpertPool
 from ..experts.words.family import Words
 from ..mixtures.weights import favour
-from ..runtime.compiler import Array, Indices, Records
+from ..runtime.binding import bound
+from ..runtime.compiler import Array, Indices, Kernel, Records
 from ..runtime.saving import expect, require
 from ..runtime.validation import MAX_BYTES, check_room, check_width
 from .aggregator import Aggregator
 from .interface import Learner
 from .lag import Lag
-from .steps.fused import NOTE_SIZE, WORK_ROWS
+from .steps.fused import NOTE_SIZE, WORK_ROWS, Levels, Room
 
 #: How many of the latest rows are recognised if they come again. A linear model soon forgets one.
 REPEATS_LINEAR, REPEATS_NONLINEAR = 2**13, 2**15
+#: Up to this many rows go one by one, as a sweep takes longer to start.
+FEW_ROWS = 32
 
 
 class Mixed(Learner):
-    _derived = (*Learner._derived, "parts", "level_parts", "work_shape", "forecast_shape")
+    _derived = (*Learner._derived, "parts", "room", "row_kernel", "forecast_shape")
     _derived += (
         "fused",
         "plain",
@@ -64,6 +67,8 @@ class Mixed(Learner):
     level_settings: ClassVar[dict[bool, tuple]]
     #: The weight of an expert is exp(-rate * loss) in the forecast that later families build on.
     rate: ClassVar[float]
+    #: The kernels behind `_play_fused`, without and with levels.
+    row_kernels: ClassVar[tuple[Kernel, Kernel]]
 
     def __init__(self, families: Sequence[Any], certify: bool) -> None:
         self.encoder, self.pool = Encoder(families[0].n_classes), ExpertPool(families)
@@ -142,40 +147,42 @@ class Mixed(Learner):
         """Add the certified experts' forecasts, mix, and score."""
 
     @abstractmethod
-    def _play_fused(
-        self, x: Array, y: Any, weight: float, late: Any = None
-    ) -> tuple[Any, bool, Array]:
+    def _play_fused(self, x: Array, y: Any, weight: float, pace: float = 0.0) -> tuple[Any, bool]:
         """`_play` for one row in one compiled call, where Python would cost more than the work.
 
-        It serves a pool that has only linear experts and level effects.
+        It serves a pool that has only linear experts and level effects. The experts' forecasts
+        are left in `room`; given a `pace`, they are scored on the late ones there.
         """
 
     @abstractmethod
-    def _sweep(self, X: Array, y: Any, weights: Array) -> tuple[Array, int]:
+    def _sweep(self, X: Array, y: Any, weights: Array, room: Room) -> tuple[Array, int]:
         """Run `_play_fused` until upkeep is due; return the forecasts, and that row's index."""
 
-    def _room(self) -> tuple:
-        return np.empty(self.work_shape), *[np.empty(self.forecast_shape)] * 2
+    def _room(self) -> Room:
+        levels, effects = self.encoder.levels, self.pool.families[-1]
+        fused = levels and self.fused
+        parts = bound(Levels(self.encoder.layout, levels.parts, effects.parts)) if fused else None
+        work = np.empty((WORK_ROWS, max(self.n_columns + 1, *self.forecast_shape, NOTE_SIZE)))
+        return bound(Room(self.parts, parts, work, *np.empty((2, *self.forecast_shape))))
 
     def _scoring(self, forecasts: Array, late: Any) -> tuple:
         return (forecasts, forecasts, 1.0) if late is None else (forecasts, *late)
 
-    def _play_row(
-        self, x: Array, y: Any, weight: float, late: Any = None
-    ) -> tuple[Any, bool, Array]:
-        played, due, forecasts = self._play(x[None], y, weight, late)
-        return played[0] if played.ndim > 1 else played.item(), due, forecasts
-
-    @property
-    def _play_one(self) -> Callable[..., tuple]:
-        return self._play_fused if self.fused else self._play_row
+    def _play_one(self, x: Array, y: Any, weight: float, late: Any = None) -> tuple:
+        """`_play` for one row, by the quickest way."""
+        if not self.fused:
+            played, due, forecasts = self._play(x[None], y, weight, late)
+            return played[0] if played.ndim > 1 else played.item(), due, forecasts
+        if late:
+            self.room.late[:] = late[0]
+        return *self._play_fused(x, y, weight, late[1] if late else 0.0), self.room.forecasts
 
     def predict_one(self, x: Array) -> Any:
-        return (self._play_fused if self.fused else self._play_row)(x, self.no_target, 0.0)[0]
+        return (self._play_fused if self.fused else self._play_one)(x, self.no_target, 0.0)[0]
 
     def predict(self, X: Array) -> Array:
-        if self.fused:
-            return self._sweep(X, np.full(len(X), self.no_target), np.zeros(len(X)))[0]
+        if self.fused and len(X) > FEW_ROWS:  # with room of its own, as other threads may run
+            return self._sweep(X, np.full(len(X), self.no_target), np.zeros(len(X)), self._room())[0]
         return super().predict(X)
 
     def frozen(self) -> Self:
@@ -208,10 +215,10 @@ class Mixed(Learner):
         return played
 
     def _run(self, X: Array, y: Any, weights: Array) -> None:
-        t = max(WARM_UP - self.rows, 0) if self.plain else len(X)
+        t = max(WARM_UP - self.rows, 0) if self.plain and len(X) > FEW_ROWS else len(X)
         super()._run(X[:t], y[:t], weights[:t])
         while t < len(X):
-            t += self._sweep(X[t:], y[t:], weights[t:])[1] + 1
+            t += self._sweep(X[t:], y[t:], weights[t:], self.room)[1] + 1
             if t <= len(X):
                 self.upkeep(X[t - 1], y[t - 1], weights[t - 1])
 
@@ -226,8 +233,9 @@ class Mixed(Learner):
             if not (family.joined or self.is_twin) and family.ready():
                 self.join(position)
         if (levels := self.encoder.levels) is not None:
-            levels.table.upkeep()
-            self._bind_levels()
+            levels.upkeep()
+            if self.fused:  # a table may have grown
+                self.room = self._room()
 
     def finish(self) -> None:
         for family, span in self.pool.places:
@@ -335,13 +343,8 @@ class Mixed(Learner):
         self.fallible = any(family.fallible for family in families)
         endless = np.broadcast_to(0.0, (2**40, self.n_features))
         self.may_outgrow = 8 * self._floats_after(endless) > MAX_BYTES
-        self.work_shape = WORK_ROWS, max(self.n_columns + 1, *self.forecast_shape, NOTE_SIZE)
-        self._bind_levels()
-
-    def _bind_levels(self) -> None:
-        effects: Any = self.pool.families[-1]
-        means = self.encoder.levels if self.fused else None
-        self.level_parts = means and (self.encoder.layout, means.parts, effects.parts)
+        self.room = self._room()
+        self.row_kernel = self.row_kernels[self.room.levels is not None]
 
     def _check(self) -> None:
         self.encoder.check(self.n_features)

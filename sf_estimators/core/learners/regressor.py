@@ -20,6 +20,7 @@ from ..mixtures.fast import RATE
 from ..mixtures.regret_budget import budget_cost
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
 from ..quantiles.noise import DOUBT, MEAN, NO_LEVELS
+from ..runtime.binding import bound
 from ..runtime.compiler import Array
 from ..runtime.saving import expect
 from .aggregator import Aggregator
@@ -46,8 +47,8 @@ CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 
 class MixedRegressor(Mixed, Regressor):
-    _derived = (*Mixed._derived, "room")
     level_settings, rate = LEVEL_EFFECTS, RATE
+    row_kernels = REGRESS
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
@@ -72,11 +73,11 @@ class MixedRegressor(Mixed, Regressor):
         self.forecast_shape = len(self.aggregator.first), 1
         practical = self.encoder.columns, self.pool.linear.parts, self.aggregator.parts
         certified = self.fixed_axes, self.certified.factors, self.certified.log_dets
-        self.parts = regression.Parts(
+        own = regression.Parts(
             self.state, *practical, *certified, self.safe_mixture, self.encoder.trials.parts
         )
+        self.parts = bound(own)
         super()._derive()
-        self.room = *self._room(), 1.0, False
 
     def _scale(self, *arguments: Any) -> tuple[float, float]:
         return regression.scale.direct(self.parts, *arguments)
@@ -133,18 +134,12 @@ class MixedRegressor(Mixed, Regressor):
             )
         return twin
 
-    def _play_fused(self, x: Array, y: float, weight: float, late: Any = None) -> tuple:
-        levels, room = self.level_parts, self.room
-        if late or not weight:  # forecasts may run side by side, so each has room of its own
-            forecasts = np.empty(self.forecast_shape)
-            scored, pace = late or (forecasts, 1.0)
-            room = np.empty(self.work_shape), forecasts, scored, pace, not (weight or self.is_twin)
-        played, due = REGRESS[levels is not None].direct(self.parts, levels, x, y, weight, room)
-        return played, due, room[1]
+    def _play_fused(self, x: Array, y: float, weight: float, pace: float = 0.0) -> tuple:
+        return self.row_kernel.direct(self.room, x, y, weight, pace, not self.is_twin)
 
-    def _sweep(self, X: Array, y: Array, weights: Array) -> tuple[Array, int]:
+    def _sweep(self, X: Array, y: Array, weights: Array, room: Any) -> tuple[Array, int]:
         out = np.empty(len(X))
-        return out, regress_rows(self.parts, self.level_parts, X, y, weights, self._room(), out)
+        return out, regress_rows(room, X, y, weights, out)
 
     def _restarted(self, X: Array, y: Array, n_rows: int) -> Self:
         fresh = super()._restarted(X, y, n_rows)

@@ -16,6 +16,7 @@ import numpy as np
 from ..columns.level_table import LEVEL, SOURCE, USAGE, TableParts, look_up
 from ..columns.roles import has_levels
 from ..mixtures.target_range import standing
+from ..runtime.binding import bound
 from ..runtime.compiler import Array, Record, compiled, unsigned, vectorised
 from ..runtime.vectors import dot
 from .sketch import WORST
@@ -32,7 +33,7 @@ FARTHEST, WIDEST = 3.0, 5.0
 #: The rows of the array to work in.
 VALUES, PRIORS, PULLS, FOUND = range(4)
 _KINDS: tuple[Any, ...] = USAGE, SOURCE, LEVEL, (float, 2), np.int64
-NO_LEVELS = TableParts(*(np.zeros(0, kind) for kind in _KINDS))
+NO_LEVELS = bound(TableParts(*(np.zeros(0, kind) for kind in _KINDS)))
 
 
 def with_features(model: Array, position: int, n: int) -> Array:

@@ -34,13 +34,13 @@ class Kernel(Generic[Arguments, Result]):
     def __init__(self, function: Callable[Arguments, Result]) -> None:
         update_wrapper(self, function)
         # "contract" allows fused multiply-adds, and assumes nothing about NaN or infinity.
-        self.function, self.fastmath = function, {"contract"}
+        self.function, self.fastmath, self.nogil = function, {"contract"}, True
         #: Skips numba's inspection of the arguments, which costs as much as a short row's
         #: arithmetic. Every call must pass arrays of the same dtypes and dimensions, in C order.
         self.direct: Callable[Arguments, Result] = self._first_direct
 
     def _options(self, **options: Any) -> dict[str, Any]:
-        options |= {"nopython": True, "nogil": True, "error_model": "numpy"}
+        options |= {"nopython": True, "nogil": self.nogil, "error_model": "numpy"}
         return options | {"no_cfunc_wrapper": True, "fastmath": self.fastmath}
 
     @cached_property
@@ -67,6 +67,13 @@ def _type_kernel(kernel: Kernel, context: Any) -> Any:
 
 def compiled(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
     return Kernel(function)
+
+
+def exclusive(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
+    """Make a kernel that keeps the interpreter's lock, so that threads may share its room."""
+    kernel = Kernel(function)
+    kernel.nogil = False
+    return kernel
 
 
 def vectorised(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:

@@ -1,17 +1,11 @@
-"""`Mixed._play` in one compiled call, for a pool of linear experts and perhaps level effects.
+"""`Mixed._play` in one compiled call, for a pool of linear experts and perhaps level effects."""
 
-`own` is a learner's parts. `levels` is None, or the layout and the parts of the level means and
-effects.
-`room` is an array to work in, the forecasts to fill, those to score, their pace, and whether those
-without weight may be skipped.
-"""
-
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...columns.derived.layout import derive
-from ...columns.level_means import encode_row, learn_row
+from ...columns.level_means import MeansParts, encode_row, learn_row
 from ...columns.level_table import is_full
 from ...columns.outliers import clip_to_box
 from ...columns.repeats import copy_weight
@@ -21,26 +15,46 @@ from ...experts.linear.filter_step import filter_forecasts
 from ...experts.linear.ridge import ridge_forecasts
 from ...mixtures.bayes import bayes_base
 from ...mixtures.fast import fast_base
-from ...runtime.compiler import Array, Record, compiled
+from ...runtime.compiler import Array, Record, Records, compiled, exclusive
 from . import classification, regression
 
 #: The rows of the array to work in, and the least that they must hold.
 WORK_ROWS, NOTE_SIZE = 9, NOTE.itemsize // 8
 
 
+class Levels(NamedTuple):
+    layout: Records
+    means: MeansParts
+    effects: tuple
+
+
+class Room(NamedTuple):
+    """All that a row's kernel reads and writes."""
+
+    #: The learner's parts.
+    own: Any
+    levels: Levels | None
+    work: Array
+    #: Each expert's forecasts, and those that a horizon scores in their place.
+    forecasts: Array
+    late: Array
+
+
 @compiled
 def _encode(own: Any, levels: Any, raw: Array, codes: Array, x: Array) -> float:
-    derive(levels[0], raw, codes)
-    return encode_row(levels[0], levels[1], own.aggregator.history, own.aggregator.slots, codes, x)
+    derive(levels.layout, raw, codes)
+    return encode_row(
+        levels.layout, levels.means, own.aggregator.history, own.aggregator.slots, codes, x
+    )
 
 
 @compiled
 def _step_levels(levels: Any, raw: Array, note: Any, base: Array, work: Array, out: Array) -> bool:
     """Step the level effects and the level means, and say if they need upkeep."""
-    (_, means, (settings, table)), found = levels, work[2].view(np.int64)
+    means, (settings, table), found = levels.means, levels.effects, work[2].view(np.int64)
     step_row((settings, table), raw, note, copy_weight(note), base, found, out)
     learn_row(means, raw, note, found)
-    return is_full(table) or is_full(means.table) or len(out) == 0 or table.usage[0].stamp % 64 == 0
+    return is_full(table) or is_full(means.table) or len(out) == 0
 
 
 @compiled
@@ -53,7 +67,7 @@ def _linear(own: Any, z: Array, note: Record, weight: float, wanted: Array, out:
 
 @compiled
 def _consult(
-    own: Any, levels: tuple, raw: Array, work: Array, note: Record, trust: float, out: Array
+    own: Any, levels: Any, raw: Array, work: Array, note: Record, trust: float, out: Array
 ) -> bool:
     """As `MixedRegressor._consult` does."""
     x, z, probe = work[0][: len(raw)], work[1][: len(raw) + 1], work[2][: len(raw) + 1]
@@ -77,9 +91,9 @@ def _consult(
 
 
 @compiled
-def regress(own: Any, levels: Any, raw: Array, y: float, weight: float, room: tuple) -> tuple:
-    """Return the forecast, and whether upkeep is due."""
-    work, forecasts, scored, pace, lazy = room
+def _regress(room: Room, levels: Any, raw: Array, y: float, weight: float, mode: tuple) -> tuple:
+    own, work, forecasts, (pace, lazy) = room.own, room.work, room.forecasts, mode
+    scored, lazy = room.late if pace else forecasts, lazy and weight == 0
     x, codes, z, wanted, due = raw, raw, work[1][: len(own.columns) + 1], work[3], False
     note = work[7][:NOTE_SIZE].view(NOTE)[0]
     if levels is not None:
@@ -93,19 +107,19 @@ def regress(own: Any, levels: Any, raw: Array, y: float, weight: float, room: tu
         ridge_forecasts(own.linear, z, note, note.shrinkage, note.weight, wanted, forecasts[:, 0])
     else:
         due = _consult(own, levels, codes, work, note, trust, forecasts) and weight > 0
-    solved, scoring = work[4 : 4 + len(own.certified)], (forecasts[:, 0], scored[:, 0], pace)
+    solved, scoring = work[4 : 4 + len(own.certified)], (forecasts[:, 0], scored[:, 0], pace or 1.0)
     regression.solve_certified(own, x, y, weight, solved)
     row = (raw, codes, x, z), note, y, weight, solved, scoring
     if levels is None:
         return regression.aggregate_row(own, None, *row)
-    played, scaler_due = regression.aggregate_row(own, levels[1].table, *row)
+    played, scaler_due = regression.aggregate_row(own, levels.means.table, *row)
     return played, due or scaler_due
 
 
 @compiled
-def classify(own: Any, levels: Any, raw: Array, y: int, w: float, room: tuple, p: Array) -> bool:
-    """Fill `p`, and say whether upkeep is due."""
-    work, forecasts, scored, pace, _ = room
+def _classify(room: Room, levels: Any, raw: Array, y: int, w: float, pace: float, p: Array) -> bool:
+    own, work, forecasts = room.own, room.work, room.forecasts
+    scored = room.late if pace else forecasts
     x, codes, z, n, due = raw, raw, work[1][: len(own.columns) + 1], len(own.linear[1]), False
     note = work[7][:NOTE_SIZE].view(NOTE)[0]
     if levels is not None:
@@ -119,28 +133,40 @@ def classify(own: Any, levels: Any, raw: Array, y: int, w: float, room: tuple, p
         bayes_base(mixture[:n], forecasts, p)
         due = _step_levels(levels, codes, note, p, work, forecasts[n : len(mixture)])
     due = w > 0 and (classification.watch(own.columns, x, z, own.state[0].tally.rows) or due)
-    classification.play(own, (raw, x, z), note, w, (forecasts, scored, pace), p)
+    classification.play(own, (raw, x, z), note, w, (forecasts, scored, pace or 1.0), p)
     return due
 
 
+@exclusive
+def regress(room: Room, raw: Array, y: float, weight: float, pace: float, lazy: bool) -> tuple:
+    """Return the forecast, and whether upkeep is due. If `lazy`, idle experts may be skipped."""
+    return _regress(room, room.levels, raw, y, weight, (pace, lazy))
+
+
+@exclusive
+def classify(room: Room, raw: Array, y: int, weight: float, pace: float, p: Array) -> bool:
+    """Fill `p`, and say whether upkeep is due."""
+    return _classify(room, room.levels, raw, y, weight, pace, p)
+
+
 @compiled
-def regress_rows(own: Any, levels: Any, X: Array, y: Any, w: Array, room: Any, out: Array) -> int:
+def regress_rows(room: Room, X: Array, y: Array, w: Array, out: Array) -> int:
     """Step through rows until upkeep is due; return the last one's index, or else len(X)."""
     for t in range(len(X)):
-        out[t], due = regress(own, levels, X[t], y[t], w[t], (*room, 1.0, w[t] == 0))
+        out[t], due = _regress(room, room.levels, X[t], y[t], w[t], (0.0, True))
         if due:
             return t
     return len(X)
 
 
 @compiled
-def classify_rows(own: Any, levels: Any, X: Array, y: Any, w: Array, room: Any, P: Array) -> int:
+def classify_rows(room: Room, X: Array, y: Any, w: Array, P: Array) -> int:
     """As `regress_rows`."""
     for t in range(len(X)):
-        if classify(own, levels, X[t], y[t], w[t], (*room, 1.0, False), P[t]):
+        if _classify(room, room.levels, X[t], y[t], w[t], 0.0, P[t]):
             return t
     return len(X)
 
 
 #: By whether there are levels, as a kernel's `direct` takes one set of types.
-REGRESS, CLASSIFY = (regress, compiled(regress.function)), (classify, compiled(classify.function))
+REGRESS, CLASSIFY = (regress, exclusive(regress.function)), (classify, exclusive(classify.function))
