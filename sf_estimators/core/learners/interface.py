@@ -68,6 +68,10 @@ class Learner(Part, ABC):
         """Return numbers, free of units, in proportion to each column's part in the forecasts."""
         raise AttributeError('There are no feature importances with method="paper".')
 
+    def prepared(self, X: Array, y: Any, rows: Indices) -> Self:
+        """Return a fresh learner that is ready for these rows, which are a whole table."""
+        return self
+
     def finish(self) -> None:
         """Follow the last row of a whole table."""
 
