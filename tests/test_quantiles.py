@@ -110,6 +110,17 @@ def test_noisy_levels_new_levels_and_gaps_are_covered(merged):
         assert 0.78 < coverage(model, *case) < 0.97
 
 
+def test_a_first_gap_in_a_time_or_a_text_is_covered_whatever_the_skew_of_the_noise():
+    rng = np.random.default_rng(0)
+    time = pd.Timestamp("2024") + pd.to_timedelta(rng.integers(0, 9000, 2000), unit="h")
+    words = rng.integers(0, 30, (2000, 4))
+    X = pd.DataFrame({"time": time, "text": [" ".join(f"w{k}" for k in own) for own in words]})
+    y = 3 * np.sin(time.hour / 3.8) + rng.normal(size=30)[words].sum(1) + rng.lognormal(-2, 1, 2000)
+    model = sklearn.AdaptiveVAWRegressor().fit(X[:1500], y[:1500])
+    for gap in ({"time": pd.NaT}, {"text": None}):
+        assert 0.8 < coverage(model, X[1500:].assign(**gap), y[1500:]) < 0.99
+
+
 def test_a_gap_in_an_idle_column_widens_nothing():
     X, y = streams.regression(2000)
     X = np.c_[X, np.random.default_rng(1).normal(size=2000)]

@@ -1,4 +1,4 @@
-"""Whole learners, as the adapters drive them, with their tallies and intervals.
+"""Whole learners, as the adapters drive them, with their tallies and quantiles.
 
 `interface` says what they all do. Start reading at `mixed`.
 """

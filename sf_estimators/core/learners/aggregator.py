@@ -7,7 +7,7 @@ observation that a row's evidence is worth. Only a horizon makes the two sets of
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -29,7 +29,7 @@ from ..mixtures.fast import fast_mean, score_fast
 from ..mixtures.target_range import clip_to_edges, keep_positive, note_kind, observe
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture, temper
 from ..quantiles import noise
-from ..quantiles.noise import MEAN, OWN, VALUES, WEIGHT, with_features
+from ..quantiles.noise import MEAN, OWN, VALUES, with_features
 from ..quantiles.sketch import Sketch, around, knot_of, learn_error, scaled_quantiles
 from ..runtime.binding import bound
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
@@ -271,29 +271,25 @@ class Aggregator(Part):
     def quantiles(self, targets: Record, strata: Indices, forecasts: Array, levels: Array) -> Array:
         """Return a row of quantiles for each forecast, from a learner that has no dense rows."""
         blank = np.zeros((len(strata), 0))
-        return self.row_quantiles(targets, None, (blank, blank, strata, forecasts), levels, max)
+        return self.row_quantiles(targets, None, (blank, blank, strata, forecasts), levels)
 
     def row_quantiles(
-        self, targets: Record, table: Any, rows: tuple, levels: Array, spread: Callable
+        self, targets: Record, table: Any, rows: tuple, levels: Array, widen: Any = None
     ) -> Array:
         """`rows` are coded and scaled, with their strata and their forecasts.
 
-        `spread` says how far off a forecast is for not knowing a column's value. It stands in where
-        too few such rows have been learned, or only while the model was young.
+        `widen` revises the rows' error sizes, for the columns that are unknown in them.
         """
         (codes, _, strata, forecasts), errors = rows, self.sketch.errors
-        _foresee(
-            self.parts, targets, table, rows, out := np.empty((len(codes), 2 + codes.shape[1]))
-        )
-        sizes, knots, unknown = out[:, 0], out[:, 1], out[:, 2:] > 0.9
-        usual, plain, extra = errors["size"][strata], sizes.copy(), np.zeros(len(codes))
-        for j in np.flatnonzero(unknown.any(axis=0)):
-            known, own = self.noise_features[:, j - self.n_columns], unknown[:, j] & (usual > 0)
-            if move := spread(j, known):
-                plain[own] *= math.exp(-known[WEIGHT])
-                extra[own] = np.hypot(extra[own], move / usual[own])
-        sizes = np.maximum(sizes, np.hypot(plain, extra))
-        scaled = np.empty((len(codes), len(levels)))
+        out = np.empty((len(codes), 2 + codes.shape[1]))
+        _foresee(self.parts, targets, table, rows, out)
+        sizes, knots, scaled = out[:, 0], out[:, 1], np.empty((len(codes), len(levels)))
         for b in set(strata.tolist()):
             scaled[strata == b] = scaled_quantiles(errors[b], knots[strata == b], levels)
-        return around(targets, forecasts, sizes[:, None] * scaled)
+        usual = errors["size"][strata]
+        wider = widen(sizes, usual, out[:, 2:] > 0.9) if widen else sizes
+        if (wider > sizes).any():  # what is unknown is taken to be normal, whatever the noise is
+            normal = np.array([*map(NormalDist(0, math.sqrt(math.pi / 2)).inv_cdf, levels)])
+            part = 1 - (sizes / wider)[:, None] ** 2
+            scaled = (1 - part) * scaled + part * usual[:, None] * normal
+        return around(targets, forecasts, wider[:, None] * scaled)

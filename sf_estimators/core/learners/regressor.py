@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
 
 from ..columns.axis import fixed_coordinates, to_coordinates, to_user_units
-from ..columns.derived.layout import COPY
 from ..columns.level_table import TableParts
-from ..columns.roles import CATEGORY, CLOCK, CYCLE, MEASURE, NUMBER
+from ..columns.roles import CLOCK, MEASURE, NUMBER
 from ..columns.rows import Rows
 from ..columns.scaler import RANGE, fit_columns
 from ..experts.certified.vaw import VAWExperts
@@ -19,7 +19,7 @@ from ..experts.linear.givens import minimiser
 from ..mixtures.fast import RATE
 from ..mixtures.regret_budget import budget_cost
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
-from ..quantiles.noise import DOUBT, MEAN, NO_LEVELS
+from ..quantiles.noise import NO_LEVELS
 from ..runtime.binding import bound
 from ..runtime.compiler import Array
 from ..runtime.saving import expect
@@ -38,6 +38,7 @@ from .interface import Regressor, named_weights
 from .mixed import Mixed
 from .steps import regression
 from .steps.fused import REGRESS, regress_rows
+from .unknown import widened_sizes
 
 LEVEL_EFFECTS = {
     False: ((0.003, 0, 0), (0.03, 0, 0), (0.3, 0, 0), (1, 0, 1)),
@@ -175,24 +176,8 @@ class MixedRegressor(Mixed, Regressor):
     def quantiles(self, X: Array, forecasts: Array, levels: Array) -> Array:
         rows, targets = self._encode(X, 0.0, 0.0), self.state[0]["target_range"]
         own = rows.raw, rows.Z, rows.notes["stratum"].copy(), forecasts
-        return self.aggregator.row_quantiles(targets, self._level_table, own, levels, self._spread)
-
-    def _spread(self, column: int, known: Array) -> float:
-        """Return how far a forecast typically moves if a column's value becomes unknown.
-
-        It is 0 if that is so common that its noise feature, `known`, has learned it.
-        """
-        sample: Any = self.aggregator.sample
-        kind, slot, role = self.encoder.layout[["kind", "slot", "role"]][column].item()
-        coded = role in (CATEGORY, CYCLE)
-        if kind != COPY or (known[MEAN] > 0.75 if coded else known[DOUBT] < 0.05):
-            return 0.0
-        rows = sample.typical(32, [[slot]])
-        moves = self.predict(rows)
-        rows[:, slot] = -math.pi if role == CATEGORY else math.nan  # a code that no level has
-        moves -= self.predict(rows)
-        moves -= (1 - known[DOUBT]) * moves.mean()  # which may be a learned effect of gaps
-        return math.hypot(*moves) * math.sqrt(2 / math.pi / len(rows))  # as for normal errors
+        widen = partial(widened_sizes, self, X)
+        return self.aggregator.row_quantiles(targets, self._level_table, own, levels, widen)
 
     def _with_columns(self, n_columns: int, **changes: Any) -> Self:
         return self.replaced(certified=self.certified.widened(n_columns + 1), **changes)
