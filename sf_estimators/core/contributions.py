@@ -1,12 +1,13 @@
 """What each input column adds to a forecast: Shapley values, with the learner as a black box.
 
 A *path* leads from a typical row to the given one, a column at a time, and each column gets the
-change at its step (Štrumbelj and Kononenko, 2014). A path is also walked in the opposite order,
+change at its step. A path is also walked in the opposite order,
 which makes the pair exact up to interactions of two columns. The rows and the orders are fixed, so
 a row always gets the same answer.
 """
 
 from collections.abc import Callable, Hashable
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from .columns.warm_up import WARM_UP
 from .learners.interface import Classifier, Learner
 from .learners.mixed import Mixed
 from .learners.sample import Sample
+from .learners.unknown import typical_rows
 from .reading.keys import canonical
 from .reading.schema import Schema
 from .runtime.chunks import chunks
@@ -34,16 +36,16 @@ def contributions(learner: Learner, schema: Schema, X: Array, forecasts: Array) 
     """
     keys: list[Hashable] = canonical(schema.slots)  # so that their order changes nothing
     groups = [np.array(schema.slots_of(key)) - 1 for key in keys]
-    sample = learner.aggregator.sample if isinstance(learner, Mixed) else None
-    sample = sample or Sample().suited(schema.roles)
-    starts = sample.typical(max(FORECASTS // max(2 * len(keys) - 2, 1), 1), groups)
+    blank = Sample().suited(schema.roles)
+    typical = partial(typical_rows, learner) if isinstance(learner, Mixed) else blank.typical
+    starts = typical(max(FORECASTS // max(2 * len(keys) - 2, 1), 1), groups)
     link = np.log if isinstance(learner, Classifier) else np.asarray
     predict, size = prediction_route(_forgetful(learner), 2**20)
 
     def box(rows: Array) -> Array:
         return link(np.concatenate([predict(rows[s]) for s in chunks(rows, len(rows), fixed=size)]))
 
-    rows = np.vstack([sample.typical(BACKGROUND, groups), X])
+    rows = np.vstack([typical(BACKGROUND, groups), X])
     usual, parts = np.split(_walk(box, starts, rows, ends := box(rows), groups), [BACKGROUND])
     parts, base = parts - usual.mean(axis=0), ends[:BACKGROUND].mean(axis=0)
     # What a row owes to being a repeat is shared in proportion.

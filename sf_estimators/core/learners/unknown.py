@@ -20,13 +20,25 @@ TRIED = 64
 BLANKS = {CATEGORY: -math.pi, ENCODED: 0.0}
 
 
+def typical_rows(learner: Any, n: int, groups: list) -> Array:
+    """Return the sample's typical rows. An id is new in them, as it is in rows that are to come."""
+    rows, encoder = learner.aggregator.sample.typical(n, groups), learner.encoder
+    if encoder.levels is not None:
+        sources, layout = encoder.levels.table.sources, encoder.layout
+        ids = (sources["novel"] > 0.75 * sources["rows"] + 16) & (layout["role"] == CATEGORY)
+        rows[:, layout["slot"][ids & (layout["kind"] == COPY)]] = BLANKS[CATEGORY]
+    return rows
+
+
 def widened_sizes(learner: Any, X: Array, sizes: Array, usual: Array, unknown: Any) -> Array:
     """Return rows' error sizes, in units of their `usual` ones, given their `unknown` columns."""
-    layout, sample = learner.encoder.layout, learner.aggregator.sample
+    layout = learner.encoder.layout
     slots, roles = layout["slot"], layout["role"]
     for j in np.flatnonzero(roles == ENCODED):
         if (empty := X[:, slots[j]] == 0).any():
-            unknown[:, j] = empty & (np.mean(sample.typical(TRIED, [])[:, slots[j]] == 0) < 0.1)
+            unknown[:, j] = empty & (
+                np.mean(typical_rows(learner, TRIED, [])[:, slots[j]] == 0) < 0.1
+            )
     if not unknown.any():
         return sizes
     known = learner.aggregator.noise_features[:, -len(layout) :]
@@ -37,7 +49,7 @@ def widened_sizes(learner: Any, X: Array, sizes: Array, usual: Array, unknown: A
     for k in np.flatnonzero(sets.any(axis=1)):
         hidden = sets[k]
         values = slots[hidden & (roles != ENCODED)]
-        rows = sample.typical(TRIED, [values] if len(values) else [])
+        rows = typical_rows(learner, TRIED, [values] if len(values) else [])
         moves = learner.predict(rows)
         rows[:, slots[hidden]] = [BLANKS.get(role, math.nan) for role in roles[hidden]]
         moves -= learner.predict(rows)
