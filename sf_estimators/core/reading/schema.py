@@ -58,6 +58,7 @@ class Schema(Part):
         "_blank",
         "_get",
         "_pack",
+        "_last",
     )
     #: Wide rows end in spare zeros, up to a multiple of this, to make regrowing rare.
     block: ClassVar[int] = 1
@@ -114,6 +115,7 @@ class Schema(Part):
         self.is_numeric = len(self._settled) == len(self.slots) and not self.needs_columns
         # An itemgetter of one key returns no tuple, so one key takes the general path.
         self._get = operator.itemgetter(*self.slots) if n > 1 and self.is_numeric else None
+        self._last: tuple[Any, Any] = None, None
         self._pack = struct.Struct(f"{n}d{8 * (self.width - n)}x").pack_into
 
     @property
@@ -194,13 +196,17 @@ class Schema(Part):
         # The quick path: the usual keys, all with finite numbers. A dict subclass may invent keys.
         if self._get and type(x) is dict and len(x) == len(self.slots):
             try:
-                values = self._get(x)
+                values, last = self._get(x), self._last
+                if learning and values == last[0]:  # as it was just forecast
+                    return last[1], None
                 total = sum(values, 0.0)  # text, dates, lists and None fail here, or give no float
             except (KeyError, TypeError, ValueError, OverflowError, RuntimeWarning):
                 total = None
             if isinstance(total, float) and math.isfinite(total):
                 row: Any = np.empty(self.width)
                 self._pack(row, 0, *values)
+                if type(total) is float:  # so no value is an array, which could change
+                    self._last = values, row
                 return row, None
         if type(x) is not dict and not isinstance(x, Mapping):
             raise TypeError(f"x must be a dict; got {type(x).__name__}.")

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property, update_wrapper
+from types import FunctionType
 from typing import Any, Generic, ParamSpec, TypeAlias, TypeVar
 
 import numba
@@ -78,5 +79,6 @@ def exclusive(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result
 
 def vectorised(function: Callable[Arguments, Result]) -> Kernel[Arguments, Result]:
     """Make a kernel whose loops are hot. All others are compiled for size, which is quicker."""
-    vars(function)["vectorised"] = True
-    return Kernel(function)
+    marked: Any = FunctionType(function.__code__, function.__globals__)
+    marked.vectorised = True
+    return Kernel(marked)

@@ -49,7 +49,9 @@ def _check_residual(residual: float, own: float) -> None:
 
 
 class Dictionary(Part):
-    _triangular = ("factor",)
+    _triangular, _derived = ("factor",), ("_last",)
+    #: The last row that was only forecast, and its projection, which learning that row can use.
+    _last: tuple[bytes, tuple] | None = None
 
     def __init__(self, kernel: Kernel, width: float, budget: int | None, n_features: int) -> None:
         self.kernel, self.width, self.budget = kernel, width, budget
@@ -70,6 +72,9 @@ class Dictionary(Part):
             0 <= self.size < self.capacity + (self.size == self.budget), "the atoms and their room"
         )
 
+    def _derive(self) -> None:
+        self._last = None
+
     @property
     def capacity(self) -> int:
         """How many features there is room for; always enough for the next row."""
@@ -84,6 +89,24 @@ class Dictionary(Part):
 
         The features are the same whether or not the row is learned.
         """
+        size, key, last = self.size, z.tobytes(), self._last
+        projection = last[1] if learn and last and last[0] == key else self._projected(z)
+        self._last = None if learn or callable(self.kernel) else (key, projection)
+        features, u, own, residual = projection
+        if own == 0:
+            return np.append(1.0, np.zeros(size)), 0.0, 0.0
+
+        unit = self.unit or own
+        admit, pivot = self._admits(z, residual / own), residual + NUGGET * own
+        features[-1] = math.sqrt(pivot / unit)
+        if learn:
+            self.unit = unit
+            self._track(residual / own)
+            if admit:
+                self._append(z, u, pivot)
+        return features if admit else features[:-1], own / unit, 0.0 if admit else residual / unit
+
+    def _projected(self, z: Array) -> tuple[Array, Array, float, float]:
         size, smoothness = self.size, 0.0
         if has_width(self.kernel):
             u, own, smoothness = np.empty(size), 1.0, SMOOTHNESS[str(self.kernel)]
@@ -94,18 +117,7 @@ class Dictionary(Part):
             (smoothness, self.width, self.atoms, z), self.factor, u, unit, features
         )
         _check_residual(residual, own)
-        if own == 0:
-            return np.append(1.0, np.zeros(size)), 0.0, 0.0
-
-        residual = max(residual, 0.0)
-        admit, pivot = self._admits(z, residual / own), residual + NUGGET * own
-        features[-1] = math.sqrt(pivot / unit)
-        if learn:
-            self.unit = unit
-            self._track(residual / own)
-            if admit:
-                self._append(z, u, pivot)
-        return features if admit else features[:-1], own / unit, 0.0 if admit else residual / unit
+        return features, u, own, max(residual, 0.0)
 
     def frozen(self) -> Callable[[Array], Array]:
         """Return `embed` for many rows that are not learned. It pads the features with 0."""
@@ -157,7 +169,7 @@ class Dictionary(Part):
         if self.strangers < 0.75:
             return False
         self.size //= 2
-        self.strangers = 0.0
+        self.strangers, self._last = 0.0, None
         return True
 
     def size_after(self, X: Array) -> int:

@@ -6,31 +6,38 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...runtime.compiler import Array, vectorised
+from ...runtime.compiler import Array, compiled, unsigned, vectorised
+from ...runtime.vectors import decay
 
 Kernel: TypeAlias = str | Callable[[Array, Array], Any]
 
 #: The Matérn kernels by their smoothness; the RBF kernel is their limit.
 SMOOTHNESS = {"matern12": 0.5, "matern32": 1.5, "matern52": 2.5, "rbf": math.inf}
 NAMES = (*SMOOTHNESS, "linear")
+#: Past this exponent a similarity is 0, which also keeps products clear of denormal numbers.
+FARTHEST = 300.0
+
+
+@compiled
+def _squared_distances(atoms: Array, z: Array, inverse: float, values: Array) -> None:
+    for i in range(unsigned(len(values))):
+        square = 0.0
+        for j in range(unsigned(len(z))):
+            gap = (atoms[i, j] - z[j]) * inverse
+            square += gap * gap
+        values[i] = min(square, 1e6)  # the kernel is 0 by now; avoids infinity times 0
 
 
 @vectorised
 def matern_similarities(
     smoothness: float, width: float, atoms: Array, z: Array, values: Array
 ) -> None:
-    inverse = 1 / width
-    for i in range(len(values)):
-        square = 0.0
-        for j in range(len(z)):
-            square += ((atoms[i, j] - z[j]) * inverse) ** 2
-        square = min(square, 1e6)  # the kernel is 0 by now; avoids infinity times 0
-        if smoothness == math.inf:
-            values[i] = math.exp(-square / 2)
-        else:
-            r = math.sqrt(2 * smoothness * square)
-            polynomial = 1 + (smoothness > 1) * r + (smoothness > 2) * r * r / 3
-            values[i] = polynomial * math.exp(-r)
+    _squared_distances(atoms, z, 1 / width, values)
+    rbf = smoothness == math.inf
+    first, second = 1.0 * (1 < smoothness < math.inf), (2 < smoothness < math.inf) / 3
+    for i in range(unsigned(len(values))):
+        r = values[i] / 2 if rbf else math.sqrt(2 * smoothness * values[i])
+        values[i] = (1 + first * r + second * r * r) * decay(min(r, FARTHEST)) * (r < FARTHEST)
 
 
 def similarities(kernel: Kernel, width: float, atoms: Array, z: Array) -> tuple[Array, float]:

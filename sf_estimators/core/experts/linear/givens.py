@@ -12,15 +12,23 @@ from ...runtime.compiler import Array, compiled, unsigned, vectorised
 
 #: For factors whose first column is an intercept.
 INTERCEPT_PENALTY = 1e-6
+#: On shorter rows, setting up a vector loop costs more than it saves.
+LONG = 24
 
 
-@vectorised
+@compiled
 def sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float, float]:
     """Return the forecast z'w and the leverage z' A^-1 z, where A = U' D U, before the row.
 
     A non-zero `weight` also adds weight (z'w - target)^2 / 2 to the quadratic. `z` is
     overwritten with U^-T z; if it is shorter than the factor, the other columns stay unused.
     """
+    if len(z) < LONG:
+        return _short_sweep(factor, z, target, weight)
+    return _long_sweep(factor, z, target, weight)
+
+
+def _sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float, float]:
     n, last, one = unsigned(len(z)), unsigned(factor.shape[1] - 1), unsigned(1)
     forecast, leverage, share = 0.0, 0.0, 1.0
     held_u, held_keep, held_gain = 0.0, 1.0, 0.0
@@ -59,6 +67,9 @@ def sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float,
             for k in range(i + one, n):
                 z[k] = z[k] - held_u * factor[i - one, k] - u * factor[i, k]
     return forecast, leverage
+
+
+_short_sweep, _long_sweep = compiled(_sweep), vectorised(_sweep)
 
 
 @compiled

@@ -7,6 +7,7 @@ import numpy as np
 
 from ...columns.rows import Rows
 from ...columns.scaler import Move
+from ...runtime.binding import bound
 from ...runtime.compiler import Array, Indices, Records, compiled
 from ...runtime.saving import expect, require
 from ..family import Family
@@ -62,7 +63,7 @@ class Neighbours(Family):
             self.outputs = np.pad(self.outputs, [(0, extra), (0, 0), (0, 0)])
         #: The work of the last forecast, which learning that row can use. It changes no result.
         self._solved: Solved | None = None
-        self._memory = Memory(*(getattr(self, name) for name in Memory._fields))
+        self._memory = bound(Memory(*(getattr(self, name) for name in Memory._fields)))
 
     def _check(self) -> None:
         size, rows = len(self.remembered), self.progress["rows"]
