@@ -115,7 +115,8 @@ def test_a_first_gap_in_a_time_or_a_text_is_covered_whatever_the_skew_of_the_noi
     time = pd.Timestamp("2024") + pd.to_timedelta(rng.integers(0, 9000, 2000), unit="h")
     words = rng.integers(0, 30, (2000, 4))
     X = pd.DataFrame({"time": time, "text": [" ".join(f"w{k}" for k in own) for own in words]})
-    y = 3 * np.sin(time.hour / 3.8) + rng.normal(size=30)[words].sum(1) + rng.lognormal(-2, 1, 2000)
+    hours, effects = rng.normal(0, 2, 24), rng.normal(size=30)
+    y = hours[time.hour] + effects[words].sum(axis=1) + rng.lognormal(-2, 1, 2000)
     model = sklearn.AdaptiveVAWRegressor().fit(X[:1500], y[:1500])
     for gap in ({"time": pd.NaT}, {"text": None}):
         assert 0.8 < coverage(model, X[1500:].assign(**gap), y[1500:]) < 0.99
