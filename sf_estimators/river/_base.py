@@ -68,7 +68,7 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
 
     def _forecast(self, x: Features) -> Any:
         """The caller holds the lock's mutex."""
-        row, new = self._columns.read(x, False)
+        row, new = self._columns.read(x, False, True)
         return (self._with_room(new) if new else self._learner).predict_one(row)
 
     def _forecast_frame(self, X: nw.DataFrame[Any]) -> Array:

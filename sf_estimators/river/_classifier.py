@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Hashable, Mapping
 from typing import Any, Self
 
@@ -38,12 +39,14 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
 
     def learn_one(self, x: Features, y: Hashable, w: float = 1.0) -> None:
         """Learn from one row. `w` is its weight, relative to the other rows'."""
-        w = _values.weight(w)
-        with self._lock.mutex:  # as `writes` does, whose call would slow a short row
-            if self._lock.tickets:
-                self._lock.drain()
-            (row, new), labels = self._columns.read(x, True), self._labels.including(y)
-            if w == 0:
+        if not (type(w) is float and 0.0 < w < math.inf):
+            w = _values.weight(w)
+        lock = self._lock
+        with lock.mutex:  # as `writes` does, whose call would slow a short row
+            if lock.tickets:
+                lock.drain()
+            (row, new), labels = self._columns.read(x, True, True), self._labels.including(y)
+            if w == 0.0:
                 return
             learner, watch = self._learner, self._watch
             if changes := new or learner.fallible or labels is not self._labels:
@@ -112,7 +115,9 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
     def predict_proba_one(self, x: Features, **kwargs: Any) -> dict[Any, float]:
         """Return the probability of each known label; `{}` while none is known."""
         with self._lock.mutex:
-            p, labels = self._forecast(x), self._labels.codes
+            row, new = self._columns.read(x, False, True)
+            p = (self._with_room(new) if new else self._learner).predict_one(row)
+            labels = self._labels.codes
         if len(labels) < 2:
             return dict.fromkeys(labels, 1.0)
         return dict(zip(labels, p.tolist()))  # noqa: B905  (the keyword is slow)

@@ -137,7 +137,7 @@ class SparseColumns(Vocabulary):
         reader = reader or self._reader(False)
         return {k: v for item in x.items() for k, v in indicators(reader, *item).items()}
 
-    def read(self, x: Features, learning: bool) -> tuple[Array, News | None]:
+    def read(self, x: Features, learning: bool, locked: bool = False) -> tuple[Array, News | None]:
         if type(x) is not dict:
             check_mapping("x", x)
         habits: Any = ()

@@ -25,7 +25,7 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
         with lock.mutex:  # as `writes` does, whose call would slow a short row
             if lock.tickets:
                 lock.drain()
-            row, new = self._columns.read(x, True)
+            row, new = self._columns.read(x, True, True)
             if w == 0.0:
                 return
             learner, watch = self._learner, self._watch
@@ -44,7 +44,7 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
     def predict_one(self, x: Features) -> float:
         """Forecast the target of one row."""
         with self._lock.mutex:
-            row, new = self._columns.read(x, False)
+            row, new = self._columns.read(x, False, True)
             return (self._with_room(new) if new else self._learner).predict_one(row)
 
     @reads

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..runtime.compiler import Array, Record, Records, compiled
+from ..runtime.compiler import Array, Record, Records, compiled, unsigned, vectorised
 from ..runtime.saving import record
 
 AXIS = record(centre=float, scale=float)
@@ -58,17 +58,30 @@ def scale_fixed(fixed_axes: Records, x: Array, z: Array, weight: float) -> bool:
     return fits
 
 
-@compiled
-def _scale_rows(fixed_axes: Records, X: Array, Z: Array, fits: Any) -> None:
+@vectorised
+def locate_rows(ranges: Array, X: Array, Z: Array, ordinary: Any) -> None:
+    """`locate` rows on vectors, where `ranges` has each column's centre, scale and limit.
+
+    A row is `ordinary` if no coordinate passes its limit. Otherwise, its coordinates are void.
+    """
+    centres, scales, limits = ranges[0], ranges[1], ranges[2]
     for t in range(len(X)):
-        fits[t] = scale_fixed(fixed_axes, X[t], Z[t], 0.0)
+        x, z, n_odd = X[t], Z[t][1:], 0
+        for j in range(unsigned(len(x))):
+            gap = x[j] - centres[j]
+            z[j] = gap / scales[j] if abs(gap) > 0 else 0.0
+            n_odd += abs(z[j]) > limits[j]
+        Z[t, 0], ordinary[t] = 1.0, n_odd == 0
 
 
 def fixed_coordinates(fixed_axes: Records, X: Array) -> tuple[Array, Any]:
     """Return `scale_fixed` of rows that are not learned, and whether each fits."""
-    _scale_rows(
-        fixed_axes, X, Z := np.empty((len(X), X.shape[1] + 1)), fits := np.empty(len(X), bool)
+    axes, Z, fits = fixed_axes["axis"], np.empty((len(X), X.shape[1] + 1)), np.empty(len(X), bool)
+    locate_rows.direct(
+        np.array([axes["centre"], axes["scale"], np.full(len(axes), HUGE / 2)]), X, Z, fits
     )
+    for t in np.flatnonzero(~fits).tolist():
+        fits[t] = scale_fixed.direct(fixed_axes, X[t], Z[t], 0.0)
     return Z, fits
 
 

@@ -80,8 +80,8 @@ class MixedClassifier(Mixed, Classifier):
         self.parts = bound(own)
         super()._derive()
 
-    def _scale(self, *arguments: Any) -> tuple[float, float]:
-        return classification.scale.direct(self.parts, *arguments)
+    def _scale(self, raw: Array, X: Array, y: int, weight: float, *out: Any) -> tuple[float, float]:
+        return classification.scale.direct(self.parts, raw, X, y, weight, *out)
 
     def _mix(self, n_experts: int, rows: Rows, forecasts: Array) -> None:
         classification.mix.direct(

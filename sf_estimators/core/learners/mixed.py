@@ -135,7 +135,7 @@ class Mixed(Learner):
         return pool.bases + self.aggregator.weights_in_use[: pool.size] if lazy else pool.everyone
 
     @abstractmethod
-    def _scale(self, *arguments: Any) -> tuple[float, float]:
+    def _scale(self, raw: Array, X: Array, y: Any, weight: float, *out: Any) -> tuple[float, float]:
         """Call the stage `scale`, which gives the target and the weight that the experts learn."""
 
     @abstractmethod
@@ -178,7 +178,9 @@ class Mixed(Learner):
         return *self._play_fused(x, y, weight, late[1] if late else 0.0), self.room.forecasts
 
     def predict_one(self, x: Array) -> Any:
-        return (self._play_fused if self.fused else self._play_one)(x, self.no_target, 0.0)[0]
+        if self.fused:
+            return self._play_fused(x, self.no_target, 0.0)[0]
+        return self._play_one(x, self.no_target, 0.0)[0]
 
     def predict(self, X: Array) -> Array:
         if self.fused and len(X) > FEW_ROWS:  # with room of its own, as other threads may run

@@ -80,8 +80,14 @@ class MixedRegressor(Mixed, Regressor):
         self.parts = bound(own)
         super()._derive()
 
-    def _scale(self, *arguments: Any) -> tuple[float, float]:
-        return regression.scale.direct(self.parts, *arguments)
+    def _scale(
+        self, raw: Array, X: Array, y: float, weight: float, *out: Any
+    ) -> tuple[float, float]:
+        if len(X) == 1:
+            return regression.scale.direct(self.parts, raw[0], X[0], y, weight, *out)
+        room = np.empty((3, X.shape[1])), np.empty(len(X), bool)
+        regression.scale_block.direct(self.parts, raw, X, *out, room)
+        return 0.0, 0.0
 
     def _mix(self, n_experts: int, rows: Rows, forecasts: Array) -> None:
         regression.mix.direct(
@@ -93,9 +99,11 @@ class MixedRegressor(Mixed, Regressor):
 
         The others are asked at the nearest point of the rows' box, and learn at the row itself.
         """
-        bare, inside = np.empty(rows.Z.shape), np.empty(rows.Z.shape)
-        has_levels, outside = regression.probe.direct(self.encoder.columns, rows, bare, inside)
-        if len(self.pool.families) == 1 or not (outside or self.encoder.levels):
+        has_levels = outside = False
+        if len(self.pool.families) > 1:
+            bare, inside = np.empty(rows.Z.shape), np.empty(rows.Z.shape)
+            has_levels, outside = regression.probe.direct(self.encoder.columns, rows, bare, inside)
+        if not (outside or self.encoder.levels):
             super()._consult(rows, wanted, forecasts)
             return
         pool, first = self.pool, self.pool.places[0][1].stop
@@ -119,7 +127,8 @@ class MixedRegressor(Mixed, Regressor):
             Z, fits = fixed_coordinates(self.fixed_axes, rows.X)
             solved = self.certified.solver.solve(Z)
             solved[~fits, :, 1] = -1.0
-        own, room = (self.parts, self._level_table), (solved, played)
+        work = np.empty((2, rows.Z.shape[1]))
+        own, room = (self.parts, self._level_table), (work, solved, played)
         return played, regression.aggregate.direct(*own, raw, rows, y, weight, room, scoring)
 
     @property

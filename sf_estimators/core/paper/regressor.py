@@ -36,7 +36,7 @@ def step(
     tally, radius = state[0].tally, state[0].radius
     w, forecasts = relative_weight(tally, weight), np.empty(len(mixture))
     origin, solved = 0.0, np.empty((len(mixture), 2))
-    vaw_sweeps(factors, z, y, w, solved)
+    vaw_sweeps(factors, z, y, w, np.empty(len(z)), solved)
     vaw_forecasts(solved, log_dets, origin, y, w, forecasts)
     # A single expert is KAAR-sf, which is not clipped.
     played = clipped_mean(mixture, forecasts, origin, radius) if len(mixture) > 1 else forecasts[0]

@@ -55,7 +55,8 @@ class Rules(Part):
 
     def kind(self, key: Hashable, values: Sequence[Any]) -> int:
         """Return the kind that most of the values have. Reading will refuse the others."""
-        forms = list(map(form_of, values))
+        known = {text: form_of(text) for text in {v for v in values if type(v) is str}}
+        forms = [known[value] if type(value) is str else form_of(value) for value in values]
         counts = Counter(forms)
         amounts, real = counts[AMOUNT] + counts[NUMERAL], len(forms) - counts[GAP]
         if FOREIGN in counts:

@@ -8,6 +8,7 @@ import struct
 import sys
 from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
 from datetime import date, datetime
+from functools import partial
 from types import MappingProxyType
 from typing import Any, ClassVar
 
@@ -48,18 +49,8 @@ _PLAIN, _LARGEST = frozenset([float, int, bool, np.float64]), sys.float_info.max
 class Schema(Part):
     """Never changed: reading also returns a new schema, if what was read needs one."""
 
-    _derived = (
-        "width",
-        "roles",
-        "is_numeric",
-        "_places",
-        "_settled",
-        "_extras",
-        "_blank",
-        "_get",
-        "_pack",
-        "_last",
-    )
+    _derived: ClassVar[tuple[str, ...]] = ("width", "roles", "is_numeric", "_places", "_settled")
+    _derived += ("_extras", "_blank", "_n_quick", "_get", "_pack", "_pack_row", "_row", "_last")
     #: Wide rows end in spare zeros, up to a multiple of this, to make regrowing rare.
     block: ClassVar[int] = 1
     habits: Habits = None
@@ -114,9 +105,13 @@ class Schema(Part):
         self._blank = np.where(absent_is_gap(self.roles[:n]), math.nan, 0.0).tolist()
         self.is_numeric = len(self._settled) == len(self.slots) and not self.needs_columns
         # An itemgetter of one key returns no tuple, so one key takes the general path.
-        self._get = operator.itemgetter(*self.slots) if n > 1 and self.is_numeric else None
-        self._last: tuple[Any, Any] = None, None
+        self._n_quick = n if n > 1 and self.is_numeric else -1
+        self._get: Any = self._n_quick > 0 and operator.itemgetter(*self.slots)
         self._pack = struct.Struct(f"{n}d{8 * (self.width - n)}x").pack_into
+        #: The row of the quick path, and the values that it holds.
+        self._row: Any = np.zeros(self.width)
+        self._last: Any = None
+        self._pack_row = partial(self._pack, memoryview(self._row), 0)
 
     @property
     def needs_columns(self) -> bool:
@@ -192,22 +187,25 @@ class Schema(Part):
             sources[np.subtract(schema._block(*block), 1)] = np.subtract(other._block(*block), 1)
         return schema, sources
 
-    def read(self, x: Mapping[Hashable, Any], learning: bool) -> tuple[Array, Any]:
+    def read(self, x: Any, learning: bool, locked: bool = False) -> tuple[Array, Any]:
+        """If the model is `locked`, the row may be one that the next such call overwrites."""
         # The quick path: the usual keys, all with finite numbers. A dict subclass may invent keys.
-        if self._get and type(x) is dict and len(x) == len(self.slots):
+        if type(x) is dict and len(x) == self._n_quick:
             try:
-                values, last = self._get(x), self._last
-                if learning and values == last[0]:  # as it was just forecast
-                    return last[1], None
+                values = self._get(x)
+                if learning and values == self._last:  # as it was just forecast
+                    return self._row, None
                 total = sum(values, 0.0)  # text, dates, lists and None fail here, or give no float
+                if isinstance(total, float) and math.isfinite(total):
+                    if not locked:
+                        return np.array([*values, *self._row[len(x) :]], float), None
+                    self._last = None
+                    self._pack_row(*values)
+                    if type(total) is float:  # so no value is an array, which could change
+                        self._last = values
+                    return self._row, None
             except (KeyError, TypeError, ValueError, OverflowError, RuntimeWarning):
-                total = None
-            if isinstance(total, float) and math.isfinite(total):
-                row: Any = np.empty(self.width)
-                self._pack(row, 0, *values)
-                if type(total) is float:  # so no value is an array, which could change
-                    self._last = values, row
-                return row, None
+                pass
         if type(x) is not dict and not isinstance(x, Mapping):
             raise TypeError(f"x must be a dict; got {type(x).__name__}.")
         schema = self

@@ -41,7 +41,7 @@ class Bound(int):
 def bound(fields: Fields) -> Fields:
     """Bind a named tuple of contiguous arrays, None, bound tuples, and plain tuples of those."""
     words = np.array([*_words(fields)], np.uintp)
-    result: Any = Bound(words.__array_interface__["data"][0])
+    result: Any = Bound(words.ctypes.data)
     result.fields, result.words = fields, words
     return result
 
@@ -50,7 +50,7 @@ def _words(value: Any) -> Iterator[int]:
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise ValueError("Only contiguous arrays can be bound.")
-        yield from (value.__array_interface__["data"][0], *value.shape, *value.strides)
+        yield from (value.ctypes.data, *value.shape, *value.strides)
     elif isinstance(value, tuple):
         for item in value:
             yield from _words(item)

@@ -8,6 +8,8 @@ from .compiler import Array, compiled, unsigned, vectorised
 
 #: A loop whose length is a multiple of this has no slow remainder.
 LANES = 8
+#: On shorter rows, setting up a vector loop costs more than it saves.
+LONG = 24
 _LOG_2 = math.log(2)
 _TAYLOR = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 

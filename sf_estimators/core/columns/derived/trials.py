@@ -4,7 +4,7 @@ Each candidate sums the errors by level and by group: its month, its hour, or th
 levels must differ by more than the groups do, so rows of one odd day prove nothing. A heuristic.
 """
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import scipy
@@ -21,14 +21,13 @@ LARGEST = 8.0
 
 
 @compiled
-def note_errors(trials: tuple, raw: Array, errors: Array, row: int) -> None:
+def note_errors(trials: tuple, raw: Array, errors: Any, row: int) -> None:
     """Take in the errors of a row's forecast, over their typical size."""
     candidates, starts, cells = trials
     n_outputs, total = cells.shape[2] - 1, cells[0, 0]
     total[0] += 1
     for k in range(len(errors)):
-        errors[k] = min(max(errors[k], -LARGEST), LARGEST)
-        total[1 + k % n_outputs] += errors[k] ** 2
+        total[1 + k % n_outputs] += min(abs(errors[k]), LARGEST) ** 2
     for c in range(len(candidates)):
         place = candidates[c]
         if (place.kind == GAP) == np.isnan(raw[place.slot]):
@@ -36,7 +35,7 @@ def note_errors(trials: tuple, raw: Array, errors: Array, row: int) -> None:
             cell = cells[starts[c] + int(value_at(place, raw)) - 1, int(period) % GROUPS]
             cell[0] += 1
             for k in range(len(errors)):
-                cell[1 + k % n_outputs] += errors[k]
+                cell[1 + k % n_outputs] += min(max(errors[k], -LARGEST), LARGEST)
 
 
 def _chance(cells: Array, noise: Array) -> float:

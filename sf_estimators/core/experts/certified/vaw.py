@@ -14,9 +14,13 @@ from ..linear.givens import sweep
 
 
 @compiled
-def vaw_sweeps(factors: Array, z: Array, target: float, weight: float, solved: Array) -> None:
-    """Write each expert's ridge forecast and leverage, and learn if `weight` is positive."""
-    row = np.empty(len(z))
+def vaw_sweeps(
+    factors: Array, z: Array, target: float, weight: float, row: Array, solved: Array
+) -> None:
+    """Write each expert's ridge forecast and leverage, and learn if `weight` is positive.
+
+    `row` is room to work in.
+    """
     for e in range(len(factors)):
         for i in range(len(z)):
             row[i] = z[i]

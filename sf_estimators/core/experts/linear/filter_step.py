@@ -6,7 +6,8 @@ import numpy as np
 
 from ...columns.scaler import RANGE
 from ...mixtures.softmax import softmax
-from ...runtime.compiler import Array, compiled, vectorised
+from ...runtime.compiler import Array, compiled, unsigned, vectorised
+from ...runtime.vectors import LONG
 
 #: An expert's typical tempering is a mean over its latest quarter of rows, or this many.
 TEMPERING_MEMORY = 200.0
@@ -85,7 +86,7 @@ def step_scores(
         keep[k] = (1 - keep[k]) / first[k]
 
 
-@vectorised
+@compiled
 def filter_forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts: Array) -> None:
     """Write each expert's probabilities, and learn the row if `weight` is positive.
 
@@ -93,10 +94,17 @@ def filter_forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts:
     left out. `covariances` has one more axis, before the last, whose length is 1 if only diagonals
     are kept. `z` may be shorter than the columns.
     """
+    if len(z) < LONG:
+        _short_forecasts(filters, z, y, weight, forecasts)
+    else:
+        _long_forecasts(filters, z, y, weight, forecasts)
+
+
+def _forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts: Array) -> None:
     settings, means, covariances, temperings = filters
-    n, n_blocks, n_classes = len(z), means.shape[1], forecasts.shape[1]
+    n, n_blocks, n_classes = unsigned(len(z)), means.shape[1], forecasts.shape[1]
     full = covariances.shape[2] > 1
-    work, V = np.empty((6, n_classes)), np.empty((n_blocks + 1, n))
+    work, V = np.empty((6, n_classes)), np.empty((n_blocks + 1, len(z)))
     row = V[n_blocks]
 
     for e in range(len(means)):
@@ -106,7 +114,7 @@ def filter_forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts:
         for k in range(n_blocks):
             for i in range(n):
                 V[k, i] = 0.0 if full else covariances[e, k, 0, i] * row[i]
-            for i in range(n if full else 0):
+            for i in range(n if full else unsigned(0)):
                 value = row[i]
                 if value != 0:
                     for j in range(n):
@@ -129,5 +137,13 @@ def filter_forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts:
                         covariances[e, k, i, j] -= h * v * V[k, j]
                 else:
                     covariances[e, k, 0, i] -= h * v * v
-                if drift > 0 and covariances[e, k, i * full, i] < MOST_DRIFT * prior:
-                    covariances[e, k, i * full, i] += min(weight, 1.0) * drift * prior
+                if (
+                    drift > 0
+                    and covariances[e, k, i if full else unsigned(0), i] < MOST_DRIFT * prior
+                ):
+                    covariances[e, k, i if full else unsigned(0), i] += (
+                        min(weight, 1.0) * drift * prior
+                    )
+
+
+_short_forecasts, _long_forecasts = compiled(_forecasts), vectorised(_forecasts)

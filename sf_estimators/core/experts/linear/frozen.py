@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import scipy
 
-from ...runtime.compiler import Array
-from .givens import minimiser
+from ...runtime.compiler import Array, unsigned, vectorised
+from .givens import column_norms, minimiser
 
 #: A triangular product skips its zeros in panels of this many columns.
 PANEL = 128
@@ -17,6 +17,9 @@ PATIENCE = 32
 ROUNDING = 1e-10
 #: Stands in for what `solve` gives, where each row is to be swept instead.
 UNSOLVED = np.zeros((0, 0, 3))
+#: Below this condition number, that basis is kept in float32. A leverage is then off by 1e-5 of
+#: itself at most, and a forecast by a quarter of that share of its distance from the mean.
+WELL_CONDITIONED = 64.0
 
 
 def inverse_root(factor: Array) -> Array:
@@ -34,6 +37,24 @@ def times_triangle(Z: Array, W: Array) -> Array:
     return out
 
 
+@vectorised
+def _combine(Z: Array, weights: Array, whitened: Any, shares: Any, solved: Array) -> bool:
+    """Fill in the forecasts and the leverages, and say if those are finite."""
+    total = 0.0
+    for t in range(len(Z)):
+        for e in range(len(weights)):
+            forecast, leverage = 0.0, shares.dtype.type(0)
+            for j in range(unsigned(Z.shape[1])):
+                forecast += Z[t, j] * weights[e, j]
+                leverage += whitened[t, j] * whitened[t, j] * shares[e, j]
+            solved[t, e, 0], solved[t, e, 1] = forecast, leverage
+            total += leverage
+    return total < np.inf
+
+
+_combine.fastmath.add("reassoc")
+
+
 class FrozenFactors:
     """Gives each factor's forecast and leverage. A leverage that is not `wanted` is given as 0."""
 
@@ -41,7 +62,7 @@ class FrozenFactors:
     def __init__(self, factors: Array, wanted: Any) -> None:
         self.weights = np.reshape([minimiser(factor) for factor in factors], factors.shape[:2])
         self.roots = {e: inverse_root(factors[e]) for e in np.flatnonzero(wanted)}
-        self.n_solved = 0
+        self.n_solved, self.first = 0, factors[np.argmax(wanted)]
 
     @cached_property
     def shared(self) -> tuple[Array, Array] | None:
@@ -62,18 +83,25 @@ class FrozenFactors:
             turned /= np.sqrt(shares[:, e, None])
             if not np.linalg.norm(turned @ turned.T - np.eye(len(root)), np.inf) < ROUNDING:
                 return None
-        return roots[0] @ axes, shares
+        basis = roots[0] @ axes
+        if (
+            np.linalg.norm(column_norms(self.first)[:, None] * basis, axis=0).max()
+            < WELL_CONDITIONED
+        ):
+            basis = basis.astype(np.float32)
+        return basis, shares.T.astype(basis.dtype, order="C")
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def solve(self, Z: Array) -> Array:
         """Return a forecast, a leverage and a spare place for each row and factor."""
         solved = np.zeros((len(Z), len(self.weights), 3))
-        solved[..., 0] = Z @ self.weights.T
         self.n_solved += len(Z)
         if self.n_solved > PATIENCE * Z.shape[1] and self.shared:
-            whitened = Z @ self.shared[0]
-            solved[..., 1] = np.square(whitened, out=whitened) @ self.shared[1]
-            return solved
+            basis, shares = self.shared
+            whitened = Z.astype(basis.dtype, copy=False) @ basis
+            if _combine(Z, self.weights, whitened, shares, solved):
+                return solved
+        solved[..., 0], solved[..., 1] = Z @ self.weights.T, 0.0
         for e, root in self.roots.items():
             whitened = times_triangle(Z, root)
             solved[:, e, 1] = np.einsum("ti,ti->t", whitened, whitened)

@@ -9,11 +9,10 @@ import numpy as np
 import scipy
 
 from ...runtime.compiler import Array, compiled, unsigned, vectorised
+from ...runtime.vectors import LONG
 
 #: For factors whose first column is an intercept.
 INTERCEPT_PENALTY = 1e-6
-#: On shorter rows, setting up a vector loop costs more than it saves.
-LONG = 24
 
 
 @compiled

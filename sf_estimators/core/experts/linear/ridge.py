@@ -34,10 +34,13 @@ def ridge_pairs(solved: Array, note: Record, shrinkage: float, out: Array) -> No
 
 @compiled
 def ridge_forecasts(
-    ridges: tuple, z: Array, note: Any, shrinkage: float, weight: float, wanted: Array, out: Array
+    ridges: tuple, z: Array, note: Any, shrinkage: float, weight: float, room: tuple, out: Array
 ) -> None:
-    """Write two forecasts for each expert, and learn the row if `weight` is positive."""
-    (settings, factors), row = ridges, np.empty(len(z))
+    """Write two forecasts for each expert, and learn the row if `weight` is positive.
+
+    `room` says which forecasts are wanted, and has a row to work in.
+    """
+    (settings, factors), (wanted, row) = ridges, room
     for e in range(len(factors)):
         plain = leverage = 0.0
         if wanted[2 * e] + wanted[2 * e + 1] > 0:
@@ -49,9 +52,7 @@ def ridge_forecasts(
 
 
 @compiled
-def _step(
-    ridges: tuple, linear: bool, rows: Rows, solved: Array, wanted: Array, out: Array
-) -> None:
+def _step(ridges: tuple, linear: bool, rows: Rows, solved: Array, room: tuple, out: Array) -> None:
     """Rows that are not `solved` yet are swept."""
     for t in range(len(rows.Z)):
         note = rows.notes[t]
@@ -59,7 +60,7 @@ def _step(
         if len(solved):
             ridge_pairs(solved[t], note, shrinkage, out[:, t, 0])
         else:
-            ridge_forecasts(ridges, rows.Z[t], note, shrinkage, rows.weight, wanted, out[:, t, 0])
+            ridge_forecasts(ridges, rows.Z[t], note, shrinkage, rows.weight, room, out[:, t, 0])
 
 
 class RidgeExperts(Family):
@@ -104,7 +105,9 @@ class RidgeExperts(Family):
 
     def step(self, rows: Rows, wanted: Array, out: Array) -> None:
         solved = UNSOLVED if self.solver is None else self.solver.solve(rows.Z)
-        _step.direct(self.parts, self.linear, rows, solved, wanted, out)
+        _step.direct(
+            self.parts, self.linear, rows, solved, (wanted, np.empty(rows.Z.shape[1])), out
+        )
 
     def frozen(self, wanted: Array) -> Self:
         return self.replaced(solver=FrozenFactors(self.factors, wanted[1::2] > 0))

@@ -19,7 +19,7 @@ from ...runtime.compiler import Array, Record, Records, compiled, exclusive
 from . import classification, regression
 
 #: The rows of the array to work in, and the least that they must hold.
-WORK_ROWS, NOTE_SIZE = 9, NOTE.itemsize // 8
+WORK_ROWS, NOTE_SIZE = 11, NOTE.itemsize // 8
 
 
 class Levels(NamedTuple):
@@ -58,9 +58,9 @@ def _step_levels(levels: Any, raw: Array, note: Any, base: Array, work: Array, o
 
 
 @compiled
-def _linear(own: Any, z: Array, note: Record, weight: float, wanted: Array, out: Array) -> float:
+def _linear(own: Any, z: Array, note: Record, weight: float, work: Array, out: Array) -> float:
     """Step the ridge experts, and return their mixture."""
-    ridge_forecasts(own.linear, z, note, note.shrinkage, weight, wanted, out)
+    ridge_forecasts(own.linear, z, note, note.shrinkage, weight, (work[3], work[9][: len(z)]), out)
     mixture = own.aggregator.mixtures[note.stratum][: 2 * len(own.linear[1])]
     return fast_base(own.state[0].target_range, mixture, out)
 
@@ -71,13 +71,13 @@ def _consult(
 ) -> bool:
     """As `MixedRegressor._consult` does."""
     x, z, probe = work[0][: len(raw)], work[1][: len(raw) + 1], work[2][: len(raw) + 1]
-    n, wanted, base, forecasts = 2 * len(own.linear[1]), work[3], work[4][:1], out[:, 0]
+    n, base, forecasts = 2 * len(own.linear[1]), work[4][:1], out[:, 0]
     bare = inside = np.nan
     if regression.without_levels(own.columns, raw, x, z, probe):
-        bare = _linear(own, probe, note, 0.0, wanted, forecasts)
+        bare = _linear(own, probe, note, 0.0, work, forecasts)
     if clip_to_box(own.columns, z, probe):
-        inside = _linear(own, probe, note, 0.0, wanted, forecasts)
-    base[0] = _linear(own, z, note, note.weight * trust, wanted, forecasts)
+        inside = _linear(own, probe, note, 0.0, work, forecasts)
+    base[0] = _linear(own, z, note, note.weight * trust, work, forecasts)
     note.level_offset = 0.0 if np.isnan(bare) else base[0] - bare
     due = _step_levels(levels, raw, note, base, work, out[n : len(out) - len(own.certified)])
     if not np.isnan(inside):  # effects add to the base, so only the base needs mending
@@ -104,11 +104,12 @@ def _regress(room: Room, levels: Any, raw: Array, y: float, weight: float, mode:
     for e in range(len(forecasts)):
         wanted[e] = own.aggregator.mixtures[note.stratum, e].weight if lazy else 1.0
     if levels is None:
-        ridge_forecasts(own.linear, z, note, note.shrinkage, note.weight, wanted, forecasts[:, 0])
+        rows = wanted, work[9][: len(z)]
+        ridge_forecasts(own.linear, z, note, note.shrinkage, note.weight, rows, forecasts[:, 0])
     else:
         due = _consult(own, levels, codes, work, note, trust, forecasts) and weight > 0
     solved, scoring = work[4 : 4 + len(own.certified)], (forecasts[:, 0], scored[:, 0], pace or 1.0)
-    regression.solve_certified(own, x, y, weight, solved)
+    regression.solve_certified(own, x, y, weight, work[9:], solved)
     row = (raw, codes, x, z), note, y, weight, solved, scoring
     if levels is None:
         return regression.aggregate_row(own, None, *row)

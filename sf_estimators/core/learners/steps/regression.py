@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...columns.axis import locate, scale_fixed
+from ...columns.axis import locate, locate_rows, scale_fixed
 from ...columns.derived.trials import note_errors
-from ...columns.outliers import clip_to_box, filter_row, widen_filter
+from ...columns.outliers import clip_to_box, filter_row, limit, widen_filter
 from ...columns.rare import n_explaining, note_rare, rare_offset
 from ...columns.repeats import FRESH, note_repeat
 from ...columns.rows import Rows
@@ -78,12 +78,27 @@ def describe(own: Parts, raw: Array, weight: float, note: Record) -> None:
 
 @compiled
 def scale(
-    own: Parts, raw: Array, X: Array, y: float, weight: float, Z: Array, notes: Records
+    own: Parts, raw: Array, x: Array, y: float, weight: float, Z: Array, notes: Records
 ) -> tuple[float, float]:
-    for t in range(len(X)):
-        screen(own.state[0], own.columns, X[t], y, weight, Z[t], notes[t])
-        describe(own, raw[t], weight, notes[t])
+    screen(own.state[0], own.columns, x, y, weight, Z[0], notes[0])
+    describe(own, raw, weight, notes[0])
     return notes[0].y, notes[0].weight
+
+
+@compiled
+def scale_block(own: Parts, raw: Array, X: Array, Z: Array, notes: Records, room: tuple) -> None:
+    """`scale` many rows that are only forecast. Most of them need no `screen`."""
+    (ranges, ordinary), columns = room, own.columns
+    for j in range(len(columns)):
+        ranges[0, j], ranges[1, j] = columns[j].axis.centre, columns[j].axis.scale
+        ranges[2, j] = 0.0 if columns[j].confirmed else limit(columns[j])
+    locate_rows(ranges, X, Z, ordinary)
+    for t in range(len(X)):
+        note = notes[t]
+        note.y = note.offset = note.weight = note.residual = note.refused = 0
+        if not ordinary[t]:
+            screen(own.state[0], columns, X[t], 0.0, 0.0, Z[t], note)
+        describe(own, raw[t], 0.0, note)
 
 
 @compiled
@@ -117,12 +132,14 @@ def mix(
 
 
 @compiled
-def solve_certified(own: Parts, x: Array, y: float, weight: float, solved: Array) -> None:
-    """A leverage of -1 says that the proof has ended."""
+def solve_certified(
+    own: Parts, x: Array, y: float, weight: float, work: Array, solved: Array
+) -> None:
+    """A leverage of -1 says that the proof has ended. `work` has two rows to work in."""
     state, axes, factors = own.state[0], own.fixed_axes, own.certified
-    z, w = np.empty(len(x) + 1), relative_weight(state.tally, weight)
+    z, row, w = work[0][: len(x) + 1], work[1][: len(x) + 1], relative_weight(state.tally, weight)
     if len(factors) > 0 and not state.retired and scale_fixed(axes, x, z, w):
-        vaw_sweeps(factors, z, y - state.budget.origin if state.tally.rows else 0.0, w, solved)
+        vaw_sweeps(factors, z, y - state.budget.origin if state.tally.rows else 0.0, w, row, solved)
     elif len(factors) > 0:
         solved[0, 1] = -1.0
 
@@ -163,8 +180,7 @@ def score(
     state, target, targets = own.state[0], own.state[0].target, own.state[0].target_range
     typical = own.aggregator.strata[FRESH].spread
     if typical > 0 and note.weight > 0 and y != note.target:
-        errors = np.full(1, (y - played) / typical)
-        note_errors(own.trials, row[0], errors, state.tally.rows)
+        note_errors(own.trials, row[0], ((y - played) / typical,), state.tally.rows)
     offer(own.aggregator.sample, row[0], state.tally.rows)
     coded = row[1], row[2]
     score_numbers(own.aggregator, targets, note, table, coded, y, note.offset, note.weight, scoring)
@@ -202,11 +218,11 @@ def aggregate(
     own: Parts, table: Any, raw: Array, rows: Rows, y: float, w: float, room: tuple, scoring: tuple
 ) -> bool:
     """Fill `out`. The certified experts sweep each row, unless `solved` has more rows than one."""
-    (forecasts, scored, pace), (solved, out), due = scoring, room, False
+    (forecasts, scored, pace), (work, solved, out), due = scoring, room, False
     for t in range(len(out)):
         row, sweeps = (raw[t], rows.raw[t], rows.X[t], rows.Z[t]), solved[t % len(solved)]
         each = (forecasts[:, t, 0], scored[:, t, 0], pace)
         if len(solved) == 1:
-            solve_certified(own, rows.X[t], y, w, sweeps)
+            solve_certified(own, rows.X[t], y, w, work, sweeps)
         out[t], due = aggregate_row(own, table, row, rows.notes[t], y, w, sweeps, each)
     return due
