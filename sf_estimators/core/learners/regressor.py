@@ -19,7 +19,6 @@ from ..experts.linear.givens import minimiser
 from ..mixtures.fast import RATE
 from ..mixtures.regret_budget import budget_cost
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
-from ..quantiles.noise import NO_LEVELS
 from ..runtime.binding import bound
 from ..runtime.compiler import Array
 from ..runtime.saving import expect
@@ -129,12 +128,12 @@ class MixedRegressor(Mixed, Regressor):
             solved[~fits, :, 1] = -1.0
         work = np.empty((2, rows.Z.shape[1]))
         own, room = (self.parts, self._level_table), (work, solved, played)
-        return played, regression.aggregate.direct(*own, raw, rows, y, weight, room, scoring)
+        aggregate = regression.AGGREGATE[own[1] is not None]
+        return played, aggregate.direct(*own, raw, rows, y, weight, room, scoring)
 
     @property
-    def _level_table(self) -> TableParts:
-        """An empty one if there are no levels, so that one compiled kernel serves both."""
-        return self.encoder.levels.table.parts if self.encoder.levels else NO_LEVELS
+    def _level_table(self) -> TableParts | None:
+        return self.encoder.levels.table.parts if self.encoder.levels else None
 
     def frozen(self) -> Self:
         twin, factors = super().frozen(), self.certified.factors

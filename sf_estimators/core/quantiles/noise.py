@@ -4,8 +4,7 @@ The logarithm of that size is linear in *noise features*, plus an effect for eac
 levels. A diagonal Kalman filter learns both. The features are `OWN` of the forecast; each
 coordinate and its absolute value; and for each column, how far its value is unknown.
 
-`table` is that of the level means, whose entries hold the effects, or else
-None or `NO_LEVELS`.
+`table` is that of the level means, whose entries hold the effects, or None.
 """
 
 import math
@@ -13,10 +12,9 @@ from typing import Any
 
 import numpy as np
 
-from ..columns.level_table import LEVEL, SOURCE, USAGE, TableParts, look_up
+from ..columns.level_table import look_up
 from ..columns.roles import has_levels
 from ..mixtures.target_range import standing
-from ..runtime.binding import bound
 from ..runtime.compiler import Array, Record, compiled, unsigned, vectorised
 from ..runtime.vectors import dot
 from .sketch import WORST
@@ -32,8 +30,6 @@ DRIFTS, LEVEL_ROWS = (1e-3, 1e-5), (400, 4000)
 FARTHEST, WIDEST = 3.0, 5.0
 #: The rows of the array to work in.
 VALUES, PRIORS, PULLS, FOUND = range(4)
-_KINDS: tuple[Any, ...] = USAGE, SOURCE, LEVEL, (float, 2), np.int64
-NO_LEVELS = bound(TableParts(*(np.zeros(0, kind) for kind in _KINDS)))
 
 
 def with_features(model: Array, position: int, n: int) -> Array:
@@ -71,12 +67,11 @@ def describe_row(
 def _level_effects(table: Any, codes: Array, work: Array) -> float:
     """Return their sum, and count a level as unknown by how few rows it has had."""
     found, first, total = work[FOUND].view(np.int64), work.shape[1] - len(codes), 0.0
-    if len(table.sources):
-        look_up(table, codes, 0.0, 0.0, found)
+    look_up(table, codes, 0.0, 0.0, found)
     crowd = 1.0
-    for j in range(len(table.sources)):
+    for j in range(len(codes)):
         crowd += 0.25 * (found[j] >= 0)
-    for j in range(len(table.sources)):
+    for j in range(len(codes)):
         if found[j] >= 0:
             work[PRIORS, first + j] /= crowd
             work[VALUES, first + j] = 1 / (1 + table.entries[found[j]].judged)
@@ -109,7 +104,7 @@ def learn_size(
     model: Array, errors: Record, table: Any, n: int, work: Array, scaled: float, pace: float
 ) -> None:
     """Follow `error_size` with the row's error over it. The row is `pace` of an observation."""
-    values, pulls, found = work[VALUES], work[PULLS], work[FOUND].view(np.int64)
+    values, pulls = work[VALUES], work[PULLS]
     innovation = min(abs(scaled) / errors.size, WORST) - 1 if errors.size > 0 else 0.0
     for i in range(unsigned(len(values))):
         # Few features matter, so one whose weight has grown is allowed to grow further.
@@ -117,12 +112,12 @@ def learn_size(
         pulls[i] = model[DOUBT, i] * prior * values[i]
     variance = 1 / pace + dot(pulls, values)
     if table is not None:
-        steps = work[PRIORS, len(values) - n :]
-        for j in range(len(table.sources)):
+        steps, found = work[PRIORS, len(values) - n :], work[FOUND].view(np.int64)
+        for j in range(n):
             if found[j] >= 0:
                 steps[j] = _level_variance(table.entries[found[j]], steps[j], errors.steady)
                 variance += steps[j]
-        for j in range(len(table.sources)):
+        for j in range(n):
             if found[j] >= 0:
                 table.entries[found[j]].noise += steps[j] * innovation / variance
                 table.entries[found[j]].judged += 1

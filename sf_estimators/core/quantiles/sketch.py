@@ -57,17 +57,18 @@ def _count(errors: Record, knot: float, scaled: float, pace: float) -> None:
     i, below, level = min(max(int(place), 0), N_BINS - 1), errors.below, 0.0
     under = below[N_KNOTS, i] + (place - i) * (below[N_KNOTS, i + 1] - below[N_KNOTS, i])
     borrowed = BORROWED * (under + 0.5) / (below[N_KNOTS, N_BINS] + 1)
-    for k in (int(knot), int(knot) + 1, N_KNOTS):
-        share = np.float32(1 - abs(knot - k) if k < N_KNOTS else 1)
-        if k < N_KNOTS:
+    for step in range(3):
+        k = int(knot) + step if step < 2 else N_KNOTS
+        share = 1 - abs(knot - k) if step < 2 else 1.0
+        if step < 2:
             under = below[k, i] + (place - i) * (below[k, i + 1] - below[k, i])
             level += share * (under + borrowed) / (below[k, N_BINS] + BORROWED)
-        for j in range(unsigned(N_BINS + 1)):
-            below[unsigned(k), j] += share if j > unsigned(i) else np.float32(0)
+        for j in range(unsigned(i + 1), unsigned(N_BINS + 1)):
+            below[k, j] += share
     full = below[N_KNOTS, N_BINS] > min(100.1 + errors.rows / 2, MEMORY)
     for k in range(N_KNOTS + 1 if full else 0):
         for j in range(unsigned(N_BINS + 1)):
-            below[k, j] *= np.float32(0.75)
+            below[k, j] *= 0.75
     gain = pace * GAINS[errors.steady]
     for k in range(len(LEVELS)):
         miss = LEVELS[k] - (level < LEVELS[k] + errors.shifts[k])

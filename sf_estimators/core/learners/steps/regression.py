@@ -226,3 +226,7 @@ def aggregate(
             solve_certified(own, rows.X[t], y, w, work, sweeps)
         out[t], due = aggregate_row(own, table, row, rows.notes[t], y, w, sweeps, each)
     return due
+
+
+#: By whether there are levels, as a kernel's `direct` takes one set of types.
+AGGREGATE = aggregate, compiled(aggregate.function)
