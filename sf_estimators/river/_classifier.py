@@ -45,7 +45,8 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
         with lock.mutex:  # as `writes` does, whose call would slow a short row
             if lock.tickets:
                 lock.drain()
-            (row, new), labels = self._columns.read(x, True, True), self._labels.including(y)
+            row, new = self._columns.read(x, True, True)
+            labels = self._labels.including(y)
             if w == 0.0:
                 return
             learner, watch = self._learner, self._watch
@@ -118,9 +119,10 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
             row, new = self._columns.read(x, False, True)
             p = (self._with_room(new) if new else self._learner).predict_one(row)
             labels = self._labels.codes
-        if len(labels) < 2:
-            return dict.fromkeys(labels, 1.0)
-        return dict(zip(labels, p.tolist()))  # noqa: B905  (the keyword is slow)
+        if len(labels) == 2:  # the usual case, in half the time
+            (a, b), (first, second) = labels, p.tolist()
+            return {a: first, b: second}
+        return dict(zip(labels, p.tolist() if len(labels) > 1 else [1.0], strict=False))
 
     def predict_one(self, x: Features, **kwargs: Any) -> Any:
         """Return the likeliest label; `None` while none is known."""

@@ -19,7 +19,7 @@ from . import classifier, regressor
 #: Blocks pay from this many rows on; for forecasts, also from this many values on.
 FEWEST_ROWS, FEWEST_VALUES = 128, 2048
 #: The rows in a block that is learned, and the values in one that is forecast.
-LEARNED, VALUES = 256, 2**15
+LEARNED, VALUES = 256, 2**16
 #: A ridge block pays from this many columns on.
 FEWEST_RIDGE_COLUMNS = 12
 

@@ -7,12 +7,18 @@ import numpy as np
 
 from ..columns.repeats import copy_weight
 from ..columns.rows import Rows
-from ..runtime.compiler import Array
+from ..runtime.compiler import Array, Records, compiled
 from ..runtime.saving import Part
 from .family import Family
 
 #: Fills `rows.base` with the mixture of this many first forecasts.
 Mix = Callable[[int, Rows, Array], None]
+
+
+@compiled
+def _copy_weight(notes: Records) -> float:
+    """An array is passed in a third of the time that one of its records is."""
+    return copy_weight(notes[0])
 
 
 class ExpertPool(Part):
@@ -38,7 +44,7 @@ class ExpertPool(Part):
     def step(self, rows: Rows, wanted: Array, forecasts: Array, mix: Mix, first: int = 0) -> None:
         """Let each family in turn, from the `first` on, write its forecasts and learn."""
         copies = rows
-        if rows.weight > 0 and (weight := copy_weight.direct(rows.notes[0])) != rows.weight:
+        if rows.weight > 0 and (weight := _copy_weight.direct(rows.notes)) < rows.weight:
             copies = rows._replace(weight=weight)
         for family, span in self.places[first:]:
             if family.builds_on_base:

@@ -80,6 +80,15 @@ def _foresee(own: AggregatorParts, targets: Record, table: Any, rows: tuple, out
 
 
 @compiled
+def in_use(own: AggregatorParts, extra: Array, sums: Array) -> None:
+    """Sum `extra` and the first experts' weights in any stratum that a forecast may use."""
+    for e in range(len(sums)):
+        sums[e] = extra[e]
+        for b in range(N_STRATA if own.history[0].split else 1):
+            sums[e] += own.mixtures[b, e].weight
+
+
+@compiled
 def _begin(own: AggregatorParts, repeat: Repeat, y: float) -> bool:
     """Note a learned row, and say if its forecasts are to be kept as the `first`."""
     history = own.history[0]
@@ -251,12 +260,6 @@ class Aggregator(Part):
     @property
     def weights(self) -> Array:
         return self.mixtures[self.repeats.usual_stratum]["weight"]
-
-    @property
-    def weights_in_use(self) -> Array:
-        """The sum of the weights in any stratum that a forecast may use."""
-        weights = self.mixtures["weight"]
-        return weights.sum(axis=0) if self.repeats.history["split"][0] else weights[FRESH]
 
     def weights_among(self, n: int, rate: float) -> Array:
         """Return the first n experts' weights in the forecast that later families build on."""

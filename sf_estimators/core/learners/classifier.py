@@ -78,6 +78,7 @@ class MixedClassifier(Mixed, Classifier):
             self.state, *practical, *certified, *proof, self.encoder.trials.parts
         )
         self.parts = bound(own)
+        self.spare = np.empty(n_classes)
         super()._derive()
 
     def _scale(self, raw: Array, X: Array, y: int, weight: float, *out: Any) -> tuple[float, float]:
@@ -92,9 +93,15 @@ class MixedClassifier(Mixed, Classifier):
         P = np.empty(rows.base.shape)
         return P, classification.aggregate.direct(self.parts, raw, rows, weight, scoring, P)
 
+    def predict_one(self, x: Array) -> Array:
+        if self.fused:  # as `_play_fused` does, whose call would slow the row
+            self.row_kernel.direct(self.room, x, 0, 0.0, 0.0, p := np.empty(self.forecast_shape[1]))
+            return p
+        return super().predict_one(x)
+
     def _play_fused(self, x: Array, y: int, weight: float, pace: float = 0.0) -> tuple:
         p = np.empty(self.forecast_shape[1])
-        return p, self.row_kernel.direct(self.room, x, y, weight, pace, p)
+        return p, self.row_kernel.direct(self.room, x, y, weight, pace, p)[1]
 
     def _sweep(self, X: Array, y: Indices, weights: Array, room: Any) -> tuple[Array, int]:
         P = np.empty((len(X), self.n_classes))

@@ -29,7 +29,7 @@ from ..runtime.binding import bound
 from ..runtime.compiler import Array, Indices, Kernel, Records
 from ..runtime.saving import expect, require
 from ..runtime.validation import MAX_BYTES, check_room, check_width
-from .aggregator import Aggregator
+from .aggregator import Aggregator, in_use
 from .interface import Learner
 from .lag import Lag
 from .steps.fused import NOTE_SIZE, WORK_ROWS, Levels, Room
@@ -41,7 +41,7 @@ FEW_ROWS = 32
 
 
 class Mixed(Learner):
-    _derived = (*Learner._derived, "parts", "room", "row_kernel", "forecast_shape")
+    _derived = (*Learner._derived, "parts", "room", "row_kernel", "spare", "forecast_shape")
     _derived += (
         "fused",
         "plain",
@@ -58,6 +58,8 @@ class Mixed(Learner):
     #: The certified experts' axes.
     fixed_axes: Records
     parts: Any
+    #: The last argument of `row_kernel`, for a row whose forecast nobody reads.
+    spare: Any
     lag: Lag | None = None
     #: The rows and columns of an array that holds all the forecasts of one row.
     forecast_shape: tuple[int, int]
@@ -131,8 +133,10 @@ class Mixed(Learner):
 
     def _wanted(self, lazy: bool) -> Array:
         """Return 0 for the experts that may be skipped: if `lazy`, those without weight."""
-        pool = self.pool
-        return pool.bases + self.aggregator.weights_in_use[: pool.size] if lazy else pool.everyone
+        pool, aggregator = self.pool, self.aggregator
+        if lazy:
+            in_use.direct(aggregator.parts, pool.bases, wanted := np.empty(pool.size))
+        return wanted if lazy else pool.everyone
 
     @abstractmethod
     def _scale(self, raw: Array, X: Array, y: Any, weight: float, *out: Any) -> tuple[float, float]:
@@ -178,8 +182,6 @@ class Mixed(Learner):
         return *self._play_fused(x, y, weight, late[1] if late else 0.0), self.room.forecasts
 
     def predict_one(self, x: Array) -> Any:
-        if self.fused:
-            return self._play_fused(x, self.no_target, 0.0)[0]
         return self._play_one(x, self.no_target, 0.0)[0]
 
     def predict(self, X: Array) -> Array:
@@ -201,7 +203,8 @@ class Mixed(Learner):
             super().learn_one(x, y, weight)
         elif not self.plain:
             self._step(x, y, weight)
-        elif self._play_fused(x, y, weight)[1]:  # as `_step` does, whose call would slow the row
+        elif self.row_kernel.direct(self.room, x, y, weight, 0.0, self.spare)[1]:
+            # As `_step` does, whose calls would slow the row.
             self.upkeep(x, y, weight)
 
     def _step(self, x: Array, y: Any, weight: float) -> Any:

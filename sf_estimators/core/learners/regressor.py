@@ -78,6 +78,7 @@ class MixedRegressor(Mixed, Regressor):
             self.state, *practical, *certified, self.safe_mixture, self.encoder.trials.parts
         )
         self.parts = bound(own)
+        self.spare = True
         super()._derive()
 
     def _scale(
@@ -143,6 +144,11 @@ class MixedRegressor(Mixed, Regressor):
                 solver=FrozenFactors(factors, [True] * len(factors))
             )
         return twin
+
+    def predict_one(self, x: Array) -> float:
+        if self.fused:  # as `_play_fused` does, whose call would slow the row
+            return self.row_kernel.direct(self.room, x, 0.0, 0.0, 0.0, True)[0]
+        return super().predict_one(x)
 
     def _play_fused(self, x: Array, y: float, weight: float, pace: float = 0.0) -> tuple:
         return self.row_kernel.direct(self.room, x, y, weight, pace, not self.is_twin)

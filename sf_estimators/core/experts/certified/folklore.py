@@ -47,9 +47,9 @@ def _solve(system: Array) -> None:
 def _play(mean: Array, S: Array, system: Array, a: Array, p: Array) -> None:
     """Solve a = mean + diag(S) / 2 - S softmax(a) by damped Newton steps; p is softmax(a)."""
     m = len(S)
-    a[0] = 0.0
+    a[0] = largest = 0.0
     for k in range(m):
-        a[k + 1] = mean[k]
+        a[k + 1], largest = mean[k], max(largest, S[k, k])
     softmax(a, 1.0, p)
     for _ in range(200):
         for k in range(m):
@@ -68,7 +68,7 @@ def _play(mean: Array, S: Array, system: Array, a: Array, p: Array) -> None:
         for k in range(m):
             a[k + 1] -= damping * system[k, m]
         softmax(a, 1.0, p)
-        if span < 1e-4:  # the next step would be about the square of this
+        if span * span * min(largest, 1.0) < 1e-8:  # about the size of the next step
             break
 
 

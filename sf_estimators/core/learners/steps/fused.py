@@ -145,9 +145,9 @@ def regress(room: Room, raw: Array, y: float, weight: float, pace: float, lazy: 
 
 
 @exclusive
-def classify(room: Room, raw: Array, y: int, weight: float, pace: float, p: Array) -> bool:
-    """Fill `p`, and say whether upkeep is due."""
-    return _classify(room, room.levels, raw, y, weight, pace, p)
+def classify(room: Room, raw: Array, y: int, weight: float, pace: float, p: Array) -> tuple:
+    """As `regress`, but the forecast goes in `p`."""
+    return None, _classify(room, room.levels, raw, y, weight, pace, p)
 
 
 @compiled
