@@ -5,6 +5,7 @@ from .aggregated import AggregatedClassifier, AggregatedRegressor
 from .kernel import AKAARRegressor, KernelLogisticClassifier
 from .linear import AdaptiveLogisticClassifier, AdaptiveVAWRegressor
 from .mean import AdaptiveMeanRegressor
+from .series import SeriesForecaster
 from .sparse import SparseLinearClassifier, SparseLinearRegressor
 
 __all__ = [
@@ -17,6 +18,7 @@ __all__ = [
     "AggregatedClassifier",
     "AggregatedRegressor",
     "KernelLogisticClassifier",
+    "SeriesForecaster",
     "SparseLinearClassifier",
     "SparseLinearRegressor",
 ]

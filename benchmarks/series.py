@@ -1,0 +1,240 @@
+"""Many series through one model, beside the usual forecasters.
+
+Usage: python -m benchmarks.series [FOLDER] [--only PART ...] [--cache FOLDER]
+
+FOLDER has `long/regression/*.csv.gz` with the columns series, time and target, and the losses of
+retrained LightGBM in `long/peers.json`. Without it, river's airline and water series are used.
+"""
+
+from __future__ import annotations
+
+import argparse
+import json
+import pickle
+import time
+import tracemalloc
+import warnings
+from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+#: Each series is forecast a season ahead from this many origins, a season and a step apart.
+ORIGINS = 6
+
+
+def tables(folder: Path | None) -> Iterator[tuple[str, pd.DataFrame]]:
+    if folder is None:
+        from river import datasets
+
+        for data in (datasets.AirlinePassengers(), datasets.WaterFlow()):
+            times, values = zip(*((*x.values(), y) for x, y in data), strict=True)
+            times = pd.to_datetime(times, utc=True).tz_localize(None)
+            yield (
+                type(data).__name__,
+                pd.DataFrame({"series": "", "time": times, "target": values}).assign(series="one"),
+            )
+    for path in sorted(folder.glob("long/regression/*.csv.gz")) if folder else ():
+        if "series" in pd.read_csv(path, nrows=0):
+            yield path.name.removesuffix(".csv.gz"), pd.read_csv(path, parse_dates=["time"])
+
+
+def forecaster():
+    from sf_estimators.river import SeriesForecaster
+
+    return SeriesForecaster(series="series", time="time")
+
+
+def one_step(table: pd.DataFrame) -> float:
+    """Forecast all the rows of a time and then learn them. Return the second half's loss."""
+    model, y = forecaster(), table["target"].to_numpy(float)
+    rows, forecasts = table[["series", "time"]].to_dict("records"), np.zeros(len(y))
+    for group in table.groupby("time").indices.values():
+        if group[-1] >= len(y) // 2:
+            forecasts[group] = [model.forecast(1, [rows[t]])[0] for t in group]
+        for t in group:
+            model.learn_one(y[t], rows[t])
+    return float(np.mean((forecasts - y)[len(y) // 2 :] ** 2))
+
+
+def regular(table: pd.DataFrame) -> tuple[pd.DataFrame, int, str]:
+    """Return the table with a row for every step, its season, and its frequency.
+
+    `left` counts the steps to the series' end. `filled` bridges the gaps, as the peers need.
+    """
+    hours = table["time"].drop_duplicates().diff().median() / pd.Timedelta(hours=1)
+    season, frequency = (24, "h") if hours < 24 else (7, "D") if hours < 48 else (12, "MS")
+    parts = []
+    for name, part in table.drop_duplicates(["series", "time"], keep="last").groupby("series"):
+        part = part.set_index("time")[["target"]].astype(float).asfreq(frequency).reset_index()
+        left = np.arange(len(part))[::-1]
+        parts.append(part.assign(series=name, left=left, filled=part["target"].ffill()))
+    return pd.concat(parts, ignore_index=True), season, frequency
+
+
+def origins(season: int) -> list[int]:
+    return [season + k * (season + 1) for k in reversed(range(ORIGINS))]
+
+
+def ours(table: pd.DataFrame, season: int, frequency: str) -> Iterator[pd.DataFrame]:
+    """Yield the forecasts from each origin. The model goes on learning from one to the next."""
+    model, learned, table = forecaster(), np.inf, table.dropna(subset="target")
+    for left in origins(season):
+        new = table[(table["left"] >= left) & (table["left"] < learned)]
+        model.learn_many(new[["series", "time"]], new["target"])
+        learned = left
+        # A series whose last values are missing needs more steps to reach the same time.
+        yield model.forecast_many(season + 2, quantiles=[0.1, 0.9])
+
+
+def refitted(name: str, table: pd.DataFrame, season: int, frequency: str) -> Iterator[pd.DataFrame]:
+    """Yield a batch peer's forecasts, fitted anew at each origin."""
+    for left in origins(season):
+        past = table.loc[table["left"] >= left, ["series", "time", "filled"]]
+        past = past[past.groupby("series")["time"].transform("size") > 2 * season + 2]
+        columns = {"id_col": "series", "time_col": "time", "target_col": "filled"}
+        if name == "mlforecast":
+            from lightgbm import LGBMRegressor
+            from mlforecast import MLForecast
+            from mlforecast.lag_transforms import RollingMean
+            from mlforecast.target_transforms import Differences, LocalStandardScaler
+
+            model = MLForecast(
+                LGBMRegressor(n_estimators=200, learning_rate=0.05, n_jobs=1, verbose=-1),
+                frequency,
+                lags=sorted({*range(1, season + 2), 2 * season, *[168] * (season == 24)}),
+                lag_transforms={1: [RollingMean(season)]},
+                date_features={"h": ["hour", "dayofweek"], "D": ["dayofweek", "dayofyear"]}.get(
+                    frequency, ["month"]
+                ),
+                target_transforms=[Differences([season]), LocalStandardScaler()],
+            )
+            result = model.fit(past, dropna=False, **columns).predict(season)
+        else:
+            from statsforecast import StatsForecast, models
+
+            model = StatsForecast([getattr(models, name)(season_length=season)], frequency)
+            result = model.forecast(df=past, h=season, **columns)
+        yield result.set_axis(["series", "time", "forecast"], axis=1)
+
+
+def online(name: str, table: pd.DataFrame, season: int, frequency: str) -> Iterator[pd.DataFrame]:
+    """Yield the forecasts of one of river's models for each series."""
+    from river import time_series
+
+    results = {left: [] for left in origins(season)}
+    for _, part in table.groupby("series"):
+        if name == "SNARIMAX":
+            model = time_series.SNARIMAX(p=2, d=0, q=1, m=season, sd=1, sq=1)
+        else:
+            model = time_series.HoltWinters(0.3, 0.01, 0.2, season)
+        unit = part["filled"].head(season).abs().mean() / 10 or 1  # SGD's steps have a unit
+        for t, (y, left) in enumerate(zip(part["filled"], part["left"], strict=True)):
+            model.learn_one(y / unit)
+            if left in results and t > 2 * season + 1:
+                forecasts = unit * np.array(model.forecast(season))
+                ahead = part.iloc[t + 1 : t + 1 + season][["series", "time"]]
+                results[left].append(ahead.assign(forecast=forecasts))
+    return map(pd.concat, results.values())
+
+
+MODELS = {
+    "SeasonalNaive": partial(refitted, "SeasonalNaive"),
+    "AutoETS": partial(refitted, "AutoETS"),
+    "mlforecast": partial(refitted, "mlforecast"),
+    "SNARIMAX": partial(online, "SNARIMAX"),
+    "HoltWinters": partial(online, "HoltWinters"),
+    "SeriesForecaster": ours,
+}
+
+
+def a_season_ahead(name: str, table: pd.DataFrame, cache: Path | None, models: list[str]) -> None:
+    table, season, frequency = regular(table)
+    scored = None
+    for model in models:
+        path = cache and model != "SeriesForecaster" and cache / f"{name}-{model}.csv"
+        if path and path.exists():
+            result = pd.read_csv(path, parse_dates=["time"])
+        else:
+            parts = zip(MODELS[model](table, season, frequency), origins(season), strict=True)
+            result = pd.concat(part.assign(origin=left) for part, left in parts)
+            if path:
+                result.to_csv(path, index=False)
+        if scored is None:  # the rows that the batch peers can forecast
+            scored = result[["series", "time", "origin"]].merge(table.dropna(subset="target"))
+        rows = scored.merge(result)
+        errors = (rows["forecast"] - rows["target"]).abs()
+        losses = np.array(
+            [(errors**2).mean(), errors.mean(), *errors.groupby(rows["series"]).mean()]
+        )
+        if model == models[0]:
+            naive = losses
+        mse, mae, *each = losses / naive
+        line = f"  {model:17} MSE {mse:9.3g}  MAE {mae:7.3g}  by series {np.exp(np.log(each).mean()):7.3g}"
+        if "q0.1" in rows:
+            held, lead = (
+                rows["target"].between(rows["q0.1"], rows["q0.9"]),
+                rows["origin"] - rows["left"],
+            )
+            line += f"  80% bands: first {held[lead == 1].mean():.1%}, last {held[lead == season].mean():.1%}, all {held.mean():.1%}"
+        print(line, flush=True)
+
+
+def scaling() -> None:
+    """Time rows among few series and among many, in turn, and weigh a series."""
+    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=800).to_pydatetime()
+
+    def teach(model, names, span) -> float:
+        start = time.thread_time()
+        for day in days[span]:
+            for name in names:
+                model.learn_one(
+                    float(rng.poisson(20 + day.weekday())), {"series": name, "time": day}
+                )
+        return 1e6 * (time.thread_time() - start) / len(names) / len(days[span])
+
+    few, many = forecaster(), forecaster()
+    teach(many, range(100, 100_000), slice(1))
+    for model in (few, many):
+        teach(model, range(100), slice(110))
+    pairs = [
+        [teach(m, range(100), slice(t, t + 2)) for m in (few, many)] for t in range(110, 140, 2)
+    ]
+    print(
+        "A row takes {:.0f} µs among 100 series, and {:.0f} µs among 100,000".format(
+            *np.median(pairs, 0)
+        )
+    )
+    for steps in (1, 30, 800):
+        model, n = forecaster(), max(3000 // steps, 4)
+        teach(model, range(2), slice(steps))
+        before = len(pickle.dumps(model._core))
+        teach(model, range(2, n + 2), slice(steps))
+        data = pickle.dumps(model._core._attributes()["tracks"])
+        print(steps, len(data) / n, before, tracemalloc)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("folder", nargs="?", type=Path)
+    parser.add_argument("--only", nargs="+", default=["step", "season", "scaling"])
+    parser.add_argument("--models", nargs="+", default=list(MODELS), help="the first is the base")
+    parser.add_argument("--cache", type=Path, help="where to keep the peers' forecasts")
+    options = parser.parse_args()
+    warnings.simplefilter("ignore", UserWarning)
+    for name, table in tables(options.folder):
+        if "step" in options.only and options.folder:
+            peers = json.loads((options.folder / "long/peers.json").read_text())["regression"]
+            ratio = one_step(table) / min(peers[name]["boosted"].values())
+            print(f"{name}, one step ahead, over the best LightGBM: {ratio:.3f}", flush=True)
+        if "season" in options.only:
+            print(f"{name}, a season ahead, over {options.models[0]}:")
+            a_season_ahead(name, table, options.cache, options.models)
+    if "scaling" in options.only:
+        scaling()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,59 @@
+"""The model's recent errors at each lead, from which its quantiles come."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+from scipy import special
+
+from ..runtime.compiler import Array
+from ..runtime.saving import Part, expect
+
+#: Leads share a sample if they are within this ratio of each other.
+RATIO, N_LEADS = 1.5, 13
+#: The samples after those of the leads: errors of series with little history, and plain values.
+YOUNG, VALUES = N_LEADS, N_LEADS + 1
+#: A sample holds at most `KEPT`. One with fewer than `ENOUGH` is joined by its neighbours.
+KEPT, ENOUGH = 1024, 40
+#: A full sample takes about this many of one step, so that it spans many steps.
+PER_STEP = 8
+GOLDEN = (math.sqrt(5) - 1) / 2
+
+
+def sample_of(lead: int) -> int:
+    return min(int(math.log(lead, RATIO)), N_LEADS - 1)
+
+
+class Errors(Part):
+    def __init__(self) -> None:
+        self.samples = np.zeros((VALUES + 1, KEPT))
+        #: How many values each sample has taken, and how many it was offered.
+        self.taken, self.offered = np.zeros((2, VALUES + 1), np.int64)
+
+    def _check(self) -> None:
+        expect(self.samples, VALUES + 1, KEPT)
+        for counts in (self.taken, self.offered):
+            expect(counts, VALUES + 1, dtype=np.int64)
+
+    def add(self, sample: int, value: float, rivals: float) -> None:
+        """Offer a value, as one of about so many of its step."""
+        self.offered[sample] += 1
+        taken = self.taken[sample]
+        # No sample is left stale while a step of very many series goes by.
+        if taken < KEPT or self.offered[sample] * GOLDEN % 1 * rivals < PER_STEP:
+            self.samples[sample, taken % KEPT] = value
+            self.taken[sample] += 1
+
+    def of(self, sample: int) -> Array:
+        return self.samples[sample, : self.taken[sample]]
+
+    def quantiles(self, sample: int, levels: Array) -> Array:
+        """Return quantiles of the errors. A normal law makes up for those that are lacking."""
+        errors = self.of(sample)
+        for other in sorted(range(N_LEADS), key=lambda j: abs(j - sample % YOUNG)):
+            if len(errors) < ENOUGH and other != sample:
+                errors = np.append(errors, self.of(other)[: 2 * ENOUGH])
+        lacking = max(ENOUGH // 2 - len(errors), 0)
+        normal = 1.5 * special.ndtri(np.arange(1, lacking + 1) / (lacking + 1))
+        return np.quantile(np.append(errors, normal), levels, method="weibull")

@@ -1,0 +1,5 @@
+"""Forecasting many time series."""
+
+from .forecaster import SeriesForecaster
+
+__all__ = ["SeriesForecaster"]
