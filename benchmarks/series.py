@@ -78,46 +78,73 @@ def origins(season: int) -> list[int]:
     return [season + k * (season + 1) for k in reversed(range(ORIGINS))]
 
 
-def ours(table: pd.DataFrame, season: int, frequency: str) -> Iterator[pd.DataFrame]:
-    """Yield the forecasts from each origin. The model goes on learning from one to the next."""
+def rolling(table: pd.DataFrame, season: int, lefts: list[int]) -> Iterator[pd.DataFrame]:
+    """Yield our forecasts from each origin. The model goes on learning from one to the next."""
     model, learned, table = forecaster(), np.inf, table.dropna(subset="target")
-    for left in origins(season):
-        new = table[(table["left"] >= left) & (table["left"] < learned)]
+    for left in lefts:
+        new, learned = table[(table["left"] >= left) & (table["left"] < learned)], left
         model.learn_many(new[["series", "time"]], new["target"])
-        learned = left
         # A series whose last values are missing needs more steps to reach the same time.
-        yield model.forecast_many(season + 2, quantiles=[0.1, 0.9])
+        yield model.forecast_many(season + 3, quantiles=[0.1, 0.9]).assign(origin=left)
 
 
-def refitted(name: str, table: pd.DataFrame, season: int, frequency: str) -> Iterator[pd.DataFrame]:
-    """Yield a batch peer's forecasts, fitted anew at each origin."""
+def ours(table: pd.DataFrame, season: int, frequency: str) -> Iterator[pd.DataFrame]:
+    return rolling(table, season, origins(season))
+
+
+def bands(table: pd.DataFrame) -> str:
+    """Return how often the 80% bands hold, from origins all over the last third."""
+    table, season, _ = regular(table)
+    lefts = np.linspace(table["left"].max() / 3, season, 30).astype(int).tolist()
+    rows = pd.concat(rolling(table, season, lefts)).merge(table.dropna(subset="target"))
+    held = rows["target"].between(rows["q0.1"], rows["q0.9"])
+    shares = held.groupby(rows["origin"] - rows["left"]).mean()
+    print(shares.round(2).tolist())
+    return f"{shares[1]:.1%} at the first step, and {shares[season]:.1%} at the last"
+
+
+def pasts(table: pd.DataFrame, season: int) -> Iterator[pd.DataFrame]:
+    """Yield the past of each origin, for the series that have two seasons of it."""
     for left in origins(season):
         past = table.loc[table["left"] >= left, ["series", "time", "filled"]]
-        past = past[past.groupby("series")["time"].transform("size") > 2 * season + 2]
-        columns = {"id_col": "series", "time_col": "time", "target_col": "filled"}
-        if name == "mlforecast":
-            from lightgbm import LGBMRegressor
-            from mlforecast import MLForecast
-            from mlforecast.lag_transforms import RollingMean
-            from mlforecast.target_transforms import Differences, LocalStandardScaler
+        yield past[past.groupby("series")["time"].transform("size") > 2 * season + 2]
 
-            model = MLForecast(
-                LGBMRegressor(n_estimators=200, learning_rate=0.05, n_jobs=1, verbose=-1),
-                frequency,
-                lags=sorted({*range(1, season + 2), 2 * season, *[168] * (season == 24)}),
-                lag_transforms={1: [RollingMean(season)]},
-                date_features={"h": ["hour", "dayofweek"], "D": ["dayofweek", "dayofyear"]}.get(
-                    frequency, ["month"]
-                ),
-                target_transforms=[Differences([season]), LocalStandardScaler()],
-            )
-            result = model.fit(past, dropna=False, **columns).predict(season)
-        else:
-            from statsforecast import StatsForecast, models
 
-            model = StatsForecast([getattr(models, name)(season_length=season)], frequency)
-            result = model.forecast(df=past, h=season, **columns)
-        yield result.set_axis(["series", "time", "forecast"], axis=1)
+def boosted(table: pd.DataFrame, season: int, frequency: str) -> Iterator[pd.DataFrame]:
+    """Yield mlforecast's forecasts, with LightGBM fitted anew at each origin."""
+    from lightgbm import LGBMRegressor
+    from mlforecast import MLForecast
+    from mlforecast.lag_transforms import RollingMean
+    from mlforecast.target_transforms import Differences, LocalStandardScaler
+
+    dates = {"h": ["hour", "dayofweek"], "D": ["dayofweek", "dayofyear"], "MS": ["month"]}
+    model = MLForecast(
+        {"forecast": LGBMRegressor(n_estimators=200, learning_rate=0.05, n_jobs=1, verbose=-1)},
+        frequency,
+        lags=sorted({*range(1, season + 2), 2 * season, *[168] * (season == 24)}),
+        lag_transforms={1: [RollingMean(season)]},
+        date_features=dates[frequency],
+        target_transforms=[Differences([season]), LocalStandardScaler()],
+    )
+    for past in pasts(table, season):
+        yield model.fit(past, "series", "time", "filled", dropna=False).predict(season)
+
+
+def local(name: str, table: pd.DataFrame, season: int, frequency: str) -> Iterator[pd.DataFrame]:
+    """Yield statsforecast's forecasts. Parameters are fitted anew when a series has grown by 10%."""
+    from statsforecast import models
+
+    fitted = {}
+    for past in pasts(table, season):
+        parts = []
+        for key, part in past.groupby("series"):
+            y, (model, n) = part["filled"].to_numpy(), fitted.get(key, (None, 0))
+            if len(y) > 1.1 * n:
+                model, n = fitted[key] = getattr(models, name)(season_length=season).fit(y), len(y)
+            times = pd.date_range(part["time"].iloc[-1], periods=season + 1, freq=frequency)[1:]
+            forecasts = model.forward(y, season)["mean"]
+            parts.append(pd.DataFrame({"series": key, "time": times, "forecast": forecasts}))
+        yield pd.concat(parts)
 
 
 def online(name: str, table: pd.DataFrame, season: int, frequency: str) -> Iterator[pd.DataFrame]:
@@ -141,9 +168,9 @@ def online(name: str, table: pd.DataFrame, season: int, frequency: str) -> Itera
 
 
 MODELS = {
-    "SeasonalNaive": partial(refitted, "SeasonalNaive"),
-    "AutoETS": partial(refitted, "AutoETS"),
-    "mlforecast": partial(refitted, "mlforecast"),
+    "SeasonalNaive": partial(local, "SeasonalNaive"),
+    "AutoETS": partial(local, "AutoETS"),
+    "mlforecast": boosted,
     "SNARIMAX": partial(online, "SNARIMAX"),
     "HoltWinters": partial(online, "HoltWinters"),
     "SeriesForecaster": ours,
@@ -173,12 +200,6 @@ def a_season_ahead(name: str, table: pd.DataFrame, cache: Path | None, models: l
             naive = losses
         mse, mae, *each = losses / naive
         line = f"  {model:17} MSE {mse:9.3g}  MAE {mae:7.3g}  by series {np.exp(np.log(each).mean()):7.3g}"
-        if "q0.1" in rows:
-            held, lead = (
-                rows["target"].between(rows["q0.1"], rows["q0.9"]),
-                rows["origin"] - rows["left"],
-            )
-            line += f"  80% bands: first {held[lead == 1].mean():.1%}, last {held[lead == season].mean():.1%}, all {held.mean():.1%}"
         print(line, flush=True)
 
 
@@ -219,7 +240,7 @@ def scaling() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", nargs="?", type=Path)
-    parser.add_argument("--only", nargs="+", default=["step", "season", "scaling"])
+    parser.add_argument("--only", nargs="+", default=["step", "season", "bands", "scaling"])
     parser.add_argument("--models", nargs="+", default=list(MODELS), help="the first is the base")
     parser.add_argument("--cache", type=Path, help="where to keep the peers' forecasts")
     options = parser.parse_args()
@@ -232,6 +253,8 @@ def main() -> None:
         if "season" in options.only:
             print(f"{name}, a season ahead, over {options.models[0]}:")
             a_season_ahead(name, table, options.cache, options.models)
+        if "bands" in options.only:
+            print(f"{name}, 80% bands hold {bands(table)}", flush=True)
     if "scaling" in options.only:
         scaling()
 

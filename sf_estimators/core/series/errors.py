@@ -12,8 +12,9 @@ from ..runtime.saving import Part, expect
 
 #: Leads share a sample if they are within this ratio of each other.
 RATIO, N_LEADS = 1.5, 13
-#: The samples after those of the leads: errors of series with little history, and plain values.
-YOUNG, VALUES = N_LEADS, N_LEADS + 1
+#: The samples after those of the leads: errors of series with little history; and, for series
+#: with none, the others' forecasts and values.
+YOUNG, FORECASTS, VALUES = range(N_LEADS, N_LEADS + 3)
 #: A sample holds at most `KEPT`. One with fewer than `ENOUGH` is joined by its neighbours.
 KEPT, ENOUGH = 1024, 40
 #: A full sample takes about this many of one step, so that it spans many steps.
@@ -57,3 +58,17 @@ class Errors(Part):
         lacking = max(ENOUGH // 2 - len(errors), 0)
         normal = 1.5 * special.ndtri(np.arange(1, lacking + 1) / (lacking + 1))
         return np.quantile(np.append(errors, normal), levels, method="weibull")
+
+
+class Quantiles:
+    """The errors' quantiles at some levels, worked out once for all the series of a call."""
+
+    def __init__(self, errors: Errors, levels: Array) -> None:
+        self.levels = levels
+        self._table = [errors.quantiles(j, np.append(levels, 0.5)) for j in range(YOUNG + 1)]
+
+    def widened(self, before: Array, sample: int, unit: float) -> tuple[float, Array]:
+        """Return a step's median error, and its quantiles about that: no nearer than `before`."""
+        errors = unit * self._table[sample]
+        spread = errors[:-1] - errors[-1]
+        return errors[-1], np.where(np.abs(spread) > np.abs(before), spread, before)

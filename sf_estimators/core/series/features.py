@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Mapping
+from datetime import date
 from typing import Any
 
 import numpy as np
@@ -13,74 +14,92 @@ from ..reading.rules import infinite_feature
 from ..runtime.compiler import Array
 from .windows import Window
 
-#: The steps for which a number that varies is remembered.
-REMEMBERED = 128
-#: For each feature: its value if it has never changed; else a `Window` of a number, or None.
-Memory = dict[Hashable, Any]
+#: The steps for which a column that varies is remembered, and the most levels that get a column.
+REMEMBERED, MOST_LEVELS = 128, 8
 Features = Mapping[Hashable, Any]
+#: A column is a feature's key, and its level or None for a number. It holds its value while that
+#: has never changed, and then a `Window`.
+Memory = dict[tuple[Hashable, Any], Any]
 
 
-def _number(key: Hashable, value: Any) -> float | None:
-    number = value if type(value) is float else amount(value)
-    if number is not None and math.isinf(number):
-        raise infinite_feature(key)
-    return number
+def _columns(memory: Memory, x: Features) -> Memory:
+    """Return the values of the columns that a row gives."""
+    columns: Memory = {}
+    for key, given in x.items():
+        number = given if type(given) is float else amount(given)
+        if number is None and isinstance(given, Hashable) and not isinstance(plain(given), date):
+            columns |= {name: 0.0 for name in memory if name[0] == key and name[1] is not None}
+            columns[key, given] = 1.0
+        elif number is not None and math.isinf(number):
+            raise infinite_feature(key)
+        elif number is not None and not math.isnan(number):
+            columns[key, None] = given
+    return columns
+
+
+def with_zeros(memory: Memory, x: Features) -> Features:
+    """A number that a learned row leaves out is 0, as it is for the regressors."""
+    numbers = (key for (key, level), known in memory.items() if level is None and known is not None)
+    return dict.fromkeys(numbers, 0.0) | dict(x)
 
 
 def remembered(memory: Memory, x: Features, past: Window, step: int) -> Memory:
     """Return the memory with a row's features. `past` has the series' values before the row."""
-    memory = memory.copy()
-    for key, value in x.items():
-        number = _number(key, value := plain(value))
-        if value is None:
+    columns = _columns(memory, x)
+    # So that a number that was missing is not taken to have been 0.
+    memory = {(key, None): None for key in x if plain(x[key]) is None} | memory
+    for name, value in columns.items():
+        is_new_level = name[1] is not None and name not in memory
+        if is_new_level and sum(level is not None for _, level in memory) >= MOST_LEVELS:
             continue
-        known = memory.setdefault(key, value)
+        known = memory.setdefault(name, 0.0 if len(past.values) else value)
         if not isinstance(known, Window):
-            if known is None or (isinstance(value, Hashable) and known == value):
+            if amount(known) == amount(value):
                 continue
-            if number is None or (first := amount(known)) is None:
-                memory[key] = None
-                continue
-            known = Window(first + 0 * past.values[-REMEMBERED:], past.end)
-        if number is not None:
-            memory[key] = known.put(step, number, REMEMBERED)
+            known = Window(0 * past.values[-REMEMBERED:] + amount(known), past.end)
+        memory[name] = known.put(step, amount(value), REMEMBERED)
     return memory
 
 
-def completed(memory: Memory, x: Features) -> Features:
-    """Fill in what a row lacks: a feature that never changed stays, and a number is at its mean."""
+def completed(memory: Memory, x: Features) -> dict[Hashable, Any]:
+    """Fill in what is missing: a feature that never changed stays, and a number is at its mean."""
     row = dict(x)
-    for key, known in memory.items():
+    for (key, level), known in memory.items():
         if plain(row.get(key)) is None:
-            row[key] = _mean(known.values[-32:]) if isinstance(known, Window) else known
+            if isinstance(known, Window):
+                row[key] = _mean(known.values[-32:]) if level is None else None
+            else:
+                row[key] = known if level is None else level
     return row
 
 
 def _mean(values: Array) -> float | None:
-    values = values[~np.isnan(values)]
-    return float(values.mean()) if len(values) else None
+    values = values[values == values]
+    return float(values.sum()) / len(values) if len(values) else None
 
 
 def adjust(values: Array, end: int, memory: Memory, x: Features, period: int) -> dict[Any, float]:
-    """Change the values, up to step `end`, to what they would have been with this row's numbers.
+    """Change the values, up to step `end`, to what they would have been with this row's features.
 
     This is regression with time series errors. Returns how unusual each of the numbers is.
     """
-    keys, columns = [], []
-    for key, known in memory.items():
-        if isinstance(known, Window) and (now := _number(key, x[key])) is not None:
-            column = known.span(end + 1 - len(values), end) - now
+    names, columns, means = [], [], []
+    for name, value in _columns(memory, x).items():
+        if isinstance(known := memory.get(name), Window):
+            column = known.span(end + 1 - len(values), end) - amount(value)
             if (mean := _mean(column)) is not None:
-                keys.append(key)
-                columns.append((column, mean))
-    if not keys:
+                names.append(name)
+                columns.append(column)
+                means.append(mean)
+    if not names:
         return {}
-    X, means = np.column_stack([c for c, _ in columns]), np.array([mean for _, mean in columns])
+    X = np.column_stack(columns)
     fits = [_slopes(X[lag:] - X[:-lag], values[lag:] - values[:-lag]) for lag in {1, period}]
     X = np.where(np.isnan(X), means, X)
     values -= X @ min(fits, key=lambda fit: fit[0])[1]
-    sizes = np.sqrt((X * X).mean(axis=0))
-    return dict(zip(keys, (-means / np.where(sizes, sizes, 1)).tolist(), strict=True))
+    sizes = np.sqrt((X * X).mean(axis=0)).tolist()
+    found = zip(names, means, sizes, strict=True)
+    return {key: -mean / size for (key, level), mean, size in found if size and level is None}
 
 
 def _slopes(X: Array, y: Array) -> tuple[float, Array]:

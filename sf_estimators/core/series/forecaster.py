@@ -13,11 +13,10 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from ..runtime.compiler import Array
 from ..runtime.saving import Part, expect
 from .common import Common
-from .errors import GOLDEN, N_LEADS, VALUES, YOUNG, Errors, sample_of
-from .features import Features
+from .errors import FORECASTS, GOLDEN, N_LEADS, VALUES, YOUNG, Errors, Quantiles, sample_of
+from .features import Features, with_zeros
 from .moments import Moment
 from .outlook import NAMES, Outlook, outlook
 from .seasons import find_season
@@ -111,6 +110,7 @@ class Forecaster(Part):
     ) -> None:
         """Learn a value. `warn` is told if it is not in order. All that may raise comes first."""
         track = self.track(series.name)
+        x = with_zeros(track.memory, x) if track else x
         at = at or Moment(track.last.wall + 1 if track else 0)
         self.check_time(at)
         model, spacing = self, self.spacing.after(track and track.last, at)
@@ -165,7 +165,7 @@ class Forecaster(Part):
     def _score(self, look: Outlook, guess: float, y: float) -> None:
         error = (y - self._corrected(look, guess)) / look.unit
         rivals = self.common.n_series() / (1 if look.lead == 1 else 2 * N_LEADS)
-        self.errors.add(YOUNG if look.young else sample_of(look.lead), _clip(error, 1e3), rivals)
+        self.errors.add(_sample(look), _clip(error, 1e3), rivals)
         target, trust = _clip((y - look.forecast) / look.unit, FAR), self.trust[int(look.lead > 1)]
         trust += guess * target - 0.001 * trust[0], guess * guess + 0.001 * (1e-3 - trust[1])
 
@@ -182,7 +182,8 @@ class Forecaster(Part):
                 ratio = min(value / look.share, 1e100)
             sums += sign * weight * ratio, sign * weight, sign * error, sign
         self.common.add(at, track.step(at), sums.tolist(), self.size)
-        self.errors.add(VALUES, y, self.common.n_series() / 8)
+        for sample, value in (VALUES, y), (FORECASTS, look.forecast if look else y):
+            self.errors.add(sample, value, self.common.n_series() / 8)
         if look and look.lead == 1 and look.level:
             self.common.note_error(abs(y - look.forecast) / look.level)
 
@@ -225,7 +226,7 @@ class Forecaster(Part):
         quantiles: Quantiles | None = None,
     ) -> Iterator[list[float]]:
         """Yield a series' forecast, and its quantiles, at each time. Bands never narrow."""
-        offsets = np.zeros(len(quantiles.levels) if quantiles else 0)
+        spread = np.zeros(len(quantiles.levels) if quantiles else 0)
         for at, x in steps:
             self.check_time(at)
             step = track.step(at)
@@ -236,30 +237,20 @@ class Forecaster(Part):
             forecast = self._corrected(look, _guess(regressors, look))
             values = [forecast]
             if quantiles:
-                offsets = quantiles.widened(offsets, look)
-                values += (forecast + offsets).tolist()
+                median, spread = quantiles.widened(spread, _sample(look), look.unit)
+                values += (forecast + median + spread).tolist()
             yield values if track.signed else [max(value, 0.0) for value in values]
 
     def _borrowed(self, step: int, quantiles: Quantiles | None) -> list[float]:
         """Forecast a series with no past from the others' recent values and their season."""
-        values = np.sort(self.errors.of(VALUES)) if self.rows else np.zeros(1)
-        trimmed = values[len(values) // 10 : len(values) - len(values) // 10].mean()
+        values, others = (self.errors.of(j) if self.rows else [0.0] for j in (VALUES, FORECASTS))
         spread = np.quantile(values, quantiles.levels) if quantiles else []
-        shape = self.common.shape(step, self.seasons[0]) if values[0] >= 0 else 1.0
-        return [shape * float(value) for value in (trimmed, *spread)]
+        shape = self.common.shape(step, self.seasons[0]) if min(values) >= 0 else 1.0
+        return [shape * float(value) for value in (np.median(others), *spread)]
 
 
-class Quantiles:
-    """Quantiles of the errors at some levels, for one call."""
-
-    def __init__(self, errors: Errors, levels: Array) -> None:
-        self.levels = levels
-        self._errors = [errors.quantiles(j, np.append(levels, 0.5)) for j in range(YOUNG + 1)]
-
-    def widened(self, offsets: Array, look: Outlook) -> Array:
-        """Return a step's quantiles less its forecast, given those of the step before."""
-        errors = look.unit * self._errors[YOUNG if look.young else sample_of(look.lead)]
-        return errors[:-1]
+def _sample(look: Outlook) -> int:
+    return YOUNG if look.young else sample_of(look.lead)
 
 
 def _guess(regressors: Sequence[Regressor], look: Outlook) -> float:

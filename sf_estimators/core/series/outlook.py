@@ -65,8 +65,8 @@ def outlook(
     values, index = track.past.span(start, origin + 1), common.index(start, origin + 1)
     values[-1] = index[-1] = math.nan
     level, share = _sizes(values[-65:], index[-65:])
-    x = features.completed(track.memory, x) if track.memory else x
-    unusual = features.adjust(values[:-1], origin, track.memory, x, m) if track.memory else {}
+    unusual = features.adjust(values[:-1], origin, track.memory, x, m)
+    x = features.completed(track.memory, x)
 
     views, weights, errors = np.empty(N_VIEWS), np.empty(N_VIEWS), np.zeros(len(values))
     clock, periods = track.clock(start, origin, step, at), np.array([1, m, long])
@@ -98,9 +98,7 @@ def outlook(
         phase % long / long,
     )
     row = dict(zip(NAMES, [*inputs.clip(-LIMIT, LIMIT).tolist(), *shared, *rest], strict=True)) | x
-    for key, known in track.memory.items():
-        if known is not None and key in unusual:
-            row[f"series.unusual {key}"] = unusual[key]
+    row |= {f"series.unusual {key}": size for key, size in unusual.items()}
     return Outlook(lead, forecast, unit, count < MATURE, level, share, row)
 
 

@@ -150,6 +150,7 @@ def _weigh(forecasts: Array, targets: Array, lead: int, weights: Array) -> None:
     for e in range(N_VIEWS):
         # The less history a series has, the more it borrows.
         prior = 2 + 40 / (1 + n * n) if e >= COMMON * N_FORMS else 1.0
+        prior *= 4 if e < 4 * N_FORMS and e % N_FORMS < 2 else 1  # no trend is as likely as any
         weights[e] = prior * (least / loss[e]) ** power + 1e-100
         total += weights[e]
     for e in range(N_VIEWS):

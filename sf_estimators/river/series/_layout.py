@@ -117,8 +117,9 @@ class Layout(Part):
             raise ValueError(
                 f"The columns {[*self.keys, self.time]} clash with the forecasts' own."
             )
-        columns = {name: self._column(name, labels[name], library) for name in labels} | numbers
-        return nw.from_dict(columns, backend=library).to_native()
+        columns = [self._column(name, values, library) for name, values in labels.items()]
+        parts = [*(column.to_frame() for column in columns), nw.from_dict(numbers, backend=library)]
+        return nw.concat(parts, how="horizontal").to_native()
 
     def _column(self, name: Any, values: list[Any], library: Any) -> nw.Series[Any]:
         if name == self.time and values and (zone := getattr(values[0], "tzinfo", None)):

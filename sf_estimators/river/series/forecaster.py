@@ -15,7 +15,8 @@ from ...core.reading.rules import warn
 from ...core.runtime.locking import reads, writes
 from ...core.runtime.saving import Saved
 from ...core.runtime.validation import check_finite, check_integer
-from ...core.series.forecaster import Forecaster, Quantiles, Series
+from ...core.series.errors import Quantiles
+from ...core.series.forecaster import Forecaster, Series
 from ...core.series.moments import Moment
 from ...core.series.tracks import Track
 from .. import _frames, _values
@@ -184,7 +185,7 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         return forecasts
 
     def _forecasts(self, track: Track, steps: Any, quantiles: Any = None) -> list[list[float]]:
-        steps = ((at, {k: v for k, v in x.items() if k in self._features}) for at, x in steps)
+        steps = ((at, {key: x.get(key) for key in self._features}) for at, x in steps)
         return list(self._core.forecasts(self._regressors, track, steps, quantiles))
 
     @reads
