@@ -25,6 +25,7 @@ bench: $(VENV)/.bench
 	$(if $(DATA),$(BIN)/python -m benchmarks.tables $(DATA))
 	$(if $(DATA),$(BIN)/python -m benchmarks.boosting $(DATA))
 	$(if $(DATA),$(BIN)/python -m benchmarks.watching $(DATA))
+	$(BIN)/python -m benchmarks.series $(DATA)
 	$(BIN)/python -m benchmarks.forest
 	$(BIN)/python -m benchmarks.released 4252423 $(DATA)
 	$(BIN)/python -m benchmarks.speed

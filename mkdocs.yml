@@ -31,6 +31,7 @@ nav:
       - choosing.md
       - inputs.md
       - real-use.md
+      - series.md
       - inspecting.md
       - deploying.md
       - watching.md

@@ -42,6 +42,12 @@ def _stream(model: Any, category: bool = False) -> None:
             getattr(model, name)(x)
 
 
+def _series(model: Any) -> None:
+    for t in range(400):
+        model.learn_one(float(t * t % 7))
+    model.forecast(2)
+
+
 def jobs() -> Iterator[tuple[str, Callable[[], None]]]:
     """Yield small jobs that together call every kernel, each with the name of its estimator."""
     from . import river, sklearn
@@ -57,6 +63,7 @@ def jobs() -> Iterator[tuple[str, Callable[[], None]]]:
             yield name, partial(_table, make("paper", **small), 4, False)
         if hasattr(make, "coef_") and "drift" in params:  # wide tables are learned in blocks
             yield name, partial(_table, make(drift=True), 160, False)
+    yield "SeriesForecaster", partial(_series, river.SeriesForecaster())
     yield (
         "Aggregators",
         partial(_stream, river.AggregatedRegressor([river.AdaptiveMeanRegressor()])),

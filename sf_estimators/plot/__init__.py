@@ -4,6 +4,7 @@ A function that takes a stream trains its models on it, predicting each row befo
 Each picture returns the axes that it drew on.
 """
 
+from ._forecasts import forecasts
 from ._learning import (
     expert_weights,
     feature_importances,
@@ -16,6 +17,7 @@ from ._learning import (
 __all__ = [
     "expert_weights",
     "feature_importances",
+    "forecasts",
     "intervals",
     "learning_curves",
     "progressive_losses",

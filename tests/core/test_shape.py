@@ -20,6 +20,7 @@ ORDER = [
     "batch",
     "merging",
     "sparse",
+    "series",
     "paper",
 ]
 

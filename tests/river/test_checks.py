@@ -17,6 +17,7 @@ MODELS = [
     sf.SparseLinearClassifier(),
     sf.SparseLinearClassifier("hinge"),
     sf.SparseLinearRegressor(),
+    sf.SeriesForecaster(),
     *(
         kind(**params)
         for kind in (sf.AggregatedRegressor, sf.AggregatedClassifier)

@@ -51,6 +51,7 @@ MODELS = {
     "river-AggregatedClassifier": river.AggregatedClassifier(
         [river.SparseLinearClassifier(), river.AdaptiveLogisticClassifier("fast")]
     ),
+    "river-SeriesForecaster": river.SeriesForecaster(river.AdaptiveVAWRegressor("fast")),
     "core-NormalLocationNML": core.NormalLocationNML(2, 1.0, 1.0, N_ROWS),
     "core-AdaptiveNormalLocation": core.AdaptiveNormalLocation(2, 1.0, N_ROWS),
     "core-BayesianLogistic": core.BayesianLogistic(2, radius=3.0, resolution=8),
@@ -59,7 +60,7 @@ MODELS = {
 }
 #: The first format of each class that format 1 lacked.
 FIRST_FORMAT = {"SparseLinearRegressor": 2, "BesovLogistic": 3, "FreeGrad": 3}
-FIRST_FORMAT |= {"AdaptiveRegressor": 3, "AdaptiveClassifier": 3}
+FIRST_FORMAT |= {"AdaptiveRegressor": 3, "AdaptiveClassifier": 3, "SeriesForecaster": 3}
 
 
 def teach(model, span):
@@ -68,6 +69,10 @@ def teach(model, span):
     if isinstance(model, BaseEstimator):
         classes = {"classes": [0, 1, 2]} if is_classifier(model) else {}
         return model.partial_fit(X, y, **classes).cumulative_loss_
+    if isinstance(model, river.SeriesForecaster):  # it keeps no loss, so its forecasts stand in
+        for x, label in zip(streams.rows(X), y.tolist(), strict=True):
+            model.learn_one(label, x)
+        return sum(model.forecast(3))
     if isinstance(model, core.BayesianLogistic):
         model.learn(X, np.minimum(y, 1))
     elif isinstance(model, core.BesovLogistic):

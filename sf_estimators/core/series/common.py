@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +12,10 @@ from ..runtime.saving import Part
 from .calendar import Calendar
 from .moments import Moment
 from .tracks import Track
-from .windows import Window
+from .windows import Window, mean
+
+if TYPE_CHECKING:
+    from .outlook import Outlook
 
 #: Each step has a weighted sum of the values, each over its series' share; the sum of those
 #: weights; a sum of errors, in units; and the number of values.
@@ -35,10 +38,6 @@ class Common(Part):
             self.track = Track.loaded(saved[0], Calendar(*saved[1]), 4)
 
     def on(self, calendar: Calendar, size: int) -> Common:
-        if calendar == self.track.calendar:
-            return self
-        if not len(self.track.past.values):
-            return self.replaced(track=self.track._replace(calendar=calendar))
         return self.replaced(track=self.track.on(calendar, size))
 
     def index(self, start: int, end: int) -> Array:
@@ -63,26 +62,30 @@ class Common(Part):
         """Return the index at a step's phase over its mean, in the latest seasons."""
         end = min(step - 1, self.track.past.end)
         index = self.index(end + 1 - 4 * period, end)
-        alike = index[(step - end - 1) % period :: period]
-        if np.isnan(alike).all() or not np.nanmean(index) > 0:
-            return 1.0
-        return float(np.nanmean(alike) / np.nanmean(index))
+        alike, usual = mean(index[(step - end - 1) % period :: period]), mean(index)
+        return alike / usual if usual and alike is not None else 1.0
 
-    def add(self, at: Moment, step: int, sums: list[float], size: int) -> None:
-        """Add to a step's sums. The first series to have a value sets the index's scale."""
-        known = self._sums(step)
-        if not known[WEIGHT]:
-            known[INDEX] = known[WEIGHT] = 1e-9
-        track = self.track
-        past = track.past.put(step, [a + b for a, b in zip(known, sums, strict=True)], size)
-        if past.end == step and (past.end != track.past.end or len(past.values) == 1):
-            calendar = track.calendar
-            phase = calendar.phase(at)
-            phase += calendar.length(step, calendar.step(calendar.position(at), phase))
-            self.track = Track((), calendar, at, phase, past)
-        else:
-            self.track = Track(*track[:4], past)
-
-    def note_error(self, share: float) -> None:
-        self.count += 1
-        self.noise += max(1 / self.count, 0.002) * (min(share, 2.0) - self.noise)
+    def add(
+        self, track: Track, at: Moment, y: float, old: float, look: Outlook | None, size: int
+    ) -> None:
+        """Share a series' value. If it replaces an `old` one, take that back."""
+        sums = self._sums(step := track.step(at))
+        if not sums[WEIGHT]:  # a trace of the usual index, which stands if no series can tell
+            usual = mean(self.index(step - 32, step - 1)) or 1.0
+            sums[INDEX], sums[WEIGHT] = 1e-9 * usual, 1e-9
+        for value, sign in [(y, 1)] if math.isnan(old) else [(y, 1), (old, -1)]:
+            sums[COUNT] += sign
+            if look and look.unit:
+                sums[ERROR] += sign * min(max((value - look.forecast) / look.unit, -5), 5)
+            if look and look.share > 0 and not track.signed:
+                # A series counts by how clear it is, so that sparse ones do not swamp the rest.
+                weight = sign / (0.01 + min(look.unit / look.level, 10) ** 2)
+                sums[INDEX] += weight * min(value / look.share, 1e100)
+                sums[WEIGHT] += weight
+        past = self.track.past.put(step, sums, size)
+        last, phase = (at, track.phase) if past.end == step else self.track[2:4]
+        self.track = Track((), track.calendar, last, phase, past)
+        if look and look.lead == 1 and look.level:
+            self.count += 1
+            share = min(abs(y - look.forecast) / look.level, 2.0)
+            self.noise += max(1 / self.count, 0.002) * (share - self.noise)

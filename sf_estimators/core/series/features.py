@@ -11,8 +11,9 @@ import numpy as np
 
 from ..reading.cells import amount, plain
 from ..reading.rules import infinite_feature
+from ..reading.targets import number
 from ..runtime.compiler import Array
-from .windows import Window
+from .windows import Window, mean
 
 #: The steps for which a column that varies is remembered, and the most levels that get a column.
 REMEMBERED, MOST_LEVELS = 128, 8
@@ -26,13 +27,13 @@ def _columns(memory: Memory, x: Features) -> Memory:
     """Return the values of the columns that a row gives."""
     columns: Memory = {}
     for key, given in x.items():
-        number = given if type(given) is float else amount(given)
-        if number is None and isinstance(given, Hashable) and not isinstance(plain(given), date):
+        value = given if type(given) is float else amount(given)
+        if value is None and isinstance(given, Hashable) and not isinstance(plain(given), date):
             columns |= {name: 0.0 for name in memory if name[0] == key and name[1] is not None}
             columns[key, given] = 1.0
-        elif number is not None and math.isinf(number):
+        elif value is not None and math.isinf(value):
             raise infinite_feature(key)
-        elif number is not None and not math.isnan(number):
+        elif value is not None and not math.isnan(value):
             columns[key, None] = given
     return columns
 
@@ -56,26 +57,28 @@ def remembered(memory: Memory, x: Features, past: Window, step: int) -> Memory:
         if not isinstance(known, Window):
             if amount(known) == amount(value):
                 continue
-            known = Window(0 * past.values[-REMEMBERED:] + amount(known), past.end)
+            known = Window(0 * past.values[-REMEMBERED:] + number("A feature", known), past.end)
         memory[name] = known.put(step, amount(value), REMEMBERED)
     return memory
 
 
+def unremembered(memory: Memory, x: Features) -> Features:
+    """Return the features that `completed` could not fill in, such as timestamps."""
+    keys = {key for key, _ in memory}
+    return {key: value for key, value in x.items() if key not in keys}
+
+
 def completed(memory: Memory, x: Features) -> dict[Hashable, Any]:
-    """Fill in what is missing: a feature that never changed stays, and a number is at its mean."""
-    row = dict(x)
+    """Fill in what is missing with the series' usual level, or its recent mean."""
+    row, shares = dict(x), dict.fromkeys((key for key, _ in memory), 0.0)
     for (key, level), known in memory.items():
-        if plain(row.get(key)) is None:
-            if isinstance(known, Window):
-                row[key] = _mean(known.values[-32:]) if level is None else None
-            else:
-                row[key] = known if level is None else level
+        if plain(x.get(key)) is None:
+            usual: Any = mean(known.values[-32:]) if isinstance(known, Window) else known
+            if level is None:
+                row[key] = row.get(key) if usual is None else usual
+            elif usual > shares[key]:
+                row[key], shares[key] = level, usual
     return row
-
-
-def _mean(values: Array) -> float | None:
-    values = values[values == values]
-    return float(values.sum()) / len(values) if len(values) else None
 
 
 def adjust(values: Array, end: int, memory: Memory, x: Features, period: int) -> dict[Any, float]:
@@ -86,11 +89,11 @@ def adjust(values: Array, end: int, memory: Memory, x: Features, period: int) ->
     names, columns, means = [], [], []
     for name, value in _columns(memory, x).items():
         if isinstance(known := memory.get(name), Window):
-            column = known.span(end + 1 - len(values), end) - amount(value)
-            if (mean := _mean(column)) is not None:
+            column = known.span(end + 1 - len(values), end) - number("A feature", value)
+            if (usual := mean(column)) is not None:
                 names.append(name)
                 columns.append(column)
-                means.append(mean)
+                means.append(usual)
     if not names:
         return {}
     X = np.column_stack(columns)
@@ -99,7 +102,7 @@ def adjust(values: Array, end: int, memory: Memory, x: Features, period: int) ->
     values -= X @ min(fits, key=lambda fit: fit[0])[1]
     sizes = np.sqrt((X * X).mean(axis=0)).tolist()
     found = zip(names, means, sizes, strict=True)
-    return {key: -mean / size for (key, level), mean, size in found if size and level is None}
+    return {key: -usual / size for (key, level), usual, size in found if size and level is None}
 
 
 def _slopes(X: Array, y: Array) -> tuple[float, Array]:

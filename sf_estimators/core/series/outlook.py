@@ -30,6 +30,7 @@ SHOWN = {
     "common": COMMON * N_FORMS + 2,
 }
 _PLACES = np.array([*SHOWN.values()])
+_GROUPS = np.eye(N_PROFILES).repeat(N_FORMS, axis=0)
 NAMES = [
     f"series.{name}"
     for name in (
@@ -55,6 +56,10 @@ class Outlook(NamedTuple):
     row: dict[Hashable, Any]
 
 
+def blank(x: features.Features) -> Outlook:
+    return Outlook(1, 0.0, 0.0, False, 0.0, 0.0, {**dict.fromkeys(NAMES, 0.0), **x})
+
+
 def outlook(
     track: Track, common: Common, seasons: tuple[int, int], origin: int, at: Moment, x: Any
 ) -> Outlook:
@@ -77,10 +82,10 @@ def outlook(
         borrowed = common.noise * level * lead**0.25
         unit = math.hypot(unit * count, borrowed * (MATURE - count)) / MATURE
     if not unit > 1e-11 * level:  # mere rounding
-        return Outlook(lead, forecast, 0.0, False, level, share, dict.fromkeys(NAMES, 0.0) | x)
+        return blank(x)._replace(lead=lead, forecast=forecast, level=level, share=share)
 
-    views, weights = views - forecast, weights.reshape(N_PROFILES, N_FORMS)
-    profiles = (weights * views.reshape(weights.shape)).sum(axis=1) / weights.sum(axis=1)
+    views -= forecast
+    profiles = (weights * views) @ _GROUPS / (weights @ _GROUPS)
     season_ago = m * -(-lead // m) + 1 - lead  # counted back from the origin, which is 1
     lags = 1, 2, 3, season_ago, season_ago + 1, season_ago + m
     own = [errors[-1 - lag] if lag < len(errors) else 0.0 for lag in lags]
@@ -92,7 +97,7 @@ def outlook(
     phase = int(clock[-1])
     rest = (
         math.log(lead),
-        1 / (1 + count),
+        1 / (1 + count) if count < 4 * MATURE else 0.0,  # a clock would let trees recall the past
         math.log1p(level / unit),
         phase % m / m,
         phase % long / long,

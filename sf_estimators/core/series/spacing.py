@@ -80,7 +80,10 @@ def _inferred(old: Calendar, gaps: dict[Any, Any], at: Moment) -> Calendar:
     stride = alike[len(alike) // 2]
     if old.kind != NUMBER and (monthly := _monthly(old.kind, gaps, stride)):
         return monthly
-    if len(alike) >= 2 * alike.count(stride):  # the times jitter
+    usual = set(lengths[len(lengths) // 10 : len(lengths) - len(lengths) // 10])
+    if all(type(gap) is int for gap in usual) and short / 5 <= math.gcd(*usual) < short:
+        stride = math.gcd(*usual)  # as for Mondays, Wednesdays and Fridays
+    elif len(alike) >= 2 * alike.count(stride):  # the times jitter
         near = [] if old.kind == NUMBER else [n for n in ROUND if abs(stride / n - 1) < 0.15]
         kept = not old.months and abs(stride / old.stride - 1) < 0.1
         stride = near[0] if near else old.stride if kept else stride

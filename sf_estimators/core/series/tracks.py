@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import Indices
+from ..runtime.compiler import Array, Indices
 from .calendar import Calendar
 from .features import REMEMBERED, Features, Memory, remembered
 from .moments import Moment
@@ -28,8 +28,14 @@ class Track(NamedTuple):
     #: The step at which the wall clock's offset last changed, and the offset before that.
     turn: tuple[int, int] | None = None
     signed: bool = False
+    #: Trial forecasts that await their values: the step, the origin, and the regressor's guess.
+    trials: Array = np.empty((0, 3))
     #: The model's age when it last had a value of this series.
     seen: float = 0.0
+
+    @staticmethod
+    def new(key: tuple[Any, ...], calendar: Calendar, last: Moment) -> Track:
+        return Track(key, calendar, last, calendar.phase(last))
 
     def step(self, at: Moment) -> int:
         return self.calendar.step(self.calendar.position(at), self.phase)
@@ -39,7 +45,7 @@ class Track(NamedTuple):
         return self.calendar.after(self.last, self.step(self.last), n)
 
     def clock(self, start: int, end: int, step: int, at: Moment) -> Indices:
-        """Return the steps from `start` to `end`, and then `step`, as the wall clock counts them."""
+        """Return the steps from `start` to `end`, then `step`, as the wall clock counts them."""
         shift = self.calendar.shift
         clock = np.arange(start, end + 2) + shift(self.last.offset)
         if self.turn and self.turn[0] > start:
@@ -53,7 +59,8 @@ class Track(NamedTuple):
         memory = remembered(self.memory, x, self.past, step) if x else self.memory
         last = at if past.end == step else self.last
         turn = self.turn if last.offset == self.last.offset else (step, self.last.offset)
-        return Track(*self[:2], last, self.phase, past, memory, turn, self.signed or y < 0, age)
+        trials, signed = self.trials[self.trials[:, 0] > step], self.signed or y < 0
+        return Track(*self[:2], last, self.phase, past, memory, turn, signed, trials, age)
 
     def on(self, calendar: Calendar, size: int) -> Track:
         """Return the track on the steps of another calendar."""
@@ -70,6 +77,7 @@ class Track(NamedTuple):
             phase=phase,
             past=self.past.moved(moved, size),
             memory=_each(self.memory, Window, lambda window: window.moved(moved, REMEMBERED)),
+            trials=self.trials[:0],
             turn=self.turn and (moved(self.turn[0]), self.turn[1]),
         )
 
@@ -80,7 +88,8 @@ class Track(NamedTuple):
 
     @staticmethod
     def loaded(saved: tuple[Any, ...], calendar: Calendar, *shape: int) -> Track:
-        key, last, phase, (values, end), memory, *rest = saved
+        key, last, phase, (values, end), memory, turn, signed, trials, seen = saved
+        rest = turn, signed, np.array(trials, float).reshape(-1, 3), seen
         memory = _each(memory, list, lambda window: Window.loaded(*window))
         past = Window.loaded(values, end, *shape)
         return Track(key, calendar, Moment(*last), phase, past, memory, *rest)

@@ -58,7 +58,7 @@ def _smooth(
         if math.isnan(y):
             continue
         count, profile, scored = state[last, 2] if t else 0.0, state[s, 0], s >= 0
-        if scored and p != COMMON and t - s > period + 1:  # a gap is not one large change
+        if scored and p != COMMON and t - s > period:  # a gap is not one large change
             y = profile + (y - profile) / (1 + GAMMA[p] * ((t - s) / period - 1))
         state[t, 2], least = count + scored, 1 / (count + 1)
         for a in range(N_RATES):

@@ -12,6 +12,12 @@ from ..runtime.compiler import Array
 from ..runtime.saving import require
 
 
+def mean(values: Array) -> float | None:
+    """Return the mean of the values that are there, if any are."""
+    values = values[values == values]
+    return float(values.sum()) / len(values) if len(values) else None
+
+
 class Window(NamedTuple):
     """Never changed. A step with no value holds NaN."""
 
@@ -60,9 +66,9 @@ class Window(NamedTuple):
 
     def moved(self, new_step: Callable[[int], int], size: int) -> Window:
         """Return the window on other steps. Of two values that meet, the later stays."""
+        if not len(self.values):
+            return self
         known = np.flatnonzero(~np.isnan(self.values).reshape(len(self.values), -1)[:, 0])
-        if not len(known):
-            return Window()
         steps = np.array([new_step(self.start + i) for i in known.tolist()])
         kept = (steps > steps[-1] - size) & np.append(np.diff(steps) > 0, True)
         known, steps = known[kept], steps[kept]

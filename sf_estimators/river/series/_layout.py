@@ -13,6 +13,7 @@ import narwhals.stable.v2 as nw
 from ...core.reading.cells import plain
 from ...core.reading.keys import canonical
 from ...core.reading.levels import level
+from ...core.reading.rules import UnreadableValue
 from ...core.runtime.saving import Part
 from ...core.series.forecaster import Series
 from ...core.series.moments import Moment, moment
@@ -52,8 +53,7 @@ class Layout(Part):
             yield
         except (TypeError, ValueError, OverflowError) as error:
             time = time.value if isinstance(time, Moment) else time
-            kind = ValueError if isinstance(error, OverflowError) else type(error)
-            kind = kind if kind.__init__ is ValueError.__init__ or kind is TypeError else ValueError
+            kind = UnreadableValue if isinstance(error, TypeError) else ValueError
             raise kind(f"{self.describe(key, time)}: {error}") from error
 
     def read(self, x: Any, needs_time: bool = True, series: Series | None = None) -> Row:
@@ -81,7 +81,7 @@ class Layout(Part):
 
     def rows(self, X: nw.DataFrame[Any]) -> list[dict[Hashable, Any]]:
         """Return a table's rows, whose keys are in one order whatever that of the columns."""
-        names = canonical(X.columns)
+        names: Any = canonical(X.columns)
         columns = [X.get_column(name).to_list() for name in names]
         rows = zip(*columns, strict=True) if columns else [()] * len(X)
         return [dict(zip(names, row, strict=True)) for row in rows]

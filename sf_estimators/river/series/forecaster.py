@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 import copy
-import math
-from collections.abc import Hashable, Iterable, Mapping, Sequence
+import warnings
+from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
 from river import base, time_series
 
+from ...core.reading.change import InputChangeWarning
 from ...core.reading.rules import warn
 from ...core.runtime.locking import reads, writes
 from ...core.runtime.saving import Saved
@@ -18,6 +20,7 @@ from ...core.runtime.validation import check_finite, check_integer
 from ...core.series.errors import Quantiles
 from ...core.series.forecaster import Forecaster, Series
 from ...core.series.moments import Moment
+from ...core.series.regressors import Regressors
 from ...core.series.tracks import Track
 from .. import _frames, _values
 from .._base import NO_NEW_PARAMETERS
@@ -25,6 +28,7 @@ from ..adaptive import AdaptiveRegressor
 from ._layout import Layout, Row, natural
 
 Features = dict[Hashable, Any]
+Steps = list[tuple[Moment, Features]]
 
 
 class SeriesForecaster(Saved, time_series.base.Forecaster):
@@ -79,19 +83,18 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         self.time = time
         self.season = _values.kept(season)
         self._layout = Layout(series, time)
-        self._core = Forecaster(
-            tuple(sorted(check_integer("season", m, 1, 10**6) for m in seasons))
-        )
+        seasons = tuple(sorted(check_integer("season", m, 1, 10**6) for m in seasons))
         if regressor is None:
             regressor = AdaptiveRegressor(drift=False, memory=0, forest_memory=2**15)
-        self._regressors = [regressor, regressor.clone()]
+        self._core = Forecaster(Regressors(regressor, regressor.clone()), seasons)
         #: The features that have been learned. A forecast passes over any others.
         self._features: dict[Hashable, None] = {}
 
     def _attributes(self) -> dict[str, Any]:
-        return vars(self) | copy.deepcopy(
-            {"regressor": self.regressor, "_regressors": self._regressors}
-        )
+        return vars(self) | {"regressor": self.regressor is not None}  # the core saves it
+
+    def _derive(self) -> None:
+        self.regressor = self._core.regressors.models[0] if self.regressor else None  # type: ignore
 
     @writes
     def clone(
@@ -114,7 +117,8 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
     def learn_one(self, y: float, x: Features | None = None) -> None:
         """Learn one value. x holds its series' key, its time, and any other features."""
         row = self._layout.read(x)
-        self._learn(row, y, lambda fault: warn(f"{self._describe(row)} {fault}."))
+        with _quiet():
+            self._learn(row, y, lambda fault: warn(f"{self._describe(row)} {fault}."))
 
     def _describe(self, row: Row) -> str:
         return self._layout.describe(row.series.key, row.at and row.at.value)
@@ -122,7 +126,7 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
     def _learn(self, row: Row, y: Any, notify: Any) -> None:
         with self._layout.naming(row.series.key, row.at):
             y = _values.target(y)
-            self._core.learn(self._regressors, row.series, row.at, y, row.features, notify)
+            self._core.learn(row.series, row.at, y, row.features, notify)
         if not row.features.keys() <= self._features.keys():
             self._features = self._features | dict.fromkeys(row.features)
 
@@ -134,29 +138,28 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         """
         X, layout = _frames.frame(X), self._layout
         layout.require(X, [*layout.keys, layout.time])
-        rows = list(zip(map(layout.read, layout.rows(X)), _frames.labels(y, len(X)), strict=True))
+        rows: Any = list(
+            zip(map(layout.read, layout.rows(X)), _frames.labels(y, len(X)), strict=True)
+        )
         if layout.time is not None:
-            times = [row.at.instant for row, _ in rows if row.at]
+            times = [row.at.instant for row, _ in rows]
             if any(a > b for a, b in pairwise(times)):
                 order = {series: natural(series) for series in {row.series for row, _ in rows}}
                 rows.sort(key=lambda pair: (pair[0].at.instant, order[pair[0].series]))
-        names, faults = {row.series.name for row, _ in rows}, []
-        core, features, regressors = self._core, self._features, copy.deepcopy(self._regressors)
-        self._core = core.checkpoint()
+        faults: list[tuple[Row, str]] = []
+        features = self._features
         try:
-            for row, value in rows:
-                self._learn(row, value, lambda fault, row=row: faults.append((row, fault)))
-                self._core.keep([row.series.name], math.inf)  # or a long table would outlive it
-            self._core.keep(names)
-            if faults:
-                more = f" {len(faults) - 1:,} more rows repeat a time or are out of order."
-                warn(f"{self._describe(faults[0][0])} {faults[0][1]}.{more * (len(faults) > 1)}")
-            self._layout = layout.like(X)
+            with _quiet(), self._core.batch({row.series.name for row, _ in rows}):
+                for row, value in rows:
+                    self._learn(row, value, lambda fault, row=row: faults.append((row, fault)))
+                if faults:
+                    more = f" In all, {len(faults):,} rows repeat a time or are out of order."
+                    warn(
+                        f"{self._describe(faults[0][0])} {faults[0][1]}.{more * (len(faults) > 1)}"
+                    )
+                self._layout = layout.like(X)
         except BaseException:
-            self._core, self._features = core, features
-            for regressor, saved in zip(self._regressors, regressors, strict=True):
-                vars(regressor).clear()  # in place, since the caller may hold it
-                vars(regressor).update(vars(saved))
+            self._features = features
             raise
 
     @reads
@@ -181,12 +184,18 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
                 track, lead = places.get(series.name) or (self._core.start(series, at), 0)
                 lead = lead + 1 if at is None else track.step(at) - track.step(track.last)
                 places[series.name], at = (track, lead), at or track.ahead(lead)
-                forecasts += self._forecasts(track, [(at, features)])[0]
+            forecasts += next(self._forecasts(series, track, [(at, features)]))
         return forecasts
 
-    def _forecasts(self, track: Track, steps: Any, quantiles: Any = None) -> list[list[float]]:
-        steps = ((at, {key: x.get(key) for key in self._features}) for at, x in steps)
-        return list(self._core.forecasts(self._regressors, track, steps, quantiles))
+    def _forecasts(
+        self, series: Series, track: Track, steps: Steps, quantiles: Quantiles | None = None
+    ) -> Iterator[list[float]]:
+        known = ((at, {key: x.get(key) for key in self._features}) for at, x in steps)
+        forecasts = self._core.forecasts(track, known, quantiles)
+        for at, _ in steps:
+            with self._layout.naming(series.key, at):
+                values = next(forecasts)
+            yield values
 
     @reads
     def forecast_many(self, horizon: int, X: Any = None, quantiles: Any = None) -> Any:
@@ -215,15 +224,32 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         bands = Quantiles(self._core.errors, levels) if len(levels) else None
         if X is not None:
             layout = layout.like(X := _frames.frame(X))
-        keys, times, values = [], [], []
+        keys: list[Any] = []
+        times: list[Any] = []
+        values: list[list[float]] = []
         for series, rows in self._plans(X):
             track, steps = self._steps(series, rows, horizon)
-            values += self._forecasts(track, steps, bands)
+            values += self._forecasts(series, track, steps, bands)
             keys += [series.key] * horizon
             times += range(1, horizon + 1) if layout.time is None else [at.value for at, _ in steps]
         names = ["forecast", *(f"q{level}" for level in levels.tolist())]
         columns = np.array(values, float).reshape(-1, len(names)).T
         return layout.table(keys, times, dict(zip(names, columns, strict=True)))
+
+    @reads
+    def _paths(self, keys: list[Any] | None, horizon: int, levels: Any) -> dict[Any, Any]:
+        """For a picture: each series' times, its kept values, and its forecasts with quantiles."""
+        known = {series.name: series for series in self._core.series()}
+        quantiles, paths = Quantiles(self._core.errors, np.array(levels)), {}
+        for key in [series.key for series in known.values()][:5] if keys is None else keys:
+            key = key if isinstance(key, tuple) else (key,)
+            if (series := known.get(self._layout.series(key).name)) is None:
+                raise ValueError(f"The model knows no series {', '.join(map(repr, key))}.")
+            track, steps = self._steps(series, [], check_integer("horizon", horizon))
+            times = [track.ahead(n).value for n in range(1 - len(track.past.values), horizon + 1)]
+            forecasts = np.array(list(self._forecasts(series, track, steps, quantiles)))
+            paths[series.key] = times, track.past.values, forecasts
+        return paths
 
     def _plans(self, X: Any) -> Iterable[tuple[Series, list[Row]]]:
         """Return the series to forecast, each with its rows of X."""
@@ -240,13 +266,24 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
             plans.setdefault(row.series.name, (row.series, []))[1].append(row)
         return plans.values()
 
-    def _steps(
-        self, series: Series, rows: list[Row], horizon: int
-    ) -> tuple[Track, list[tuple[Moment, Features]]]:
+    def _steps(self, series: Series, rows: list[Row], horizon: int) -> tuple[Track, Steps]:
         """Return a series' track, and the time and the features of each of its next steps."""
         times = [row.at for row in rows if row.at]
+        for at in times:
+            with self._layout.naming(series.key, at):
+                self._core.check_time(at)
         track = self._core.start(series, min(times, key=lambda at: at.instant, default=None))
-        end, known = track.step(track.last), {}
-        for j, row in enumerate(rows, 1):
-            known[track.step(row.at) - end if row.at else j] = row.features
-        return track, [(track.ahead(lead), known.get(lead, {})) for lead in range(1, horizon + 1)]
+        end, leads = track.step(track.last), range(1, horizon + 1)
+        known = {track.step(r.at) - end if r.at else j: r.features for j, r in enumerate(rows, 1)}
+        if times and self._features and known.keys().isdisjoint(leads):
+            first = self._layout.describe(series.key, track.ahead(1).value)
+            warn(f"{first} starts the forecast, and X has no features for any of its steps.")
+        return track, [(track.ahead(lead), known.get(lead, {})) for lead in leads]
+
+
+@contextmanager
+def _quiet() -> Iterator[None]:
+    """A regressor watches its inputs, but those that we derive are not the user's to mend."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", r"Feature 'series\.", InputChangeWarning)
+        yield

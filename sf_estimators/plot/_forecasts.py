@@ -1,0 +1,56 @@
+"""A picture of time series and their forecasts."""
+
+from typing import Any
+
+import numpy as np
+
+from ..river.series import SeriesForecaster
+from ._canvas import Axes, canvas, pyplot
+
+
+def forecasts(
+    model: SeriesForecaster,
+    horizon: int,
+    series: Any = None,
+    coverage: float = 0.8,
+    ax: Axes | None = None,
+) -> Axes:
+    """Draw the recent values of some series, their forecasts, and a band around those.
+
+    `series` is a key or a list of keys, and a key of several columns is a tuple. `None` draws the
+    model's first five series. The model is not changed.
+
+    Examples
+    --------
+    >>> from river import datasets
+    >>> from sf_estimators import plot
+    >>> from sf_estimators.river import SeriesForecaster
+    >>> model = SeriesForecaster(time="month")
+    >>> for x, y in datasets.AirlinePassengers().take(48):
+    ...     model.learn_one(y, x)
+    >>> plot.forecasts(model, 12).get_xlabel()
+    'month'
+    """
+    if not isinstance(model, SeriesForecaster):
+        raise TypeError(f"model must be a SeriesForecaster; got {type(model).__name__}.")
+    if not 0 < coverage < 1:
+        raise ValueError(f"coverage must be above 0 and below 1; got {coverage!r}.")
+    keys = series if series is None or isinstance(series, list) else [series]
+    paths = model._paths(keys, horizon, [(1 - coverage) / 2, (1 + coverage) / 2])
+    if not paths:
+        raise ValueError("There is no series to draw. Let the model learn some values first.")
+    xlabel = "Step" if model.time is None else str(model.time)
+    ax = canvas(ax, xlabel, f"Value, and forecast with its {100 * coverage:g}% band")
+    shown = max(5 * horizon, 3 * min(model.seasons, default=0), 30)
+    for key, (times, values, ahead) in paths.items():
+        past, future, label = times[:-horizon][-shown:], times[-horizon:], ", ".join(map(str, key))
+        (line,) = ax.plot(past, values[-shown:], ".-", linewidth=1, markersize=3, label=label)
+        # Both start at the last value, so that even one step can be seen.
+        future, (mean, lower, upper) = [past[-1], *future], np.vstack([[values[-1]] * 3, ahead]).T
+        ax.plot(future, mean, "--", color=line.get_color(), linewidth=1.5)
+        ax.fill_between(future, lower, upper, color=line.get_color(), alpha=0.25, linewidth=0)
+    if model.series is not None:
+        ax.legend()
+    if hasattr(past[-1], "year"):
+        pyplot.setp(ax.get_xticklabels(), rotation=30, ha="right")
+    return ax

@@ -1,0 +1,149 @@
+"""What is forecast, against answers that are known."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from river import datasets, evaluate, linear_model, metrics, optim, time_series
+from scipy import stats
+
+from sf_estimators import plot
+from sf_estimators.core.series import views
+from sf_estimators.river import SeriesForecaster
+from tests.series.shops import WEEK, quick, sales, single, taught
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+
+
+@pytest.mark.parametrize("lead", [1, 3, 9])
+def test_views_equal_the_smoothers_of_pandas(lead):
+    y, m = 50 + np.random.default_rng(lead).normal(size=40).cumsum(), 4
+    values, clock = np.append(y, np.nan), np.append(np.arange(40), 39 + lead)
+    found, weights, errors = np.empty(views.N_VIEWS), np.empty(views.N_VIEWS), np.zeros(41)
+    mixed, *_ = views.mix_views(
+        values, values, clock, np.array([1, m, m]), lead, False, found, weights, errors
+    )
+    same_phase, cycles = y[(39 + lead) % m :: m], -(-lead // m)
+    level = pd.Series([y[:2].mean(), *y[2:]]).ewm(alpha=0.4, adjust=False).mean().iloc[-1]
+    by_profile = found.reshape(views.N_PROFILES, -1)
+    assert by_profile[[0, 1, 3, 4, 6], 0] == pytest.approx(
+        [y[-1], level, y.mean(), same_phase[-1], same_phase.mean()]
+    )
+    assert by_profile[0, 2] == pytest.approx(y[-1] + lead * np.diff(y).mean(), abs=0.02 * lead)
+    assert by_profile[4, -2] == pytest.approx(same_phase[-1] + cycles * (y[-1] - y[-1 - m]))
+    assert mixed == pytest.approx(weights @ found)
+
+
+def test_it_beats_holt_winters_in_rivers_evaluation():
+    models = SeriesForecaster(time="month"), time_series.HoltWinters(0.3, 0.1, 0.6, 12, True)
+    ours, theirs = (
+        np.mean(evaluate.evaluate(datasets.AirlinePassengers(), model, metrics.MAE(), 12).get())
+        for model in models
+    )
+    assert ours < theirs
+
+
+def test_a_regressor_that_diverges_does_little_harm():
+    model = SeriesForecaster(linear_model.LinearRegression(optim.SGD(10)), "shop", "day")
+    rows = taught(sales(3, 42), model=model).forecast_many(7).merge(sales(3, 49))
+    assert rows["forecast"].to_numpy() == pytest.approx(rows["mean"], rel=0.1)
+    assert model.regressor.weights
+
+
+def test_a_new_series_borrows_the_others_size_and_week():
+    model, new = taught(sales(3, 35)), pd.DataFrame({"shop": ["new"]})
+    forecasts = model.forecast_many(7, new, [0.1, 0.9])
+    assert forecasts["day"][0] == pd.Timestamp("2024-02-05")
+    assert forecasts["forecast"].to_numpy() == pytest.approx(200 * WEEK, rel=0.2)
+    model.learn_one(7 * WEEK[6], {"shop": "new", "day": "2024-02-04"})
+    assert model.forecast(7, [{"shop": "new"}]) == pytest.approx(7 * WEEK, rel=0.15)
+
+
+def test_a_series_that_stops_is_forgotten_after_384_steps():
+    model = quick(season=1)
+    model.learn_many(pd.DataFrame({"shop": ["gone", "here"], "day": 0}), [5, 1])
+    for day in range(1, 417):
+        model.learn_one(1, {"shop": "here", "day": day})
+        if day in (384, 385):
+            assert ("gone" in set(model.forecast_many(1)["shop"])) == (day == 384)
+    assert [len(track.past.values) for track in model._core.tracks.values()] == [384]
+
+
+def test_a_mistaken_date_is_outlived():
+    model = taught(sales(2, 10))
+    model.learn_one(1, {"shop": "s0", "day": "2204-01-11"})
+    with pytest.warns(UserWarning, match="out of order"):
+        taught(sales(2, 20)[20:], model=model)
+    assert model.forecast_many(1)["day"].tolist() == [pd.Timestamp("2024-01-21")] * 2
+
+
+@pytest.mark.parametrize("value", [0.0, 7.1, -3e12])
+def test_a_constant_series_stays_constant_beside_others(value):
+    table = sales(2, 20)
+    table.loc[table["shop"] == "s0", "y"] = value
+    forecasts = taught(table).forecast_many(4, quantiles=[0.1, 0.9])[:4]
+    assert (forecasts[["forecast", "q0.1", "q0.9"]] == value).all(axis=None)
+
+
+def test_counts_stay_above_zero_and_other_series_need_not():
+    falling = 20.0 - np.arange(20)
+    forecasts = single(range(20), falling).forecast_many(9, quantiles=[0.01])
+    assert forecasts[["forecast", "q0.01"]].min().tolist() == [0, 0]
+    assert single(range(20), falling - 5).forecast(9)[-1] == pytest.approx(-13, abs=1)
+
+
+def test_intermittent_demand_is_forecast_near_its_rate_and_a_long_run_of_zeros_near_zero():
+    table, rng = sales(4, 120), np.random.default_rng(0)
+    closed = (table["shop"] == "s0") & (table.index > 120)
+    table["y"] = np.where(closed, 0, 5 * (rng.random(480) < 0.2))
+    means = taught(table).forecast_many(7).groupby("shop")["forecast"].mean()
+    assert means["s0"] < 0.15
+    assert means[1:].mean() == pytest.approx(1, abs=0.3)
+
+
+@pytest.mark.parametrize("levels", [(0, 1), ("usual", "sale")])
+def test_features_may_be_known_for_some_steps_only(levels):
+    table = sales(2, 70).assign(on=np.random.default_rng(1).random(140) < 0.25)
+    table = table.assign(y=table["y"] * (1 + table["on"] / 2), promo=np.take(levels, table["on"]))
+    model, usual = taught(table, "promo"), 100 * WEEK
+    xs = [{"shop": "s0", "promo": levels[1]}, {"promo": levels[0]}, {}, {"promo": levels[1]}]
+    forecasts = model.forecast(5, xs)
+    assert forecasts / usual[:5] == pytest.approx([1.5, 1, 1.12, 1.5, 1.12], abs=0.15)
+    days = pd.to_datetime(["2024-03-14", "2024-03-11", "2024-03-12"])
+    X = pd.DataFrame({"shop": "s0", "day": days, "promo": np.take(levels, [1, 1, 0]), "other": 3})
+    assert model.forecast_many(5, X)["forecast"].tolist() == forecasts
+    with pytest.warns(UserWarning, match="'s0' at time 2024-03-11.*no features"):
+        model.forecast_many(5, X.assign(day=days + pd.Timedelta(days=30)))
+
+
+def test_bands_widen_as_a_random_walk_does_and_not_for_noise():
+    table = sales(8, 150)
+    steps = np.random.default_rng(0).normal(size=(150, 8))
+    table["y"] = 100 + np.where(np.arange(8) < 4, steps.cumsum(axis=0), steps).ravel()
+    forecasts = taught(table).forecast_many(9, quantiles=[0.9, 0.1, 0.5])
+    assert forecasts["q0.5"].between(forecasts["q0.1"], forecasts["q0.9"]).all()
+    widths = (forecasts["q0.9"] - forecasts["q0.1"]).to_numpy().reshape(8, 9)
+    widths = widths / (2 * stats.norm.ppf(0.9))
+    assert np.diff(widths).min() > -1e-9
+    assert widths[:4, [0, 8]].mean(axis=0) == pytest.approx([1, 3], rel=0.25)
+    assert widths[4:, [0, 8]].mean(axis=0) == pytest.approx([1, 1], rel=0.25)
+
+
+@pytest.mark.parametrize("factors", [[2.0**400] * 3, [2.0**-400] * 3, [1, 1024, 1 / 64]])
+def test_forecasts_do_not_depend_on_any_series_unit(factors):
+    table = sales(3, 20)
+    expected = taught(table).forecast_many(3, quantiles=[0.9])[["forecast", "q0.9"]].to_numpy()
+    scaled = taught(table.assign(y=table["y"] * np.tile(factors, 20)))
+    found = scaled.forecast_many(3, quantiles=[0.9])[["forecast", "q0.9"]].to_numpy()
+    assert found / np.repeat(factors, 3)[:, None] == pytest.approx(expected)
+
+
+def test_the_picture_has_each_series_past_and_forecast():
+    model = taught(table := sales(3, 15))
+    ax = plot.forecasts(model, 4, "s1")
+    past, ahead = ax.lines
+    assert past.get_ydata().tolist() == table["y"][1::3].tolist()
+    assert list(past.get_xdata()) == table["day"][1::3].tolist()
+    assert ahead.get_ydata()[1:].tolist() == model.forecast(4, [{"shop": "s1"}])
+    assert len(plot.forecasts(model, 4, ax=ax).collections) == 4
+    with pytest.raises(ValueError, match="no series 's9'"):
+        plot.forecasts(model, 4, ["s9"])
