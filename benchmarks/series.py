@@ -1,6 +1,6 @@
 """Many series through one model, beside the usual forecasters.
 
-Usage: python -m benchmarks.series [FOLDER] [--only PART ...] [--cache FOLDER]
+Usage: python -m benchmarks.series [FOLDER] [--only PART ...] [--models NAME ...] [--cache FOLDER]
 
 FOLDER has `long/regression/*.csv.gz` with the columns series, time and target, and the losses of
 retrained LightGBM in `long/peers.json`. Without it, river's airline and water series are used.
@@ -15,6 +15,7 @@ import time
 import tracemalloc
 import warnings
 from collections.abc import Iterator
+from datetime import date, timedelta
 from functools import partial
 from pathlib import Path
 
@@ -32,19 +33,17 @@ def tables(folder: Path | None) -> Iterator[tuple[str, pd.DataFrame]]:
         for data in (datasets.AirlinePassengers(), datasets.WaterFlow()):
             times, values = zip(*((*x.values(), y) for x, y in data), strict=True)
             times = pd.to_datetime(times, utc=True).tz_localize(None)
-            yield (
-                type(data).__name__,
-                pd.DataFrame({"series": "", "time": times, "target": values}).assign(series="one"),
-            )
+            table = pd.DataFrame({"series": "one", "time": times, "target": values})
+            yield type(data).__name__, table
     for path in sorted(folder.glob("long/regression/*.csv.gz")) if folder else ():
         if "series" in pd.read_csv(path, nrows=0):
             yield path.name.removesuffix(".csv.gz"), pd.read_csv(path, parse_dates=["time"])
 
 
-def forecaster():
+def forecaster(regressor=None):
     from sf_estimators.river import SeriesForecaster
 
-    return SeriesForecaster(series="series", time="time")
+    return SeriesForecaster(regressor, "series", "time")
 
 
 def one_step(table: pd.DataFrame) -> float:
@@ -99,7 +98,6 @@ def bands(table: pd.DataFrame) -> str:
     rows = pd.concat(rolling(table, season, lefts)).merge(table.dropna(subset="target"))
     held = rows["target"].between(rows["q0.1"], rows["q0.9"])
     shares = held.groupby(rows["origin"] - rows["left"]).mean()
-    print(shares.round(2).tolist())
     return f"{shares[1]:.1%} at the first step, and {shares[season]:.1%} at the last"
 
 
@@ -131,7 +129,7 @@ def boosted(table: pd.DataFrame, season: int, frequency: str) -> Iterator[pd.Dat
 
 
 def local(name: str, table: pd.DataFrame, season: int, frequency: str) -> Iterator[pd.DataFrame]:
-    """Yield statsforecast's forecasts. Parameters are fitted anew when a series has grown by 10%."""
+    """Yield statsforecast's forecasts. It is fitted anew when a series has grown by 10%."""
     from statsforecast import models
 
     fitted = {}
@@ -157,7 +155,7 @@ def online(name: str, table: pd.DataFrame, season: int, frequency: str) -> Itera
             model = time_series.SNARIMAX(p=2, d=0, q=1, m=season, sd=1, sq=1)
         else:
             model = time_series.HoltWinters(0.3, 0.01, 0.2, season)
-        unit = part["filled"].head(season).abs().mean() / 10 or 1  # SGD's steps have a unit
+        unit = part["filled"].head(season).abs().mean() or 1  # SGD's steps have a unit
         for t, (y, left) in enumerate(zip(part["filled"], part["left"], strict=True)):
             model.learn_one(y / unit)
             if left in results and t > 2 * season + 1:
@@ -199,42 +197,48 @@ def a_season_ahead(name: str, table: pd.DataFrame, cache: Path | None, models: l
         if model == models[0]:
             naive = losses
         mse, mae, *each = losses / naive
-        line = f"  {model:17} MSE {mse:9.3g}  MAE {mae:7.3g}  by series {np.exp(np.log(each).mean()):7.3g}"
-        print(line, flush=True)
+        typical = np.exp(np.log(each).mean())
+        print(f"  {model:17} MSE {mse:9.3g}  MAE {mae:9.3g}  by series {typical:9.3g}", flush=True)
+
+
+def teach(model, names: range, days: range) -> float:
+    """Teach counts with a weekly season. Return the microseconds that a row took."""
+    rng, start = np.random.default_rng(days.start), time.thread_time()
+    for day in days:
+        when = date(2024, 1, 1) + timedelta(day)
+        for name, y in zip(names, rng.poisson(20 + day % 7, len(names)).tolist(), strict=True):
+            model.learn_one(y, {"series": name, "time": when})
+    return 1e6 * (time.thread_time() - start) / len(names) / len(days)
+
+
+def weight(model) -> int:
+    """Return the bytes that a loaded copy of a model takes."""
+    data = pickle.dumps(model)
+    tracemalloc.start()
+    model, size = pickle.loads(data), tracemalloc.get_traced_memory()[0]
+    tracemalloc.stop()
+    return size
 
 
 def scaling() -> None:
-    """Time rows among few series and among many, in turn, and weigh a series."""
-    rng, days = np.random.default_rng(0), pd.date_range("2024-01-01", periods=800).to_pydatetime()
+    """Time the rows of 100 series, alone and among 100,000 in turn; and weigh a series."""
+    from sf_estimators.river import AdaptiveMeanRegressor
 
-    def teach(model, names, span) -> float:
-        start = time.thread_time()
-        for day in days[span]:
-            for name in names:
-                model.learn_one(
-                    float(rng.poisson(20 + day.weekday())), {"series": name, "time": day}
-                )
-        return 1e6 * (time.thread_time() - start) / len(names) / len(days[span])
-
-    few, many = forecaster(), forecaster()
-    teach(many, range(100, 100_000), slice(1))
-    for model in (few, many):
-        teach(model, range(100), slice(110))
-    pairs = [
-        [teach(m, range(100), slice(t, t + 2)) for m in (few, many)] for t in range(110, 140, 2)
+    models = forecaster(), forecaster()
+    teach(models[1], range(100, 100_000), range(1))
+    for model in models:
+        teach(model, range(100), range(105))
+    times = [
+        [teach(model, range(100), range(t, t + 1)) for model in models] for t in range(105, 135)
     ]
-    print(
-        "A row takes {:.0f} µs among 100 series, and {:.0f} µs among 100,000".format(
-            *np.median(pairs, 0)
-        )
-    )
-    for steps in (1, 30, 800):
-        model, n = forecaster(), max(3000 // steps, 4)
-        teach(model, range(2), slice(steps))
-        before = len(pickle.dumps(model._core))
-        teach(model, range(2, n + 2), slice(steps))
-        data = pickle.dumps(model._core._attributes()["tracks"])
-        print(steps, len(data) / n, before, tracemalloc)
+    few, many = np.median(times, axis=0)
+    print(f"A row takes {few:.0f} µs among 100 series, and {many:.0f} µs among 100,000")
+    for n_series, n_days in (5000, 1), (200, 30), (30, 400):
+        pair = [forecaster(AdaptiveMeanRegressor()) for _ in range(2)]
+        for model, n in zip(pair, (1, 1 + n_series), strict=True):
+            teach(model, range(n), range(n_days))
+        size = (weight(pair[1]) - weight(pair[0])) / n_series
+        print(f"A series of {n_days} days takes {size / 1000:.1f} kB")
 
 
 def main() -> None:

@@ -76,8 +76,8 @@ def test_a_time_may_have_any_type(form):
 def test_a_lag_counts_time_and_a_gap_is_no_zero():
     days = pd.date_range("2024-01-01", periods=70)
     days = days[np.random.default_rng(0).random(70) > 0.3]
-    forecasts = single(days, 100 * WEEK[days.weekday]).forecast_many(7)
-    expected = 100 * WEEK[forecasts["day"].dt.weekday]
+    forecasts = single(days, 100 * WEEK[days.day_of_week]).forecast_many(7)
+    expected = 100 * WEEK[forecasts["day"].dt.day_of_week]
     assert forecasts["forecast"].to_numpy() == pytest.approx(expected, rel=0.03)
 
 
@@ -93,11 +93,11 @@ def test_the_day_follows_the_wall_clock_when_summer_time_begins_or_ends(start, n
 
 def test_a_day_that_was_closed_opens():
     days = pd.bdate_range("2024-01-01", periods=20)
-    model = single(days, 100 * WEEK[days.weekday])
+    model = single(days, 100 * WEEK[days.day_of_week])
     assert model.forecast_many(1)["day"][0].day_name() == "Monday"
     model.learn_one(170, {"day": dt.date(2024, 1, 27)})
     forecasts = model.forecast_many(6)
-    assert forecasts["day"].dt.weekday.tolist() == [0, 1, 2, 3, 4, 5]
+    assert forecasts["day"].dt.day_of_week.tolist() == [0, 1, 2, 3, 4, 5]
     assert forecasts["forecast"][:5].to_numpy() == pytest.approx(100 * WEEK[:5], rel=0.25)
 
 

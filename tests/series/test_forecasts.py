@@ -97,17 +97,20 @@ def test_intermittent_demand_is_forecast_near_its_rate_and_a_long_run_of_zeros_n
     table["y"] = np.where(closed, 0, 5 * (rng.random(480) < 0.2))
     means = taught(table).forecast_many(7).groupby("shop")["forecast"].mean()
     assert means["s0"] < 0.15
-    assert means[1:].mean() == pytest.approx(1, abs=0.3)
+    lately = table[-160:].query("shop != 's0'")["y"].mean()
+    assert means[1:].mean() == pytest.approx(lately, rel=0.2)
 
 
-@pytest.mark.parametrize("levels", [(0, 1), ("usual", "sale")])
+@pytest.mark.parametrize("levels", [(0, 1), ("usual", "sale"), ("01", "02")])
 def test_features_may_be_known_for_some_steps_only(levels):
     table = sales(2, 70).assign(on=np.random.default_rng(1).random(140) < 0.25)
     table = table.assign(y=table["y"] * (1 + table["on"] / 2), promo=np.take(levels, table["on"]))
     model, usual = taught(table, "promo"), 100 * WEEK
     xs = [{"shop": "s0", "promo": levels[1]}, {"promo": levels[0]}, {}, {"promo": levels[1]}]
     forecasts = model.forecast(5, xs)
-    assert forecasts / usual[:5] == pytest.approx([1.5, 1, 1.12, 1.5, 1.12], abs=0.15)
+    lifts = forecasts / usual[:5]
+    assert lifts[[0, 1, 3]] == pytest.approx([1.5, 1, 1.5], abs=0.05)
+    assert lifts[[2, 4]] == pytest.approx([1.125] * 2, abs=0.2)  # as for a quarter of a promotion
     days = pd.to_datetime(["2024-03-14", "2024-03-11", "2024-03-12"])
     X = pd.DataFrame({"shop": "s0", "day": days, "promo": np.take(levels, [1, 1, 0]), "other": 3})
     assert model.forecast_many(5, X)["forecast"].tolist() == forecasts

@@ -35,7 +35,7 @@ def test_rows_tables_in_any_order_and_saved_models_agree():
     assert by_row.clone().forecast_many(3).empty
 
 
-@pytest.mark.parametrize("key", [pl.String, pl.Categorical, pl.Enum(["s0", "s1", "s2"])])
+@pytest.mark.parametrize("key", [pl.String, pl.Categorical(), pl.Enum(["s0", "s1", "s2"])])
 @pytest.mark.parametrize("time", [pl.Date, pl.Datetime("ns"), pl.Datetime("ms", "Asia/Tokyo")])
 def test_polars_gets_its_own_types_back(key, time):
     table = pl.from_pandas(TABLE[:15]).cast({"shop": key, "day": time})

@@ -16,7 +16,9 @@ RATIO, N_LEADS = 1.5, 13
 #: with none, the others' forecasts and values.
 YOUNG, FORECASTS, VALUES = range(N_LEADS, N_LEADS + 3)
 #: A sample holds at most `KEPT`. One with fewer than `ENOUGH` is joined by its neighbours.
-KEPT, ENOUGH = 1024, 40
+KEPT, ENOUGH = 1024, 200
+#: A normal law stands in for the errors that are lacking, up to this many.
+FEWEST = 20
 #: A full sample takes about this many of one step, so that it spans many steps.
 PER_STEP = 8
 GOLDEN = (math.sqrt(5) - 1) / 2
@@ -50,12 +52,12 @@ class Errors(Part):
         return self.samples[sample, : self.taken[sample]]
 
     def quantiles(self, sample: int, levels: Array) -> Array:
-        """Return quantiles of the errors. A normal law makes up for those that are lacking."""
+        """Return quantiles of the errors."""
         errors = self.of(sample)
         for other in sorted(range(N_LEADS), key=lambda j: abs(j - sample % YOUNG)):
-            if len(errors) < ENOUGH and other != sample:
-                errors = np.append(errors, self.of(other)[: 2 * ENOUGH])
-        lacking = max(ENOUGH // 2 - len(errors), 0)
+            if len(errors) < (ENOUGH if sample % YOUNG else 2 * FEWEST) and other != sample:
+                errors = np.append(errors, self.of(other)[:ENOUGH])
+        lacking = max(FEWEST - len(errors), 0)
         normal = 1.5 * special.ndtri(np.arange(1, lacking + 1) / (lacking + 1))
         return np.quantile(np.append(errors, normal), levels, method="weibull")
 

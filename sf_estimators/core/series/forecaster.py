@@ -18,7 +18,7 @@ import numpy as np
 from ..runtime.saving import Part
 from .common import Common
 from .errors import FORECASTS, GOLDEN, N_LEADS, VALUES, YOUNG, Errors, Quantiles, sample_of
-from .features import Features, unremembered, with_zeros
+from .features import Features, as_usual, with_zeros
 from .moments import Moment
 from .outlook import Outlook, blank, outlook
 from .regressors import Regressors, clip
@@ -109,27 +109,20 @@ class Forecaster(Part):
             model = self.replaced(spacing=spacing)
             model.common = self.common.on(calendar, model.size)
         track = track.on(calendar, model.size) if track else Track.new(series.key, calendar, at)
-        x, step = with_zeros(track.memory, x), track.step(at)
+        x = with_zeros(track.memory, x)
         after, look = track.after(at, y, x, model.size, self.age), model._outlook(track, at, x)
-        old, in_order = (
-            float(track.past.at(step)),
-            step > track.past.end or not len(track.past.values),
-        )
-        # When summer time ends, an hour of a calendar that follows the wall clock comes twice.
-        if not in_order and not (at.offset < track.last.offset and at.instant > track.last.instant):
-            warn(TOO_LATE if after.past is track.past else LATE if math.isnan(old) else REPEATED)
 
-        lessons = []
-        if look and in_order and look.lead < model.size:
-            lessons = [(look, self.regressors.guess(look))]
-            for _, origin, guess in track.trials[track.trials[:, 0] == step].tolist():
-                if earlier := model._outlook(track, at, x, int(origin)):
-                    lessons.append((earlier, guess))
-            lessons, after = [pair for pair in lessons if pair[0].unit], model._with_trial(after, x)
-        elif x:  # so that the features are checked all the same
+        lessons, old = [], float(track.past.at(track.step(at)))
+        if not track.is_before(at):
+            if not track.repeats_hour(at):
+                lost = after.past is track.past
+                warn(TOO_LATE if lost else LATE if math.isnan(old) else REPEATED)
+        elif look and look.lead < model.size:
+            lessons, after = model._lessons(track, look, at, x), model._with_trial(after, x)
+        if x and not lessons:  # so that the features are checked all the same
             self.regressors.guess(blank(x))
         for lesson in lessons:
-            self.regressors.learn(*lesson, y)
+            self.regressors.learn(*lesson, y, self.rows)
 
         self.spacing, self.common, self.tracks[series.name] = spacing, model.common, after
         self.seasons, self.size, n_series = model.seasons, model.size, model.common.n_series()
@@ -147,6 +140,19 @@ class Forecaster(Part):
         origin = track.past.latest(track.step(at) - 1 if origin is None else origin)
         return None if origin is None else outlook(track, self.common, self.seasons, origin, at, x)
 
+    def _lessons(
+        self, track: Track, look: Outlook, at: Moment, x: Features
+    ) -> list[tuple[Outlook, float]]:
+        """Return what a new value settles, each with its guess: the latest outlook, and trials."""
+        guess, trials = self.regressors.guess, track.trials
+        lessons = [(look, guess(look))]
+        for _, origin, guessed in trials[trials[:, 0] == track.step(at)].tolist():
+            if earlier := self._outlook(track, at, x, int(origin)):
+                # The trial could not know this step's features, so their part is added now.
+                part = guess(earlier) - guess(earlier.as_usual(track.memory)) if x else 0.0
+                lessons.append((earlier, guessed + part))
+        return [lesson for lesson in lessons if lesson[0].unit]
+
     def _with_trial(self, track: Track, x: Features) -> Track:
         """Forecast a later step, at a lead that is log-uniform, to be learned when it comes.
 
@@ -156,13 +162,13 @@ class Forecaster(Part):
             return track
         reach, end = min(REACH, 2 * len(track.past.values)), track.past.end
         lead = round(1.51 * (reach / 1.51) ** (self.rows * GOLDEN % 1))
-        if not (look := self._outlook(track, track.ahead(lead), unremembered(track.memory, x))):
+        if not (look := self._outlook(track, track.ahead(lead), as_usual(track.memory, x))):
             return track
         trial = end + lead, end, self.regressors.guess(look)
         return track._replace(trials=np.vstack([track.trials, trial]))
 
     def _score(self, look: Outlook, guess: float, y: float, n_series: float) -> None:
-        error = clip((y - self.regressors.corrected(look, guess)) / look.unit, 1e3)
+        error = clip((y - self.regressors.corrected(look, guess, self.age)) / look.unit, 1e3)
         self.errors.add(_sample(look), error, n_series / (1 if look.lead == 1 else 2 * N_LEADS))
         self.regressors.score(look, guess, y, n_series)
 
@@ -202,7 +208,8 @@ class Forecaster(Part):
             if not (look := self._outlook(track, at, x)):
                 yield self._borrowed(track.step(at), quantiles)
                 continue
-            values = [forecast := self.regressors.corrected(look, self.regressors.guess(look))]
+            guess = self.regressors.guess(look)
+            values = [forecast := self.regressors.corrected(look, guess, self.age)]
             if quantiles:
                 median, spread = quantiles.widened(spread, _sample(look), look.unit)
                 values += (forecast + median + spread).tolist()

@@ -29,6 +29,7 @@ SHOWN = {
     "long seasonal growth": 8 * N_FORMS - 1,
     "common": COMMON * N_FORMS + 2,
 }
+UNUSUAL = "series.unusual "
 _PLACES = np.array([*SHOWN.values()])
 _GROUPS = np.eye(N_PROFILES).repeat(N_FORMS, axis=0)
 NAMES = [
@@ -54,6 +55,11 @@ class Outlook(NamedTuple):
     level: float
     share: float
     row: dict[Hashable, Any]
+
+    def as_usual(self, memory: features.Memory) -> Outlook:
+        """Return the outlook whose row has the series' usual features."""
+        zeros = {key: 0.0 for key in self.row if str(key).startswith(UNUSUAL)}
+        return self._replace(row={**features.as_usual(memory, self.row), **zeros})
 
 
 def blank(x: features.Features) -> Outlook:
@@ -103,7 +109,7 @@ def outlook(
         phase % long / long,
     )
     row = dict(zip(NAMES, [*inputs.clip(-LIMIT, LIMIT).tolist(), *shared, *rest], strict=True)) | x
-    row |= {f"series.unusual {key}": size for key, size in unusual.items()}
+    row |= {f"{UNUSUAL}{key}": size for key, size in unusual.items()}
     return Outlook(lead, forecast, unit, count < MATURE, level, share, row)
 
 

@@ -20,11 +20,11 @@ def find_season(histories: Iterable[Array]) -> int:
             continue
         y /= np.abs(y).max()
         sums = np.append(0, y.cumsum())
-        for m in range(2, min(int(len(y) / 2.6), LONGEST) + 1):
+        for m in range(2, min(int(len(y) / 2.6), len(y) - 8, LONGEST) + 1):
             trend = (sums[m:] - sums[:-m]) / m
             rest = y[m // 2 :][: len(trend)] - trend
             n, phases = len(rest), np.arange(len(rest)) % m
             profile = np.bincount(phases, rest) / np.bincount(phases)
             ratio = (rest.var() + 1e-12) / ((rest - profile[phases]).var() + 1e-12)
-            gains[m] += (n - m / 2) * math.log(ratio) - (m - 1) * math.log(n) * 0.75
+            gains[m] += (n - m / 2) * math.log(ratio) - (m - 1) * math.log(n)
     return max(int(gains.argmax()), 1)

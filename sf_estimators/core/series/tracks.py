@@ -40,6 +40,13 @@ class Track(NamedTuple):
     def step(self, at: Moment) -> int:
         return self.calendar.step(self.calendar.position(at), self.phase)
 
+    def is_before(self, at: Moment) -> bool:
+        return self.step(at) > self.past.end or not len(self.past.values)
+
+    def repeats_hour(self, at: Moment) -> bool:
+        """Say whether summer time has ended, so that the wall clock shows an hour again."""
+        return at.offset < self.last.offset and at.instant > self.last.instant
+
     def ahead(self, n: int) -> Moment:
         """Return the time n steps after the latest."""
         return self.calendar.after(self.last, self.step(self.last), n)

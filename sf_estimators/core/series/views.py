@@ -77,12 +77,12 @@ def _forecast(
     profile: float, state: Array, cycles: float, p: int, seasonal: bool, signed: bool, views: Array
 ) -> None:
     """Write the views of a profile that is `cycles` seasons old. `state` is the origin's."""
-    growth = 1 + GAMMA[p] * (cycles - 1)
+    growth = (1 + GAMMA[p] * (cycles - 1)) * min(state[2] / 3, 1.0)
     for a in range(N_RATES):
         mean, expected, first, second = state[3 + 2 * a], state[4 + 2 * a], profile, profile
         if p == COMMON:
             first = second = profile * mean / expected if expected > 0 and not signed else math.nan
-        elif a and state[2] >= 3:
+        elif a and state[2]:
             first = second = profile + growth * (mean - expected)
             if not seasonal:
                 second = profile + growth / (1 + (growth - 1) / 8) * (mean - expected)
@@ -144,7 +144,7 @@ def _weigh(forecasts: Array, targets: Array, lead: int, weights: Array) -> None:
         for e in range(N_VIEWS):
             loss[e] += share * losses[i, e]
         mass, fade = mass + fade, fade * FADE
-    least, total, power = math.inf, 0.0, 1 + TEMPER * mass / 2 / lead**0.4
+    least, total, power = math.inf, 0.0, min(1 + mass / 4, 1.75) + TEMPER * mass / 2 / lead**0.4
     for e in range(N_VIEWS):
         least = min(least, loss[e])
     for e in range(N_VIEWS):
@@ -172,12 +172,12 @@ def mix_views(
     """Write the views' forecasts and weights, and the mixture's past errors at this lead.
 
     Returns the mixture's forecast, its typical error, and how many errors that comes from.
-    `signed` rules out ratios. A lead beyond half of the history is judged by a shorter one.
+    `signed` rules out ratios. A lead beyond a third of the history is judged by a shorter one.
     """
     n, first = len(values) - 1, 0
     while first < n - 1 and math.isnan(values[first]):
         first += 1
-    tested, steps, k = max(min(lead, (n - first) // 2), 1), np.full(SCORED + 1, n), 0
+    tested, steps, k = max(min(lead, (n - first) // 3), 1), np.full(SCORED + 1, n), 0
     for t in range(n - 1, first + tested - 1, -1):
         if k < SCORED and not math.isnan(values[t]):
             k += 1
