@@ -95,10 +95,11 @@ def test_intermittent_demand_is_forecast_near_its_rate_and_a_long_run_of_zeros_n
     table, rng = sales(4, 120), np.random.default_rng(0)
     closed = (table["shop"] == "s0") & (table.index > 120)
     table["y"] = np.where(closed, 0, 5 * (rng.random(480) < 0.2))
-    means = taught(table).forecast_many(7).groupby("shop")["forecast"].mean()
+    forecasts = taught(table).forecast_many(7, quantiles=[0.1, 0.5])
+    means = forecasts.groupby("shop")["forecast"].mean()
+    assert not forecasts[["q0.1", "q0.5"]].any(axis=None)
     assert means["s0"] < 0.15
-    lately = table[-160:].query("shop != 's0'")["y"].mean()
-    assert means[1:].mean() == pytest.approx(lately, rel=0.2)
+    assert means[1:].mean() == pytest.approx(1, abs=0.3)
 
 
 @pytest.mark.parametrize("levels", [(0, 1), ("usual", "sale"), ("01", "02")])

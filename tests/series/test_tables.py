@@ -83,7 +83,7 @@ def test_a_table_warns_once_and_the_last_of_two_rows_counts():
         model = taught(table)
     assert len(caught) == 1
     assert caught[0].filename.endswith("shops.py")
-    assert np.ravel(answers(model)) == pytest.approx(np.ravel(answers(taught(TABLE))), rel=0.15)
+    assert model._core.tracks["s1",].past.values.tolist() == TABLE["y"][1::3].tolist()
 
 
 @pytest.mark.parametrize(

@@ -19,6 +19,8 @@ YOUNG, FORECASTS, VALUES = range(N_LEADS, N_LEADS + 3)
 KEPT, ENOUGH = 1024, 200
 #: A normal law stands in for the errors that are lacking, up to this many.
 FEWEST = 20
+#: An error counts half as much once this many have followed it.
+HALF_LIFE = 128
 #: A full sample takes about this many of one step, so that it spans many steps.
 PER_STEP = 8
 GOLDEN = (math.sqrt(5) - 1) / 2
@@ -49,17 +51,29 @@ class Errors(Part):
             self.taken[sample] += 1
 
     def of(self, sample: int) -> Array:
-        return self.samples[sample, : self.taken[sample]]
+        """Return a sample's values, the latest first."""
+        taken = self.taken[sample]
+        return self.samples[sample, (taken - 1 - np.arange(min(taken, KEPT))) % KEPT]
 
     def quantiles(self, sample: int, levels: Array) -> Array:
-        """Return quantiles of the errors."""
-        errors = self.of(sample)
+        """Return quantiles of the errors, of which the latest count most."""
+        parts = [self.of(sample)]
         for other in sorted(range(N_LEADS), key=lambda j: abs(j - sample % YOUNG)):
-            if len(errors) < (ENOUGH if sample % YOUNG else 2 * FEWEST) and other != sample:
-                errors = np.append(errors, self.of(other)[:ENOUGH])
-        lacking = max(FEWEST - len(errors), 0)
-        normal = 1.5 * special.ndtri(np.arange(1, lacking + 1) / (lacking + 1))
-        return np.quantile(np.append(errors, normal), levels, method="weibull")
+            if (
+                sum(map(len, parts)) < (ENOUGH if sample % YOUNG else 2 * FEWEST)
+                and other != sample
+            ):
+                parts.append(self.of(other)[:ENOUGH])
+        lacking = max(FEWEST - sum(map(len, parts)), 0)
+        parts.append(1.5 * special.ndtri(np.arange(1, lacking + 1) / (lacking + 1)))
+        errors = np.concatenate(parts)
+        order = errors.argsort()
+        weights = np.concatenate([0.5 ** (np.arange(len(p)) / HALF_LIFE) for p in parts])[order]
+        # The next error is as likely to fall into any of the n + 1 spaces between these.
+        ranks = (weights.cumsum() - weights / 2 + weights.mean() / 2) / (
+            weights.sum() + weights.mean()
+        )
+        return np.interp(levels, ranks, errors[order])
 
 
 class Quantiles:

@@ -212,7 +212,10 @@ class Forecaster(Part):
             values = [forecast := self.regressors.corrected(look, guess, self.age)]
             if quantiles:
                 median, spread = quantiles.widened(spread, _sample(look), look.unit)
-                values += (forecast + median + spread).tolist()
+                # Intermittent demand is exactly 0 so often that errors alone would not say it.
+                zeros = (track.past.values[-32:] == 0).mean() * (forecast < 2 * look.unit)
+                is_zero = (quantiles.levels < zeros - 0.1) & (not track.signed)
+                values += np.where(is_zero, 0.0, forecast + median + spread).tolist()
             yield values if track.signed else [max(value, 0.0) for value in values]
 
     def _borrowed(self, step: int, quantiles: Quantiles | None) -> list[float]:

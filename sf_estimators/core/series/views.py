@@ -23,6 +23,7 @@ N_RATES, N_FORMS = len(ALPHA), 2 * len(ALPHA)
 N_VIEWS = N_PROFILES * N_FORMS
 #: The views that stand in for one that lacks the history: the common profile, or else the level.
 BORROWED, LEVEL = COMMON * N_FORMS + 4, N_FORMS
+MEAN = 3 * N_FORMS
 #: The views are scored on this many values, and each counts `FADE` times as much as the next.
 SCORED, FADE = 128, 0.985
 #: A view's weight is its likelihood to about this power, as errors are not independent.
@@ -149,8 +150,10 @@ def _weigh(forecasts: Array, targets: Array, lead: int, weights: Array) -> None:
         least = min(least, loss[e])
     for e in range(N_VIEWS):
         # The less history a series has, the more it borrows.
-        prior = 2 + 40 / (1 + n * n) if e >= COMMON * N_FORMS else 1.0
-        prior *= 4 if e < 4 * N_FORMS and e % N_FORMS < 2 else 1  # no trend is as likely as any
+        prior = 2 + 40 / (1 + n * n) + n / 32 if e >= COMMON * N_FORMS else 1.0
+        if SEASON[e // N_FORMS] == 0 and e % N_FORMS < 2:
+            # No trend is as likely as any. Nor should the many lively views outvote a plain mean.
+            prior = 4 + n / 3 if e >= MEAN else 4.0
         weights[e] = prior * (least / loss[e]) ** power + 1e-100
         total += weights[e]
     for e in range(N_VIEWS):
