@@ -19,6 +19,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..core.batch import learning_route, prediction_route
 from ..core.columns.roles import NUMBER
+from ..core.contributions import contributions
 from ..core.learners.interface import Learner
 from ..core.merging import check_models, merged
 from ..core.reading.rules import UNSETTLED, Rules, infinite_feature, warnings_raise
@@ -31,12 +32,16 @@ from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import Saved, require
 from ..core.runtime.validation import check_comparator, check_flag, check_weights, check_width
 from ._attributes import NAMES, learned
-from ._inputs import as_table, columns_in, nominal_positions, one_per_row, plain_numbers
+from ._inputs import as_table, columns_in, one_per_row, plain_numbers, positions
 
 NO_TARGETS = "no_validation"
 Core = TypeVar("Core", bound=Learner)
 #: Functions that give back the learner as it was.
 Undo = list[Callable[[], Any]]
+
+
+def is_dense(estimator: Any) -> bool:
+    return estimator._watch is not None
 
 
 class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
@@ -147,8 +152,11 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
     def _start_reading(self) -> None:
         check_width(self.n_features_in_)
         keys, names = self._keys(), getattr(self, "feature_names_in_", None)
-        nominal = nominal_positions(getattr(self, "categorical_features", None), len(keys), names)
-        schema = Schema(Rules("categorical_features"), (keys[j] for j in nominal))
+        nominal, texts = (
+            [keys[j] for j in positions(name, getattr(self, name, None), len(keys), names)]
+            for name in ("categorical_features", "text_features")
+        )
+        schema = Schema(Rules("categorical_features"), nominal, texts)
         self._schema = schema.including(dict.fromkeys(keys, UNSETTLED))
         self._watch = Watch()
 
@@ -234,6 +242,8 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         order = weights.nonzero()[0]
         if whole and len(order) == 0:
             raise ValueError("Every row's weight is zero, so there is nothing to fit.")
+        if whole and isinstance(X, np.ndarray):
+            self._learner = self._learner.prepared(X, y, order)
         if whole and self.shuffle:
             order = check_random_state(self.random_state).permutation(order)
         learn, size = learning_route(self._learner, len(order))
@@ -280,6 +290,11 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         for span in chunks(rows, rows.shape[0], fixed=size):
             chunk = self._encode(rows[span])
             yield chunk, predict(chunk)
+
+    @reads
+    def _contributions(self, X: ArrayLike) -> Array:
+        rows, forecasts = map(np.concatenate, zip(*self._forecast_chunks(X), strict=True))
+        return contributions(self._learner, self._schema, rows, forecasts)
 
     def _in_slots(self, coef: Array) -> Array:
         """Return a comparator's coefficients for the learner's columns."""

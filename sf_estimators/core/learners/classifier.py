@@ -10,6 +10,7 @@ from ..columns.rows import Rows
 from ..experts.certified.folklore import FolkloreExperts
 from ..experts.family import Family
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
+from ..runtime.binding import bound
 from ..runtime.compiler import Array, Indices
 from ..runtime.saving import expect, require
 from .aggregator import Aggregator
@@ -34,6 +35,7 @@ MOST_CLASSES = 26
 
 class MixedClassifier(Mixed, Classifier):
     level_settings, rate = LEVEL_EFFECTS, 1.0
+    row_kernels = CLASSIFY
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
@@ -56,7 +58,7 @@ class MixedClassifier(Mixed, Classifier):
 
     def _check(self) -> None:
         super()._check()
-        n, n_certified = self.n_features, len(self.top_mixture) - 1
+        n, n_certified = self.n_columns, len(self.top_mixture) - 1
         expect(self.tangents, self.n_classes if len(self.tangents) else 0, n + 2)
         require(self.pool.linear.n_classes == self.n_classes, "the experts and the classes")
         self.certified.check(n_certified, self.n_classes, n + 1)
@@ -66,13 +68,16 @@ class MixedClassifier(Mixed, Classifier):
         expect(self.top_mixture, 1 + n_certified, dtype=EXPERT_WEIGHT)
 
     def _derive(self) -> None:
+        self.aggregator = self.aggregator.suited(self.encoder.slot_roles)
         n_experts, n_classes = self.aggregator.first.shape
         self.forecast_shape = n_experts + len(self.top_mixture), n_classes
         practical = self.encoder.columns, self.pool.linear.parts, self.aggregator.parts
         certified = self.fixed_axes, self.certified.experts, self.certified.factors, self.sizes
-        self.parts = classification.Parts(
-            self.state, *practical, *certified, self.top_mixture, self.tangents
+        proof = self.top_mixture, self.tangents
+        own = classification.Parts(
+            self.state, *practical, *certified, *proof, self.encoder.trials.parts
         )
+        self.parts = bound(own)
         super()._derive()
 
     def _scale(self, *arguments: Any) -> tuple[float, float]:
@@ -83,28 +88,26 @@ class MixedClassifier(Mixed, Classifier):
             self.aggregator.mixtures, n_experts, rows.notes, forecasts, rows.base
         )
 
-    def _aggregate(self, rows: Rows, y: int, weight: float, scoring: tuple) -> tuple[Array, bool]:
+    def _aggregate(self, raw: Array, rows: Rows, y: int, weight: float, scoring: tuple) -> tuple:
         P = np.empty(rows.base.shape)
-        return P, classification.aggregate.direct(self.parts, rows, weight, scoring, P)
+        return P, classification.aggregate.direct(self.parts, raw, rows, weight, scoring, P)
 
-    def _play_fused(self, x: Array, y: int, weight: float, late: Any = None) -> tuple:
-        levels, forecasts = self.level_parts, np.empty(self.forecast_shape)
-        (scored, pace), p = late or (forecasts, 1.0), np.empty(forecasts.shape[1])
-        room = np.empty(self.work_shape), forecasts, scored, pace, False
-        due = CLASSIFY[levels is not None].direct(self.parts, levels, x, y, weight, room, p)
-        return p, due, forecasts
+    def _play_fused(self, x: Array, y: int, weight: float, pace: float = 0.0) -> tuple:
+        p = np.empty(self.forecast_shape[1])
+        return p, self.row_kernel.direct(self.room, x, y, weight, pace, p)
 
-    def _sweep(self, X: Array, y: Indices, weights: Array) -> tuple[Array, int]:
+    def _sweep(self, X: Array, y: Indices, weights: Array, room: Any) -> tuple[Array, int]:
         P = np.empty((len(X), self.n_classes))
-        return P, classify_rows(self.parts, self.level_parts, X, y, weights, self._room(), P)
+        return P, classify_rows(room, X, y, weights, P)
 
     def _twin(self) -> Self:
         return self._uncertified(self.encoder.copy(), self.pool.copy())
 
-    def _widened(self, n_features: int) -> Self:
-        n = n_features + 1
-        tangents = np.insert(self.tangents, [-1] * (n_features - self.n_features), 0.0, axis=1)
-        wide = self._resized(n_features, self.n_classes, tangents=tangents)
+    def _with_columns(self, n_columns: int, **changes: Any) -> Self:
+        if (n := n_columns + 1) == len(self.sizes):
+            return self.replaced(**changes)
+        tangents = np.insert(self.tangents, [-1] * (n - len(self.sizes)), 0.0, axis=1)
+        wide = self.replaced(tangents=tangents, **changes)
         if not len(self._reaches(self.n_classes, n)):
             wide._start_certified(self.n_classes, n)
             return wide
@@ -114,8 +117,13 @@ class MixedClassifier(Mixed, Classifier):
     def _with_classes(self, n_classes: int) -> Self:
         extra = n_classes - self.n_classes if len(self.tangents) else 0
         tangents = np.pad(self.tangents, [(0, extra), (0, 0)])
-        grown = self._resized(self.n_features, n_classes, tangents=tangents)
-        grown._start_certified(n_classes, self.n_features + 1)
+        grown = self.replaced(
+            encoder=self.encoder.with_classes(n_classes, self._nonlinear),
+            pool=self.pool.changed(lambda family: family.resized(self.n_columns, n_classes)),
+            aggregator=self.aggregator.resized(self.n_columns, n_classes),
+            tangents=tangents,
+        )
+        grown._start_certified(n_classes, self.n_columns + 1)
         return grown
 
     def with_labels(self, n_labels: int) -> Self:
@@ -125,7 +133,7 @@ class MixedClassifier(Mixed, Classifier):
         return grown.replaced(lag=self.lag.replaced(twin=self.lag.twin.with_labels(n_labels)))
 
     def _restart_proof(self) -> None:
-        self._start_certified(self.n_classes, self.n_features + 1)
+        self._start_certified(self.n_classes, self.n_columns + 1)
 
     def learn_unscored(self, x: Array, y: int, weight: float) -> None:
         tangents = self.tangents.copy()
@@ -158,7 +166,7 @@ class MixedClassifier(Mixed, Classifier):
         self._require_proof(retired if len(self.tangents) else FAST_HAS_NO_PROOF)
         if self.rows == 0 or self.n_labels < 2:
             return 0.0
-        coef, intercept = self._centred(coef), self._centred(intercept)
+        coef, intercept = self._centred(self.encoder.by_column(coef)), self._centred(intercept)
         theta = to_coordinates(self.fixed_axes["axis"], coef, intercept)
         low, high = np.append(1.0, self.fixed_axes["low"]), np.append(1.0, self.fixed_axes["high"])
         # Each floor is under the comparator's loss.

@@ -7,14 +7,20 @@ from typing import Any, Self
 import numpy as np
 
 from ..columns.axis import fixed_coordinates, to_coordinates, to_user_units
+from ..columns.derived.layout import COPY
+from ..columns.level_table import TableParts
+from ..columns.roles import CATEGORY, CLOCK, CYCLE, MEASURE, NUMBER
 from ..columns.rows import Rows
 from ..columns.scaler import RANGE, fit_columns
 from ..experts.certified.vaw import VAWExperts
 from ..experts.family import Family
 from ..experts.linear.frozen import FrozenFactors
+from ..experts.linear.givens import minimiser
 from ..mixtures.fast import RATE
 from ..mixtures.regret_budget import budget_cost
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
+from ..quantiles.noise import DOUBT, MEAN, NO_LEVELS
+from ..runtime.binding import bound
 from ..runtime.compiler import Array
 from ..runtime.saving import expect
 from .aggregator import Aggregator
@@ -41,8 +47,8 @@ CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 
 class MixedRegressor(Mixed, Regressor):
-    _derived = (*Mixed._derived, "room")
     level_settings, rate = LEVEL_EFFECTS, RATE
+    row_kernels = REGRESS
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
@@ -51,23 +57,27 @@ class MixedRegressor(Mixed, Regressor):
         self.certified = VAWExperts(CERTIFIED_PENALTIES[: None if certify else 0], 1)
         self.safe_mixture = new_mixture(np.ones(len(self.certified.penalties)))
         self.aggregator = Aggregator(self.pool.size + len(self.safe_mixture))
+        self.aggregator.sketch.errors["steady"] = not self.pool.linear.drifts
         self._derive()
 
     def _check(self) -> None:
         super()._check()
-        n, n_certified = self.n_features, len(self.certified.penalties)
+        n, n_certified = self.n_columns, len(self.certified.penalties)
         self.aggregator.check(self.pool.size + n_certified, n_features=n)
         expect(self.state, 1, dtype=regression.STATE)
         expect(self.certified.factors, n_certified, n + 1, n + 2)
         expect(self.safe_mixture, n_certified, dtype=EXPERT_WEIGHT)
 
     def _derive(self) -> None:
+        self.aggregator = self.aggregator.suited(self.encoder.slot_roles)
         self.forecast_shape = len(self.aggregator.first), 1
         practical = self.encoder.columns, self.pool.linear.parts, self.aggregator.parts
         certified = self.fixed_axes, self.certified.factors, self.certified.log_dets
-        self.parts = regression.Parts(self.state, *practical, *certified, self.safe_mixture)
+        own = regression.Parts(
+            self.state, *practical, *certified, self.safe_mixture, self.encoder.trials.parts
+        )
+        self.parts = bound(own)
         super()._derive()
-        self.room = *self._room(), 1.0, False
 
     def _scale(self, *arguments: Any) -> tuple[float, float]:
         return regression.scale.direct(self.parts, *arguments)
@@ -77,47 +87,44 @@ class MixedRegressor(Mixed, Regressor):
             self.state, self.aggregator.mixtures, n_experts, rows.notes, forecasts, rows.base
         )
 
-    def _consult(self, rows: Rows, lazy: bool) -> Array:
+    def _consult(self, rows: Rows, wanted: Array, forecasts: Array) -> None:
         """Nonlinear experts fade to the mean far from their rows, so linear ones carry the trend.
 
         The others are asked at the nearest point of the rows' box, and learn at the row itself.
         """
         bare, inside = np.empty(rows.Z.shape), np.empty(rows.Z.shape)
         has_levels, outside = regression.probe.direct(self.encoder.columns, rows, bare, inside)
-        if len(self.pool.families) == 1 or not (has_levels or outside):
-            return super()._consult(rows, lazy)
-        pool, wanted, forecasts = self.pool, self._wanted(lazy), self._blank(rows)
-        first = pool.places[0][1].stop
-
-        def linear_base(Z: Array, weight: float) -> Array:
-            asked = Rows(*rows[:2], Z, rows.notes, np.empty(rows.base.shape), rows.y, weight)
-            pool.linear.step(asked, pool.everyone, forecasts)
-            self._mix(first, asked, forecasts)
-            return asked.base
-
-        at_bare = linear_base(bare, 0.0) if has_levels else None
-        at_inside = linear_base(inside, 0.0) if outside else None
-        base = linear_base(rows.Z, rows.weight)
+        if len(self.pool.families) == 1 or not (outside or self.encoder.levels):
+            super()._consult(rows, wanted, forecasts)
+            return
+        pool, first = self.pool, self.pool.places[0][1].stop
+        at_bare = self._linear_base(rows, bare, 0.0, forecasts) if has_levels else None
+        at_inside = self._linear_base(rows, inside, 0.0, forecasts) if outside else None
+        base = self._linear_base(rows, rows.Z, rows.weight * rows.trust, forecasts)
         if at_bare is not None:
             rows.notes["level_offset"] = (base - at_bare)[:, 0]
         if at_inside is None:
             pool.step(rows, wanted, forecasts, self._mix, 1)
-            return forecasts
+            return
         held = forecasts - (trend := base - at_inside)
         pool.step(rows._replace(Z=inside, weight=0.0), wanted, held, self._mix, 1)
         if rows.weight > 0:
             pool.step(rows, wanted, forecasts, self._mix, 1)
         forecasts[first:] = held[first:] + trend
-        return forecasts
 
-    def _aggregate(self, rows: Rows, y: float, weight: float, scoring: tuple) -> tuple[Array, bool]:
+    def _aggregate(self, raw: Array, rows: Rows, y: float, weight: float, scoring: tuple) -> tuple:
         solved, played = np.empty((1, len(self.safe_mixture), 3)), np.empty(len(rows.X))
         if self.certified.solver is not None and len(played) > 1:
             Z, fits = fixed_coordinates(self.fixed_axes, rows.X)
             solved = self.certified.solver.solve(Z)
             solved[~fits, :, 1] = -1.0
-        due = regression.aggregate.direct(self.parts, rows, y, weight, solved, scoring, played)
-        return played, due
+        own, room = (self.parts, self._level_table), (solved, played)
+        return played, regression.aggregate.direct(*own, raw, rows, y, weight, room, scoring)
+
+    @property
+    def _level_table(self) -> TableParts:
+        """An empty one if there are no levels, so that one compiled kernel serves both."""
+        return self.encoder.levels.table.parts if self.encoder.levels else NO_LEVELS
 
     def frozen(self) -> Self:
         twin, factors = super().frozen(), self.certified.factors
@@ -127,23 +134,31 @@ class MixedRegressor(Mixed, Regressor):
             )
         return twin
 
-    def _play_fused(self, x: Array, y: float, weight: float, late: Any = None) -> tuple:
-        levels, room = self.level_parts, self.room
-        if late or not weight:  # forecasts may run side by side, so each has room of its own
-            forecasts = np.empty(self.forecast_shape)
-            scored, pace = late or (forecasts, 1.0)
-            room = np.empty(self.work_shape), forecasts, scored, pace, not (weight or self.is_twin)
-        played, due = REGRESS[levels is not None].direct(self.parts, levels, x, y, weight, room)
-        return played, due, room[1]
+    def _play_fused(self, x: Array, y: float, weight: float, pace: float = 0.0) -> tuple:
+        return self.row_kernel.direct(self.room, x, y, weight, pace, not self.is_twin)
 
-    def _sweep(self, X: Array, y: Array, weights: Array) -> tuple[Array, int]:
+    def _sweep(self, X: Array, y: Array, weights: Array, room: Any) -> tuple[Array, int]:
         out = np.empty(len(X))
-        return out, regress_rows(self.parts, self.level_parts, X, y, weights, self._room(), out)
+        return out, regress_rows(room, X, y, weights, out)
 
-    def _restarted(self, X: Array, y: Array) -> Self:
-        fresh = super()._restarted(X, y)
+    def _restarted(self, X: Array, y: Array, n_rows: int) -> Self:
+        fresh = super()._restarted(X, y, n_rows)
         fresh.state["target"]["column"] = fit_columns(y[:, None])
         return fresh
+
+    @np.errstate(all="ignore")
+    def _renew_slopes(self, teacher: Self) -> None:
+        encoder, roles = self.encoder, self.encoder.roles
+        # On a timed stream, plain means are what the experts that forget fall back on.
+        if not (encoder.levels and encoder.derives) or (CLOCK in roles and self.pool.linear.drifts):
+            return
+        own, theirs = encoder.columns, teacher.encoder.columns
+        stretches = np.nan_to_num(own["axis"]["scale"] / theirs["axis"]["scale"], posinf=0.0)
+        slopes = stretches * minimiser(teacher.pool.linear.factors[0])[1:]
+        own["slope"] = slopes * np.isin(roles, (NUMBER, CLOCK, MEASURE))
+        scale = self.state["target"]["column"]["axis"]["scale"][0] or math.inf
+        for family in self.pool.families:
+            family.follow_trend(slopes * (roles == CLOCK) / scale)
 
     def _take_over(self, fresh: Self) -> None:
         super()._take_over(fresh)
@@ -157,20 +172,37 @@ class MixedRegressor(Mixed, Regressor):
         self.certified.rescale(factor)
         self.state["target"]["mass"] *= factor
 
-    def interval(self, X: Array, forecasts: Array, coverage: float) -> tuple[Array, Array]:
-        rows, target_range = self._encode(X, 0.0, 0.0), self.state[0]["target_range"]
-        strata, pace = rows.notes["stratum"], self.lag.pace if self.lag else 1.0
-        return self.aggregator.interval(target_range, strata, forecasts, coverage, rows.Z, pace)
+    def quantiles(self, X: Array, forecasts: Array, levels: Array) -> Array:
+        rows, targets = self._encode(X, 0.0, 0.0), self.state[0]["target_range"]
+        own = rows.raw, rows.Z, rows.notes["stratum"].copy(), forecasts
+        return self.aggregator.row_quantiles(targets, self._level_table, own, levels, self._spread)
 
-    def _widened(self, n_features: int) -> Self:
-        return self._resized(n_features, 0, certified=self.certified.widened(n_features + 1))
+    def _spread(self, column: int, known: Array) -> float:
+        """Return how far a forecast typically moves if a column's value becomes unknown.
+
+        It is 0 if that is so common that its noise feature, `known`, has learned it.
+        """
+        sample: Any = self.aggregator.sample
+        kind, slot, role = self.encoder.layout[["kind", "slot", "role"]][column].item()
+        coded = role in (CATEGORY, CYCLE)
+        if kind != COPY or (known[MEAN] > 0.75 if coded else known[DOUBT] < 0.05):
+            return 0.0
+        rows = sample.typical(32, [[slot]])
+        moves = self.predict(rows)
+        rows[:, slot] = -math.pi if role == CATEGORY else math.nan  # a code that no level has
+        moves -= self.predict(rows)
+        moves -= (1 - known[DOUBT]) * moves.mean()  # which may be a learned effect of gaps
+        return math.hypot(*moves) * math.sqrt(2 / math.pi / len(rows))  # as for normal errors
+
+    def _with_columns(self, n_columns: int, **changes: Any) -> Self:
+        return self.replaced(certified=self.certified.widened(n_columns + 1), **changes)
 
     def expert_weights(self) -> dict[str, float]:
         return named_weights(self.pool.names() + self.certified.names(), self.aggregator.weights)
 
     def _slopes(self) -> Array:
         if self.rows == 0:
-            return np.zeros(self.n_features + 1)
+            return np.zeros(self.n_columns + 1)
         state, weights = self.state[0], self.aggregator.weights
         paired = self._weighted(weights)[0][1].reshape(-1, 2).sum(axis=1)
         theta = paired @ self.pool.linear.coefficients()
@@ -191,7 +223,7 @@ class MixedRegressor(Mixed, Regressor):
         self._require_proof(retired if len(self.safe_mixture) else FAST_HAS_NO_PROOF)
         if self.rows == 0:
             return 0.0
-        budget = self.state[0]["budget"]
+        budget, coef = self.state[0]["budget"], self.encoder.by_column(coef)
         theta = to_coordinates(self.fixed_axes["axis"], coef, intercept - budget["origin"])
         bounds = self.certified.bounds(math.hypot(*theta), budget["radius"])
         shift = float(self.certified.rounding(self.rows) @ np.abs(theta))

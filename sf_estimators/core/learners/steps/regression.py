@@ -1,23 +1,25 @@
 """The compiled stages of the default regressor: scale a row, and aggregate its forecasts."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...columns.axis import locate, scale_fixed
+from ...columns.derived.trials import note_errors
 from ...columns.outliers import clip_to_box, filter_row, widen_filter
 from ...columns.rare import n_explaining, note_rare, rare_offset
-from ...columns.repeats import note_repeat
+from ...columns.repeats import FRESH, note_repeat
 from ...columns.rows import Rows
 from ...columns.scaler import COLUMN, RANGE, note_moments, watch_row
 from ...experts.certified.vaw import vaw_forecasts, vaw_sweeps
 from ...mixtures.fast import fast_base, fast_mean
 from ...mixtures.regret_budget import REGRET_BUDGET, within_budget
-from ...mixtures.target_range import TARGET_RANGE, clarity, clip_to_edges
+from ...mixtures.target_range import TARGET_RANGE, clarity, clip_to_edges, keep_positive
 from ...runtime.compiler import Array, Record, Records, compiled
 from ...runtime.saving import record
 from ..aggregator import AggregatorParts, score_numbers
+from ..sample import offer
 from ..tally import TALLY, count_row, relative_weight
 
 #: The target's axis, and its weighted mean measured from the centre.
@@ -44,6 +46,7 @@ class Parts(NamedTuple):
     certified: Array
     log_dets: Array
     safe_mixture: Records
+    trials: tuple
 
 
 @compiled
@@ -55,6 +58,9 @@ def screen(
     largest = filter_row(columns, target, x, z)
     note.offset, note.refused = rare_offset(columns, z), largest == RANGE
     note.y = y - note.offset
+    note.residual = note.y
+    for j in range(len(columns) if weight > 0 else 0):
+        note.residual -= columns[j].slope * (z[j + 1] - columns[j].pivot)
     usable = weight > 0 and abs(locate(target.axis, note.y)) <= largest
     usable = usable and not n_explaining(columns, target, z, note.y)
     note.weight = relative_weight(state.tally, weight) if usable else 0.0
@@ -140,7 +146,7 @@ def play(
         else:
             forecasts[first + e] = safe[e] = note.centre + note.mean
     mean = fast_mean(state.target_range, own.aggregator.mixtures[note.stratum], forecasts)
-    wish = clip_to_edges(state.target_range, mean) + note.offset
+    wish = keep_positive(state.target_range, clip_to_edges(state.target_range, mean) + note.offset)
     w = relative_weight(state.tally, weight)
     if weight > 0:
         state.retired = not proven
@@ -151,14 +157,21 @@ def play(
 
 @compiled
 def score(
-    own: Parts, z: Array, note: Record, y: float, weight: float, played: float, scoring: tuple
+    own: Parts, table: Any, row: Any, note: Any, y: float, w: float, played: float, scoring: Any
 ) -> None:
-    state, target = own.state[0], own.state[0].target
-    score_numbers(own.aggregator, state.target_range, note, z, y, note.offset, note.weight, scoring)
+    """The row is raw, with codes, and scaled. `table` is that of the level means, or None."""
+    state, target, targets = own.state[0], own.state[0].target, own.state[0].target_range
+    typical = own.aggregator.strata[FRESH].spread
+    if typical > 0 and note.weight > 0 and y != note.target:
+        errors = np.full(1, (y - played) / typical)
+        note_errors(own.trials, row[0], errors, state.tally.rows)
+    offer(own.aggregator.sample, row[0], state.tally.rows)
+    coded = row[1], row[2]
+    score_numbers(own.aggregator, targets, note, table, coded, y, note.offset, note.weight, scoring)
     if note.weight > 0:
         target.mass += note.weight
         target.mean += note.weight / target.mass * (note.y - note.centre - note.mean)
-    count_row(state.tally, weight, (played - y) ** 2 / 2)
+    count_row(state.tally, w, (played - y) ** 2 / 2)
 
 
 @compiled
@@ -173,26 +186,27 @@ def watch(own: Parts, x: Array, z: Array, y: float, error: float, rows: int) -> 
 
 @compiled
 def aggregate_row(
-    own: Parts, x: Array, z: Array, note: Record, y: float, w: float, solved: Array, scoring: tuple
+    own: Parts, table: Any, row: Any, note: Any, y: float, w: float, solved: Array, scoring: Any
 ) -> tuple[float, bool]:
-    """Return the forecast, and whether upkeep is due."""
+    """Return the forecast, and whether upkeep is due. The row is raw, coded, encoded and scaled."""
+    raw, codes, x, z = row
     mean, played = play(own, note, y, w, solved, scoring[0])
     due = w > 0 and watch(own, x, z, note.y, note.y - mean, own.state[0].tally.rows)
     if w > 0:
-        score(own, z, note, y, w, played, scoring)
+        score(own, table, (raw, codes, z), note, y, w, played, scoring)
     return played, due
 
 
 @compiled
 def aggregate(
-    own: Parts, rows: Rows, y: float, w: float, solved: Array, scoring: tuple, played: Array
+    own: Parts, table: Any, raw: Array, rows: Rows, y: float, w: float, room: tuple, scoring: tuple
 ) -> bool:
-    """The certified experts sweep each row, unless `solved` has more rows than one."""
-    (forecasts, scored, pace), due = scoring, False
-    for t in range(len(played)):
-        x, row = rows.X[t], solved[t % len(solved)]
+    """Fill `out`. The certified experts sweep each row, unless `solved` has more rows than one."""
+    (forecasts, scored, pace), (solved, out), due = scoring, room, False
+    for t in range(len(out)):
+        row, sweeps = (raw[t], rows.raw[t], rows.X[t], rows.Z[t]), solved[t % len(solved)]
         each = (forecasts[:, t, 0], scored[:, t, 0], pace)
         if len(solved) == 1:
-            solve_certified(own, x, y, w, row)
-        played[t], due = aggregate_row(own, x, rows.Z[t], rows.notes[t], y, w, row, each)
+            solve_certified(own, rows.X[t], y, w, sweeps)
+        out[t], due = aggregate_row(own, table, row, rows.notes[t], y, w, sweeps, each)
     return due
