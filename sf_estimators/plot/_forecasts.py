@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core.runtime.validation import interval_levels
 from ..river.series import SeriesForecaster
 from ._canvas import Axes, canvas, pyplot
 
@@ -33,10 +34,8 @@ def forecasts(
     """
     if not isinstance(model, SeriesForecaster):
         raise TypeError(f"model must be a SeriesForecaster; got {type(model).__name__}.")
-    if not 0 < coverage < 1:
-        raise ValueError(f"coverage must be above 0 and below 1; got {coverage!r}.")
     keys = series if series is None or isinstance(series, list) else [series]
-    paths = model._paths(keys, horizon, [(1 - coverage) / 2, (1 + coverage) / 2])
+    paths = model._paths(keys, horizon, interval_levels(coverage))
     if not paths:
         raise ValueError("There is no series to draw. Let the model learn some values first.")
     xlabel = "Step" if model.time is None else str(model.time)

@@ -123,7 +123,7 @@ def test_bad_input_is_named_and_changes_nothing(change, message):
         (lambda m: m.forecast(2), "'shop', is missing"),
         (lambda m: m.forecast(1, [{"shop": "s0", "price": np.inf}]), "'s0' at time 2024-01-04"),
         (lambda m: m.forecast_many(0), "horizon must be at least 1"),
-        (lambda m: m.forecast_many(1, quantiles=[90]), "below 1"),
+        (lambda m: m.forecast_many(1, quantiles=[90]), "between 0 and 1"),
         (lambda m: m.forecast_many(1, pd.DataFrame({"shop": ["s0"], "day": 3})), "is a number"),
         (lambda m: m.learn_many(TABLE[["shop"]], TABLE["y"]), "no column 'day'"),
         (lambda m: m.learn_many(TABLE, [1]), "48 rows"),

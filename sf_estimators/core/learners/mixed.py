@@ -182,7 +182,9 @@ class Mixed(Learner):
 
     def predict(self, X: Array) -> Array:
         if self.fused and len(X) > FEW_ROWS:  # with room of its own, as other threads may run
-            return self._sweep(X, np.full(len(X), self.no_target), np.zeros(len(X)), self._room())[0]
+            return self._sweep(X, np.full(len(X), self.no_target), np.zeros(len(X)), self._room())[
+                0
+            ]
         return super().predict(X)
 
     def frozen(self) -> Self:

@@ -51,8 +51,9 @@ def with_zeros(memory: Memory, x: Features) -> Features:
 def remembered(memory: Memory, x: Features, past: Window, step: int) -> Memory:
     """Return the memory with a row's features. `past` has the series' values before the row."""
     columns = _columns(memory, x)
-    # So that a number that was missing is not taken to have been 0.
-    memory = {(key, None): None for key in x if plain(x[key]) is None} | memory
+    # A timestamp or a gap leaves a mark, so that it is not taken to have been 0.
+    given = {key for key, _ in columns}
+    memory = {(key, None): None for key in x if key not in given} | memory
     for name, value in columns.items():
         if name not in memory and sum(key == name[0] for key, _ in memory) >= MOST_LEVELS:
             continue
@@ -67,7 +68,7 @@ def remembered(memory: Memory, x: Features, past: Window, step: int) -> Memory:
 
 def as_usual(memory: Memory, x: Features) -> Features:
     """Return the row with every feature that is remembered at its usual value."""
-    return {**x, **completed(memory, {})}
+    return {**x, **{k: v for k, v in completed(memory, {}).items() if v is not None}}
 
 
 def completed(memory: Memory, x: Features) -> dict[Hashable, Any]:
@@ -75,6 +76,7 @@ def completed(memory: Memory, x: Features) -> dict[Hashable, Any]:
     row, shares = dict(x), dict.fromkeys((key for key, _ in memory), 0.0)
     for (key, level), known in memory.items():
         if plain(x.get(key)) is None:
+            row.setdefault(key, None)
             usual: Any = mean(known.values[-32:]) if isinstance(known, Window) else known
             if level is not None and usual > shares[key]:
                 row[key], shares[key] = level, usual

@@ -53,7 +53,8 @@ class Spacing(Part):
         gap = math.inf if last is None else at.instant - last.instant
         if last and abs(gap) > 0.9 * DAY:  # a day is a day, even when summer time begins
             gap = at.wall - last.wall
-        gap = gap if gaps and len(gaps) >= FEW else abs(gap)
+        if last and gap < 0 and not gaps:  # a late value is evidence only for want of any other
+            return self.after(at, last)
         closed = (
             bool(old.open) and _slots(at.wall, old.stride) % (WEEK // old.stride) not in old.open
         )

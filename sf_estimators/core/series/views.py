@@ -181,7 +181,9 @@ def mix_views(
     while first < n - 1 and math.isnan(values[first]):
         first += 1
     tested, steps, k = max(min(lead, (n - first) // 3), 1), np.full(SCORED + 1, n), 0
-    for t in range(n - 1, first + tested - 1, -1):
+    # In the first season the views cannot yet differ, so it is left out if there is enough besides.
+    skipped = min(periods[1] + 3, max(n - first - tested - 4, 0) // 2)
+    for t in range(n - 1, first + tested + skipped - 1, -1):
         if k < SCORED and not math.isnan(values[t]):
             k += 1
             steps[SCORED - k] = t

@@ -16,7 +16,7 @@ from ...core.reading.change import InputChangeWarning
 from ...core.reading.rules import warn
 from ...core.runtime.locking import reads, writes
 from ...core.runtime.saving import Saved
-from ...core.runtime.validation import check_finite, check_integer
+from ...core.runtime.validation import check_integer, check_levels
 from ...core.series.errors import Quantiles
 from ...core.series.forecaster import Forecaster, Series
 from ...core.series.moments import Moment
@@ -190,7 +190,7 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
     def _forecasts(
         self, series: Series, track: Track, steps: Steps, quantiles: Quantiles | None = None
     ) -> Iterator[list[float]]:
-        known = ((at, {key: x.get(key) for key in self._features}) for at, x in steps)
+        known = ((at, {key: x[key] for key in self._features if key in x}) for at, x in steps)
         forecasts = self._core.forecasts(track, known, quantiles)
         for at, _ in steps:
             with self._layout.naming(series.key, at):
@@ -218,10 +218,8 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         for each quantile. The library is that of X, or of the last table learned, or else pandas.
         """
         horizon, layout = check_integer("horizon", horizon), self._layout
-        levels = check_finite("quantiles", [] if quantiles is None else quantiles).reshape(-1)
-        if not ((levels > 0) & (levels < 1)).all() or len(set(levels)) < len(levels):
-            raise ValueError(f"quantiles must be distinct, above 0 and below 1; got {quantiles!r}.")
-        bands = Quantiles(self._core.errors, levels) if len(levels) else None
+        levels = [] if quantiles is None else list(dict.fromkeys(check_levels(quantiles).tolist()))
+        bands = Quantiles(self._core.errors, np.array(levels)) if levels else None
         if X is not None:
             layout = layout.like(X := _frames.frame(X))
         keys: list[Any] = []
@@ -232,7 +230,7 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
             values += self._forecasts(series, track, steps, bands)
             keys += [series.key] * horizon
             times += range(1, horizon + 1) if layout.time is None else [at.value for at, _ in steps]
-        names = ["forecast", *(f"q{level}" for level in levels.tolist())]
+        names = ["forecast", *(f"q{level}" for level in levels)]
         columns = np.array(values, float).reshape(-1, len(names)).T
         return layout.table(keys, times, dict(zip(names, columns, strict=True)))
 
@@ -240,7 +238,7 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
     def _paths(self, keys: list[Any] | None, horizon: int, levels: Any) -> dict[Any, Any]:
         """For a picture: each series' times, its kept values, and its forecasts with quantiles."""
         known = {series.name: series for series in self._core.series()}
-        quantiles, paths = Quantiles(self._core.errors, np.array(levels)), {}
+        quantiles, paths = Quantiles(self._core.errors, levels), {}
         for key in [series.key for series in known.values()][:5] if keys is None else keys:
             key = key if isinstance(key, tuple) else (key,)
             if (series := known.get(self._layout.series(key).name)) is None:
