@@ -119,6 +119,13 @@ def test_features_may_be_known_for_some_steps_only(levels):
         model.forecast_many(5, X.assign(day=days + pd.Timedelta(days=30)))
 
 
+def test_the_inputs_that_are_derived_raise_no_warning():
+    model, rng = quick(None, None), np.random.default_rng(0)
+    for t in range(40):
+        model.learn_one(0.0 if t < 5 else rng.normal(), {"price": rng.normal()})
+    assert model.forecast(2) == pytest.approx([0, 0], abs=1.5)
+
+
 def test_bands_widen_as_a_random_walk_does_and_not_for_noise():
     table = sales(8, 150)
     steps = np.random.default_rng(0).normal(size=(150, 8))

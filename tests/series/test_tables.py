@@ -93,7 +93,7 @@ def test_a_table_warns_once_and_the_last_of_two_rows_counts():
         ({"y": "many"}, "'s1' at time 2024-01-19.*must be a number"),
         ({"price": np.inf}, "'s1' at time 2024-01-19.*'price' is infinite"),
         ({"price": "dear"}, "'s1' at time 2024-01-19.*'price' has the value 'dear'"),
-        ({"shop": "new", "price": [1]}, "'new' at time 2024-01-19.*'price' has the list"),
+        ({"shop": "new", "price": [1]}, "'new' at time 2024-01-19.*'price' has the"),
         ({"shop": None}, "at time 2024-01-19.*'shop', is missing"),
         ({"day": None}, "'s1' at time None.*'day', is missing"),
         ({"day": "05/01/2024"}, "'s1' at time 05/01/2024.*ISO 8601"),

@@ -77,7 +77,7 @@ class Common(Part):
             sums[COUNT] += sign
             if look and look.unit:
                 sums[ERROR] += sign * min(max((value - look.forecast) / look.unit, -5), 5)
-            if look and look.share > 0 and not track.signed:
+            if look and look.level and look.share > 0 and not track.signed:
                 # A series counts by how clear it is, so that sparse ones do not swamp the rest.
                 weight = sign / (0.01 + min(look.unit / look.level, 10) ** 2)
                 sums[INDEX] += weight * min(value / look.share, 1e100)

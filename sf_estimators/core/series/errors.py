@@ -57,12 +57,9 @@ class Errors(Part):
 
     def quantiles(self, sample: int, levels: Array) -> Array:
         """Return quantiles of the errors, of which the latest count most."""
-        parts = [self.of(sample)]
+        parts, enough = [self.of(sample)], ENOUGH if sample % YOUNG else 2 * FEWEST
         for other in sorted(range(N_LEADS), key=lambda j: abs(j - sample % YOUNG)):
-            if (
-                sum(map(len, parts)) < (ENOUGH if sample % YOUNG else 2 * FEWEST)
-                and other != sample
-            ):
+            if other != sample and sum(map(len, parts)) < enough:
                 parts.append(self.of(other)[:ENOUGH])
         lacking = max(FEWEST - sum(map(len, parts)), 0)
         parts.append(1.5 * special.ndtri(np.arange(1, lacking + 1) / (lacking + 1)))
@@ -70,9 +67,8 @@ class Errors(Part):
         order = errors.argsort()
         weights = np.concatenate([0.5 ** (np.arange(len(p)) / HALF_LIFE) for p in parts])[order]
         # The next error is as likely to fall into any of the n + 1 spaces between these.
-        ranks = (weights.cumsum() - weights / 2 + weights.mean() / 2) / (
-            weights.sum() + weights.mean()
-        )
+        room = weights.mean()
+        ranks = (weights.cumsum() + (room - weights) / 2) / (weights.sum() + room)
         return np.interp(levels, ranks, errors[order])
 
 

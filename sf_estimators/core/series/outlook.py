@@ -97,9 +97,8 @@ def outlook(
     own = [errors[-1 - lag] if lag < len(errors) else 0.0 for lag in lags]
     inputs = np.concatenate([profiles, views[_PLACES], own]) / unit
     year = track.calendar.year_before(at, step) or (step, step)
-    shared = [
-        common.error(t) if t <= origin else 0.0 for t in (origin, origin + 1 - season_ago, *year)
-    ]
+    earlier = origin, origin + 1 - season_ago, *year
+    shared = [common.error(t) if t <= origin else 0.0 for t in earlier]
     phase = int(clock[-1])
     rest = (
         math.log(lead),

@@ -55,9 +55,7 @@ class Spacing(Part):
             gap = at.wall - last.wall
         if last and gap < 0 and not gaps:  # a late value is evidence only for want of any other
             return self.after(at, last)
-        closed = (
-            bool(old.open) and _slots(at.wall, old.stride) % (WEEK // old.stride) not in old.open
-        )
+        closed = bool(old.open) and _weekly(at.wall, old.stride) not in old.open
         if not (closed or 0 < gap < gaps.get(at.wall, math.inf)):
             return self
         gaps = gaps | {at.wall: gap if gap > 0 else math.inf}
@@ -71,6 +69,10 @@ class Spacing(Part):
 
 def _slots(wall: Any, stride: int) -> Any:
     return (wall / stride + EARLY) // 1
+
+
+def _weekly(wall: int, stride: int) -> int:
+    return int(_slots(wall, stride)) % (WEEK // stride)
 
 
 def _inferred(old: Calendar, gaps: dict[Any, Any], at: Moment) -> Calendar:
@@ -122,5 +124,5 @@ def _open(gaps: dict[Any, Any], at: Moment, stride: int, known: tuple[int, ...])
     if weeks >= 2 and per_week * missed**weeks < 0.02:
         known = tuple(slots.tolist())
     elif known:
-        known = tuple(sorted({*known, int(_slots(at.wall, stride) % per_week)}))
+        known = tuple(sorted({*known, _weekly(at.wall, stride)}))
     return known if len(known) < per_week else ()

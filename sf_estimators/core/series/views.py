@@ -63,9 +63,9 @@ def _smooth(
             y = profile + (y - profile) / (1 + GAMMA[p] * ((t - s) / period - 1))
         state[t, 2], least = count + scored, 1 / (count + 1)
         for a in range(N_RATES):
-            mean, expected = (
-                (state[last, 3 + 2 * a], state[last, 4 + 2 * a]) if count else (0.0, 0.0)
-            )
+            mean = expected = 0.0
+            if count:
+                mean, expected = state[last, 3 + 2 * a], state[last, 4 + 2 * a]
             if scored:
                 rate = max(ALPHA[a], least)
                 mean, expected = mean + rate * (y - mean), expected + rate * (profile - expected)

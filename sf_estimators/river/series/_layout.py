@@ -97,18 +97,16 @@ class Layout(Part):
         types = dict(self.types) if library == self.library else {}
         for name, dtype in schema.items():
             if name in (*self.keys, self.time):
-                arguments = [
-                    getattr(dtype, a) for a in ("time_unit", "time_zone") if hasattr(dtype, a)
-                ]
+                fields = ("time_unit", "time_zone") if isinstance(dtype, nw.Datetime) else ()
+                arguments = [getattr(dtype, field) for field in fields]
                 arguments += [dtype.categories] if isinstance(dtype, nw.Enum) else []
                 types[name] = type(dtype).__name__, *arguments
         return self.replaced(library=library, types=types)
 
     def table(self, keys: list[Any], times: list[Any], numbers: dict[str, Any]) -> Any:
         """Return a long table. Keys and times get the types that they came in, where they fit."""
-        library: Any = self.library or next(
-            filter(find_spec, ["pandas", "polars", "pyarrow"]), None
-        )
+        installed = filter(find_spec, ["pandas", "polars", "pyarrow"])
+        library: Any = self.library or next(installed, None)
         if library is None:
             raise ImportError("forecast_many returns a table, so it needs pandas or polars.")
         labels = {name: [key[j] for key in keys] for j, name in enumerate(self.keys)}

@@ -138,9 +138,8 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         """
         X, layout = _frames.frame(X), self._layout
         layout.require(X, [*layout.keys, layout.time])
-        rows: Any = list(
-            zip(map(layout.read, layout.rows(X)), _frames.labels(y, len(X)), strict=True)
-        )
+        values = _frames.labels(y, len(X))  # each is checked with its row, which an error names
+        rows: Any = list(zip(map(layout.read, layout.rows(X)), values, strict=True))
         if layout.time is not None:
             times = [row.at.instant for row, _ in rows]
             if any(a > b for a, b in pairwise(times)):
@@ -153,10 +152,9 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
                 for row, value in rows:
                     self._learn(row, value, lambda fault, row=row: faults.append((row, fault)))
                 if faults:
+                    row, fault = faults[0]
                     more = f" In all, {len(faults):,} rows repeat a time or are out of order."
-                    warn(
-                        f"{self._describe(faults[0][0])} {faults[0][1]}.{more * (len(faults) > 1)}"
-                    )
+                    warn(f"{self._describe(row)} {fault}.{more * (len(faults) > 1)}")
                 self._layout = layout.like(X)
         except BaseException:
             self._features = features
@@ -176,7 +174,7 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         given = [] if xs is None else [xs] if isinstance(xs, Mapping) else list(xs)
         known = self._core.series() if self._layout.keys and not (given and given[0]) else []
         series, forecasts = known[0] if len(known) == 1 else None, []
-        #: Each series' track, the time from which its steps are counted, and how many have been.
+        # Each series' track, and the lead that it has reached.
         places: dict[Hashable, tuple[Track, int]] = {}
         for x in [*given, *[None] * horizon][:horizon]:
             series, at, features = self._layout.read(x, False, series)
@@ -193,7 +191,7 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         known = ((at, {key: x[key] for key in self._features if key in x}) for at, x in steps)
         forecasts = self._core.forecasts(track, known, quantiles)
         for at, _ in steps:
-            with self._layout.naming(series.key, at):
+            with _quiet(), self._layout.naming(series.key, at):
                 values = next(forecasts)
             yield values
 
@@ -255,9 +253,8 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         rows = [] if X is None else layout.rows(X)
         if X is None or not set(layout.keys) & set(X.columns):
             shared = [layout.read(x, layout.time in x, anyone) for x in rows]
-            return [
-                (series, shared) for series in (self._core.series() if layout.keys else [anyone])
-            ]
+            everyone = self._core.series() if layout.keys else [anyone]
+            return [(series, shared) for series in everyone]
         layout.require(X, layout.keys)
         plans: dict[Hashable, tuple[Series, list[Row]]] = {}
         for row in (layout.read(x, layout.time in x) for x in rows):
