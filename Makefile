@@ -26,10 +26,12 @@ bench: $(VENV)/.bench
 	$(if $(DATA),$(BIN)/python -m benchmarks.boosting $(DATA))
 	$(if $(DATA),$(BIN)/python -m benchmarks.watching $(DATA))
 	$(BIN)/python -m benchmarks.quantiles $(DATA)
+	$(BIN)/python -m benchmarks.series $(DATA)
 	$(BIN)/python -m benchmarks.forest
 	$(BIN)/python -m benchmarks.released 4252423 $(DATA)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.endurance
 	$(BIN)/python -m benchmarks.cluster
 	$(BIN)/python -m benchmarks.rates
 	$(BIN)/python -m benchmarks.reference

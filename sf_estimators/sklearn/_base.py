@@ -119,7 +119,9 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
     def _takes_numbers_alone(self) -> bool:
         return self._schema.is_numeric
 
-    def _validate(self, X: Any, y: Any = NO_TARGETS, *, reset: bool, **options: Any) -> Any:
+    def _validate(
+        self, X: Any, y: Any = NO_TARGETS, *, reset: bool, whole: bool = False, **options: Any
+    ) -> Any:
         """Return the rows as floats; or, when learning, those and the targets."""
         learning, table = y is not NO_TARGETS, as_table(X)
         native = nw.to_native(table, pass_through=True)
@@ -128,7 +130,7 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
             self._start_reading()
         rows = None if self._needs_columns() else plain_numbers(table)
         if by_column := rows is None:
-            rows = self._read_table(columns_in(table), learning)
+            rows = self._read_table(columns_in(table), learning, whole and bool(self.shuffle))
         options |= {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
         options |= {"accept_sparse": "csr", "estimator": self}
         rows, y = check_X_y(rows, y, **options) if learning else (check_array(rows, **options), y)
@@ -163,9 +165,9 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
     def _needs_columns(self) -> bool:
         return bool(self._schema.nominal) or self._schema.needs_columns
 
-    def _read_table(self, data: list[Any], learning: bool) -> Any:
+    def _read_table(self, data: list[Any], learning: bool, shuffled: bool) -> Any:
         schema, columns = self._schema, list(map(Column, self._schema.slots, data))
-        rows, new = schema.read_table(columns, len(data[0]), learning)
+        rows, new = schema.read_table(columns, len(data[0]), learning, shuffled)
         if learning:
             self._schema = new or schema
         elif new:  # a column that has had only gaps says nothing

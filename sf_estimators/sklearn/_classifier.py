@@ -45,7 +45,7 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
             regret bound.
         """
         with self._all_or_nothing() as undo:
-            X, y = self._training_data(X, y, reset=True)
+            X, y = self._training_data(X, y, reset=True, whole=True)
             check_classification_targets(y)
             self._start_with(np.unique(y))
             self._learn_labels(X, y, sample_weight, True, undo)

@@ -44,7 +44,7 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
     def _fit(self, X: Any, y: Any, sample_weight: Any, whole: bool) -> Self:
         with self._all_or_nothing() as undo:
             reset = whole or not self.__sklearn_is_fitted__()
-            X, y = self._regression_data(X, y, reset)
+            X, y = self._regression_data(X, y, reset, whole)
             y = np.asarray(y, dtype=np.float64, order="C")
             check_targets(y)
             weights = self._row_weights(sample_weight, len(y))
@@ -53,8 +53,8 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
             self._learn(X, y, weights, whole, undo)
         return self
 
-    def _regression_data(self, X: Any, y: Any, reset: bool) -> tuple[Any, Any]:
-        return self._training_data(X, y, reset, numeric=True)
+    def _regression_data(self, X: Any, y: Any, reset: bool, whole: bool) -> tuple[Any, Any]:
+        return self._training_data(X, y, reset, numeric=True, whole=whole)
 
     def predict(self, X: ArrayLike) -> Array:
         """Forecast the target of each row."""

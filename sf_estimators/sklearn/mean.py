@@ -46,7 +46,7 @@ class AdaptiveMeanRegressor(Regressor):
         tags.regressor_tags.poor_score = True
         return tags
 
-    def _regression_data(self, X: Any, y: Any, reset: bool) -> tuple[Any, Any]:
+    def _regression_data(self, X: Any, y: Any, reset: bool, whole: bool) -> tuple[Any, Any]:
         X, y = self._training_data(X, y, reset, numeric=True, multi_output=True)
         if reset:
             self._target_shape = y.shape[1:]

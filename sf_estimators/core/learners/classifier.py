@@ -35,7 +35,6 @@ MOST_CLASSES = 26
 
 class MixedClassifier(Mixed, Classifier):
     level_settings, rate = LEVEL_EFFECTS, 1.0
-    row_kernels = CLASSIFY
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
@@ -78,8 +77,8 @@ class MixedClassifier(Mixed, Classifier):
             self.state, *practical, *certified, *proof, self.encoder.trials.parts
         )
         self.parts = bound(own)
-        self.spare = np.empty(n_classes)
         super()._derive()
+        self.row_kernel, self.spare = CLASSIFY[self.room.levels is not None], np.empty(n_classes)
 
     def _scale(self, raw: Array, X: Array, y: int, weight: float, *out: Any) -> tuple[float, float]:
         return classification.scale.direct(self.parts, raw, X, y, weight, *out)

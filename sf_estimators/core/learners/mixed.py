@@ -58,7 +58,8 @@ class Mixed(Learner):
     #: The certified experts' axes.
     fixed_axes: Records
     parts: Any
-    #: The last argument of `row_kernel`, for a row whose forecast nobody reads.
+    #: The kernel behind `_play_fused`, and its last argument where nobody reads the forecast.
+    row_kernel: Kernel
     spare: Any
     lag: Lag | None = None
     #: The rows and columns of an array that holds all the forecasts of one row.
@@ -69,8 +70,6 @@ class Mixed(Learner):
     level_settings: ClassVar[dict[bool, tuple]]
     #: The weight of an expert is exp(-rate * loss) in the forecast that later families build on.
     rate: ClassVar[float]
-    #: The kernels behind `_play_fused`, without and with levels.
-    row_kernels: ClassVar[tuple[Kernel, Kernel]]
 
     def __init__(self, families: Sequence[Any], certify: bool) -> None:
         self.encoder, self.pool = Encoder(families[0].n_classes), ExpertPool(families)
@@ -351,7 +350,6 @@ class Mixed(Learner):
         endless = np.broadcast_to(0.0, (2**40, self.n_features))
         self.may_outgrow = 8 * self._floats_after(endless) > MAX_BYTES
         self.room = self._room()
-        self.row_kernel = self.row_kernels[self.room.levels is not None]
 
     def _check(self) -> None:
         self.encoder.check(self.n_features)

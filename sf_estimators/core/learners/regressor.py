@@ -49,7 +49,6 @@ CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 class MixedRegressor(Mixed, Regressor):
     level_settings, rate = LEVEL_EFFECTS, RATE
-    row_kernels = REGRESS
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
@@ -78,8 +77,8 @@ class MixedRegressor(Mixed, Regressor):
             self.state, *practical, *certified, self.safe_mixture, self.encoder.trials.parts
         )
         self.parts = bound(own)
-        self.spare = True
         super()._derive()
+        self.row_kernel, self.spare = REGRESS[self.room.levels is not None], True
 
     def _scale(
         self, raw: Array, X: Array, y: float, weight: float, *out: Any

@@ -109,27 +109,18 @@ class LevelEffects(Family):
         effects[..., 1] = 1 / (effects[..., 1] + 1 / prior)
         effects[..., 0] *= effects[..., 1]
 
-    def _kept(self, weights: Array) -> Array:
-        """Return the share of each column's slope that the experts leave in place."""
-        return 1 - weights @ self.settings[: len(weights), 2] * np.isin(
-            self.table.sources["role"], (CATEGORY, CYCLE)
-        )
-
-    def _effects(self, entries: Indices | slice, weights: Array) -> Array:
-        return np.tensordot(self.table.values[entries, : len(weights), :, 0], weights, (1, 0)).T
-
     def importances(self, before: Array, weights: Array) -> Array:
         """Add the deviation of each column's effect over the rows."""
         used, n = slice(len(self.table)), len(before)
+        effects = np.tensordot(self.table.values[used, : len(weights), :, 0], weights, (1, 0)).T
+        # An expert that works alone takes the place of the level means.
+        coded = np.isin(self.table.sources["role"], (CATEGORY, CYCLE))
+        kept = 1 - weights @ self.settings[: len(weights), 2] * coded
         columns, masses = self.table.entries["column"][used], self.table.entries["mass"][used]
         shares = masses / np.bincount(columns, masses, n).clip(1e-300)[columns]
         variances = [
             np.bincount(columns, shares * effect**2, n)
             - np.bincount(columns, shares * effect, n) ** 2
-            for effect in self._effects(used, weights)
+            for effect in effects
         ]
-        return np.hypot(self._kept(weights) * before, np.sqrt(np.mean(variances, axis=0).clip(0)))
-
-    def contributions(self, raw: Array, before: Array, weights: Array) -> Array:
-        look_up(self.table.parts, raw, 0.0, 0.0, found := np.empty(len(raw), np.int64))
-        return self._kept(weights) * before + self._effects(found, weights) * (found >= 0)
+        return np.hypot(kept * before, np.sqrt(np.mean(variances, axis=0).clip(0)))

@@ -100,7 +100,8 @@ def filter_forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts:
         _long_forecasts(filters, z, y, weight, forecasts)
 
 
-def _forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts: Array) -> None:
+@compiled
+def _short_forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts: Array) -> None:
     settings, means, covariances, temperings = filters
     n, n_blocks, n_classes = unsigned(len(z)), means.shape[1], forecasts.shape[1]
     full = covariances.shape[2] > 1
@@ -146,4 +147,4 @@ def _forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts: Array
                     )
 
 
-_short_forecasts, _long_forecasts = compiled(_forecasts), vectorised(_forecasts)
+_long_forecasts = vectorised(_short_forecasts.function)
