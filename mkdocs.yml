@@ -32,6 +32,7 @@ nav:
       - inputs.md
       - real-use.md
       - quantiles.md
+      - series.md
       - inspecting.md
       - deploying.md
       - watching.md

@@ -1,4 +1,4 @@
-"""This checkout beside an earlier release, in one run: forecasts, first start, pickles and pairs.
+"""This checkout beside an earlier release, in one run: forecasts, first start, pickles and speed.
 
 Usage: python -m benchmarks.released COMMIT [FOLDER] [--only SECTION ...]
 
@@ -15,10 +15,12 @@ import subprocess
 import sys
 import tempfile
 import warnings
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from sf_estimators import river as sf_river
@@ -96,6 +98,18 @@ def pairs(folder: Path) -> None:
             print(f"{name}, {label}: {1e4 * new:.1f} µs, ratio {new / old:.2f}", flush=True)
 
 
+def fits(folder: Path) -> None:
+    """Time of a linear `fit` on 8 numbers and 2 categories, over the release's."""
+    (X, y), rng = table(100_000, 8), np.random.default_rng(1)
+    frame = pd.DataFrame(X).add_prefix("x")
+    for n in (10, 200):
+        levels = rng.integers(0, n, len(y))
+        frame[f"of {n}"], y = [f"v{k}" for k in levels], y + rng.normal(size=n)[levels]
+    models = both("sklearn", "AdaptiveVAWRegressor")
+    new, old = race([partial(model.fit, frame, y) for model in models], 5)
+    print(f"AdaptiveVAWRegressor.fit, 100,000 rows: {new:.2f} s, ratio {new / old:.2f}")
+
+
 def forest(folder: Path) -> None:
     """Time of the pairs of a stream of 30,000 x 10, over that of the release's kernel model."""
     rows, kernel = dict_rows(*table(30_000, 10)), both("river", "AKAARRegressor")[1]
@@ -106,7 +120,7 @@ def forest(folder: Path) -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (cold, pickles, pairs, forest, forecasts)}
+    sections = {f.__name__: f for f in (cold, pickles, pairs, fits, forest, forecasts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("folder", type=Path, nargs="?")

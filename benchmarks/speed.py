@@ -103,9 +103,11 @@ def sparse_cases() -> Iterator[Case]:
     yield "Sparse regressor pair, 20 words", "LinearRegression with AdaGrad", *jobs, 1000, 20
 
 
-def fit_jobs(model: Any, X: np.ndarray, y: np.ndarray) -> tuple[Job, Job]:
-    """Return jobs that fit a model and that predict with it."""
-    fitted = cache(lambda: clone(model).fit(X, y))
+def fit_jobs(
+    model: Any, X: np.ndarray, y: np.ndarray, learned: int | None = None
+) -> tuple[Job, Job]:
+    """Return jobs that fit a model and that predict with it, after `learned` rows or all."""
+    fitted = cache(lambda: clone(model).fit(X[:learned], y[:learned]))
     predict = "predict_proba" if hasattr(model, "predict_proba") else "predict"
     return lambda: clone(model).fit(X, y), lambda: getattr(fitted(), predict)(X)
 
@@ -126,6 +128,9 @@ def batch_cases() -> Iterator[Case]:
         data, label = table(*shape), f"{name} {work}, {shape[0]:,} x {shape[1]:,}"
         jobs = (fit_jobs(model, *data)[work == "predict"] for model in (ours, peer))
         yield label, type(peer).__name__, *jobs, shape[0], rounds
+    data = table(200_000, 50)
+    jobs = (fit_jobs(model, *data, 5000)[1] for model in (regressor(), RidgeCV()))
+    yield "Regressor predict, 200,000 x 50, after 5,000 rows", "RidgeCV", *jobs, 200_000, 15
 
 
 def other_cases() -> Iterator[Case]:

@@ -18,7 +18,7 @@ ROOT = Path(sf_estimators.__file__).parent
 
 
 def is_compiled(function):
-    return {"compiled", "vectorised"} & set(map(ast.unparse, function.decorator_list))
+    return {"compiled", "exclusive", "vectorised"} & set(map(ast.unparse, function.decorator_list))
 
 
 def called_from_python():

@@ -5,6 +5,7 @@ Each picture returns the axes that it drew on.
 """
 
 from ._contributions import contributions
+from ._forecasts import forecasts
 from ._learning import (
     expert_weights,
     feature_importances,
@@ -18,6 +19,7 @@ __all__ = [
     "contributions",
     "expert_weights",
     "feature_importances",
+    "forecasts",
     "intervals",
     "learning_curves",
     "progressive_losses",

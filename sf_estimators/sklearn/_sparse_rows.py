@@ -39,11 +39,12 @@ class SparseRows(Estimator[Core]):
     def _settle_numbers(self, rows: Any) -> None:
         """A column is known as numbers once it has a slot."""
 
-    def _read_table(self, data: list[Any], learning: bool) -> Any:
+    def _read_table(self, data: list[Any], learning: bool, shuffled: bool) -> Any:
         """Return a matrix in which a level's column is its hash, far beyond the table's own."""
         places = {key: j for j, key in enumerate(self._keys())}
         known = {key for key, j in places.items() if j in self._vocabulary.slots}
         n_rows, reader = len(data[0]), Reader(Rules(None), self._habits, known, (), learning)
+        reader.in_order = not shuffled
         matrix, keys = indicator_matrix(reader, map(Column, places, data), n_rows)
         if reader.news:
             self._habits = {**reader.habits, **reader.news}

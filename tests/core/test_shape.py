@@ -21,6 +21,7 @@ ORDER = [
     "batch",
     "merging",
     "sparse",
+    "series",
     "paper",
 ]
 

@@ -102,10 +102,6 @@ class Family(Part):
         """Revise each column's importance in the families before, given our experts' weights."""
         return before
 
-    def contributions(self, raw: Array, before: Array, weights: Array) -> Array:
-        """Likewise, for what each of a row's categories and timestamps adds to each score."""
-        return before
-
     def check(self, n_features: int, n_classes: int) -> None:
         """Raise unless a loaded family's arrays suit these sizes. Compiled code does not check."""
 

@@ -48,7 +48,6 @@ CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 class MixedRegressor(Mixed, Regressor):
     level_settings, rate = LEVEL_EFFECTS, RATE
-    row_kernels = REGRESS
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
@@ -78,6 +77,7 @@ class MixedRegressor(Mixed, Regressor):
         )
         self.parts = bound(own)
         super()._derive()
+        self.row_kernel, self.spare = REGRESS[self.room.levels is not None], True
 
     def _scale(
         self, raw: Array, X: Array, y: float, weight: float, *out: Any
@@ -142,6 +142,11 @@ class MixedRegressor(Mixed, Regressor):
                 solver=FrozenFactors(factors, [True] * len(factors))
             )
         return twin
+
+    def predict_one(self, x: Array) -> float:
+        if self.fused:  # as `_play_fused` does, whose call would slow the row
+            return self.row_kernel.direct(self.room, x, 0.0, 0.0, 0.0, True)[0]
+        return super().predict_one(x)
 
     def _play_fused(self, x: Array, y: float, weight: float, pace: float = 0.0) -> tuple:
         return self.row_kernel.direct(self.room, x, y, weight, pace, not self.is_twin)

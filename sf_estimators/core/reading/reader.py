@@ -74,6 +74,9 @@ def settled(role: int) -> Habit:
 class Reader:
     """Reads one row or table. What it adds to the habits is in `noted`, for a learner to keep."""
 
+    #: Whether a table is to be read as its rows would be singly.
+    in_order = True
+
     def __init__(
         self, rules: Rules, habits: Habits, known: Container, nominal: Container, learning: bool
     ) -> None:
@@ -211,10 +214,10 @@ class Reader:
         self.noted[key], self.proofs[key] = settled(role), value
 
     def first_in_bag(self, key: Hashable, values: list[Any]) -> int:
-        """Return the first row that has tokens, had these come singly."""
+        """Return the first row that has tokens: in order, the one that showed the kind."""
         proof = self.proofs.get(key)
         same = (t for t, value in enumerate(values) if isinstance(value, str) and value == proof)
-        return next(same) if isinstance(proof, str) else 0
+        return next(same) if self.in_order and isinstance(proof, str) else 0
 
     def _count_amount(self, key: Hashable, name: str) -> None:
         if key not in self.nominal and form_of(name) != CODE:

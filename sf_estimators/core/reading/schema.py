@@ -253,13 +253,14 @@ class Schema(Part):
         return row, None if schema is self else schema
 
     def read_table(
-        self, columns: Sequence[Column], n_rows: int, learning: bool, whole: bool = False
+        self, columns: Sequence[Column], n_rows: int, learning: bool, shuffled: bool = False
     ) -> tuple[Array, Any]:
-        """New keys get their slots in the order of the columns. A `whole` table has no order."""
+        """New keys get their slots in the order of the columns."""
         schema = self.including(
             {c.key: self._kind(c) for c in columns if c.key not in self._settled}
         )
         reader, values = self._reader(learning), {}
+        reader.in_order = not shuffled
         read: dict[int, Any] = {CATEGORY: reader.codes, CLOCK: reader.times}
         for column in columns if n_rows else ():
             key, kind = column.key, schema.kinds[column.key]
@@ -273,7 +274,7 @@ class Schema(Part):
         by_key = {column.key: column for column in columns}
         for key, role, first in (extra for extra in schema._extras if extra[0] in values):
             cells = by_key[key].values()
-            start = 0 if whole or role == MEASURE else reader.first_in_bag(key, cells)
+            start = 0 if role == MEASURE else reader.first_in_bag(key, cells)
             schema._fill(key, role, cells[start:], rows[start:, first:])
         return rows, None if schema is self else schema
 

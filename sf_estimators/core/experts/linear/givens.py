@@ -27,7 +27,8 @@ def sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float,
     return _long_sweep(factor, z, target, weight)
 
 
-def _sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float, float]:
+@compiled
+def _short_sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float, float]:
     n, last, one = unsigned(len(z)), unsigned(factor.shape[1] - 1), unsigned(1)
     forecast, leverage, share = 0.0, 0.0, 1.0
     held_u, held_keep, held_gain = 0.0, 1.0, 0.0
@@ -68,7 +69,7 @@ def _sweep(factor: Array, z: Array, target: float, weight: float) -> tuple[float
     return forecast, leverage
 
 
-_short_sweep, _long_sweep = compiled(_sweep), vectorised(_sweep)
+_long_sweep = vectorised(_short_sweep.function)
 
 
 @compiled
