@@ -36,7 +36,8 @@ class ExpertPool(Part):
         self.size: int = ends[-1]
         built_on = max((span.start for f, span in self.places if f.builds_on_base), default=0)
         #: 1 for the experts that a later family builds on, whatever their weights.
-        self.bases, self.everyone = 1.0 * (np.arange(self.size) < built_on), np.ones(self.size)
+        self.bases: Array = (np.arange(self.size) < built_on).astype(float)
+        self.everyone = np.ones(self.size)
 
     def names(self) -> list[str]:
         return [name for family in self.families if family.joined for name in family.names()]

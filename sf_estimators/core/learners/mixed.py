@@ -133,9 +133,10 @@ class Mixed(Learner):
     def _wanted(self, lazy: bool) -> Array:
         """Return 0 for the experts that may be skipped: if `lazy`, those without weight."""
         pool, aggregator = self.pool, self.aggregator
-        if lazy:
-            in_use.direct(aggregator.parts, pool.bases, wanted := np.empty(pool.size))
-        return wanted if lazy else pool.everyone
+        if not lazy:
+            return pool.everyone
+        in_use.direct(aggregator.parts, pool.bases, wanted := np.empty(pool.size))
+        return wanted
 
     @abstractmethod
     def _scale(self, raw: Array, X: Array, y: Any, weight: float, *out: Any) -> tuple[float, float]:
@@ -162,9 +163,10 @@ class Mixed(Learner):
         """Run `_play_fused` until upkeep is due; return the forecasts, and that row's index."""
 
     def _room(self) -> Room:
-        levels, effects = self.encoder.levels, self.pool.families[-1]
-        fused = levels and self.fused
-        parts = bound(Levels(self.encoder.layout, levels.parts, effects.parts)) if fused else None
+        effects: Any = self.pool.families[-1]
+        parts = None
+        if self.fused and (means := self.encoder.levels):
+            parts = bound(Levels(self.encoder.layout, means.parts, effects.parts))
         work = np.empty((WORK_ROWS, max(self.n_columns + 1, *self.forecast_shape, NOTE_SIZE)))
         return bound(Room(self.parts, parts, work, *np.empty((2, *self.forecast_shape))))
 
@@ -343,7 +345,7 @@ class Mixed(Learner):
         self.fused = all(type(family) is LevelEffects for family in families[1:])
         self.words = next((family for family in families if isinstance(family, Words)), None)
         sources = self.encoder.slot_roles[self.encoder.layout["slot"]]
-        self.n_early = min(2 * np.count_nonzero(sources == NUMBER), WARM_UP // 2)
+        self.n_early = min(2 * int((sources == NUMBER).sum()), WARM_UP // 2)
         self.word_columns = np.isin(sources, (CATEGORY, WORDS, TAGS))
         self.plain = self.fused and self.lag is None
         self.fallible = any(family.fallible for family in families)

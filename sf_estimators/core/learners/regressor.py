@@ -85,7 +85,7 @@ class MixedRegressor(Mixed, Regressor):
         if len(X) == 1:
             return regression.scale.direct(self.parts, raw[0], X[0], y, weight, *out)
         room = np.empty((3, X.shape[1])), np.empty(len(X), bool)
-        regression.scale_block.direct(self.parts, raw, X, *out, room)
+        regression.scale_block.direct(self.parts, raw, X, out[0], out[1], room)
         return 0.0, 0.0
 
     def _mix(self, n_experts: int, rows: Rows, forecasts: Array) -> None:

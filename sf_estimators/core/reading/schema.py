@@ -111,7 +111,7 @@ class Schema(Part):
         #: The row of the quick path, and the values that it holds.
         self._row: Any = np.zeros(self.width)
         self._last: Any = None
-        self._pack_row = partial(self._pack, memoryview(self._row), 0)
+        self._pack_row = partial(self._pack, self._row.data, 0)
 
     @property
     def needs_columns(self) -> bool:
@@ -247,7 +247,7 @@ class Schema(Part):
             schema = schema._after(x, reader)
             cells += schema._blank[len(cells) :]
         row = np.empty(schema.width)
-        schema._pack(row, 0, *cells)
+        schema._pack(row.data, 0, *cells)
         for key, role, first in schema._extras:
             schema._fill(key, role, [x.get(key)], row[None, first:])
         return row, None if schema is self else schema
