@@ -10,7 +10,7 @@ from sklearn.preprocessing import StandardScaler
 
 from sf_estimators.sklearn import AKAARRegressor
 
-X, y = make_friedman1(4000, noise=1.0, random_state=0)
+X, y = make_friedman1(2000, noise=1.0, random_state=0)
 X_train, X_test, y_train, y_test = train_test_split(X, y, random_state=0)
 
 grid = {"alpha": [1e-3, 1e-2, 0.1, 1], "gamma": [0.01, 0.1, 1]}

@@ -23,11 +23,13 @@ def _table(model: Any, n_features: int, category: bool) -> None:
     X[:, 0], y = X[:, 0] > 0, (X[:, 0] > 0) + 0
     model.set_params(**{"categorical_features": [0]} if category else {})
     model.set_params(shuffle=False).fit(X, y, np.where(np.arange(640) < 600, 1.0, 99.0))
+    X[0, 2] = 1e120  # so that a block has a row that is out of range
     for rows in (X, X[:1]):
         model.predict(rows)
         if hasattr(model, "predict_interval"):
             model.predict_interval(rows)
-    getattr(model, "coef_", None)
+    if getattr(model, "coef_", None) is not None and n_features < 10:
+        model.predict(np.tile(X[1:], (16, 1)))  # the later rows are forecast in float32
     if hasattr(model, "merge") and getattr(model, "method", "paper") != "paper":
         model.merge(pickle.loads(pickle.dumps(model)))
 

@@ -1,6 +1,7 @@
-"""Every example script, and the README's code, runs as a user would run it."""
+"""Every example script, and the README's code, runs and prints what it should."""
 
 import re
+import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -22,8 +23,14 @@ def run(folder, *arguments):
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("examples/*.py")), ids=lambda path: path.stem)
-def test_example(script, tmp_path):
-    output = run(tmp_path, script)
+def test_example(script, tmp_path, monkeypatch, capsys):
+    if script.stem == "dask_cluster":  # its workers import the main module
+        output = run(tmp_path, script)
+    else:
+        monkeypatch.chdir(tmp_path)
+        monkeypatch.setattr(sys, "argv", [str(script)])
+        runpy.run_path(str(script), run_name="__main__")
+        output = capsys.readouterr().out
     assert output
     for picture in re.findall(r"Saved (\S+\.png)", output):
         assert (tmp_path / picture).stat().st_size > 10_000

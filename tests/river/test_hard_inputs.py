@@ -19,11 +19,12 @@ REGRESSORS = {
     "kernel": lambda: sf.AKAARRegressor(budget=24),
     "forest": sf.AdaptiveRegressor,
 }
+#: The kernel map is tried alone, as `AdaptiveClassifier` has it with the neighbours.
 CLASSIFIERS = {
     "auto": sf.AdaptiveLogisticClassifier,
     "fast": lambda: sf.AdaptiveLogisticClassifier("fast"),
     "no drift": lambda: sf.AdaptiveLogisticClassifier(drift=False),
-    "kernel": lambda: sf.KernelLogisticClassifier(budget=24),
+    "kernel": lambda: sf.KernelLogisticClassifier(budget=24, memory=0),
     "forest": sf.AdaptiveClassifier,
 }
 OVERFLOWING = {"overflowing first offset", "largest float"}

@@ -197,6 +197,9 @@ class Aggregator(Part):
         self.sketch = Sketch(0 if n_classes else N_STRATA)
         self._derive()
 
+    def _check(self) -> None:
+        expect(self.noise_features, 3, self.noise_features.shape[-1])
+
     def _derive(self) -> None:
         """Learning has its room in the same array, as making one or passing one would cost more."""
         self.noise = np.vstack([self.noise_features, np.zeros((4, self.noise_features.shape[1]))])

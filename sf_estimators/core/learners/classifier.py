@@ -34,7 +34,7 @@ MOST_CLASSES = 26
 
 
 class MixedClassifier(Mixed, Classifier):
-    level_settings, rate = LEVEL_EFFECTS, 1.0
+    level_settings, rate, row_kernels = LEVEL_EFFECTS, 1.0, CLASSIFY
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
@@ -78,7 +78,7 @@ class MixedClassifier(Mixed, Classifier):
         )
         self.parts = bound(own)
         super()._derive()
-        self.row_kernel, self.spare = CLASSIFY[self.room.levels is not None], np.empty(n_classes)
+        self.spare = np.empty(n_classes)
 
     def _scale(self, raw: Array, X: Array, y: int, weight: float, *out: Any) -> tuple[float, float]:
         return classification.scale.direct(self.parts, raw, X, y, weight, *out)
@@ -94,13 +94,15 @@ class MixedClassifier(Mixed, Classifier):
 
     def predict_one(self, x: Array) -> Array:
         if self.fused:  # as `_play_fused` does, whose call would slow the row
-            self.row_kernel.direct(self.room, x, 0, 0.0, 0.0, p := np.empty(self.forecast_shape[1]))
+            CLASSIFY[self.has_levels].direct(
+                self.room, x, 0, 0.0, 0.0, p := np.empty(self.forecast_shape[1])
+            )
             return p
         return super().predict_one(x)
 
     def _play_fused(self, x: Array, y: int, weight: float, pace: float = 0.0) -> tuple:
         p = np.empty(self.forecast_shape[1])
-        return p, self.row_kernel.direct(self.room, x, y, weight, pace, p)[1]
+        return p, CLASSIFY[self.has_levels].direct(self.room, x, y, weight, pace, p)[1]
 
     def _sweep(self, X: Array, y: Indices, weights: Array, room: Any) -> tuple[Array, int]:
         P = np.empty((len(X), self.n_classes))

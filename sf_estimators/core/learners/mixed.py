@@ -41,7 +41,7 @@ FEW_ROWS = 32
 
 
 class Mixed(Learner):
-    _derived = (*Learner._derived, "parts", "room", "row_kernel", "spare", "forecast_shape")
+    _derived = (*Learner._derived, "parts", "room", "has_levels", "spare", "forecast_shape")
     _derived += (
         "fused",
         "plain",
@@ -58,14 +58,17 @@ class Mixed(Learner):
     #: The certified experts' axes.
     fixed_axes: Records
     parts: Any
-    #: The kernel behind `_play_fused`, and its last argument where nobody reads the forecast.
-    row_kernel: Kernel
+    #: The kernels of `_play_fused` by `has_levels`, and their last argument for a row that is
+    #: only learned.
+    row_kernels: ClassVar[tuple[Kernel, Kernel]]
     spare: Any
     lag: Lag | None = None
     #: The rows and columns of an array that holds all the forecasts of one row.
     forecast_shape: tuple[int, int]
     #: Whether this is the late twin of another learner, which then says when a family joins.
     is_twin = False
+    #: Whether its rows may take one compiled call.
+    fuses = True
     #: The level effects, without and with drift.
     level_settings: ClassVar[dict[bool, tuple]]
     #: The weight of an expert is exp(-rate * loss) in the forecast that later families build on.
@@ -179,7 +182,7 @@ class Mixed(Learner):
             played, due, forecasts = self._play(x[None], y, weight, late)
             return played[0] if played.ndim > 1 else played.item(), due, forecasts
         if late:
-            self.room.late[:] = late[0]
+            self.room.late[: len(late[0])] = late[0]
         return *self._play_fused(x, y, weight, late[1] if late else 0.0), self.room.forecasts
 
     def predict_one(self, x: Array) -> Any:
@@ -204,7 +207,7 @@ class Mixed(Learner):
             super().learn_one(x, y, weight)
         elif not self.plain:
             self._step(x, y, weight)
-        elif self.row_kernel.direct(self.room, x, y, weight, 0.0, self.spare)[1]:
+        elif self.row_kernels[self.has_levels].direct(self.room, x, y, weight, 0.0, self.spare)[1]:
             # As `_step` does, whose calls would slow the row.
             self.upkeep(x, y, weight)
 
@@ -295,19 +298,27 @@ class Mixed(Learner):
     def _replay(self, X: Array, y: Array, weights: Array) -> None:
         """Refit the scaler, and teach the first rows to fresh experts. Their weights carry on."""
         coded = np.isin(self.encoder.roles, (CATEGORY, CYCLE))
-        fresh = self._restarted(np.where(coded, 0.0, self._columns(X)[0]), y, self.rows)
-        if self.encoder.levels is not None:
-            # The scaler is to suit the level means, which only a dry run can give.
-            fresh._renew_slopes(self)
-            first, fresh = fresh, fresh._restarted(fresh._dry_run(X, y, weights), y, self.rows)
+        columns = np.where(coded, 0.0, self._columns(X)[0])
+        if self.has_levels:
+            # The scaler is to suit the level means. Only a dry run gives those, and it needs no
+            # nonlinear expert.
+            few = ExpertPool([family for family in self.pool.families if family.merges])
+            first = self.replaced(pool=few)._restarted(columns, y)
+            first.fuses = self.fused  # or one more kernel would have to be compiled
+            first._derive()
+            first._renew_slopes(self)
+            columns = first._dry_run(X, y, weights)
+            fresh = self.replaced(encoder=first.encoder)._restarted(columns, y)
             fresh._renew_slopes(first)
+        else:
+            fresh = self._restarted(columns, y)
         fresh._dry_run(X, y, weights)
         self._take_over(fresh)
         self.enlarge_repeats()
 
-    def _restarted(self, X: Array, y: Array, n_rows: int) -> Self:
+    def _restarted(self, X: Array, y: Array) -> Self:
         """Return a learner with fresh practical experts, and a scaler fitted to these rows."""
-        encoder, sizes = self.encoder.restarted(X, n_rows), self._sizes
+        encoder, sizes = self.encoder.restarted(X, self.rows), self._sizes
         pool = self.pool.changed(
             lambda f: f.restarted(encoder.columns).resized(*sizes).replaced(joined=f.joined)
         )
@@ -342,7 +353,7 @@ class Mixed(Learner):
 
     def _derive(self) -> None:
         families = self.pool.families
-        self.fused = all(type(family) is LevelEffects for family in families[1:])
+        self.fused = self.fuses and all(type(family) is LevelEffects for family in families[1:])
         self.words = next((family for family in families if isinstance(family, Words)), None)
         sources = self.encoder.slot_roles[self.encoder.layout["slot"]]
         self.n_early = min(2 * int((sources == NUMBER).sum()), WARM_UP // 2)
@@ -351,7 +362,7 @@ class Mixed(Learner):
         self.fallible = any(family.fallible for family in families)
         endless = np.broadcast_to(0.0, (2**40, self.n_features))
         self.may_outgrow = 8 * self._floats_after(endless) > MAX_BYTES
-        self.room = self._room()
+        self.room, self.has_levels = self._room(), self.encoder.levels is not None
 
     def _check(self) -> None:
         self.encoder.check(self.n_features)

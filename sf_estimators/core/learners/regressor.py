@@ -47,7 +47,7 @@ CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 
 class MixedRegressor(Mixed, Regressor):
-    level_settings, rate = LEVEL_EFFECTS, RATE
+    level_settings, rate, row_kernels, spare = LEVEL_EFFECTS, RATE, REGRESS, True
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
@@ -77,7 +77,6 @@ class MixedRegressor(Mixed, Regressor):
         )
         self.parts = bound(own)
         super()._derive()
-        self.row_kernel, self.spare = REGRESS[self.room.levels is not None], True
 
     def _scale(
         self, raw: Array, X: Array, y: float, weight: float, *out: Any
@@ -145,18 +144,18 @@ class MixedRegressor(Mixed, Regressor):
 
     def predict_one(self, x: Array) -> float:
         if self.fused:  # as `_play_fused` does, whose call would slow the row
-            return self.row_kernel.direct(self.room, x, 0.0, 0.0, 0.0, True)[0]
+            return REGRESS[self.has_levels].direct(self.room, x, 0.0, 0.0, 0.0, True)[0]
         return super().predict_one(x)
 
     def _play_fused(self, x: Array, y: float, weight: float, pace: float = 0.0) -> tuple:
-        return self.row_kernel.direct(self.room, x, y, weight, pace, not self.is_twin)
+        return REGRESS[self.has_levels].direct(self.room, x, y, weight, pace, not self.is_twin)
 
     def _sweep(self, X: Array, y: Array, weights: Array, room: Any) -> tuple[Array, int]:
         out = np.empty(len(X))
         return out, regress_rows(room, X, y, weights, out)
 
-    def _restarted(self, X: Array, y: Array, n_rows: int) -> Self:
-        fresh = super()._restarted(X, y, n_rows)
+    def _restarted(self, X: Array, y: Array) -> Self:
+        fresh = super()._restarted(X, y)
         fresh.state["target"]["column"] = fit_columns(y[:, None])
         return fresh
 

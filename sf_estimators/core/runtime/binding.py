@@ -59,9 +59,9 @@ def _words(value: Any) -> Iterator[int]:
 
 
 def _n_words(kind: Any) -> int:
-    if isinstance(kind, types.Array):
-        return 1 + 2 * kind.ndim
-    return sum(map(_n_words, kind)) if isinstance(kind, types.BaseTuple) else kind != types.none
+    if hasattr(kind, "types"):
+        return sum(map(_n_words, kind.types))
+    return 1 + 2 * kind.ndim if isinstance(kind, types.Array) else int(kind != types.none)
 
 
 class BoundType(types.Type):
@@ -97,7 +97,7 @@ def _unbox(kind: BoundType, value: Any, context: Any) -> Any:
 class _Fields(AttributeTemplate):
     key = BoundType
 
-    def generic_resolve(self, kind: BoundType, name: str) -> Any:
+    def generic_resolve(self, kind: BoundType, name: str) -> Any:  # type: ignore[override]
         return dict(zip(kind.fields.fields, kind.fields, strict=True)).get(name)
 
 
@@ -113,8 +113,8 @@ def _field(context: Any, builder: Any, kind: BoundType, address: Any, name: str)
         return value
 
     def build(own: Any) -> Any:
-        if isinstance(own, types.BaseTuple):
-            return context.make_tuple(builder, own, [build(item) for item in own])
+        if hasattr(own, "types"):  # a tuple
+            return context.make_tuple(builder, own, [build(item) for item in own.types])
         if not isinstance(own, types.Array):
             nothing = own == types.none
             return context.get_dummy_value() if nothing else builder.inttoptr(load(), address.type)

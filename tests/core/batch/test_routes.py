@@ -155,3 +155,14 @@ def test_a_block_gives_the_ridge_forecasts_one_step_ahead(size, n):
     for t in (0, 1, 31, 59):
         inverse = np.linalg.inv(2 * np.eye(n) + Z[:t].T * w[:t] @ Z[:t])
         assert solved[t, 0] == pytest.approx(Z[t] @ inverse @ np.c_[Z[:t].T @ (w * y)[:t], Z[t]])
+
+
+@pytest.mark.parametrize("collinearity", [1.0, 1e-4])
+def test_a_long_batch_is_within_a_millionth_of_its_rows(collinearity):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(12_000, 1)) + collinearity * rng.normal(size=(12_000, 6))
+    y = rng.normal(X[:, 0])
+    X[-1, 0], X[-2, 1] = 1e60, np.nan
+    model = sklearn.AdaptiveVAWRegressor().fit(X[:100], y[:100])
+    rows = [model.predict(x[None])[0] for x in X[-300:]]
+    assert model.predict(X)[-300:] == pytest.approx(rows, abs=1e-6 * y.std())

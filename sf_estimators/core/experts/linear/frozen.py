@@ -1,7 +1,7 @@
 """`givens.sweep` for a block of rows that are only forecast, by matrix products."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import scipy
@@ -17,9 +17,9 @@ PATIENCE = 32
 ROUNDING = 1e-10
 #: Stands in for what `solve` gives, where each row is to be swept instead.
 UNSOLVED = np.zeros((0, 0, 3))
-#: Below this condition number, that basis is kept in float32. A leverage is then off by 1e-5 of
-#: itself at most, and a forecast by a quarter of that share of its distance from the mean.
-WELL_CONDITIONED = 64.0
+#: After this many rows, and below this condition number, that basis is used in float32. A leverage
+#: is then off by about 1e-5 of itself at most, and a forecast by less of its way from the mean.
+MANY_ROWS, WELL_CONDITIONED = 8192, 64.0
 
 
 def inverse_root(factor: Array) -> Array:
@@ -83,13 +83,17 @@ class FrozenFactors:
             turned /= np.sqrt(shares[:, e, None])
             if not np.linalg.norm(turned @ turned.T - np.eye(len(root)), np.inf) < ROUNDING:
                 return None
-        basis = roots[0] @ axes
+        return roots[0] @ axes, shares.T.copy()
+
+    @cached_property
+    def shortened(self) -> Any:
+        basis, shares = cast(tuple, self.shared)
         if (
             np.linalg.norm(column_norms(self.first)[:, None] * basis, axis=0).max()
             < WELL_CONDITIONED
         ):
-            basis = basis.astype(np.float32)
-        return basis, shares.T.astype(basis.dtype, order="C")
+            return basis.astype(np.float32), shares.astype(np.float32)
+        return basis, shares
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def solve(self, Z: Array) -> Array:
@@ -97,7 +101,7 @@ class FrozenFactors:
         solved = np.zeros((len(Z), len(self.weights), 3))
         self.n_solved += len(Z)
         if self.n_solved > PATIENCE * Z.shape[1] and self.shared:
-            basis, shares = self.shared
+            basis, shares = self.shortened if self.n_solved > MANY_ROWS else self.shared
             whitened = Z.astype(basis.dtype, copy=False) @ basis
             if _combine(Z, self.weights, whitened, shares, solved):
                 return solved
