@@ -100,7 +100,7 @@ def test_what_is_text_can_be_named():
             model.set_params(text_features=named).fit(X, y)
 
 
-@pytest.mark.parametrize("value", [[0.5, 1.5], [["a"]], {"a": 1}])
+@pytest.mark.parametrize("value", [[0.5, 1.5], [["a"]], {"a": 1}, ["a"] * 10_001])
 def test_a_vector_is_no_list_of_tags(value):
     model = river.AdaptiveVAWRegressor()
     for _ in range(2):
@@ -142,3 +142,5 @@ def test_merged_words_know_more_than_a_part(options):
     assert mse(y[1000:], first.merge(second).predict(X[1000:])) < 0.85 * alone
     with pytest.raises(ValueError, match=r"'text' is a words column.*a tags"):
         first.merge(make(**options).fit(X.assign(text=X["text"].str.split()), y))
+    wordless = make(**options).fit(X[:300].assign(text="none"), y[:300])
+    assert mse(y[1000:], wordless.merge(first).predict(X[1000:])) < 2 * alone

@@ -29,6 +29,7 @@ from .text import (
 #: A timestamp fills this many columns after its seconds: hour, weekday, hour of the week, season.
 N_CYCLES = 4
 NO_TIME = (math.nan,) * (1 + N_CYCLES)
+COLLECTIONS, MOST_ITEMS = (list, tuple, set, frozenset), 10_000
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -105,6 +106,11 @@ def is_collection(value: Any) -> bool:
     """Say whether a value is a list or a set of levels. A vector of measurements is none."""
     if isinstance(value, np.ndarray):
         value = value.tolist() if value.ndim == 1 else None
-    return isinstance(value, list | tuple | set | frozenset) and all(
-        isinstance(item, str | int | np.integer | Enum | UUID) or is_missing(item) for item in value
+    return (
+        isinstance(value, COLLECTIONS)
+        and len(value) <= MOST_ITEMS
+        and all(
+            isinstance(item, str | int | np.integer | Enum | UUID) or is_missing(item)
+            for item in value
+        )
     )

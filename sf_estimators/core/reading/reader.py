@@ -201,7 +201,10 @@ class Reader:
         if code in (seen := {phrase[0] for phrase in phrases}):
             return
         tags = tags_in(text) if JOINT.search(text) else []
-        new = [(code, n_words, not seen.isdisjoint(tags)), *((tag, 0, False) for tag in tags)]
+        new = [
+            (code, max(n_words - 1, 0.25), not seen.isdisjoint(tags)),
+            *((tag, 0, False) for tag in tags),
+        ]
         _, words, recurring = map(sum, zip(*phrases, *new, strict=True))
         self.noted[key] = (*habit, *new)
         # A long list of tags has many words too, and needs other lists to show what it is.

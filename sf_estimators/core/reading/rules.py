@@ -10,7 +10,7 @@ from typing import Any
 
 from ..columns.roles import CATEGORY, CLOCK, NUMBER
 from ..runtime.saving import Part
-from .cells import form_of
+from .cells import COLLECTIONS, MOST_ITEMS, form_of
 from .change import InputChangeWarning
 from .text import AMBIGUOUS, AMOUNT, CODE, FLAG, FOREIGN, GAP, MOMENT, NUMERAL, WORD
 
@@ -72,11 +72,16 @@ class Rules(Part):
 
     def refusal(self, key: Hashable, value: Any, kind: int) -> UnreadableValue:
         form = form_of(value)
+        if isinstance(value, COLLECTIONS) and len(value) > MOST_ITEMS:
+            return UnreadableValue(
+                f"Feature {key!r} has a list of {len(value):,} items, but a list of tags may have "
+                f"{MOST_ITEMS:,} at most. Keep those that matter."
+            )
         if form == FOREIGN:
             return UnreadableValue(
                 f"Feature {key!r} has the {type(value).__name__} {value!r:.60}, but each value in "
-                "the argument must be a string, a number, a timestamp or missing. Convert it, or "
-                "spread it over several features."
+                "the argument must be a string, a number, a timestamp, a list of tags or missing. "
+                "Convert it, or spread it over several features."
             )
         if form == AMBIGUOUS:
             cause = "looks like an amount, a date or a time in a local format"

@@ -173,7 +173,6 @@ class Schema(Part):
                 )
         schema = self.including(kinds)._with_blocks(other.blocks)
         schema = schema.replaced(ranks={**other.ranks, **self.ranks})
-        schema = self.including(kinds)
         if self.habits is not None and other.habits:
             both = {k: (*self.habits.get(k, ()), *habit) for k, habit in other.habits.items()}
             habits = self.habits | {key: tuple(dict.fromkeys(both[key])) for key in both}

@@ -18,8 +18,8 @@ from .text import JOINT, UNSPACED
 LONGEST = 10_000
 #: What a column's habit says once it is known to hold words, or tags.
 HABITS = {WORDS: "prose", TAGS: "tags"}
-#: It holds words once its distinct values have this many beyond their first. It holds tags once
-#: this many distinct joined values have had a part that came before.
+#: It holds words once its distinct values have this many beyond their second; a name of two words
+#: counts a quarter. It holds tags once this many joined values have had a part that came before.
 MANY_WORDS, MANY_JOINED = 96, 3
 
 # A sign is a word too. `\w` leaves out the marks that Indic scripts write vowels with.
