@@ -19,6 +19,7 @@ from ..core.contributions import contributions
 from ..core.learners.interface import Learner
 from ..core.learners.mixed import Mixed
 from ..core.merging import check_models, merged
+from ..core.reading.joining import joined
 from ..core.reading.targets import number
 from ..core.reading.watch import Watch
 from ..core.runtime.chunks import chunks
@@ -121,7 +122,7 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
 
     @writes
     def _absorb(self, other: Self) -> None:
-        columns, sources = self._columns.joined(other._columns)
+        columns, sources = joined(self._columns, other._columns)
         self._learner = merged(self._learner, other._learner, columns.roles, sources)
         self._join(other, columns, sources)
 

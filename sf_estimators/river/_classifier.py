@@ -11,6 +11,7 @@ from river import base
 
 from ..core.learners import interface
 from ..core.merging import merged
+from ..core.reading.joining import joined
 from ..core.reading.targets import check_label
 from ..core.reading.watch import PLACES
 from ..core.runtime.compiler import Array
@@ -102,7 +103,7 @@ class Classifier(Estimator[interface.Classifier], base.MiniBatchClassifier):
 
     @writes
     def _absorb(self, other: Self) -> None:
-        (columns, sources), labels = self._columns.joined(other._columns), self._labels
+        (columns, sources), labels = joined(self._columns, other._columns), self._labels
         theirs = list(other._labels.codes)[: 1 if other._labels.guessed else None]
         for label in theirs:
             labels = labels.including(label)

@@ -22,6 +22,7 @@ from ..core.columns.roles import NUMBER
 from ..core.contributions import contributions
 from ..core.learners.interface import Learner
 from ..core.merging import check_models, merged
+from ..core.reading.joining import joined
 from ..core.reading.rules import UNSETTLED, Rules, infinite_feature, warnings_raise
 from ..core.reading.schema import Schema
 from ..core.reading.tables import Column
@@ -269,7 +270,7 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
                 f"{sorted(odd, key=str)[:5]}."
             )
         with self._all_or_nothing():
-            self._schema, sources = self._schema.joined(other._schema)
+            self._schema, sources = joined(self._schema, other._schema)
             labels = self._join_labels(other)
             self._learner = merged(ours, theirs, self._schema.roles, sources, *labels)
             self._watch = self._watch and self._watch.joined(other._watch or Watch(), sources)

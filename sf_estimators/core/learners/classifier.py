@@ -15,6 +15,7 @@ from ..runtime.compiler import Array, Indices
 from ..runtime.saving import expect, require
 from .aggregator import Aggregator
 from .bounds import EPSILON, FAST_HAS_NO_PROOF, OVERFLOWED, least, scaling_rounding
+from .inspection import weighted
 from .interface import Classifier, named_weights
 from .mixed import Mixed
 from .steps import classification
@@ -161,7 +162,7 @@ class MixedClassifier(Mixed, Classifier):
 
     def _slopes(self) -> Array:
         practical, certified = self._weights()
-        theta = np.tensordot(self._weighted(practical)[0][1], self.pool.linear.coefficients(), 1)
+        theta = np.tensordot(weighted(self, practical)[0][1], self.pool.linear.coefficients(), 1)
         total = to_user_units(self.encoder.columns["axis"], theta - theta.mean(axis=0))
         if certified.any():
             theta = self.certified.mean_coefficients(certified)

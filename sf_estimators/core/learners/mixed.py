@@ -12,15 +12,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..columns.axis import FIXED_AXIS, extended
-from ..columns.derived.layout import COPY, joined
+from ..columns.derived.layout import joined
 from ..columns.derived.shifts import late_shift
 from ..columns.encoder import Encoder
 from ..columns.level_means import LevelMeans
-from ..columns.roles import CATEGORY, CYCLE, NUMBER, TAGS, TOKENS, WORDS
+from ..columns.roles import CATEGORY, NUMBER, TAGS, TOKENS, WORDS
 from ..columns.rows import NOTE, Rows
-from ..columns.scaler import at_zero, deviations, is_milestone, review
+from ..columns.scaler import at_zero, is_milestone, review
 from ..columns.warm_up import REPLAYS, WARM_UP
-from ..experts.family import Family
 from ..experts.levels.family import LevelEffects
 from ..experts.pool import ExpertPool
 from ..experts.words.family import Words
@@ -29,9 +28,11 @@ from ..runtime.binding import bound
 from ..runtime.compiler import Array, Indices, Kernel, Records
 from ..runtime.saving import expect, require
 from ..runtime.validation import MAX_BYTES, check_room, check_width
+from . import inspection
 from .aggregator import Aggregator, in_use
 from .interface import Learner
 from .lag import Lag
+from .replay import replay
 from .steps.fused import NOTE_SIZE, WORK_ROWS, Levels, Room
 
 #: How many of the latest rows are recognised if they come again. A linear model soon forgets one.
@@ -42,22 +43,15 @@ FEW_ROWS = 32
 
 class Mixed(Learner):
     _derived = (*Learner._derived, "parts", "room", "has_levels", "spare", "forecast_shape")
-    _derived += (
-        "fused",
-        "plain",
-        "fallible",
-        "may_outgrow",
-        "is_twin",
-        "words",
-        "word_columns",
-        "n_early",
-    )
+    _derived += ("fused", "plain", "fallible", "may_outgrow", "is_twin")
+    _derived += ("words", "word_columns", "n_early")
     encoder: Encoder
     pool: ExpertPool
     aggregator: Aggregator
     #: The certified experts' axes.
     fixed_axes: Records
     parts: Any
+    room: Any
     #: The kernels of `_play_fused` by `has_levels`, and their last argument for a row that is
     #: only learned.
     row_kernels: ClassVar[tuple[Kernel, Kernel]]
@@ -190,9 +184,8 @@ class Mixed(Learner):
 
     def predict(self, X: Array) -> Array:
         if self.fused and len(X) > FEW_ROWS:  # with room of its own, as other threads may run
-            return self._sweep(X, np.full(len(X), self.no_target), np.zeros(len(X)), self._room())[
-                0
-            ]
+            y, weights = np.full(len(X), self.no_target), np.zeros(len(X))
+            return self._sweep(X, y, weights, self._room())[0]
         return super().predict(X)
 
     def frozen(self) -> Self:
@@ -245,8 +238,12 @@ class Mixed(Learner):
                 self.join(position)
         if (levels := self.encoder.levels) is not None:
             levels.upkeep()
-            if self.fused:  # a table may have grown
-                self.room = self._room()
+            effects: Any = self.pool.families[-1]
+            if (own := self.room.levels) and (own.means, own.effects[1]) != (
+                levels.parts,
+                effects.table.parts,
+            ):
+                self.room = self._room()  # as a table has grown
 
     def finish(self) -> None:
         for family, span in self.pool.places:
@@ -277,7 +274,7 @@ class Mixed(Learner):
         warm_up.keep(x, y, weight)
         if self.rows in REPLAYS or self.rows > WARM_UP:
             rows = warm_up.rows
-            self._replay(rows[:, 2:].copy(), rows[:, 0].astype(type(self.no_target)), rows[:, 1])
+            replay(self, rows[:, 2:].copy(), rows[:, 0].astype(type(self.no_target)), rows[:, 1])
 
     def _renew_slopes(self, teacher: Self) -> None:
         """Take the numbers' effects, which the level means leave out, from a learner."""
@@ -295,27 +292,6 @@ class Mixed(Learner):
             return self._laid_out(encoder, joined(encoder.layout, shift))
         return self
 
-    def _replay(self, X: Array, y: Array, weights: Array) -> None:
-        """Refit the scaler, and teach the first rows to fresh experts. Their weights carry on."""
-        coded = np.isin(self.encoder.roles, (CATEGORY, CYCLE))
-        columns = np.where(coded, 0.0, self._columns(X)[0])
-        if self.has_levels:
-            # The scaler is to suit the level means. Only a dry run gives those, and it needs no
-            # nonlinear expert.
-            few = ExpertPool([family for family in self.pool.families if family.merges])
-            first = self.replaced(pool=few)._restarted(columns, y)
-            first.fuses = self.fused  # or one more kernel would have to be compiled
-            first._derive()
-            first._renew_slopes(self)
-            columns = first._dry_run(X, y, weights)
-            fresh = self.replaced(encoder=first.encoder)._restarted(columns, y)
-            fresh._renew_slopes(first)
-        else:
-            fresh = self._restarted(columns, y)
-        fresh._dry_run(X, y, weights)
-        self._take_over(fresh)
-        self.enlarge_repeats()
-
     def _restarted(self, X: Array, y: Array) -> Self:
         """Return a learner with fresh practical experts, and a scaler fitted to these rows."""
         encoder, sizes = self.encoder.restarted(X, self.rows), self._sizes
@@ -331,15 +307,6 @@ class Mixed(Learner):
         fresh = type(self)(pool.families, certify=False)
         aggregator = fresh.aggregator.resized(*self._sizes)
         return fresh.replaced(n_features=self.n_features, encoder=encoder, aggregator=aggregator)
-
-    def _dry_run(self, X: Array, y: Array, weights: Array) -> Array:
-        """Teach rows without touching the scaler, and return their columns with the level means."""
-        encoded = []
-        for row in zip(X, y.tolist(), weights.tolist(), strict=True):
-            encoded.append(self._columns(row[0][None])[1])
-            self._play_one(*row)
-            self._family_upkeep()
-        return np.concatenate(encoded)
 
     def _take_over(self, fresh: Self) -> None:
         self.encoder, self.pool = fresh.encoder.replaced(trials=self.encoder.trials), fresh.pool
@@ -455,32 +422,8 @@ class Mixed(Learner):
     def _slopes(self) -> Array:
         """Return each score's intercept and coefficients, on rows with their level means."""
 
-    def _weighted(self, weights: Array) -> list[tuple[Family, Array]]:
-        """Pair each family with its experts' weights, and their part in the later families'."""
-        pairs = []
-        for family, span in self.pool.places:
-            later = weights[span.stop : self.pool.size].sum()
-            within_base = self.aggregator.weights_among(span.stop, self.rate)[span]
-            pairs.append((family, weights[span] + later * within_base))
-        return pairs
-
     def coefficients(self) -> Array:
-        """The average effect of each category and timestamp is in the intercept."""
-        theta = self._slopes()
-        if (levels := self.encoder.levels) is not None:
-            theta[..., 0] += theta[..., 1:] @ (levels.summaries["mean"] + levels.summaries["lag"])
-            theta[..., 1:][..., self.encoder.roles != NUMBER] = 0.0
-        return np.concatenate([theta[..., :1], self.encoder.by_slot(theta[..., 1:])], axis=-1)
+        return inspection.coefficients(self)
 
     def importances(self) -> Array:
-        return self.encoder.by_slot(self.column_importances())
-
-    def column_importances(self) -> Array:
-        effects = np.atleast_2d(self._slopes())[:, 1:] * deviations(self.encoder.columns)
-        shares = np.hypot.reduce(effects, axis=0, initial=0.0) / len(effects) ** 0.5
-        if self.words and self.pool.linear.n_classes > 2:  # then no one column stands for a bag
-            own = (self.encoder.layout["kind"] == COPY) & self.word_columns
-            shares += own * self.words.sizes[self.encoder.layout["slot"]]
-        for family, weights in self._weighted(self.aggregator.weights):
-            shares = family.importances(shares, weights)
-        return shares
+        return self.encoder.by_slot(inspection.importances(self))

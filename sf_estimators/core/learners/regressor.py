@@ -33,6 +33,7 @@ from .bounds import (
     scaling_rounding,
 )
 from .hindsight import least_squares_loss
+from .inspection import weighted
 from .interface import Regressor, named_weights
 from .mixed import Mixed
 from .steps import regression
@@ -201,7 +202,7 @@ class MixedRegressor(Mixed, Regressor):
         if self.rows == 0:
             return np.zeros(self.n_columns + 1)
         state, weights = self.state[0], self.aggregator.weights
-        paired = self._weighted(weights)[0][1].reshape(-1, 2).sum(axis=1)
+        paired = weighted(self, weights)[0][1].reshape(-1, 2).sum(axis=1)
         theta = paired @ self.pool.linear.coefficients()
         theta[0] += paired.sum() * state["target"]["column"]["axis"]["centre"]
         theta[1:] += paired.sum() * self.encoder.columns["effect"]

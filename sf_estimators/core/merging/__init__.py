@@ -13,6 +13,7 @@ from ..columns.alignment import Alignment
 from ..columns.axis import extended
 from ..columns.derived.layout import SINCE, joined, laid_out, moved
 from ..columns.roles import CATEGORY, CYCLE, ENCODED, absent_is_gap
+from ..learners.inspection import importances
 from ..learners.lag import Lag
 from ..learners.mixed import Mixed
 from ..learners.regressor import MixedRegressor
@@ -78,9 +79,7 @@ def _pool_scalers(pooled: Any, shares: Sequence[Share], fractions: Array) -> lis
     mirror(columns, mirrored)
     effects = None
     if not isinstance(pooled, MixedRegressor):
-        effects = np.array(
-            [a.aligned(part.column_importances(), 0.0 * roles) for part, a in shares]
-        )
+        effects = np.array([a.aligned(importances(part), 0.0 * roles) for part, a in shares])
     pooled.encoder.columns[:], shifts, stretches = pooled_columns(columns, fractions, effects)
     moves = zip(shares, shifts, np.where(mirrored, -stretches, stretches), strict=True)
     return [

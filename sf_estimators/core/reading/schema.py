@@ -150,42 +150,6 @@ class Schema(Part):
             blocks.setdefault(block, self._taken(self.slots, blocks) + 1)
         return self.replaced(blocks=blocks) if len(blocks) > len(self.blocks) else self
 
-    def joined(self, other: Schema) -> tuple[Schema, Indices]:
-        """Return a schema with the keys of both, and each column's place in `other`, or -1."""
-        kinds = {}
-        for key, kind in other.kinds.items():
-            own = self.kinds.get(key, UNSETTLED)
-            if own == UNSETTLED:
-                kinds[key] = kind
-            elif kind not in (own, UNSETTLED) or {self.kind_of(key), other.kind_of(key)} == {
-                "words",
-                "tags",
-            }:
-                raise ValueError(
-                    f"Feature {key!r} is a {self.kind_of(key)} column in one model and a "
-                    f"{other.kind_of(key)} column in the other, so they cannot be merged. Give it "
-                    "one type in all the data."
-                )
-            if key in other.ranks and self.ranks.get(key, other.ranks[key]) != other.ranks[key]:
-                raise ValueError(
-                    f"Feature {key!r} has different ordered levels in the two models, so they "
-                    "cannot be merged. Give it one type in all the data."
-                )
-        schema = self.including(kinds)._with_blocks(other.blocks)
-        schema = schema.replaced(ranks={**other.ranks, **self.ranks})
-        if self.habits is not None and other.habits:
-            both = {k: (*self.habits.get(k, ()), *habit) for k, habit in other.habits.items()}
-            habits = self.habits | {key: tuple(dict.fromkeys(both[key])) for key in both}
-            schema = schema.replaced(habits=habits)
-        if other.steady is not None:
-            schema = schema._after(other.steady, None)
-        sources = np.full(schema.width, -1)
-        for key, slot in other.slots.items():
-            sources[schema.slots[key] - 1] = slot - 1
-        for block in other.blocks:
-            sources[np.subtract(schema._block(*block), 1)] = np.subtract(other._block(*block), 1)
-        return schema, sources
-
     def read(self, x: Any, learning: bool, locked: bool = False) -> tuple[Array, Any]:
         """If the model is `locked`, the row may be one that the next such call overwrites."""
         # The quick path: the usual keys, all with finite numbers. A dict subclass may invent keys.
