@@ -24,7 +24,7 @@ def test_means_and_effects_against_numpy(seed):
     rng, roles, repeats = np.random.default_rng(seed), np.full(2, CATEGORY), Repeats(256)
     X, y, w = rng.integers(1, 6, (60, 2)), rng.normal(size=60), rng.uniform(0.5, 2, 60)
     encoder, effects = Encoder(0).suited(roles), LevelEffects([(0.3, 0, 0)]).with_roles(roles)
-    encoder = encoder.laid_out(encoder.layout, LevelMeans(0, False, adapts=False), False)
+    encoder = encoder.laid_out(encoder.layout, lambda: LevelMeans(0, False, adapts=False), False)
     means, variances, out, both = np.zeros((2, 6)), np.full((2, 6), 0.3), np.empty(1), [0, 1]
     for t, x in enumerate(X):
         same = (X[:t] == x).T * w[:t]

@@ -1,5 +1,6 @@
 """What turns raw rows into coordinates: the layout, the level means, and then the scaler."""
 
+from collections.abc import Callable
 from typing import Self
 
 import numpy as np
@@ -134,12 +135,12 @@ class Encoder(Part):
         counted = counted and self.derives
         return self.replaced(levels=self.levels and self.levels.with_classes(n_classes, counted))
 
-    def laid_out(self, layout: Records, means: LevelMeans, started: bool) -> Self:
-        """Return an encoder with these columns. `means` are fresh, in case there are none yet."""
+    def laid_out(self, layout: Records, means: Callable[[], LevelMeans], started: bool) -> Self:
+        """Return an encoder with these columns. `means` makes level means, if need be."""
         roles, levels = layout["role"].copy(), self.levels
         columns = extended(self.columns, len(roles), started)
         if roles.any():
-            levels = (levels or means).resized(len(roles))
+            levels = (levels or means()).resized(len(roles))
             changed, centres = roles != levels.roles, columns["axis"]["centre"]
             centres[changed] = np.where(started & ~absent_is_gap(roles), 0.0, np.nan)[changed]
             levels = levels.replaced(table=levels.table.with_roles(roles))

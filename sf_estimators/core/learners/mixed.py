@@ -7,6 +7,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Sequence
 from contextlib import suppress
+from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -387,7 +388,7 @@ class Mixed(Learner):
         linear, others, started = self.pool.linear, self.pool.families[1:], self.rows > 0
         drift, n_classes = linear.drifts, linear.n_classes
         roles, slot_roles = layout["role"].copy(), encoder.slot_roles
-        means = LevelMeans(n_classes, drift, encoder.derives)
+        means = partial(LevelMeans, n_classes, drift, encoder.derives)
         encoder = encoder.laid_out(layout, means, started).with_classes(n_classes, self._nonlinear)
         if encoder.levels and not self.encoder.levels:
             others.insert(0, LevelEffects(self.level_settings[drift]))
