@@ -245,9 +245,9 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         order = weights.nonzero()[0]
         if whole and len(order) == 0:
             raise ValueError("Every row's weight is zero, so there is nothing to fit.")
-        if whole and isinstance(X, np.ndarray):
-            self._learner = self._learner.prepared(X, y, order)
         if whole and self.shuffle:
+            if isinstance(X, np.ndarray):
+                self._learner = self._learner.prepared(X, y, order)
             order = check_random_state(self.random_state).permutation(order)
         learn, size = learning_route(self._learner, len(order))
         for chunk in chunks(X, len(order), whole and bool(self.verbose), size):
