@@ -34,6 +34,10 @@ class Bound(int):
     fields: Any
     words: np.ndarray
 
+    def __reduce_ex__(self, protocol: Any) -> tuple:
+        """A copy must not keep the address."""
+        return bound, (self.fields,)
+
     def __getattr__(self, name: str) -> Any:
         return getattr(self.fields, name)
 
