@@ -12,10 +12,10 @@ from .derived.layout import COPY, PLACE, SHARE, derive, joined, laid_out, places
 from .derived.trials import Trials
 from .level_means import LevelMeans, MeansParts, encode_row
 from .repeats import Repeats
-from .roles import CATEGORY, ENCODED, TAGS, WORDS, absent_is_gap
+from .roles import CATEGORY, ENCODED, TAGS, WORDS, absent_is_gap, suited_rows
 from .rows import Rows
 from .scaler import BATCH, COLUMN, fit_columns
-from .warm_up import WARM_UP, WarmUp, without_times
+from .warm_up import WARM_UP, WarmUp
 
 #: The most classes whose shares in a level are columns, the levels that a category needs for that,
 #: and the rows after which the commonest classes are chosen.
@@ -120,9 +120,9 @@ class Encoder(Part):
     def suited(self, slot_roles: Indices) -> Self:
         """Return an encoder for slots with these roles. Follow with `laid_out`, for its columns."""
         before = np.pad(self.slot_roles, (0, len(slot_roles) - len(self.slot_roles)))
-        warm_up = self.warm_up and self.warm_up.widened(len(slot_roles))
-        if warm_up is not None:
-            warm_up.rows = without_times(warm_up.rows, before, slot_roles)
+        warm_up = self.warm_up and self.warm_up.replaced(
+            rows=suited_rows(self.warm_up.rows, self.slot_roles, slot_roles)
+        )
         return self.replaced(
             slot_roles=slot_roles.copy(),
             layout=laid_out(self.layout, slot_roles, self.derives),

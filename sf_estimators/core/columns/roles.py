@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..runtime.compiler import Indices, compiled
+from ..runtime.compiler import Array, Indices, compiled
 
 #: An amount; a level's code; a timestamp's seconds; a position in a calendar cycle, whose whole
 #: part is its level; and an amount that we derived, such as a rank, which no comparator has.
@@ -19,6 +19,17 @@ ENCODED = 8
 def absent_is_gap(roles: Indices) -> np.ndarray:
     """Say where an absent value is NaN. Elsewhere it is 0."""
     return (roles >= CLOCK) & (roles <= MEASURE)
+
+
+def suited_rows(rows: Array, before: Indices, roles: Indices) -> Array:
+    """Return kept rows, which end in slots with the roles `before`, for slots with these `roles`.
+
+    A new slot is 0 in them, but a new timestamp's is a gap.
+    """
+    extra, first = len(roles) - len(before), rows.shape[1] - len(before)
+    rows = np.pad(rows, [(0, 0), (0, extra)])
+    rows[:, first:][:, (roles != np.pad(before, (0, extra))) & absent_is_gap(roles)] = np.nan
+    return rows
 
 
 @compiled

@@ -4,9 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..runtime.compiler import Array, Indices
+from ..runtime.compiler import Array
 from ..runtime.saving import Part, expect
-from .roles import absent_is_gap
 
 #: The scaler is refitted, and the rows so far are replayed, after this many rows.
 REPLAYS = (4, 16, 64, 256)
@@ -22,15 +21,6 @@ class WarmUp(Part):
     def _check(self) -> None:
         expect(self.rows, self.count, self.rows.shape[1])
 
-    def widened(self, n_features: int) -> WarmUp:
-        extra = n_features + 2 - self.rows.shape[1]
-        return self.replaced(rows=np.pad(self.rows, [(0, 0), (0, extra)]))
-
     def keep(self, x: Array, y: float, weight: float) -> None:
         rows = np.concatenate([self.rows, np.concatenate([(y, weight), x])[None]])
         self.rows, self.count = rows, len(rows)
-
-
-def without_times(rows: Array, before: Indices, roles: Indices) -> Array:
-    """Return kept rows with gaps in new timestamp columns, where an absent key had been 0."""
-    return np.where(np.r_[False, False, (roles != before) & absent_is_gap(roles)], np.nan, rows)

@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..columns.warm_up import without_times
+from ..columns.roles import suited_rows
 from ..experts.neighbours.family import Neighbours
 from ..mixtures.weights import temper
 from ..runtime.compiler import Array, Indices, Records
@@ -94,6 +94,5 @@ class Lag(Part):
             self.start, self.size = 0, len(self.ring)
 
     def suited(self, before: Indices, roles: Indices) -> Self:
-        ring = np.pad(self.ring, [(0, 0), (0, len(roles) - len(before))])
-        ring = without_times(ring, np.pad(before, (0, len(roles) - len(before))), roles)
+        ring = suited_rows(self.ring, before, roles)
         return self.replaced(twin=self.twin.suited(roles), ring=ring)

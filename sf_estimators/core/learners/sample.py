@@ -7,7 +7,7 @@ import numpy as np
 
 from ..columns.alignment import Alignment
 from ..columns.repeats import scramble
-from ..columns.roles import NUMBER, absent_is_gap
+from ..columns.roles import NUMBER, absent_is_gap, suited_rows
 from ..runtime.compiler import Array, Indices, compiled
 from ..runtime.saving import Part, expect
 
@@ -36,10 +36,8 @@ class Sample(Part):
         expect(self.rows, PLACES, 1 + len(self.roles))
 
     def suited(self, roles: Indices) -> Self:
-        """Return a sample for slots with these roles. An absent time is a gap, and not 0."""
-        extra = len(roles) - len(self.roles)
-        rows, before = np.pad(self.rows, [(0, 0), (0, extra)]), np.pad(self.roles, (0, extra))
-        rows[:, 1:][:, (roles != before) & absent_is_gap(roles)] = np.nan
+        """Return a sample for slots with these roles."""
+        rows = suited_rows(self.rows, self.roles, roles)
         return self.replaced(roles=np.array(roles, np.int64), rows=rows)
 
     def merge(self, parts: Sequence[tuple[Any, Alignment]]) -> None:

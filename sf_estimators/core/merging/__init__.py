@@ -142,7 +142,8 @@ def _lay_out(pooled: Mixed, shares: list[Share], roles: Indices) -> tuple[Mixed,
     """Give a fresh learner the columns of all parts, and align theirs with them."""
     ours = shares[0][0].encoder
     own = {name: getattr(ours, name) for name in ("slot_roles", "layout", "trials", "derives")}
-    encoder = pooled.encoder.replaced(**own).copy().suited(roles)
+    blank = pooled.encoder.suited(ours.slot_roles)  # so that its kept rows are as wide as ours
+    encoder = blank.replaced(**own).copy().suited(roles)
     layouts = [moved(part.encoder.layout, a.places(part.n_features)) for part, a in shares]
     for layout, _ in layouts:
         layout[:] = laid_out(layout, roles, False)[: len(layout)]

@@ -1,1 +1,1 @@
-"""Words and tags: a sparse linear model of what the other columns leave unexplained."""
+"""Words and tags: a sparse linear model of what the numbers leave unexplained."""
