@@ -39,6 +39,8 @@ class Kernel(Generic[Arguments, Result]):
         #: Skips numba's inspection of the arguments, which costs as much as a short row's
         #: arithmetic. Every call must pass arrays of the same dtypes and dimensions, in C order.
         self.direct: Callable[Arguments, Result] = self._first_direct
+        #: Where its machine code is, by the types of its arguments.
+        self.addresses: dict[tuple, int] = {}
 
     def _options(self, **options: Any) -> dict[str, Any]:
         options |= {"nopython": True, "nogil": self.nogil, "error_model": "numpy"}

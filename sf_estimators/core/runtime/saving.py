@@ -14,22 +14,13 @@ import numpy as np
 
 from .from_format_1 import from_format_1
 from .from_format_2 import from_format_2
+from .from_format_3 import from_format_3
 from .locking import Lock, writes
+from .parts import PARTS, RECORDS, Part, record, require  # noqa: F401
 
-FORMAT = 3
+FORMAT = 4
 #: Each takes the attributes of its format to those of the next.
-MIGRATIONS = {1: from_format_1, 2: from_format_2}
-
-_PARTS: dict[str, type[Part]] = {}
-_RECORDS: dict[Any, np.dtype] = {}
-
-
-def record(**fields: Any) -> np.dtype:
-    """Declare a structured dtype, which lets compiled code reach state by name."""
-    dtype = np.dtype(list(fields.items()), align=True)
-    if _RECORDS.setdefault(dtype.names, dtype) != dtype:
-        raise TypeError(f"Two different records have the fields {dtype.names}.")
-    return _RECORDS[dtype.names]
+MIGRATIONS = {1: from_format_1, 2: from_format_2, 3: from_format_3}
 
 
 def expect(array: Any, *shape: int, dtype: Any = float) -> None:
@@ -37,54 +28,6 @@ def expect(array: Any, *shape: int, dtype: Any = float) -> None:
     if not (isinstance(array, np.ndarray) and array.shape == shape and array.dtype == dtype):
         found = (array.shape, array.dtype.name) if isinstance(array, np.ndarray) else type(array)
         raise ValueError(f"expected an array of {shape, np.dtype(dtype).name}, found {found}")
-
-
-def require(condition: Any, what: str) -> None:
-    if not condition:
-        raise ValueError(f"{what} do not agree")
-
-
-class Part:
-    """An internal object. Inside a pickle it is a dict under its class name, so it can move."""
-
-    #: Attributes that are left out of a pickle, because `_derive` computes them.
-    _derived: ClassVar[tuple[str, ...]] = ()
-    #: Attributes whose matrices are 0 below the diagonal, which a pickle leaves out.
-    _triangular: ClassVar[tuple[str, ...]] = ()
-
-    def __init_subclass__(cls, **options: Any) -> None:
-        super().__init_subclass__(**options)
-        _PARTS[cls.__name__] = cls
-
-    def _derive(self) -> None:
-        """Compute the attributes named in `_derived`."""
-
-    def _check(self) -> None:
-        """Raise if loaded attributes do not fit together. The parts among them are checked."""
-
-    def _attributes(self) -> dict[str, Any]:
-        """Return the attributes to save, without spare room that `_derive` makes again."""
-        return vars(self)
-
-    def replaced(self, **changes: Any) -> Self:
-        """Return a twin that shares every attribute but those given."""
-        twin = object.__new__(type(self))
-        # Through setattr, not the twin's __dict__, which would slow every later attribute access.
-        for name, value in (vars(self) | changes).items():
-            setattr(twin, name, value)
-        twin._derive()
-        return twin
-
-    def copy(self, sharing: tuple[str, ...] = ()) -> Self:
-        """Return a twin that shares no other attribute, far faster than `copy.deepcopy` would."""
-        own, shared = vars(self).items(), self._derived + sharing
-        return self.replaced(**{k: _copied(v) for k, v in own if k not in shared})
-
-
-def _copied(value: Any) -> Any:
-    if type(value) is list:
-        return [_copied(item) for item in value]
-    return value.copy() if isinstance(value, np.ndarray | Part | dict) else value
 
 
 class Saved:
@@ -137,8 +80,10 @@ def _flatten_all(attributes: dict[str, Any], derived: tuple[str, ...]) -> dict[s
 
 def _flatten(value: Any) -> Any:
     if isinstance(value, Part):
-        attributes = _flatten_all(value._attributes(), value._derived)
-        for name in value._triangular:
+        own = getattr(value, "_attributes", value.trimmed)()
+        attributes = _flatten_all(own, value._derived + value._lazy)
+        triangular = [name for name, kind in value._fields.items() if kind.triangular]
+        for name in {*triangular, *getattr(value, "_triangular", ())}:
             matrices = attributes[name]
             attributes[name] = {"upper": matrices[..., _upper(matrices)], "shape": matrices.shape}
         return {"part": type(value).__name__, "attributes": attributes}
@@ -156,7 +101,7 @@ def _upper(matrices: np.ndarray) -> np.ndarray:
 def _restore_all(owner: Part | Saved, attributes: dict[str, Any]) -> None:
     for name, value in attributes.items():
         setattr(owner, name, _restore(value))
-    owner._check()
+    owner.check_loaded() if isinstance(owner, Part) else owner._check()
     owner._derive()
 
 
@@ -171,7 +116,7 @@ def _restore(value: Any) -> Any:
             expect(value["upper"], *matrices.shape[:-2], upper.sum())
             matrices[..., upper] = value["upper"]
             return matrices
-        kind = _PARTS[value["part"]]
+        kind = PARTS[value["part"]]
         if "arguments" in value:  # a migration asks for a part that the old format lacked
             return kind(*_restore(value["arguments"]))
         part = object.__new__(kind)
@@ -182,7 +127,7 @@ def _restore(value: Any) -> Any:
     if isinstance(value, np.ndarray):
         # A copy, since a memory map is read-only; and the declared dtype object, since numba
         # dispatches on it faster than on an equal one.
-        array = np.zeros(value.shape, _RECORDS.get(value.dtype.names, value.dtype))
+        array = np.zeros(value.shape, RECORDS.get(value.dtype.names, value.dtype))
         array[...] = value
         return array
     return value
@@ -198,7 +143,7 @@ def _records(fields: dict[str, Any], shape: tuple[int, ...]) -> np.ndarray:
             else:
                 array[name] = value
 
-    names = min((names for names in _RECORDS if fields.keys() <= set(names)), key=len)
-    records = np.zeros(shape, _RECORDS[names])
+    names = min((names for names in RECORDS if fields.keys() <= set(names)), key=len)
+    records = np.zeros(shape, RECORDS[names])
     fill(records, fields)
     return records
