@@ -1,0 +1,44 @@
+import gzip
+import pickle
+from pathlib import Path
+
+import pytest
+
+from tests.saved import mature
+from tests.saved.models import teach_table
+
+TABLES = pickle.loads(
+    gzip.decompress((Path(__file__).parent / "format_3/tables.pkl.gz").read_bytes())
+)
+
+
+def reloaded(data):
+    """Return a saved model after it has also been through today's format."""
+    return pickle.loads(pickle.dumps(pickle.loads(data)))
+
+
+@pytest.mark.parametrize("name", dict(mature.models()))
+def test_a_mature_model_forecasts_as_it_did_and_goes_on_learning(name):
+    record = mature.read(name)
+    model = reloaded(record["model"])
+    for kind, values in mature.answers(name, model).items():
+        # That release multiplied large batches in 32 bits.
+        assert values == pytest.approx(record["answers"][kind], rel=1e-6, abs=1e-6), kind
+    before = getattr(model, "cumulative_loss" + "_" * name.startswith("sklearn"))
+    loss = mature.teach(name, model, slice(mature.SAVED_AT, None)) - before
+    assert loss == pytest.approx(record["loss"], rel=1e-4)
+
+
+def test_a_mature_forecaster_forecasts_as_it_did_and_goes_on_learning():
+    record = mature.read("river-SeriesForecaster")
+    model = reloaded(record["model"])
+    assert model.seasons == (5, 260)
+    for kind, values in mature.outlook(model).items():
+        assert values == pytest.approx(record["answers"][kind], rel=1e-6), kind
+    assert mature.go_on_selling(model) == pytest.approx(record["loss"], rel=1e-4)
+
+
+@pytest.mark.parametrize("name", TABLES)
+def test_a_model_of_a_table_in_format_3_goes_on_as_in_its_release(name):
+    data, n_classes, loss = TABLES[name]
+    assert teach_table(reloaded(data), n_classes, 1) == pytest.approx(loss)
