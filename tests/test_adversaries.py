@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special, stats
 
 from sf_estimators import adversaries as adv
-from sf_estimators.adversaries._regression import _best_beta
+from sf_estimators.adversaries import _best_beta
 from sf_estimators.core.bayesian_logistic import BayesianLogistic
 
 STREAMS = [adv.beta_stream, adv.sign_stream, adv.logistic_stream]

@@ -4,16 +4,9 @@ A function that takes a stream trains its models on it, predicting each row befo
 Each picture returns the axes that it drew on.
 """
 
-from ._contributions import contributions
+from ._contributions import contributions, feature_importances
 from ._forecasts import forecasts
-from ._learning import (
-    expert_weights,
-    feature_importances,
-    intervals,
-    learning_curves,
-    progressive_losses,
-    regret,
-)
+from ._learning import expert_weights, intervals, learning_curves, progressive_losses, regret
 
 __all__ = [
     "contributions",

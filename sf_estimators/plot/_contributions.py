@@ -1,4 +1,4 @@
-"""The reasons for one forecast."""
+"""What the features add to one forecast, and to all."""
 
 from typing import Any
 
@@ -6,6 +6,10 @@ import numpy as np
 from river import base
 
 from ._canvas import Axes, pyplot
+
+
+def _by_name(model: Any, values: Any) -> dict[Any, float]:
+    return dict(zip(getattr(model, "feature_names_in_", range(len(values))), values, strict=True))
 
 
 def _parts(model: Any, x: Any, label: Any) -> tuple[dict[Any, float], Any]:
@@ -21,8 +25,7 @@ def _parts(model: Any, x: Any, label: Any) -> tuple[dict[Any, float], Any]:
         values = model.predict_contributions(x)[..., :-1]
         if len(values) != 1:
             raise ValueError(f"x must be one row; got {len(values)}.")
-        names = getattr(model, "feature_names_in_", range(values.shape[-1]))
-        by_output = [dict(zip(names, own, strict=True)) for own in np.atleast_2d(values[0])]
+        by_output = [_by_name(model, own) for own in np.atleast_2d(values[0])]
         if not hasattr(model, "classes_"):
             return by_output[0], None
         parts = dict(zip(model.classes_.tolist(), by_output, strict=True))
@@ -64,4 +67,27 @@ def contributions(
     ax.margins(x=0.15)
     subject = "forecast" if label is None else f"log probability of {label!r}"
     ax.set_xlabel(f"Contribution to the {subject}")
+    return ax
+
+
+def feature_importances(model: Any, ax: Axes | None = None, most: int = 20) -> Axes:
+    """Draw the `most` important features of a trained river or scikit-learn model.
+
+    Examples
+    --------
+    >>> from sklearn.datasets import load_diabetes
+    >>> from sf_estimators import plot
+    >>> from sf_estimators.sklearn import AdaptiveVAWRegressor
+    >>> model = AdaptiveVAWRegressor().fit(*load_diabetes(return_X_y=True, as_frame=True))
+    >>> len(plot.feature_importances(model, most=5).patches)
+    5
+    """
+    if isinstance(model, base.Estimator):
+        shares = model.feature_importances  # type: ignore[attr-defined]
+    else:
+        shares = _by_name(model, model.feature_importances_)
+    keys = sorted(shares, key=lambda key: -shares[key])[:most][::-1]
+    ax = ax or pyplot.subplots(layout="constrained")[1]
+    ax.barh(range(len(keys)), [shares[key] for key in keys], tick_label=list(map(str, keys)))
+    ax.set_xlabel("Share of the importance")
     return ax

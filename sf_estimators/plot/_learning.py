@@ -2,13 +2,13 @@
 
 import contextlib
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 from river import base
 
-from ._canvas import Axes, canvas, pyplot
+from ._canvas import Axes, canvas
 
 Stream = Iterable[tuple[Any, Any]]
 
@@ -23,8 +23,13 @@ def _rows(stream: Stream) -> list[tuple[Any, Any]]:
     return rows
 
 
-def _snapshots(n_rows: int) -> set[int]:
-    return set(np.linspace(1, n_rows, _SNAPSHOTS).round().astype(int).tolist())
+def _snapshots(model: Any, rows: list[tuple[Any, Any]]) -> Iterator[int]:
+    """Teach the model these rows, and stop now and then to yield how many it has learned."""
+    stops = set(np.linspace(1, len(rows), _SNAPSHOTS).round().astype(int).tolist())
+    for t, (x, y) in enumerate(rows, 1):
+        model.learn_one(x, y)
+        if t in stops:
+            yield t
 
 
 def progressive_losses(model: Any, stream: Stream) -> np.ma.MaskedArray:
@@ -125,12 +130,7 @@ def _regret_in_hindsight(model: Any, stream: Stream, ax: Axes | None) -> Axes:
         raise ValueError(
             f"{type(model).__name__} does not know its regret. Give a comparator, coef."
         )
-    points, rows = {0: model.regret}, _rows(stream)
-    snapshots = _snapshots(len(rows))
-    for t, (x, y) in enumerate(rows, 1):
-        model.learn_one(x, y)
-        if t in snapshots:
-            points[t] = model.regret
+    points = {0: model.regret} | dict.fromkeys(_snapshots(model, _rows(stream)), model.regret)
     ax = canvas(ax, "Rows seen", "Our loss minus the best linear model's")
     ax.plot(list(points), list(points.values()), label="Regret")
     ax.legend()
@@ -170,16 +170,14 @@ def regret(
     if intercept is None:
         intercept = {} if isinstance(model, base.Classifier) else 0.0
     model.regret_bound(coef, intercept)  # fails now, not after training, if there is no bound
-    rows, points, comparator_loss = _rows(stream), [], 0.0
-    snapshots, labels = _snapshots(len(rows)), set()
+    rows, labels = _rows(stream), set()
     if isinstance(model, base.Classifier):
         labels = {*model.predict_proba_one({}), *(y for _, y in rows)}
-    for t, (x, y) in enumerate(rows, 1):
-        comparator_loss += _comparator_loss(coef, intercept, x, y, labels)
-        model.learn_one(x, y)
-        if t in snapshots:
-            bound = model.regret_bound(coef, intercept)
-            points.append((t, bound, model.cumulative_loss - comparator_loss))
+    theirs = np.cumsum([_comparator_loss(coef, intercept, x, y, labels) for x, y in rows])
+    points = [
+        (t, model.regret_bound(coef, intercept), model.cumulative_loss - theirs[t - 1])
+        for t in _snapshots(model, rows)
+    ]
     times, bounds, regrets = np.transpose(points)
     ax = canvas(ax, "Rows seen", "Our loss minus the comparator's")
     ax.plot(times, bounds, "--", label="Proven bound")
@@ -199,12 +197,8 @@ def expert_weights(model: Any, stream: Stream, ax: Axes | None = None, most: int
     >>> plot.expert_weights(AdaptiveVAWRegressor(), datasets.TrumpApproval()).get_ylabel()
     'Weight'
     """
-    rows, history = _rows(stream), {0: model.expert_weights}
-    snapshots = _snapshots(len(rows))
-    for t, (x, y) in enumerate(rows, 1):
-        model.learn_one(x, y)
-        if t in snapshots:
-            history[t] = model.expert_weights
+    history = {0: model.expert_weights}
+    history |= dict.fromkeys(_snapshots(model, _rows(stream)), model.expert_weights)
     names = dict.fromkeys(name for weights in history.values() for name in weights)
     series = {name: np.array([w.get(name, 0.0) for w in history.values()]) for name in names}
     heaviest = sorted(series, key=lambda name: -series[name].sum())
@@ -215,30 +209,4 @@ def expert_weights(model: Any, stream: Stream, ax: Axes | None = None, most: int
     ax.stackplot(list(history), list(layers.values()), labels=list(layers))
     ax.set_ylim(0, 1)
     ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small", reverse=True)
-    return ax
-
-
-def feature_importances(model: Any, ax: Axes | None = None, most: int = 20) -> Axes:
-    """Draw the `most` important features of a trained river or scikit-learn model.
-
-    Examples
-    --------
-    >>> from sklearn.datasets import load_diabetes
-    >>> from sf_estimators import plot
-    >>> from sf_estimators.sklearn import AdaptiveVAWRegressor
-    >>> model = AdaptiveVAWRegressor().fit(*load_diabetes(return_X_y=True, as_frame=True))
-    >>> len(plot.feature_importances(model, most=5).patches)
-    5
-    """
-    if isinstance(model, base.Estimator):
-        shares = model.feature_importances  # type: ignore[attr-defined]
-    else:
-        values = model.feature_importances_
-        shares = dict(
-            zip(getattr(model, "feature_names_in_", range(len(values))), values, strict=True)
-        )
-    keys = sorted(shares, key=lambda key: -shares[key])[:most][::-1]
-    ax = ax or pyplot.subplots(layout="constrained")[1]
-    ax.barh(range(len(keys)), [shares[key] for key in keys], tick_label=list(map(str, keys)))
-    ax.set_xlabel("Share of the importance")
     return ax

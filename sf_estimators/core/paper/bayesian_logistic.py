@@ -9,8 +9,8 @@ from scipy import special
 from ..columns.axis import HUGE
 from ..runtime.locking import reads, writes
 from ..runtime.saving import Saved, expect
-from ..runtime.validation import check_finite, check_integer, check_positive
-from .labelled_rows import check_rows
+from ..runtime.validation import check_integer, check_positive
+from .labelled_rows import check_labels, check_rows
 from .quadrature import RADII, NestedBalls
 
 #: The default resolution, by the number of free coefficients.
@@ -128,11 +128,8 @@ class BayesianLogistic(Saved):
         y : array-like of shape (n_rows,)
             Integers from 0 to ``n_classes - 1``.
         """
-        X, y = check_rows(X, self.n_features), check_finite("y", y)
-        if y.shape != (len(X),):
-            raise ValueError(f"y must have shape ({len(X)},) to match X, got {y.shape}.")
-        if not np.isin(y, range(self.n_classes)).all():
-            raise ValueError(f"y must hold integer classes from 0 to {self.n_classes - 1}.")
+        X = check_rows(X, self.n_features)
+        y = check_labels(y, len(X), range(self.n_classes))
 
         # Work on copies, so that a bad row late in the batch leaves no trace.
         log_posterior, scale, loss = self._log_posterior, self._scale, self.cumulative_loss

@@ -18,7 +18,7 @@ from ..learners.tally import TALLY, count_row, relative_weight
 from ..mixtures.bayes import bayes_mean, score_bayes
 from ..mixtures.weights import EXPERT_WEIGHT, grid_prior, new_mixture
 from ..runtime.compiler import Array, Records, compiled
-from ..runtime.saving import expect, record
+from ..runtime.parts import array, record
 from ..runtime.validation import check_memory
 
 #: The grid of U, times the epoch's unit.
@@ -68,11 +68,17 @@ def _experts(reaches: Array, n_classes: int, n_features: int) -> FolkloreExperts
 
 
 class PaperClassifier(Classifier):
+    state: Records = array(1, dtype=STATE)
+    epochs: Records = array("n_epochs", dtype=EPOCH)
+    mixture: Records = array(len(NORMS), dtype=EXPERT_WEIGHT)
+    #: For each expert, the sum of the penalties of its finished runs.
+    spent: Array = array(len(NORMS))
+
     def __init__(self) -> None:
         self.state = np.zeros(1, STATE)
         #: The norm that the epoch started with, which is the unit of every other.
         self.unit = 0.0
-        self.epochs: Records = np.zeros(0, EPOCH)
+        self.epochs = np.zeros(0, EPOCH)
         #: How many of the latest rows were small, and the largest of their norms.
         self.run, self.run_norm, self.patience = 0, 0.0, PATIENCE
         self._start(2)
@@ -81,16 +87,11 @@ class PaperClassifier(Classifier):
         self._check_size(n_classes, self.n_features)
         self.bank = _experts(np.full(len(NORMS), math.log(n_classes)), n_classes, self.n_features)
         self.mixture = new_mixture(grid_prior(np.arange(len(NORMS))))
-        #: For each expert, the sum of the penalties of its finished runs.
         self.spent = np.zeros(len(NORMS))
         self.largest = 0.0
 
     def _check(self) -> None:
         self.bank.check(len(NORMS), self.n_classes, self.n_features)
-        expect(self.state, 1, dtype=STATE)
-        expect(self.mixture, len(NORMS), dtype=EXPERT_WEIGHT)
-        expect(self.spent, len(NORMS))
-        expect(self.epochs, len(self.epochs), dtype=EPOCH)
 
     @staticmethod
     def _check_size(n_classes: int, n_features: int) -> None:

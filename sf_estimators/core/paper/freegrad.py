@@ -6,7 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..runtime.locking import reads, writes
-from ..runtime.saving import Part, Saved, expect
+from ..runtime.parts import Part, array
+from ..runtime.saving import Saved
 from ..runtime.validation import check_integer, check_norm
 from .labelled_rows import check_labels, check_rows
 
@@ -16,6 +17,8 @@ _TIE = 1e-6
 
 class FreeGradSums(Part):
     """The state of the algorithm. Lengths are in units of the hint, so no square overflows."""
+
+    gradients: np.ndarray = array("n_features")
 
     def __init__(self, n_features: int) -> None:
         self.hint = 0.0  # h: the largest norm of a row
@@ -107,7 +110,7 @@ class FreeGrad(Saved):
         self._sums = FreeGradSums(self.n_features)
 
     def _check(self) -> None:
-        expect(self._sums.gradients, self.n_features)
+        self._sums.check_sizes(n_features=self.n_features)
 
     @reads
     def predict(self, X: ArrayLike) -> np.ndarray:

@@ -10,12 +10,15 @@ from ..experts.kernel.dictionary import Dictionary
 from ..experts.kernel.functions import Kernel, width_of
 from ..learners.bounds import no_proof
 from ..runtime.compiler import Array
-from ..runtime.saving import expect
+from ..runtime.parts import array, require
 from ..runtime.validation import check_norm, check_room
 from .regressor import PaperRegressor
 
 
 class PaperKernelRegressor(PaperRegressor):
+    #: Projecting f on the dictionary has added at most |f| * cost[0] + |f|^2 * cost[1].
+    projection_cost: Array = array(2)
+
     def __init__(
         self, alpha: float | None, kernel: Kernel, gamma: float | None, budget: int | None
     ) -> None:
@@ -23,13 +26,12 @@ class PaperKernelRegressor(PaperRegressor):
         self.gamma, self.fallible = gamma, callable(kernel)
         self.dictionary = Dictionary(kernel, width_of(gamma or 1.0), budget, 0)
         self.experts = self.experts.widened(self.dictionary.capacity)
-        #: Projecting f on the dictionary has added at most |f| * cost[0] + |f|^2 * cost[1].
         self.projection_cost = np.zeros(2)
 
     def _check(self) -> None:
         super()._check()
-        expect(self.dictionary.atoms, self.dictionary.capacity, self.n_features)
-        expect(self.projection_cost, 2)
+        sizes = self.dictionary.capacity, self.n_features
+        require(self.dictionary.atoms.shape == sizes, "the dictionary and the rows")
 
     def _n_columns(self) -> int:
         return self.dictionary.capacity

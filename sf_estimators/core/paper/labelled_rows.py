@@ -1,5 +1,7 @@
 """Checks of the rows and labels that a reference classifier is given."""
 
+from collections.abc import Sequence
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -13,10 +15,11 @@ def check_rows(X: ArrayLike, n_features: int) -> np.ndarray:
     return X
 
 
-def check_labels(y: ArrayLike, n_rows: int, labels: tuple[int, int]) -> np.ndarray:
+def check_labels(y: ArrayLike, n_rows: int, labels: Sequence[int]) -> np.ndarray:
     y = check_finite("y", y)
     if y.shape != (n_rows,):
         raise ValueError(f"y must have shape ({n_rows},) to match X, got {y.shape}.")
     if len(others := y[~np.isin(y, labels)]):
-        raise ValueError(f"y must hold the labels {labels[0]} and {labels[1]}, got {others[0]:g}.")
+        named = f"{', '.join(map(str, labels[:-1]))} and {labels[-1]}"
+        raise ValueError(f"y must hold the labels {named}, got {others[0]:g}.")
     return y

@@ -11,12 +11,18 @@ from ..learners.bounds import despite_rounding, no_proof
 from ..learners.interface import Regressor, named_weights
 from ..learners.tally import TALLY, count_row, relative_weight
 from ..mixtures.clipped import clipped_mean, mixing_cost, score_clipped
-from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
+from ..mixtures.weights import EXPERT_WEIGHT, grid_prior, new_mixture
 from ..quantiles.sketch import learn_target
 from ..runtime.compiler import Array, Records, compiled
-from ..runtime.saving import expect, record, require
+from ..runtime.parts import array, record, require
 from ..runtime.validation import MAX_BYTES, check_norm
-from . import grid
+
+#: The grid of penalties grows with the range of the rows.
+FIRST_GRID = 2.0 ** np.arange(-30.0, 11.0, 2.0)
+#: The grid is extended once the penalties are off by this factor, and by at most this many.
+SLACK, MOST_NEW = 16.0, 8
+#: Leverages would overflow below this penalty.
+SMALLEST = 1e-130
 
 STATE = record(tally=TALLY, radius=float)
 
@@ -47,16 +53,39 @@ def step(
     return played
 
 
+def _prior(penalties: Array) -> Array:
+    return grid_prior(np.abs(np.arange(len(penalties)) - np.searchsorted(penalties, 1.0)))
+
+
+def _towards(end: float, goal: float) -> Array:
+    steps = min(math.ceil(abs(math.log(goal / end, SLACK))), MOST_NEW)
+    return np.geomspace(end, goal, steps + 1)[1:]
+
+
+def _extension(penalties: Array, faintest: float, largest: float) -> tuple[Array, Array] | None:
+    """Return penalties to put before and after the grid, given two squared sizes of a row."""
+    low, high = float(penalties[0]), float(penalties[-1])
+    down, up = SMALLEST < low > faintest, largest > SLACK * high
+    if not (down or up):
+        return None
+    before = _towards(low, max(faintest * 2**-20, SMALLEST))[::-1] if down else np.zeros(0)
+    return before, _towards(high, largest * 2**10) if up else np.zeros(0)
+
+
 class PaperRegressor(Regressor):
+    state: Records = array(1, dtype=STATE)
+    mixture: Records = array("n_experts", dtype=EXPERT_WEIGHT)
+    #: For each expert: our loss before it joined, and its prior cost in earlier mixtures.
+    charged: Array = array("n_experts")
+    spent: Array = array("n_experts")
     #: A model from format 1 keeps its grid, as growing it would restart a seasoned mixture.
     grows = True
 
     def __init__(self, alpha: float | None) -> None:
         super().__init__(STATE)
-        alphas = np.array([alpha], dtype=float) if alpha else grid.FIRST_GRID.copy()
+        alphas = np.array([alpha], dtype=float) if alpha else FIRST_GRID.copy()
         self.experts = VAWExperts(alphas, 0)
-        self.mixture = new_mixture(grid.prior(alphas))
-        #: For each expert: our loss before it joined, and its prior cost in earlier mixtures.
+        self.mixture = new_mixture(_prior(alphas))
         self.charged, self.spent = np.zeros(len(alphas)), np.zeros(len(alphas))
         #: The norm of the first non-zero row. Rows are divided by it, in place of the penalties.
         self.unit = 0.0
@@ -64,11 +93,8 @@ class PaperRegressor(Regressor):
 
     def _check(self) -> None:
         super()._check()
-        expect(self.state, 1, dtype=STATE)
-        expect(self.mixture, len(self.experts.penalties), dtype=EXPERT_WEIGHT)
-        expect(self.charged, len(self.mixture))
-        expect(self.spent, len(self.mixture))
-        require(self.experts.factors.shape[1] == self._n_columns(), "the experts and the rows")
+        sizes = len(self.mixture), self._n_columns()
+        require(self.experts.factors.shape[:2] == sizes, "the experts, the mixture and the rows")
 
     def _n_columns(self) -> int:
         return self.n_features
@@ -84,7 +110,7 @@ class PaperRegressor(Regressor):
         played, z = self._play(x, y, weight)
         if weight > 0 and self.grows:
             # A small value matters only in a column that even the least penalty still dominates.
-            starved = self.experts.factors[0].diagonal() < grid.SLACK * self.experts.penalties[0]
+            starved = self.experts.factors[0].diagonal() < SLACK * self.experts.penalties[0]
             self._grow(np.square(z).min(where=starved & (z != 0), initial=math.inf), float(z @ z))
         return played
 
@@ -106,17 +132,17 @@ class PaperRegressor(Regressor):
     def _headroom(self) -> float:
         """Leverages overflow sooner, by this factor, once the grid has smaller penalties."""
         least = self.experts.penalties[0]
-        return math.sqrt(least / grid.FIRST_GRID[0]) if len(self.mixture) > 1 else 1.0
+        return math.sqrt(least / FIRST_GRID[0]) if len(self.mixture) > 1 else 1.0
 
     def _grow(self, faintest: float, largest: float) -> None:
         """Add experts if these squares are out of the grid's range, and restart the mixture."""
-        new = len(self.mixture) > 1 and grid.extension(self.experts.penalties, faintest, largest)
+        new = len(self.mixture) > 1 and _extension(self.experts.penalties, faintest, largest)
         if not new or 2 * self.experts.factors.nbytes > MAX_BYTES:
             return
         self.experts, room = self.experts.extended(*new), tuple(map(len, new))
         self.charged = np.pad(self.charged, room, constant_values=self.cumulative_loss)
         self.spent = np.pad(self.spent + self.mixture["prior_cost"], room)
-        self.mixture = new_mixture(grid.prior(self.experts.penalties))
+        self.mixture = new_mixture(_prior(self.experts.penalties))
 
     def expert_weights(self) -> dict[str, float]:
         return named_weights(self.experts.names(), self.mixture["weight"])

@@ -6,6 +6,8 @@ Names and constants here are those of the two formats, and must not follow later
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
 from .from_format_1 import Attributes, part
 
 
@@ -23,5 +25,20 @@ def _value(value: Any) -> Any:
     return part(name, **_CHANGED.get(name, dict)(old))
 
 
+def _sparse(old: Attributes) -> Attributes:
+    """Put back the spare magnifiers, which follow the features' slots."""
+    n = old.get("n_features", 0) + 1
+    if spare := n + 256 - len(old["sizes"]):
+        for name in ("sizes", "cells", "crowds"):
+            room = np.zeros((spare, *old[name].shape[1:]), old[name].dtype)
+            old[name] = np.concatenate([old[name][:n], room, old[name][n:]])
+    if "hinge" in old and old["baseline"] is None:
+        old["baseline"] = np.zeros((2, 1, old["cells"].shape[1]))
+    return old
+
+
 #: For each part that has changed, what gives its new attributes. The parts within it have theirs.
-_CHANGED: dict[str, Callable[[Attributes], Attributes]] = {}
+_CHANGED: dict[str, Callable[[Attributes], Attributes]] = {
+    "SparseClassifier": _sparse,
+    "SparseRegressor": _sparse,
+}

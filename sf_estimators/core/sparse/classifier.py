@@ -16,9 +16,9 @@ from ..learners.interface import Classifier
 from ..learners.tally import TALLY, count_row, relative_weight
 from ..mixtures.softmax import softmax
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
-from ..runtime.saving import expect, record
+from ..runtime.parts import array, record
 from .magnifiers import MOST, folded, magnify
-from .slots import Row, Slotted, sort_row, unpacked
+from .slots import N_SLOTS, Row, Slotted, sort_row, unpacked
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -148,24 +148,21 @@ def _weights(state: Records, sizes: Array, cells: Array, theta: Array) -> None:
 class SparseClassifier(Slotted, Classifier):
     """Under the hinge loss, it forecasts scores."""
 
+    state: Records = array(1, dtype=STATE)
+    cells: Array = array(N_SLOTS, "n_scores", 3)
+    #: The `_ledger` when the proof last started, of the slots that there were.
+    baseline: Array = array(2, "n_earlier_slots", "n_scores")
+
     def __init__(self, hinge: bool) -> None:
         self.hinge = hinge
         self.state = np.zeros(1, STATE)
         self.state["pools"] = 1
         self._start(1, 3)
-        #: The `_ledger` when the proof last started, or None if that was at the outset.
-        self.baseline: Array | None = None
+        self.baseline = np.zeros((2, 1, 1))
 
     def _check(self) -> None:
-        expect(self.state, 1, dtype=STATE)
-        self._check_slots(1 if self.n_classes == 2 else self.n_classes, 3)
-        if self.baseline is not None:
-            expect(
-                self.baseline,
-                2,
-                min(self.baseline.shape[1], self.n_features + 1),
-                self.cells.shape[1],
-            )
+        super()._check()
+        self.check_sizes(n_scores=1 if self.n_classes == 2 else self.n_classes)
 
     def _with_classes(self, n_classes: int) -> Self:
         shape = (len(self.sizes), 1 if n_classes == 2 else n_classes, 3)
@@ -173,7 +170,8 @@ class SparseClassifier(Slotted, Classifier):
         cells = self._empty_cells(shape, f" with {n_classes:,} classes")
         first = int(columns == 1 < shape[1])
         cells[:, first : first + columns] = self.cells
-        return self.replaced(cells=cells, sizes=self.sizes.copy(), crowds=self.crowds.copy())
+        copies = {"sizes": self.sizes.copy(), "crowds": self.crowds.copy()}
+        return self.replaced(cells=cells, baseline=np.zeros((2, 1, shape[1])), **copies)
 
     def _restart_proof(self) -> None:
         self.state["charged"] = self.cumulative_loss
@@ -235,8 +233,7 @@ class SparseClassifier(Slotted, Classifier):
         theta = self._centred(np.column_stack([intercept, coef]))
         theta = theta[1:] - theta[0] if self.n_classes == 2 else theta
         ledger = self._ledger()
-        if self.baseline is not None:
-            ledger[:, : self.baseline.shape[1]] -= self.baseline
+        ledger[:, : self.baseline.shape[1]] -= self.baseline
         tangents = (theta.T * ledger[0, : theta.shape[1]]).sum() - ledger[1].sum()
         # The sums hold every row, so a huge value leaves its rounding in them for good.
         largest = np.abs(theta) @ self.sizes[: theta.shape[1]]

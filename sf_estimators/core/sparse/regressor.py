@@ -22,10 +22,10 @@ from ..learners.interface import Regressor, named_weights
 from ..learners.tally import TALLY, count_row, relative_weight
 from ..mixtures.fast import fast_mean
 from ..mixtures.target_range import TARGET_RANGE, clip_to_edges, keep_positive
-from ..runtime.compiler import Array, Indices, compiled
-from ..runtime.saving import expect, record
+from ..runtime.compiler import Array, Indices, Records, compiled
+from ..runtime.parts import array, record
 from .magnifiers import MOST, folded, magnify
-from .slots import Row, Slotted, sort_row, unpacked
+from .slots import N_SLOTS, Row, Slotted, sort_row, unpacked
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -113,6 +113,8 @@ def run(parts: tuple, matrix: tuple, y: Array, w: Array, forecasts: Array, strat
 
 class SparseRegressor(Slotted, Regressor):
     _derived = (*Regressor._derived, "parts")
+    state: Records = array(1, dtype=STATE)
+    cells: Array = array(N_SLOTS, len(SETTINGS), 1, 2)
 
     def __init__(self) -> None:
         self.state, self.aggregator = np.zeros(1, STATE), Aggregator(len(SETTINGS))
@@ -123,8 +125,7 @@ class SparseRegressor(Slotted, Regressor):
         self._derive()
 
     def _check(self) -> None:
-        expect(self.state, 1, dtype=STATE)
-        self._check_slots(len(SETTINGS), 1, 2)
+        super()._check()
         self.aggregator.check(len(SETTINGS))
 
     def _derive(self) -> None:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..learners.interface import Learner
 from ..runtime.compiler import Array, Indices, Records, compiled
-from ..runtime.saving import expect, require
+from ..runtime.parts import array, require
 from ..runtime.validation import check_memory
 from .magnifiers import CROWD, MOST
 
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 #: Slots, and their finite values. Slot 0 is the intercept's, and a negative slot is left out.
 Row: TypeAlias = tuple[Indices, Array]
 BY_SLOT = "sizes", "cells", "crowds"
+#: The intercept has a slot, and so has each feature and each magnifier.
+N_SLOTS = f"n_features + {1 + MOST}"
 
 
 @compiled
@@ -44,9 +46,9 @@ class Slotted(Learner):
     """Takes a CSR matrix, or a `Row` packed in one array, which is quicker to build."""
 
     #: For each slot: the largest size that its feature has had, and what was learned of it.
-    sizes: Array
+    sizes: Array = array(N_SLOTS)
     cells: Array
-    crowds: Records
+    crowds: Records = array(N_SLOTS, dtype=CROWD)
 
     @staticmethod
     def _empty_cells(shape: tuple[int, ...], what: str = "") -> Array:
@@ -58,22 +60,9 @@ class Slotted(Learner):
         self.sizes, self.cells = np.eye(1, 1 + MOST)[0], np.zeros((1 + MOST, *shape))
         self.crowds = np.zeros(1 + MOST, CROWD)
 
-    def _attributes(self) -> dict[str, Any]:
-        spare = slice(self.n_features + 1, len(self.sizes) - int(self.crowds["votes"][0]))
-        return vars(self) | {name: np.delete(getattr(self, name), spare, 0) for name in BY_SLOT}
-
-    def _check_slots(self, *shape: int) -> None:
-        """Check the loaded slots, and put back the magnifiers that were spare."""
-        n, taken = self.n_features + 1, int(self.crowds["votes"][0])
-        numbers = self.crowds["magnifier"]
-        expect(self.sizes, n + taken)
-        expect(self.cells, n + taken, *shape)
-        expect(self.crowds, n + taken, dtype=CROWD)
+    def _check(self) -> None:
+        numbers, taken = self.crowds["magnifier"], self.crowds["votes"][0]
         require(0 <= numbers.min() <= numbers.max() <= taken <= MOST, "the slots and magnifiers")
-        for name in BY_SLOT:
-            saved = getattr(self, name)
-            setattr(self, name, full := np.zeros((n + MOST, *saved.shape[1:]), saved.dtype))
-            full[:n], full[n + MOST - taken :] = np.split(saved, [n])
 
     def widened(self, n_features: int) -> Self:
         """Return a learner with room for slots 1 to `n_features`."""
@@ -82,8 +71,8 @@ class Slotted(Learner):
         n, old = n_features + n_features // 2 + 1, self.n_features + 1
         cells = self._empty_cells((n + MOST, *self.cells.shape[1:]))
         wide = {"cells": cells, "sizes": np.zeros(n + MOST), "crowds": np.zeros(n + MOST, CROWD)}
-        for name, array in wide.items():
-            array[:old], array[n:] = np.split(getattr(self, name), [old])
+        for name, values in wide.items():
+            values[:old], values[n:] = np.split(getattr(self, name), [old])
         return self.replaced(n_features=n - 1, **wide)
 
     def checkpoint(self, slots: Indices | None = None) -> Callable[[], Self]:

@@ -144,9 +144,9 @@ def test_effective_nodes_flags_a_coarse_grid():
         ([[1.0], [1e200]], [0, 1], ValueError, "too large"),
         ([["1"]], [0], TypeError, "real numbers"),
         ([[1.0], [2.0]], [0], ValueError, "y must have shape"),
-        ([[1.0], [2.0]], [0, 2], ValueError, "classes from 0 to 1"),
-        ([[1.0], [2.0]], [0, -1], ValueError, "classes from 0 to 1"),
-        ([[1.0], [2.0]], [0, 0.5], ValueError, "classes from 0 to 1"),
+        ([[1.0], [2.0]], [0, 2], ValueError, "labels 0 and 1, got"),
+        ([[1.0], [2.0]], [0, -1], ValueError, "labels 0 and 1, got"),
+        ([[1.0], [2.0]], [0, 0.5], ValueError, "labels 0 and 1, got"),
     ],
 )
 def test_bad_input_changes_nothing(X, y, error, message):
