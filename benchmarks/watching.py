@@ -107,13 +107,13 @@ def streams(options: argparse.Namespace) -> None:
 
 def _overhead(model: Any, job: Callable[[Any], Any], rounds: int) -> str:
     """Time a job with the watch and without it, in turn."""
-    watch, times = model._watch, np.empty((rounds, 2))
+    watch, times = model._model.watch, np.empty((rounds, 2))
     for i, side in np.ndindex(times.shape):
         watched = (i + side) % 2
-        model._watch, start = watch if watched else None, time.thread_time()
+        model._model.watch, start = watch if watched else None, time.thread_time()
         job(model)
-        times[i, watched], watch = time.thread_time() - start, model._watch or watch
-    model._watch = watch
+        times[i, watched], watch = time.thread_time() - start, model._model.watch or watch
+    model._model.watch = watch
     return f"{np.median(times[:, 1] / times[:, 0]) - 1:.1%}"
 
 

@@ -15,8 +15,8 @@ import pytest
 from river import linear_model
 
 from sf_estimators import river, sklearn
+from sf_estimators.core import model as core_model
 from sf_estimators.core.runtime import locking
-from sf_estimators.river import _base
 from tests import streams
 
 MODELS = [
@@ -47,7 +47,7 @@ def test_threads_lose_no_row_and_no_key(model):
     with ThreadPoolExecutor(4) as pool:
         list(pool.map(lambda t: model.learn_one({t // 4: 1.0}, t % 3), range(100)))
     assert model._learner.rows == 100
-    assert set(getattr(model, "_columns", model).__dict__.get("slots", range(25))) == set(range(25))
+    assert set(getattr(model, "models", [model])[-1]._model.schema.slots) == set(range(25))
 
 
 @pytest.mark.parametrize("model", [*MODELS, MIXTURE], ids=str)
@@ -150,7 +150,7 @@ def test_batch_predictions_run_side_by_side():
 @pytest.mark.parametrize("model", MODELS, ids=str)
 @pytest.mark.parametrize("n_rows", [4, 300])
 def test_ctrl_c_in_a_river_batch_changes_nothing(model, n_rows, monkeypatch):
-    def interrupted(X, n, fixed):
+    def interrupted(X, n, *_):
         yield slice(n // 2)
         if n > 1:
             raise KeyboardInterrupt
@@ -160,7 +160,7 @@ def test_ctrl_c_in_a_river_batch_changes_nothing(model, n_rows, monkeypatch):
     model.learn_many(pd.DataFrame(X[:20, :2]), y[:20])
     before = copy.deepcopy(model)
     with monkeypatch.context() as patch:
-        patch.setattr(_base, "chunks", interrupted)
+        patch.setattr(core_model, "chunks", interrupted)
         with pytest.raises(KeyboardInterrupt):
             model.learn_many(pd.DataFrame(X[:n_rows]), np.r_[7, y[1:n_rows]])
     assert pickle.dumps(copy.deepcopy(model)) == pickle.dumps(before)

@@ -1,36 +1,31 @@
-"""What the river estimators share: reading rows, and handing them to a core learner."""
+"""What the river estimators share: their parameters, and the core's model."""
 
 from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
-from typing import Any, Generic, Self, TypeVar
+from collections.abc import Collection, Hashable, Mapping
+from typing import Any, Self
 
-import narwhals.stable.v2 as nw
 import numpy as np
 from river import base
 from river.utils import pretty
 
-from ..core.batch import learning_route, prediction_route
-from ..core.columns.roles import NUMBER
-from ..core.contributions import contributions
-from ..core.learners.interface import Learner
+from ..core.columns.roles import CATEGORY, NUMBER
 from ..core.learners.mixed import Mixed
-from ..core.merging import check_models, merged
-from ..core.reading.joining import joined
+from ..core.merging import check_models
+from ..core.model import Model
+from ..core.reading.labels import Labels
+from ..core.reading.rules import Rules
+from ..core.reading.schema import Schema
 from ..core.reading.targets import number
-from ..core.reading.watch import Watch
-from ..core.runtime.chunks import chunks
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
-from ..core.runtime.saving import Saved, require
+from ..core.runtime.saving import Saved
 from ..core.runtime.validation import check_comparator
-from . import _values
-from ._columns import DenseColumns, Features
+from ._values import kept
 
-Core = TypeVar("Core", bound=Learner)
+Features = Mapping[Any, Any]
 
 NO_NEW_PARAMETERS = (
     "What this model has learned depends on its parameters, so a clone cannot keep the one and "
@@ -38,17 +33,27 @@ NO_NEW_PARAMETERS = (
 )
 
 
-class Estimator(Saved, base.Estimator, Generic[Core]):
-    """Input is read, and the learner grown to suit it, before anything is changed."""
+def _keys(parameter: str, given: Any) -> Collection[Hashable]:
+    listed = isinstance(given, Collection) and not isinstance(given, str | bytes)
+    if not (given is None or (listed and all(isinstance(key, Hashable) for key in given))):
+        raise ValueError(f"{parameter} must be None or a list of keys; got {given!r}.")
+    return () if given is None else given
 
-    _learner: Core
-    _columns: Any
-    #: None in the sparse models. The others replace this blank one at their first row.
-    _watch: Watch | None = Watch()
 
-    def _check(self) -> None:
-        require(self._columns.width <= self._learner.n_features, "the keys and the learner")
-        require(not self._watch or self._watch.fits(self._columns.width), "the keys and the watch")
+class Estimator(Saved, base.Estimator):
+    _model: Model
+
+    def _start(self, learner: Any, nominal: Any, texts: Any, labels: Labels | None = None) -> None:
+        """Start a dense model."""
+        named = _keys("nominal_attributes", nominal), _keys("text_attributes", texts)
+        schema = Schema(Rules("nominal_attributes"), *named, keys_vary=True)
+        self._model = Model(learner, schema, labels)
+        self.nominal_attributes = kept(nominal)
+        self.text_attributes = kept(texts)
+
+    @property
+    def _learner(self) -> Any:
+        return self._model.learner
 
     @writes
     def clone(
@@ -67,115 +72,60 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
             raise ValueError(NO_NEW_PARAMETERS)
         return fresh
 
-    def _forecast(self, x: Features) -> Any:
-        """The caller holds the lock's mutex."""
-        row, new = self._columns.read(x, False, True)
-        return (self._with_room(new) if new else self._learner).predict_one(row)
-
-    def _forecast_frame(self, X: nw.DataFrame[Any]) -> Array:
-        rows, learner, new = self._read_frame(X, False)
-        if self._watch:
-            self._watch.check(rows, new or self._columns, learner.levels)
-        predict, size = prediction_route(learner, len(X))
-        return np.concatenate([predict(rows[span]) for span in chunks(rows, len(X), fixed=size)])
-
-    @contextmanager
-    def _all_or_nothing(self, rows: Any) -> Iterator[None]:
-        """Undo a batch of these rows after an error or Ctrl-C."""
-        before, n_keys = dict(vars(self)), len(self._columns.slots)
-        restore = self._learner.checkpoint(getattr(rows, "indices", None))
-        try:
-            yield
-        except BaseException:
-            vars(self).update(before, _learner=restore())
-            self._columns.truncate(n_keys)
-            raise
-
-    @staticmethod
-    def _teach(learner: Core, rows: Any, y: Any, weights: Array) -> None:
-        learn, size = learning_route(learner, len(y))
-        for span in chunks(rows, len(y), fixed=size):
-            learn(rows[span], y[span], weights[span])
-
-    def _read_frame(self, X: Any, learning: bool) -> tuple[Any, Core, Any]:
-        """Return the rows, a learner with room for them, and their new keys."""
-        rows, new = self._columns.read_frame(X, learning)
-        return rows, self._with_room(new), new
-
-    def _with_room(self, new: Any) -> Core:
-        return self._columns.suit(self._learner, new) if new else self._learner
-
-    def _pupil(self, new: Any) -> Core:
-        """Return the learner to teach a row to, and then to commit: a copy, if that may fail."""
-        learner = self._with_room(new)
-        return learner.copy() if learner.fallible else learner
-
-    def _commit(self, learner: Core, new: Any) -> None:
-        self._learner = learner
-        if new:
-            self._columns = self._columns.after(new)
+    def _predict_frame(self, X: Any) -> Array:
+        return self._model.predict(self._model.schema.read_frame(X, False))
 
     def _merge(self, other: Self) -> Self:
         check_models(self, other)
-        self._absorb(copy.deepcopy(other))  # so that the two locks are never held together
+        self._absorb(copy.deepcopy(other)._model)  # so that the two locks are never held together
         return self
 
     @writes
-    def _absorb(self, other: Self) -> None:
-        columns, sources = joined(self._columns, other._columns)
-        self._learner = merged(self._learner, other._learner, columns.roles, sources)
-        self._join(other, columns, sources)
+    def _absorb(self, other: Model) -> None:
+        self._model = self._model.merged(other)
 
-    def _join(self, other: Any, columns: Any, sources: Any) -> None:
-        self._columns = columns
-        self._watch = self._watch and self._watch.joined(other._watch, sources)
-
-    def _watch_batch(self, rows: Any) -> None:
-        if self._watch:
-            self._watch = self._watch.after(rows, self._columns, self._learner.levels)
-
-    def _contributions(self, x: Features) -> tuple[Any, Array, Array]:
-        """Return a row's schema and cells, and each output's contributions and base value."""
-        if not isinstance(self._columns, DenseColumns):
+    def _contributions(self, x: Features) -> tuple[list[dict[Any, float]], list[float]]:
+        """Return each output's contributions by key, and its base value."""
+        schema = self._model.schema
+        if not isinstance(schema, Schema):
             raise TypeError("A sparse model has no contributions. Use weights or debug_one.")
-        row, new = self._columns.read(x, False)
-        learner, schema = self._with_room(new), new or self._columns
-        parts = contributions(learner, schema, row[None], np.array([learner.predict_one(row)]))
-        return schema, row, np.atleast_2d(parts[0])
+        parts = np.atleast_2d(self._model.contributions_one(x))
+        each = (dict(zip(schema.slots, own, strict=True)) for own in parts[:, :-1].tolist())
+        return [own | {k: 0.0 for k in x if k not in own} for own in each], parts[:, -1].tolist()
 
     def _explain(self, x: Features, output: int, theta: Array | None, decimals: int) -> str:
         """Tabulate a row's contributions to one output. A linear model gives its coefficients."""
-        weights: dict[Any, Any] = {} if theta is None else self._by_feature(theta)
-        terms: list[tuple] = []
+        schema, terms = self._model.schema, list[tuple]()
+        values, weights = schema.as_numbers(x), {} if theta is None else self._by_feature(theta)
         if theta is not None and not isinstance(self._learner, Mixed):  # it has no typical row
-            for key, value in self._columns.as_numbers(x).items():
+            for key, value in values.items():
                 terms.append((key, value, weight := weights.get(key, 0.0), value * weight))
             return explain([*terms, ("Intercept", 1.0, theta[0], theta[0])], decimals)
-        schema, row, parts = self._contributions(x)
-        for key, part in zip(schema.slots, parts[output], strict=False):
-            if schema.kinds[key] > NUMBER:
+        parts, bases = self._contributions(x)
+        for key, part in parts[output].items():
+            if schema.kinds.get(key, CATEGORY) > NUMBER:
                 terms.append((key, f"{x.get(key)!s:.40}", "", part))
             elif key in x or round(part, decimals):
-                terms.append((key, row[schema.slots[key] - 1], weights.get(key, ""), part))
-        return explain([*terms, ("Base", "", "", parts[output, -1])], decimals)
+                terms.append((key, values.get(key, 0.0), weights.get(key, ""), part))
+        return explain([*terms, ("Base", "", "", bases[output])], decimals)
 
     def _by_feature(self, theta: Array) -> dict[Hashable, float]:
         values = theta.tolist()
-        return {key: values[slot] for key, slot in self._columns.slots.items()}
+        return {key: values[slot] for key, slot in self._model.schema.slots.items()}
 
-    def _comparator(self, coef: Features, intercept: Any) -> Array:
-        """Return (intercept, coefficients). A feature that never occurred has no effect."""
-        _values.check_mapping("coef", coef)
-        given = np.array([number("A coefficient", v) for v in (intercept, *coef.values())])
-        check_comparator(given)
-        theta, slots = np.zeros(self._columns.width + 1), self._columns.slots
-        theta[0] = given[0]
-        for key, value in zip(coef, given[1:], strict=True):
-            if key in slots:
-                theta[slots[key]] = value
-        if isinstance(self._columns, DenseColumns):
-            self._columns.check_numeric(theta[1:])
+    @staticmethod
+    def _comparator(keys: Collection[Hashable], coef: Features, intercept: Any) -> Array:
+        """Return the intercept, and the coefficient of each key."""
+        given = intercept, *(coef.get(key, 0.0) for key in keys)
+        theta = np.array([number("A coefficient", value) for value in given])
+        check_comparator(theta)
         return theta
+
+    @property
+    @reads
+    def expert_weights(self) -> dict[str, float]:
+        """Each expert's weight in the mixture, by name. The weights sum to 1."""
+        return self._learner.expert_weights()
 
     @property
     @reads
@@ -185,23 +135,35 @@ class Estimator(Saved, base.Estimator, Generic[Core]):
 
 
 @reads
-def _feature_importances(model: Estimator) -> dict[Hashable, float]:
-    """Each feature's share in the forecasts, free of units. The shares sum to 1."""
-    shares = model._columns.shares(model._learner.importances())
-    return dict(zip(model._columns.slots, shares.tolist(), strict=True))
+def _column_kinds(estimator: Estimator) -> dict[Hashable, str]:
+    """How each feature is read.
+
+    It is a "number", "category", "ordered category", "timestamp", "words" or "tags"; or "empty"
+    while it has had only gaps.
+    """
+    return estimator._model.schema.described()
 
 
 @reads
-def _regret(model: Estimator) -> float:
+def _feature_importances(estimator: Estimator) -> dict[Hashable, float]:
+    """Each feature's share in the forecasts, free of units. The shares sum to 1."""
+    model = estimator._model
+    return dict(zip(model.schema.slots, model.importances().tolist(), strict=True))
+
+
+@reads
+def _regret(estimator: Estimator) -> float:
     """`cumulative_loss`, less the loss of the best linear model of the numbers in hindsight.
 
     It is exact, and negative if we beat every such model. Where it cannot be known, the error is
     both a `ValueError` and an `AttributeError`.
     """
-    return model._learner.regret()
+    return estimator._learner.regret()
 
 
-FEATURE_IMPORTANCES, REGRET = property(_feature_importances), property(_regret)
+COLUMN_KINDS = property(_column_kinds)
+FEATURE_IMPORTANCES = property(_feature_importances)
+REGRET = property(_regret)
 
 
 def explain(terms: list[tuple], decimals: int) -> str:

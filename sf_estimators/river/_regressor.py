@@ -8,15 +8,14 @@ from typing import Any
 
 from river import base
 
-from ..core.learners import interface
-from ..core.reading.watch import PLACES
+from ..core.reading.rules import check_mapping
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.validation import MAX_TARGET, check_levels, interval_levels
 from . import _frames, _values
 from ._base import Estimator, Features
 
 
-class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
+class Regressor(Estimator, base.MiniBatchRegressor):
     def learn_one(self, x: Features, y: float, w: float = 1.0) -> None:
         """Learn from one row. `w` is its weight, relative to the other rows'."""
         if not (type(y) is type(w) is float and abs(y) <= MAX_TARGET and 0.0 < w < math.inf):
@@ -25,36 +24,21 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
         with lock.mutex:  # as `writes` does, whose call would slow a short row
             if lock.tickets:
                 lock.drain()
-            row, new = self._columns.read(x, True, True)
-            if w == 0.0:
-                return
-            learner, watch = self._learner, self._watch
-            if changes := new or learner.fallible:
-                learner = self._pupil(new)
-            if watch and not watch.left:
-                watch = watch.reviewed(row, new or self._columns, learner.levels)
-            learner.learn_one(row, y, w)
-            if changes:
-                self._commit(learner, new)
-            if watch:
-                watch.left = left = watch.left - 1
-                if left in PLACES:
-                    self._watch = watch.keep(row)
+            self._model.learn_one(x, y, w)
 
     def predict_one(self, x: Features) -> float:
         """Forecast the target of one row."""
         with self._lock.mutex:
-            row, new = self._columns.read(x, False, True)
-            return (self._with_room(new) if new else self._learner).predict_one(row)
+            return self._model.predict_one(x)
 
-    @reads
     def predict_quantiles_one(self, x: Features, quantiles: Iterable[float]) -> dict[float, float]:
         """Return the target's quantile at each level in (0, 1), by level.
 
         They follow the row's noise, and never cross. They are infinite until two rows are learned.
         """
-        levels, (row, new) = check_levels(quantiles), self._columns.read(x, False)
-        values = self._with_room(new).quantiles_one(row, levels)
+        levels = check_levels(quantiles)
+        with self._lock.mutex:
+            values = self._model.quantiles_one(x, levels)
         return dict(zip(levels.tolist(), values.tolist(), strict=True))
 
     def predict_interval_one(self: Any, x: Features, coverage: float = 0.9) -> tuple[float, float]:
@@ -63,17 +47,16 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
         quantiles = self.predict_quantiles_one(x, [low, high])
         return quantiles[low], quantiles[high]
 
-    @reads
+    @writes
     def contributions_one(self, x: Features) -> dict[Any, float]:
         """Return what each feature adds to a row's forecast, beyond a typical row's.
 
         They sum to the forecast less a base value, which `debug_one` shows. The sparse model has
         none.
         """
-        schema, _, parts = self._contributions(x)
-        return dict(zip(schema.slots, parts[0, :-1].tolist(), strict=True))
+        return self._contributions(x)[0][0]
 
-    @reads
+    @writes
     def debug_one(self, x: Features, decimals: int = 5) -> str:
         """Return a table of each feature's contribution to the forecast, with the base value."""
         return self._explain(x, 0, None, decimals)
@@ -81,28 +64,17 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
     @writes
     def learn_many(self, X: Any, y: Any, w: Any = 1.0) -> None:
         """Learn from the rows of a frame, in order. `w` is one weight, or one for each row."""
-        rows, learner, new = self._read_frame(_frames.frame(X), True)
-        targets, weights = _frames.targets(y, rows.shape[0]), _frames.weights(w, rows.shape[0])
-        counted = weights > 0
-        if counted.any():
-            rows = rows if counted.all() else rows[counted]
-            learner.check_room(rows)
-            with self._all_or_nothing(rows):
-                self._teach(learner, rows, targets[counted], weights[counted])
-                self._commit(learner, new)
-                self._watch_batch(rows)
+        X = _frames.frame(X)
+        table = self._model.schema.read_frame(X, True)
+        targets, weights = _frames.targets(y, len(X)), _frames.weights(w, len(X))
+        if weights.any():
+            self._model.learn(table, targets, weights)
 
     @reads
     def predict_many(self, X: Any) -> Any:
         """Forecast each row of a frame; the result is a series of the same library."""
         X = _frames.frame(X)
-        return _frames.series_like(X, self._forecast_frame(X))
-
-    @property
-    @reads
-    def expert_weights(self) -> dict[str, float]:
-        """Each expert's weight in the mixture, by name. The weights sum to 1."""
-        return self._learner.expert_weights()
+        return _frames.series_like(X, self._predict_frame(X))
 
     @reads
     def regret_bound(self, coef: Features | None = None, intercept: float = 0.0) -> float:
@@ -120,8 +92,9 @@ class Regressor(Estimator[interface.Regressor], base.MiniBatchRegressor):
         The bound, which is at most `cumulative_loss`. A `ValueError` says
         why if no proof ran.
         """
-        theta = self._comparator({} if coef is None else coef, intercept)
-        return self._learner.regret_bound(theta[1:], theta[0])
+        check_mapping("coef", coef := {} if coef is None else coef)
+        theta = self._comparator(coef, coef, intercept)
+        return self._model.regret_bound(list(coef), theta[1:], theta[0])
 
 
 class LinearRegressor(Regressor):
@@ -140,7 +113,7 @@ class LinearRegressor(Regressor):
         """The intercept that goes with `weights`."""
         return float(self._learner.coefficients()[0])
 
-    @reads
+    @writes
     def debug_one(self, x: Features, decimals: int = 5) -> str:
         """Return a table of each feature's weight, and its contribution to the forecast."""
         return self._explain(x, 0, self._learner.coefficients(), decimals)

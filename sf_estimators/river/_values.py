@@ -4,22 +4,13 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterable, KeysView, Mapping, ValuesView
+from collections.abc import KeysView, ValuesView
 from typing import Any
 
 import numpy as np
 
 from ..core.reading.targets import number
 from ..core.runtime.validation import MAX_TARGET, check_targets, check_weights
-
-
-def all_finite(values: Iterable[Any]) -> bool:
-    """Say quickly whether these are all finite numbers. If not sure, say no."""
-    try:
-        total = sum(values, 0.0)  # text, dates, lists and None fail here, or give no float
-    except (TypeError, ValueError, OverflowError, RuntimeWarning):
-        return False
-    return isinstance(total, float) and math.isfinite(total)
 
 
 def target(y: Any) -> float:
@@ -36,11 +27,6 @@ def weight(w: Any) -> float:
     if not 0 <= w < math.inf:
         check_weights(np.array([w]))
     return w
-
-
-def check_mapping(what: str, value: Any) -> None:
-    if not isinstance(value, Mapping):
-        raise TypeError(f"{what} must be a dict; got {type(value).__name__}.")
 
 
 def kept(values: Any) -> Any:

@@ -4,11 +4,9 @@ from collections.abc import Collection, Hashable
 from typing import NoReturn, Self
 
 from ..core import assembly, merging
-from ._base import FEATURE_IMPORTANCES, REGRET
+from ._base import COLUMN_KINDS, FEATURE_IMPORTANCES, REGRET
 from ._classifier import Classifier
-from ._columns import COLUMN_KINDS, DenseColumns
 from ._regressor import Regressor
-from ._values import kept
 
 
 class AdaptiveRegressor(Regressor):
@@ -62,10 +60,7 @@ class AdaptiveRegressor(Regressor):
         self.horizon = horizon
         self.memory = memory
         self.forest_memory = forest_memory
-        self._learner = assembly.regressor(self)
-        self._columns = DenseColumns(nominal_attributes, text_attributes)
-        self.nominal_attributes = kept(nominal_attributes)
-        self.text_attributes = kept(text_attributes)
+        self._start(assembly.regressor(self), nominal_attributes, text_attributes)
 
     def merge(self, other: Self) -> NoReturn:
         """Raise a `TypeError`: only the linear models can merge."""
@@ -126,10 +121,8 @@ class AdaptiveClassifier(Classifier):
         self.horizon = horizon
         self.memory = memory
         self.forest_memory = forest_memory
-        self._start(assembly.classifier(self), classes)
-        self._columns = DenseColumns(nominal_attributes, text_attributes)
-        self.nominal_attributes = kept(nominal_attributes)
-        self.text_attributes = kept(text_attributes)
+        labels = self._announced(classes)
+        self._start(assembly.classifier(self), nominal_attributes, text_attributes, labels)
 
     def merge(self, other: Self) -> NoReturn:
         """Raise a `TypeError`: only the linear models can merge."""

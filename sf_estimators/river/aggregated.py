@@ -11,7 +11,7 @@ from typing import Any, Self
 import numpy as np
 from river import base
 
-from ..core.learners.aggregation import ClassificationMixture, RegressionMixture
+from ..core.learners.members import ClassificationMixture, RegressionMixture
 from ..core.reading.targets import check_label
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import writes

@@ -8,11 +8,9 @@ from ..core import assembly
 from ..core.experts.kernel.functions import Kernel
 from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_norm_alone
-from ._base import FEATURE_IMPORTANCES, REGRET, Features
+from ._base import COLUMN_KINDS, FEATURE_IMPORTANCES, REGRET, Features
 from ._classifier import Classifier
-from ._columns import COLUMN_KINDS, DenseColumns
 from ._regressor import Regressor
-from ._values import kept
 
 
 class AKAARRegressor(Regressor):
@@ -90,10 +88,7 @@ class AKAARRegressor(Regressor):
         self.gamma = gamma
         self.budget = budget
         self.memory = memory
-        self._learner = assembly.kernel_regressor(self)
-        self._columns = DenseColumns(nominal_attributes, text_attributes)
-        self.nominal_attributes = kept(nominal_attributes)
-        self.text_attributes = kept(text_attributes)
+        self._start(assembly.kernel_regressor(self), nominal_attributes, text_attributes)
 
     @reads
     def regret_bound(
@@ -179,7 +174,5 @@ class KernelLogisticClassifier(Classifier):
         self.gamma = gamma
         self.budget = budget
         self.memory = memory
-        self._start(assembly.kernel_classifier(self), classes)
-        self._columns = DenseColumns(nominal_attributes, text_attributes)
-        self.nominal_attributes = kept(nominal_attributes)
-        self.text_attributes = kept(text_attributes)
+        labels = self._announced(classes)
+        self._start(assembly.kernel_classifier(self), nominal_attributes, text_attributes, labels)

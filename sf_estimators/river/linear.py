@@ -6,11 +6,9 @@ from collections.abc import Collection, Hashable
 from typing import Self
 
 from ..core import assembly
-from ._base import FEATURE_IMPORTANCES, REGRET
+from ._base import COLUMN_KINDS, FEATURE_IMPORTANCES, REGRET
 from ._classifier import LinearClassifier
-from ._columns import COLUMN_KINDS, DenseColumns
 from ._regressor import LinearRegressor
-from ._values import kept
 
 
 class AdaptiveVAWRegressor(LinearRegressor):
@@ -75,10 +73,7 @@ class AdaptiveVAWRegressor(LinearRegressor):
         self.alpha = alpha
         self.drift = drift
         self.horizon = horizon
-        self._learner = assembly.linear_regressor(self)
-        self._columns = DenseColumns(nominal_attributes, text_attributes)
-        self.nominal_attributes = kept(nominal_attributes)
-        self.text_attributes = kept(text_attributes)
+        self._start(assembly.linear_regressor(self), nominal_attributes, text_attributes)
 
     def merge(self, other: Self) -> Self:
         """Add the rows that `other` has learned to this model, and return this model.
@@ -147,10 +142,8 @@ class AdaptiveLogisticClassifier(LinearClassifier):
         self.method = method
         self.drift = drift
         self.horizon = horizon
-        self._start(assembly.linear_classifier(self), classes)
-        self._columns = DenseColumns(nominal_attributes, text_attributes)
-        self.nominal_attributes = kept(nominal_attributes)
-        self.text_attributes = kept(text_attributes)
+        labels = self._announced(classes)
+        self._start(assembly.linear_classifier(self), nominal_attributes, text_attributes, labels)
 
     def merge(self, other: Self) -> Self:
         """Add the rows that `other` has learned to this model, and return this model.

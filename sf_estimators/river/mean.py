@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 from ..core.learners.mean import MeanRegressor
-from ._columns import DenseColumns
+from ..core.model import Model
+from ..core.reading.rules import Rules
+from ..core.reading.schema import Schema
 from ._regressor import Regressor
 
 
@@ -30,5 +32,5 @@ class AdaptiveMeanRegressor(Regressor):
     """
 
     def __init__(self) -> None:
-        self._learner = MeanRegressor()
-        self._columns = DenseColumns(expects_keys=False)
+        schema = Schema(Rules("nominal_attributes"), keys_vary=True)
+        self._model = Model(MeanRegressor(), schema.replaced(steady=()))  # it misses no key

@@ -6,10 +6,10 @@ from collections.abc import Collection, Hashable
 from typing import Any
 
 from ..core import assembly
-from ..core.sparse.classifier import SparseClassifier
+from ..core.model import Model
+from ..core.reading.vocabulary import Vocabulary
 from ._base import Features
 from ._classifier import LinearClassifier
-from ._columns import SparseColumns
 from ._regressor import LinearRegressor
 
 
@@ -44,14 +44,11 @@ class SparseLinearClassifier(LinearClassifier):
     Linear Models.
     """
 
-    _learner: SparseClassifier
-
-    _watch = None
-
     def __init__(self, loss: str = "log", classes: Collection[Hashable] | None = None):
         self.loss = loss
-        self._start(assembly.sparse_classifier(loss), classes)
-        self._columns = SparseColumns()
+        self._model = Model(
+            assembly.sparse_classifier(loss), Vocabulary(), self._announced(classes)
+        )
 
     def _require_probabilities(self) -> None:
         if self._learner.hinge:
@@ -88,8 +85,5 @@ class SparseLinearRegressor(LinearRegressor):
     1
     """
 
-    _watch = None
-
     def __init__(self) -> None:
-        self._learner = assembly.sparse_regressor()
-        self._columns = SparseColumns()
+        self._model = Model(assembly.sparse_regressor(), Vocabulary())

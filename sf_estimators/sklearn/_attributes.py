@@ -6,7 +6,6 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from sklearn.utils.validation import check_is_fitted
 
 from ..core.runtime.locking import reads
 
@@ -33,8 +32,7 @@ def learned(getter: Callable[[Any], Any]) -> Any:
 
 def feature_importances_(estimator: Any) -> Any:
     """Each column's share in the forecasts, free of units. The shares sum to 1."""
-    importances = estimator._fitted.importances()
-    return estimator._schema.shares(importances)
+    return estimator._fitted.importances()
 
 
 def column_kinds_(estimator: Any) -> dict[Any, str]:
@@ -43,8 +41,7 @@ def column_kinds_(estimator: Any) -> dict[Any, str]:
     It is a "number", "category", "ordered category", "timestamp", "words" or "tags"; or "empty"
     if it has had only gaps.
     """
-    check_is_fitted(estimator)
-    return {key: estimator._schema.kind_of(key) for key in estimator._schema.slots}
+    return estimator._fitted.schema.described()
 
 
 def regret_(estimator: Any) -> float:
@@ -53,7 +50,7 @@ def regret_(estimator: Any) -> float:
     It is exact, and negative if we beat every such model. Where it cannot be known, an
     `AttributeError` says why.
     """
-    return estimator._fitted.regret()
+    return estimator._learner.regret()
 
 
 @reads

@@ -1,13 +1,13 @@
-"""What the scikit-learn estimators share: validation, and handing rows to a core learner."""
+"""What the scikit-learn estimators share: validation, and the core's model."""
 
 from __future__ import annotations
 
 import copy
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any, Generic, Self, TypeVar
+from typing import Any, Self
 
 import narwhals.stable.v2 as nw
 import numpy as np
@@ -17,59 +17,42 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_array, check_random_state, check_X_y
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from ..core.batch import learning_route, prediction_route
-from ..core.columns.roles import NUMBER
-from ..core.contributions import contributions
-from ..core.learners.interface import Learner
-from ..core.merging import check_models, merged
-from ..core.reading.joining import joined
-from ..core.reading.rules import UNSETTLED, Rules, infinite_feature, warnings_raise
-from ..core.reading.schema import Schema
+from ..core.merging import check_models
+from ..core.model import Model
+from ..core.reading.labels import Labels
+from ..core.reading.rules import UNSETTLED, Rules, infinite_feature
+from ..core.reading.schema import Schema, Table
 from ..core.reading.tables import Column
-from ..core.reading.watch import Watch
-from ..core.runtime.chunks import chunks
+from ..core.reading.vocabulary import Vocabulary
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
-from ..core.runtime.saving import Saved, require
+from ..core.runtime.saving import Saved
 from ..core.runtime.validation import check_comparator, check_flag, check_weights, check_width
 from ._attributes import NAMES, learned
 from ._inputs import as_table, columns_in, one_per_row, plain_numbers, positions
 
 NO_TARGETS = "no_validation"
-Core = TypeVar("Core", bound=Learner)
-#: Functions that give back the learner as it was.
-Undo = list[Callable[[], Any]]
 
 
 def is_dense(estimator: Any) -> bool:
-    return estimator._watch is not None
+    return not estimator._is_sparse
 
 
-class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
-    """`fit` is a reset, and then the routine behind `partial_fit` on shuffled rows."""
+class Estimator(Saved, BaseEstimator, ABC):
+    """`fit` and the first `partial_fit` start a new model, which reads their input."""
 
     shuffle: bool
     random_state: Any
     verbose: bool
-    _learner: Core
-    _schema: Schema
-    #: None in the sparse models. One that was saved without a watch begins with this blank one.
-    _watch: Watch | None = Watch()
+    _model: Model
+    _is_sparse = _multi_output = False
     _derived = NAMES
 
     def _attributes(self) -> dict[str, Any]:
         return super().__dict__  # the subclasses' `__dict__` adds the derived ones
 
-    def _check(self) -> None:
-        if self.__sklearn_is_fitted__():
-            require(self._width() <= self._learner.n_features, "the columns and the learner")
-            require(not self._watch or self._watch.fits(self._width()), "the columns and the watch")
-
-    def _width(self) -> int:
-        return self._schema.width
-
     @abstractmethod
-    def _new_learner(self) -> Core:
+    def _new_learner(self) -> Any:
         """Check the parameters, and return a learner with no columns."""
 
     def __sklearn_tags__(self) -> Tags:
@@ -78,30 +61,31 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:
-        return hasattr(self, "_learner")
+        return hasattr(self, "_model")
 
     @property
-    def _fitted(self) -> Core:
+    def _fitted(self) -> Model:
         if not self.__sklearn_is_fitted__():
             check_is_fitted(self)  # for its error only, as it costs more than a row
-        return self._learner
+        return self._model
+
+    @property
+    def _learner(self) -> Any:
+        return self._fitted.learner
 
     @contextmanager
-    def _all_or_nothing(self) -> Iterator[Undo]:
-        """Put every attribute back after an error or Ctrl-C."""
+    def _changing(self) -> Iterator[None]:
+        """The model undoes its own changes, but scikit-learn's validation sets attributes too."""
         attributes = self._attributes()
         for name in self._derived:
             attributes.pop(name, None)
-        before, undo = dict(attributes), Undo()
+        before = dict(attributes)
         try:
-            yield undo
+            yield
         except BaseException:
             attributes.update(before)
             for name in attributes.keys() - before.keys():  # `get_params` takes no lock
                 del attributes[name]
-            if "_learner" in before:
-                for restore in undo:
-                    self._learner = restore()
             raise
 
     def _is_plain(self, X: Any) -> bool:
@@ -111,35 +95,57 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
             and X.dtype == np.float64
             and X.shape[1:] == (self.n_features_in_,)
             and len(X) > 0
-            and self._takes_numbers_alone()
+            and not self._model.schema.needs_columns
             and not hasattr(self, "feature_names_in_")
             and X.size < 4096
             and not np.isinf(X).any()
         )
 
-    def _takes_numbers_alone(self) -> bool:
-        return self._schema.is_numeric
+    def _read(self, X: Any) -> Table:
+        """Return rows that are to be forecast."""
+        schema = self._fitted.schema
+        if self._is_plain(X):
+            return schema.read_matrix(X, False)
+        return self._validated(schema, self._table(X, NO_TARGETS, reset=False), NO_TARGETS)[0]
 
-    def _validate(
-        self, X: Any, y: Any = NO_TARGETS, *, reset: bool, whole: bool = False, **options: Any
-    ) -> Any:
-        """Return the rows as floats; or, when learning, those and the targets."""
-        learning, table = y is not NO_TARGETS, as_table(X)
+    def _training_data(
+        self, X: Any, y: Any, reset: bool, whole: bool, numeric: bool = False
+    ) -> tuple[Any, Table, Any]:
+        """Return the schema that read the rows, which is new if `reset`; the rows; and y."""
+        kinds = "fiub" if numeric else "fiubU"
+        plain_y = type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in kinds
+        schema: Any = None if reset else self._model.schema
+        if not reset and plain_y and self._is_plain(X) and len(y) == len(X):
+            return schema, schema.read_matrix(X, True), y
+        y = one_per_row("y", y, "The target" if numeric else None)
+        table = self._table(X, y, reset)
+        schema = schema or self._new_schema()
+        return schema, *self._validated(schema, table, y, whole and bool(self.shuffle))
+
+    def _table(self, X: Any, y: Any, reset: bool) -> Any:
+        """Check or, if `reset`, note the number and the names of the columns."""
+        table = as_table(X)
         native = nw.to_native(table, pass_through=True)
         validate_data(self, native, y, reset=reset, skip_check_array=True)
-        if reset:
-            self._start_reading()
-        rows = None if self._needs_columns() else plain_numbers(table)
-        if by_column := rows is None:
-            rows = self._read_table(columns_in(table), learning, whole and bool(self.shuffle))
-        options |= {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
+        return table
+
+    def _validated(self, schema: Any, X: Any, y: Any, shuffled: bool = False) -> tuple[Table, Any]:
+        learning = y is not NO_TARGETS
+        rows, table = None if schema.needs_columns else plain_numbers(X), None
+        if rows is None:
+            columns = list(map(Column, self._keys(), columns_in(X)))
+            table = schema.read_table(columns, X.shape[0], learning, shuffled)
+            rows = np.zeros((X.shape[0], 1))  # y is checked against its length
+        options = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
         options |= {"accept_sparse": "csr", "estimator": self}
-        rows, y = check_X_y(rows, y, **options) if learning else (check_array(rows, **options), y)
-        if not by_column:
+        if learning:
+            rows, y = check_X_y(rows, y, multi_output=self._multi_output, **options)
+        elif table is None:
+            rows = check_array(rows, **options)
+        if table is None:
             self._check_finite(rows)
-            if learning:
-                self._settle_numbers(rows)
-        return (rows, y) if learning else rows
+            table = schema.read_matrix(rows, learning)
+        return table, y
 
     def _check_finite(self, rows: Any) -> None:
         if (infinite := np.isinf(rows.data if sparse.issparse(rows) else rows)).any():
@@ -152,7 +158,9 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         names = list(getattr(self, "feature_names_in_", ()))
         return names if len(set(names)) == self.n_features_in_ else [*range(self.n_features_in_)]
 
-    def _start_reading(self) -> None:
+    def _new_schema(self) -> Schema | Vocabulary:
+        if self._is_sparse:
+            return Vocabulary(by_position=True)
         check_width(self.n_features_in_)
         keys, names = self._keys(), getattr(self, "feature_names_in_", None)
         nominal, texts = (
@@ -160,43 +168,7 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
             for name in ("categorical_features", "text_features")
         )
         schema = Schema(Rules("categorical_features"), nominal, texts)
-        self._schema = schema.including(dict.fromkeys(keys, UNSETTLED))
-        self._watch = Watch()
-
-    def _needs_columns(self) -> bool:
-        return bool(self._schema.nominal) or self._schema.needs_columns
-
-    def _read_table(self, data: list[Any], learning: bool, shuffled: bool) -> Any:
-        schema, columns = self._schema, list(map(Column, self._schema.slots, data))
-        rows, new = schema.read_table(columns, len(data[0]), learning, shuffled)
-        if learning:
-            self._schema = new or schema
-        elif new:  # a column that has had only gaps says nothing
-            rows, changed = (
-                rows[:, : schema.width].copy(),
-                new.roles[: schema.width] != schema.roles,
-            )
-            rows[:, changed] = np.nan
-        return rows
-
-    def _settle_numbers(self, rows: Any) -> None:
-        if not (schema := self._schema).is_numeric:
-            # `fmax` passes over NaN, and needs no array as large as X.
-            dense = not sparse.issparse(rows)
-            gaps = np.isnan(np.fmax.reduce(rows)) if dense else np.zeros(rows.shape[1], bool)
-            self._schema = schema.including(
-                {key: NUMBER for key, gap in zip(schema.slots, gaps, strict=True) if not gap}
-            )
-
-    def _training_data(
-        self, X: Any, y: Any, reset: bool, numeric: bool = False, **options: Any
-    ) -> tuple[Any, Any]:
-        kinds = "fiub" if numeric else "fiubU"
-        plain_y = type(y) is np.ndarray and y.ndim == 1 and y.dtype.kind in kinds
-        if not reset and plain_y and self._is_plain(X) and len(y) == len(X):
-            return X, y
-        y = one_per_row("y", y, "The target" if numeric else None)
-        return self._validate(X, y, reset=reset, **options)
+        return schema.including(dict.fromkeys(keys, UNSETTLED))
 
     @staticmethod
     def _row_weights(sample_weight: Any, n_rows: int) -> Array:
@@ -213,48 +185,20 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
         check_weights(weights)
         return weights
 
-    def _start(self, learner: Core) -> None:
+    def _start(self, schema: Any, labels: Labels | None = None) -> None:
+        learner = self._new_learner()
         check_flag("shuffle", self.shuffle)
         check_random_state(self.random_state)
         if not isinstance(self.verbose, numbers.Integral | np.bool_):
             raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
-        self._learner = self._sized(learner)
+        self._model = Model(learner, schema, labels)
 
-    def _sized(self, learner: Core) -> Core:
-        return learner.suited(self._schema.roles)
-
-    def _encode(self, X: Any) -> Any:
-        """Return a chunk of rows as the learner takes them."""
-        return np.require(
-            X.toarray() if sparse.issparse(X) else X, np.float64, ["C", "W", "A", "E"]
-        )
-
-    def _learn(self, X: Any, y: Any, weights: Array, whole: bool, undo: Undo) -> None:
-        if not whole and (len(y) > 1 or self._learner.fallible or warnings_raise()):
-            undo.append(self._learner.checkpoint())
-        if not self._schema.is_numeric:
-            self._learner = self._sized(self._learner)
-        self._learner.check_room(X)
-        self._teach(X, y, weights, whole)
-        if self._watch:
-            learned = X if np.count_nonzero(weights) == len(y) else X[weights > 0]
-            self._watch = self._watch.after(learned, self._schema, self._learner.levels)
-
-    def _teach(self, X: Any, y: Any, weights: Array, whole: bool) -> None:
-        """Learn rows in order or, if they are the `whole` data set, as `fit` does."""
-        order = weights.nonzero()[0]
-        if whole and len(order) == 0:
-            raise ValueError("Every row's weight is zero, so there is nothing to fit.")
-        if whole and self.shuffle:
-            if isinstance(X, np.ndarray):
-                self._learner = self._learner.prepared(X, y, order)
-            order = check_random_state(self.random_state).permutation(order)
-        learn, size = learning_route(self._learner, len(order))
-        for chunk in chunks(X, len(order), whole and bool(self.verbose), size):
-            rows = order[chunk]
-            learn(self._encode(X[rows]), y[rows], weights[rows])
+    def _learn(self, table: Table, y: Any, weights: Array, whole: bool) -> None:
         if whole:
-            self._learner.finish()
+            random = check_random_state(self.random_state) if self.shuffle else None
+            self._model.fit(table, y, weights, random, bool(self.verbose))
+        else:
+            self._model.learn(table, y, weights)
 
     def _merge(self, other: Self) -> Self:
         check_models(self, other)
@@ -264,47 +208,33 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
     @writes
     def _absorb(self, other: Self) -> None:
         ours, theirs = self._fitted, other._fitted
-        if odd := self._schema.slots.keys() ^ other._schema.slots.keys():
+        if odd := ours.schema.slots.keys() ^ theirs.schema.slots.keys():
             raise ValueError(
                 "To be merged, models need the same columns, but only one of them has "
                 f"{sorted(odd, key=str)[:5]}."
             )
-        with self._all_or_nothing():
-            self._schema, sources = joined(self._schema, other._schema)
-            labels = self._join_labels(other)
-            self._learner = merged(ours, theirs, self._schema.roles, sources, *labels)
-            self._watch = self._watch and self._watch.joined(other._watch or Watch(), sources)
+        with self._changing():
+            self._model = ours.merged(theirs, self._merge_classes(other))
 
-    def _join_labels(self, other: Self) -> tuple:
-        """Take in a model's labels, and return what `merged` needs to know of them."""
-        return ()
+    def _merge_classes(self, other: Self) -> Labels | None:
+        return None
 
     @reads
-    def _forecast(self, X: ArrayLike) -> Array:
-        return np.concatenate([forecasts for _, forecasts in self._forecast_chunks(X)])
-
-    def _forecast_chunks(self, X: ArrayLike) -> Iterator[tuple[Any, Array]]:
-        """Yield rows as the learner takes them, and their forecasts."""
-        learner = self._fitted
-        rows: Any = X if self._is_plain(X) else self._validate(X, reset=False)
-        if self._watch:
-            self._watch.check(rows, self._schema, learner.levels)
-        predict, size = prediction_route(learner, rows.shape[0])
-        for span in chunks(rows, rows.shape[0], fixed=size):
-            chunk = self._encode(rows[span])
-            yield chunk, predict(chunk)
+    def _predict(self, X: ArrayLike) -> Array:
+        return self._fitted.predict(self._read(X))
 
     @reads
     def _contributions(self, X: ArrayLike) -> Array:
-        rows, forecasts = map(np.concatenate, zip(*self._forecast_chunks(X), strict=True))
-        return contributions(self._learner, self._schema, rows, forecasts)
+        return self._fitted.contributions(self._read(X))
 
-    def _in_slots(self, coef: Array) -> Array:
-        """Return a comparator's coefficients for the learner's columns."""
-        padded = np.zeros((*coef.shape[:-1], self._schema.width))
-        padded[..., : coef.shape[-1]] = coef
-        self._schema.check_numeric(padded)
-        return padded
+    @property
+    def _model_keys(self) -> Sequence[Any]:
+        """What the model calls the columns."""
+        schema = self._fitted.schema
+        return range(self.n_features_in_) if self._is_sparse else list(schema.slots)
+
+    def _coefficients(self) -> tuple[Array, Array]:
+        return self._fitted.coefficients(self._model_keys)
 
     @staticmethod
     def _comparator(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
@@ -320,9 +250,9 @@ class Estimator(Saved, BaseEstimator, ABC, Generic[Core]):
     @learned
     def cumulative_loss_(self) -> float:
         """The summed loss of the forecasts made while learning, unweighted."""
-        return self._fitted.cumulative_loss
+        return self._learner.cumulative_loss
 
     @learned
     def expert_weights_(self) -> dict[str, float]:
         """Each expert's weight in the mixture, by name. The weights sum to 1."""
-        return self._fitted.expert_weights()  # type: ignore[attr-defined]
+        return self._learner.expert_weights()

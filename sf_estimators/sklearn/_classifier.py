@@ -11,22 +11,22 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets, unique_labels
 
-from ..core.learners import interface
+from ..core.reading.labels import Labels
+from ..core.reading.schema import Table
 from ..core.reading.targets import check_label
 from ..core.runtime.compiler import Array, Indices
 from ..core.runtime.locking import reads, writes
-from ..core.runtime.saving import require
-from ..core.runtime.validation import check_weights
+from ..core.runtime.parts import require
+from ..core.runtime.validation import check_class_count, check_weights
 from ._attributes import published
-from ._base import Estimator, Undo, is_dense
+from ._base import Estimator, is_dense
 
 
-class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
+class Classifier(ClassifierMixin, Estimator):
     __dict__ = property(published)
     class_weight: Any
 
     def _check(self) -> None:
-        super()._check()
         if self.__sklearn_is_fitted__():
             require(len(self.classes_) == self._learner.n_labels, "the classes and the learner")
 
@@ -44,11 +44,11 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
             Relative weights, which multiply the class weights. Unequal positive ones void the
             regret bound.
         """
-        with self._all_or_nothing() as undo:
-            X, y = self._training_data(X, y, reset=True, whole=True)
+        with self._changing():
+            schema, table, y = self._training_data(X, y, reset=True, whole=True)
             check_classification_targets(y)
-            self._start_with(np.unique(y))
-            self._learn_labels(X, y, sample_weight, True, undo)
+            self._start_with(schema, np.unique(y))
+            self._learn_labels(table, y, sample_weight, whole=True)
         return self
 
     @writes
@@ -69,35 +69,33 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
                 "class_weight='balanced' needs all the labels at once, so it works in fit only. "
                 "Pass a dict, for example from sklearn.utils.compute_class_weight on a sample."
             )
-        with self._all_or_nothing() as undo:
+        with self._changing():
             reset = not self.__sklearn_is_fitted__()
-            X, y = self._training_data(X, y, reset)
+            schema, table, y = self._training_data(X, y, reset, whole=False)
             if reset:
                 if classes is None:
                     raise ValueError("classes must be passed on the first call to partial_fit.")
-                self._start_with(unique_labels(classes))
+                self._start_with(schema, unique_labels(classes))
             elif classes is not None and not np.array_equal(np.unique(classes), self.classes_):
                 raise ValueError(
                     f"`classes={classes}` is not the same as on the first call: {self.classes_}."
                 )
-            self._learn_labels(X, y, sample_weight, False, undo)
+            self._learn_labels(table, y, sample_weight, whole=False)
         return self
 
-    def _start_with(self, classes: Any) -> None:
+    def _start_with(self, schema: Any, classes: Any) -> None:
         if len(classes) < 2:
             raise ValueError(f"At least 2 classes are needed; got {len(classes)} class.")
-        for label in classes[:1]:  # a blank one sorts first
-            check_label(label)
+        check_class_count(len(classes))
         self.classes_ = classes
-        self._start(self._new_learner().with_labels(len(classes)))
+        self._start(schema, Labels(classes.tolist()))
 
-    def _join_labels(self, other: Self) -> tuple:
-        both = self.classes_, other.classes_
-        self.classes_ = unique_labels(*both)
-        return [self._codes(classes).tolist() for classes in both], len(self.classes_)
+    def _merge_classes(self, other: Self) -> Labels:
+        self.classes_ = unique_labels(self.classes_, other.classes_)
+        return Labels(self.classes_.tolist())
 
     def _codes(self, y: Any) -> Indices:
-        known = {label: k for k, label in enumerate(self.classes_.tolist())}
+        known = self._model.labels.codes
         try:
             return np.fromiter(map(known.__getitem__, y.tolist()), np.int64, len(y))
         except KeyError as error:
@@ -118,22 +116,22 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
         check_weights(by_class)
         return by_class
 
-    def _learn_labels(self, X: Any, y: Any, sample_weight: Any, whole: bool, undo: Undo) -> None:
+    def _learn_labels(self, table: Table, y: Any, sample_weight: Any, whole: bool) -> None:
         codes, weights = self._codes(y), self._row_weights(sample_weight, len(y))
         if self.class_weight is not None:
             weights = weights * self._class_weights(codes, weights)[codes]
             check_weights(weights)
-        self._learn(X, codes, weights, whole, undo)
+        self._learn(table, codes, weights, whole)
 
     @reads
     def predict(self, X: ArrayLike) -> Any:
         """Return the likeliest class of each row."""
-        likeliest = self._forecast(X).argmax(axis=1)
+        likeliest = self._predict(X).argmax(axis=1)
         return self.classes_[likeliest]
 
     def predict_proba(self, X: ArrayLike) -> Array:
         """Return the probability of each class, in the order of `classes_`."""
-        return self._forecast(X)
+        return self._predict(X)
 
     def predict_log_proba(self, X: ArrayLike) -> Array:
         """Return the logarithms of `predict_proba`, which are finite."""
@@ -151,7 +149,7 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
         return self._contributions(X)
 
     def _scores(self, X: ArrayLike) -> Array:
-        return np.log(self._forecast(X))
+        return np.log(self._predict(X))
 
     def decision_function(self, X: ArrayLike) -> Array:
         """Return the log-odds of the second class or, with more than two, log probabilities."""
@@ -174,15 +172,17 @@ class Classifier(ClassifierMixin, Estimator[interface.Classifier]):
         bound : float
             At most `cumulative_loss_`. A `ValueError` says why if there is no proof.
         """
-        learner, n_rows = self._fitted, len(self.classes_)
+        keys, n_rows = self._model_keys, len(self.classes_)
         if n_rows == 2 and np.shape(coef)[:-1] != (2,):
             n_rows = 1
         first = len(self.classes_) - n_rows
         rows = self._comparator("coef", coef, (n_rows, self.n_features_in_))
         offsets = self._comparator("intercept", intercept, (n_rows,))
-        rows = np.pad(self._in_slots(rows), [(first, 0), (0, 0)])
-        return learner.regret_bound(rows, np.pad(offsets, (first, 0)))
+        rows = np.pad(rows, [(first, 0), (0, 0)])
+        return self._model.regret_bound(keys, rows, np.pad(offsets, (first, 0)))
 
-    def _theta(self) -> Array:
-        theta = self._fitted.coefficients()
-        return theta[1:] - theta[0] if len(theta) == 2 else theta
+    def _coefficients(self) -> tuple[Array, Array]:
+        coef, intercept = super()._coefficients()
+        if len(coef) == 2:
+            return coef[1:] - coef[0], intercept[1:] - intercept[0]
+        return coef, intercept

@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from sklearn.base import RegressorMixin
 from sklearn.utils.metaestimators import available_if
 
-from ..core.learners import interface
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.validation import check_levels, check_targets, interval_levels
@@ -17,7 +16,7 @@ from ._attributes import published
 from ._base import Estimator, is_dense
 
 
-class Regressor(RegressorMixin, Estimator[interface.Regressor]):
+class Regressor(RegressorMixin, Estimator):
     __dict__ = property(published)
 
     def fit(self, X: ArrayLike, y: ArrayLike, sample_weight: ArrayLike | None = None) -> Self:
@@ -42,23 +41,25 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
 
     @writes
     def _fit(self, X: Any, y: Any, sample_weight: Any, whole: bool) -> Self:
-        with self._all_or_nothing() as undo:
+        with self._changing():
             reset = whole or not self.__sklearn_is_fitted__()
-            X, y = self._regression_data(X, y, reset, whole)
+            schema, table, y = self._training_data(X, y, reset, whole, numeric=True)
             y = np.asarray(y, dtype=np.float64, order="C")
             check_targets(y)
             weights = self._row_weights(sample_weight, len(y))
             if reset:
-                self._start(self._new_learner())
-            self._learn(X, y, weights, whole, undo)
+                self._target_shape = y.shape[1:]
+                self._start(schema)
+            if y.shape[1:] != (shape := self._model.learner.target_shape):
+                raise ValueError(
+                    f"Each target had shape {shape} before, but now has {y.shape[1:]}."
+                )
+            self._learn(table, y, weights, whole)
         return self
-
-    def _regression_data(self, X: Any, y: Any, reset: bool, whole: bool) -> tuple[Any, Any]:
-        return self._training_data(X, y, reset, numeric=True, whole=whole)
 
     def predict(self, X: ArrayLike) -> Array:
         """Forecast the target of each row."""
-        return self._forecast(X)
+        return self._predict(X)
 
     @reads
     def predict_quantiles(self, X: ArrayLike, quantiles: ArrayLike) -> Array:
@@ -75,8 +76,8 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
         values : ndarray of shape (n_samples, n_quantiles)
             Infinite until two rows have been learned.
         """
-        learner, levels = self._fitted, check_levels(quantiles)
-        return np.concatenate([learner.quantiles(*c, levels) for c in self._forecast_chunks(X)])
+        model, levels = self._fitted, check_levels(quantiles)
+        return model.quantiles(self._read(X), levels)
 
     def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> tuple[Array, Array]:
         """Return the two quantiles that hold the target `coverage` of the time, with equal tails.
@@ -115,10 +116,7 @@ class Regressor(RegressorMixin, Estimator[interface.Regressor]):
         bound : float
             At most `cumulative_loss_`. A `ValueError` says why if there is no proof.
         """
-        learner = self._fitted
-        return learner.regret_bound(
-            self._in_slots(
-                self._comparator("coef", 0 if coef is None else coef, (self.n_features_in_,))
-            ),
-            self._comparator("intercept", intercept, learner.target_shape),
-        )
+        keys = self._model_keys
+        slopes = self._comparator("coef", 0 if coef is None else coef, (len(keys),))
+        offset = self._comparator("intercept", intercept, self._learner.target_shape)
+        return self._model.regret_bound(keys, slopes, offset)

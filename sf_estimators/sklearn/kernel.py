@@ -122,7 +122,7 @@ class AKAARRegressor(Regressor):
         if norm is None:
             return super().regret_bound(coef, intercept)
         check_norm_alone(coef, intercept)
-        return self._fitted.norm_bound(norm)
+        return self._learner.norm_bound(norm)
 
 
 class KernelLogisticClassifier(Classifier):

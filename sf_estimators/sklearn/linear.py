@@ -94,12 +94,12 @@ class AdaptiveVAWRegressor(Regressor):
 
         A summary of the model: the forecast itself is shrunk, clipped and mixed.
         """
-        return self._fitted.coefficients()[1 : self.n_features_in_ + 1]
+        return self._coefficients()[0]
 
     @learned
     def intercept_(self) -> float:
         """The intercept that goes with `coef_`."""
-        return float(self._fitted.coefficients()[0])
+        return float(self._coefficients()[1])
 
     def merge(self, other: Self) -> Self:
         """Add the rows that `other` has learned to this model, and return this model.
@@ -194,12 +194,12 @@ class AdaptiveLogisticClassifier(Classifier):
     @learned
     def coef_(self) -> Array:
         """The current coefficients, in your units; one row for two classes."""
-        return self._theta()[:, 1 : self.n_features_in_ + 1]
+        return self._coefficients()[0]
 
     @learned
     def intercept_(self) -> Array:
         """The intercepts that go with `coef_`."""
-        return self._theta()[:, 0]
+        return self._coefficients()[1]
 
     def merge(self, other: Self) -> Self:
         """Add the rows that `other` has learned to this model, and return this model.

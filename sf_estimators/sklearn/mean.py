@@ -35,6 +35,8 @@ class AdaptiveMeanRegressor(Regressor):
     array([[10., -2.]])
     """
 
+    _multi_output = True
+
     def __init__(self, *, shuffle: bool = True, random_state: Any = 0, verbose: bool = False):
         self.shuffle = shuffle
         self.random_state = random_state
@@ -45,16 +47,6 @@ class AdaptiveMeanRegressor(Regressor):
         tags.target_tags.multi_output = True
         tags.regressor_tags.poor_score = True
         return tags
-
-    def _regression_data(self, X: Any, y: Any, reset: bool, whole: bool) -> tuple[Any, Any]:
-        X, y = self._training_data(X, y, reset, numeric=True, multi_output=True)
-        if reset:
-            self._target_shape = y.shape[1:]
-        elif y.shape[1:] != self._target_shape:
-            raise ValueError(
-                f"Each target had shape {self._target_shape} before, but now has {y.shape[1:]}."
-            )
-        return X, y
 
     def _new_learner(self) -> Any:
         return MeanRegressor(self._target_shape)

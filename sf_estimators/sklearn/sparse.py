@@ -11,11 +11,9 @@ from sklearn.utils.metaestimators import available_if
 from ..core import assembly
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads
-from ..core.sparse.classifier import SparseClassifier
 from ._attributes import learned
 from ._classifier import Classifier
 from ._regressor import Regressor
-from ._sparse_rows import SparseRows
 
 
 def _gives_probabilities(estimator: SparseLinearClassifier) -> bool:
@@ -25,7 +23,7 @@ def _gives_probabilities(estimator: SparseLinearClassifier) -> bool:
     return True
 
 
-class SparseLinearClassifier(Classifier, SparseRows):
+class SparseLinearClassifier(Classifier):
     """A linear classifier for wide, sparse data, with no scaler or learning rate to choose.
 
     It takes SciPy sparse matrices and dense arrays. A row costs O(K) for each of its non-zero
@@ -57,7 +55,7 @@ class SparseLinearClassifier(Classifier, SparseRows):
     disliked
     """
 
-    _learner: SparseClassifier
+    _is_sparse = True
 
     def __init__(
         self,
@@ -79,7 +77,7 @@ class SparseLinearClassifier(Classifier, SparseRows):
 
     @reads
     def _scores(self, X: ArrayLike) -> Array:
-        forecasts = self._forecast(X)
+        forecasts = self._predict(X)
         return forecasts if self._learner.hinge else np.log(forecasts)
 
     @available_if(_gives_probabilities)
@@ -95,15 +93,15 @@ class SparseLinearClassifier(Classifier, SparseRows):
     @learned
     def coef_(self) -> Array:
         """The current coefficients, in your units; one row for two classes. A category's is 0."""
-        return self._by_column(self._theta())
+        return self._coefficients()[0]
 
     @learned
     def intercept_(self) -> Array:
         """The intercepts that go with `coef_`."""
-        return self._theta()[:, 0]
+        return self._coefficients()[1]
 
 
-class SparseLinearRegressor(Regressor, SparseRows):
+class SparseLinearRegressor(Regressor):
     """Linear regression for wide, sparse data, with no scaler or learning rate to choose.
 
     It takes SciPy sparse matrices, dense arrays and tables with categories. A row costs O(1) for
@@ -132,6 +130,8 @@ class SparseLinearRegressor(Regressor, SparseRows):
     1
     """
 
+    _is_sparse = True
+
     def __init__(self, *, shuffle: bool = True, random_state: Any = 0, verbose: bool = False):
         self.shuffle = shuffle
         self.random_state = random_state
@@ -143,9 +143,9 @@ class SparseLinearRegressor(Regressor, SparseRows):
     @learned
     def coef_(self) -> Array:
         """The experts' mean coefficients, in your units. A category's is 0."""
-        return self._by_column(self._fitted.coefficients())
+        return self._coefficients()[0]
 
     @learned
     def intercept_(self) -> float:
         """The intercept that goes with `coef_`."""
-        return float(self._fitted.coefficients()[0])
+        return float(self._coefficients()[1])

@@ -282,7 +282,7 @@ def test_a_warning_raised_in_a_batch_changes_nothing():
 def test_hashes_do_not_depend_on_the_process():
     code = (
         "from sf_estimators.core.reading.levels import level\n"
-        "from sf_estimators.river._labels import Labels\n"
+        "from sf_estimators.core.reading.labels import Labels\n"
         "from sf_estimators.river._members import row_hash\n"
         "basket = ('web', frozenset([frozenset('abcd'), 'e', 'f']))\n"
         "print(level(basket), row_hash({1: basket, 2: set('abcd')}), Labels(set('abcd')).codes)"

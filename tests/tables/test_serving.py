@@ -114,7 +114,7 @@ def test_a_released_model_keeps_its_level_codes():
     models = [
         pickle.loads(case[0]) for case in pickle.loads(gzip.decompress(path.read_bytes())).values()
     ]
-    schema = next(s for m in models if (s := getattr(m, "_schema", None) or m._columns))
+    schema = models[0]._model.schema
     key = next(key for key, kind in schema.kinds.items() if kind == 1)
     for value, bits in RELEASED_CODES:
         row, _ = schema.read({key: value}, False)

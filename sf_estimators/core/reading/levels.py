@@ -22,7 +22,6 @@ from .cells import is_period, plain, seconds
 from .dates import timestamp
 from .text import (
     CODE,
-    FIRST_GAPS,
     FLAG,
     GAP,
     GAPS,
@@ -95,7 +94,7 @@ def number_in(text: str) -> str | None:
 
 
 def first_name(value: Any) -> str | None:
-    """Return a level's name in a model that was saved in format 1 or 2."""
+    """Return a level's name in a category from format 1 or 2, which kept only its hash."""
     value = value.value if isinstance(value, Enum) else value
     value = str(value) if is_period(value) else plain(value)
     value = seconds(value) if isinstance(value, np.timedelta64) else value
@@ -120,10 +119,8 @@ def level_code(name: str | None, gaps: frozenset[str] = GAPS) -> float:
 
 
 @lru_cache(2**12, typed=True)
-def short_level(value: str | int | None, is_old: bool) -> tuple[float, str]:
+def short_level(value: str | int | None) -> tuple[float, str]:
     """Return the code and the style of a short text, an integer or None."""
-    if is_old:
-        return level_code(first_name(value), FIRST_GAPS), BLANKS
     name, style = level(value)
     return level_code(name), PHRASES if style == WORDS and extra_words(name or "") else style
 

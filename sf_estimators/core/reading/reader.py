@@ -39,23 +39,23 @@ from .levels import (
 from .rules import Rules, infinite_feature, warn
 from .tables import Column
 from .text import CODE, FIRST_GAPS, FLAG, GAP, GAPS, JOINT, WORD, extra_words
-from .words import HABITS, MANY_JOINED, MANY_WORDS, tags_in
+from .words import HABITS, MANY_RECURRING, MANY_WORDS, tags_in
 
 #: Styles, as in `levels`. A timestamp's are day orders, zones' names and offsets in hours. A
 #: category's also has the codes of its levels that look like amounts, until it is MEANT as one.
 #: Until it is known to hold words or tags, it has (code, extra words, recurs) for each phrase.
 Habit = tuple[Any, ...]
-#: None in a model that was saved in format 1 or 2, which reads as it did.
-Habits = dict[Hashable, Habit] | None
+Habits = dict[Hashable, Habit]
 DURATIONS, MEANT = "durations", "a category"
+#: The habit of a category that was learned in format 1 or 2, whose levels keep their names.
+FIRST_NAMES = "first names"
 #: A category with this many levels in these styles may be a column of numbers, misread.
 MANY_AMOUNTS, AMOUNT_LIKE = 12, (NUMBERS, NUMERALS, CODES, QUANTITIES, DATES)
 
 
-def routine(habits: Habits, key: Hashable, kind: int) -> Container:
+def routine(habit: Habit, kind: int) -> Container:
     """Return the styles and level codes that a column can take without a `Reader`."""
-    habit = (0.0,) if habits is None and kind == CLOCK else (habits or {}).get(key, ())
-    if kind <= NUMBER:
+    if kind <= NUMBER or FIRST_NAMES in habit:
         return () if habit else (NUMBERS,)
     usual = {BLANKS, *(item[0] if type(item) is tuple else item for item in habit)}
     return usual - set(() if MEANT in habit else AMOUNT_LIKE)
@@ -81,8 +81,7 @@ class Reader:
         self, rules: Rules, habits: Habits, known: Container, nominal: Container, learning: bool
     ) -> None:
         self.rules, self.nominal, self.learning = rules, nominal, learning
-        self.is_old, self.habits = habits is None, habits or {}
-        self._gaps = FIRST_GAPS if habits is None else GAPS
+        self.habits = habits
         #: The keys that have been learned. With no habit, such a one has had plain numbers.
         self.known = known
         self.noted: dict[Hashable, Habit] = {}
@@ -92,7 +91,7 @@ class Reader:
 
     @property
     def news(self) -> Mapping[Hashable, Habit]:
-        return self.noted if self.learning and not self.is_old else {}
+        return self.noted if self.learning else {}
 
     def habit(self, key: Hashable) -> Habit:
         return self.noted.get(key) or self.habits.get(key, ())
@@ -146,7 +145,7 @@ class Reader:
 
     def _check_unit(self, key: Hashable, is_duration: bool) -> None:
         style, learned = DURATIONS if is_duration else NUMBERS, self.habits.get(key, ())
-        if self.is_old or style in learned or not (is_duration or DURATIONS in learned):
+        if style in learned or not (is_duration or DURATIONS in learned):
             return
         if key in self.known:
             self.warn(
@@ -159,15 +158,15 @@ class Reader:
 
     def name(self, key: Hashable, value: Any) -> str | None:
         """Return the name of a category's level; None if it is missing."""
-        if is_collection(value) and not (self.is_old or key in self.nominal):
+        if FIRST_NAMES in self.habit(key) and isinstance(plain(value), Hashable):
+            return first_name(value)
+        if is_collection(value) and key not in self.nominal:
             if self.learning and not bag_role(self.habit(key)):
                 self._settle_bag(key, roles.TAGS, value)
             # A tuple is also the one level that it always was.
             value = value if isinstance(value, tuple) else frozenset(value)
         if not isinstance(plain(value), Hashable):
             raise self.rules.refusal(key, value, CATEGORY)
-        if self.is_old:
-            return first_name(value)
         (name, style), habit, learned = level(value), self.habit(key), self.habits.get(key, ())
         if name is None or style == BLANKS or bag_role(habit):
             return name
@@ -208,7 +207,7 @@ class Reader:
         _, words, recurring = map(sum, zip(*phrases, *new, strict=True))
         self.noted[key] = (*habit, *new)
         # A long list of tags has many words too, and needs other lists to show what it is.
-        if recurring >= MANY_JOINED:
+        if recurring >= MANY_RECURRING:
             self._settle_bag(key, roles.TAGS, text)
         elif words >= MANY_WORDS * (4 if 3 * len(tags) > n_words else 1):
             self._settle_bag(key, roles.WORDS, text)
@@ -235,7 +234,10 @@ class Reader:
         self.noted[key] = (*(item for item in self.habit(key) if type(item) is not float), MEANT)
 
     def code(self, key: Hashable, value: Any) -> float:
-        return level_code(self.name(key, value), self._gaps)
+        return self._code(key, self.name(key, value))
+
+    def _code(self, key: Hashable, name: str | None) -> float:
+        return level_code(name, FIRST_GAPS if FIRST_NAMES in self.habit(key) else GAPS)
 
     def names(self, column: Column) -> list[str | None]:
         key, values = column.key, column.values()
@@ -256,7 +258,7 @@ class Reader:
 
     def codes(self, column: Column) -> list[float]:
         names = self.names(column)
-        codes = {name: level_code(name, self._gaps) for name in set(names)}
+        codes = {name: self._code(column.key, name) for name in set(names)}
         return [codes[name] for name in names]
 
     def time(self, key: Hashable, value: Any) -> tuple[float, ...]:
@@ -274,7 +276,7 @@ class Reader:
             return NO_TIME
         if not isinstance(moment, datetime):
             moment = datetime(moment.year, moment.month, moment.day)
-        if self.is_old or (zone := zone_of(moment)) in self.habit(key):
+        if (zone := zone_of(moment)) in self.habit(key):
             return calendar(moment)
         return calendar(self._from_new_zone(key, moment, zone))
 

@@ -5,11 +5,11 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from ..columns.roles import CATEGORY, CLOCK, NUMBER
-from ..runtime.saving import Part
+from ..runtime.parts import Part
 from .cells import COLLECTIONS, MOST_ITEMS, form_of
 from .change import InputChangeWarning
 from .text import AMBIGUOUS, AMOUNT, CODE, FLAG, FOREIGN, GAP, MOMENT, NUMERAL, WORD
@@ -29,6 +29,11 @@ def infinite_feature(key: Hashable) -> ValueError:
     )
 
 
+def check_mapping(what: str, value: Any) -> None:
+    if not isinstance(value, Mapping):
+        raise TypeError(f"{what} must be a dict; got {type(value).__name__}.")
+
+
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn from the user's line. It may raise, so call it before a change or where it is undone."""
     frame, depth, package = inspect.currentframe(), 1, __name__.split(".")[0] + "."
@@ -45,7 +50,7 @@ def warnings_raise() -> bool:
 class Rules(Part):
     """`parameter` is the adapter's way to name categories, if it has one."""
 
-    def __init__(self, parameter: str | None, *_from_format_1: Any) -> None:
+    def __init__(self, parameter: str | None) -> None:
         self.parameter = parameter
 
     @property

@@ -6,12 +6,12 @@ import math
 import operator
 import struct
 import sys
-from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from datetime import date, datetime
 from functools import partial
-from types import MappingProxyType
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
+import narwhals.stable.v2 as nw
 import numpy as np
 
 from ..columns.roles import (
@@ -27,14 +27,16 @@ from ..columns.roles import (
     absent_is_gap,
 )
 from ..runtime.compiler import Array, Indices
-from ..runtime.saving import Part, require
+from ..runtime.parts import Part, require
 from ..runtime.validation import check_width
-from .cells import N_CYCLES, calendar
+from .cells import N_CYCLES, calendar, form_of
+from .change import InputChangeWarning
 from .keys import canonical
 from .levels import SHORT, level, short_level
 from .reader import Habits, Reader, bag_role, routine, settled, zone_of
-from .rules import UNSETTLED, Rules, warn
-from .tables import Column
+from .rules import UNSETTLED, Rules, check_mapping, warn
+from .tables import Column, columns_of
+from .text import AMOUNT, FLAG, NUMERAL, may_be_number
 from .words import tokens
 
 #: What users are told that a column is, by its kind or else by the role of its block.
@@ -44,25 +46,44 @@ KINDS |= {MEASURE: "ordered category", WORDS: "words", TAGS: "tags"}
 BLOCKS = {role: (role, *[TOKENS] * (MOST_TOKENS // 2 - 1)) for role in (WORDS, TAGS)}
 BLOCKS = {CYCLE: (CYCLE,) * N_CYCLES, MEASURE: (MEASURE,), **BLOCKS}
 _PLAIN, _LARGEST = frozenset([float, int, bool, np.float64]), sys.float_info.max
+#: A key that has been in this many rows, and absent from none, is expected in the next.
+STEADY_ROWS = 100
+
+
+class Table(NamedTuple):
+    """Rows that have been read, and what a model needs to take them in; None if nothing."""
+
+    rows: Any
+    new: Any = None
 
 
 class Schema(Part):
     """Never changed: reading also returns a new schema, if what was read needs one."""
 
-    _derived: ClassVar[tuple[str, ...]] = ("width", "roles", "is_numeric", "_places", "_settled")
-    _derived += ("_extras", "_blank", "_n_quick", "_get", "_pack", "_pack_row", "_row", "_last")
-    #: Wide rows end in spare zeros, up to a multiple of this, to make regrowing rare.
-    block: ClassVar[int] = 1
-    habits: Habits = None
-    #: The keys that have been in every row; None until there has been one.
-    steady: tuple[Hashable, ...] | None = ()
-
-    #: For each ordered category, the rank of each level.
-    ranks: Mapping[Hashable, dict[str | None, int]] = MappingProxyType({})
+    _derived: ClassVar[tuple[str, ...]] = (
+        "width",
+        "roles",
+        "needs_columns",
+        "_places",
+        "_settled",
+        "_extras",
+        "_blank",
+    )
+    _derived += ("_n_quick", "_categories", "_get", "_pack", "_pack_row", "_row", "_last")
 
     def __init__(
-        self, rules: Rules, nominal: Iterable[Hashable] = (), texts: Iterable[Hashable] = ()
+        self,
+        rules: Rules,
+        nominal: Iterable[Hashable] = (),
+        texts: Iterable[Hashable] = (),
+        keys_vary: bool = False,
     ) -> None:
+        #: Wide rows end in spare zeros, up to a multiple of this, to make regrowing rare.
+        self.block = 32 if keys_vary else 1
+        #: The keys that have been in every row; None until there has been one.
+        self.steady: tuple[Hashable, ...] | None = None if keys_vary else ()
+        #: For each ordered category, the rank of each level.
+        self.ranks: dict[Hashable, dict[str | None, int]] = {}
         self.rules = rules
         #: The keys that are categories whatever their values.
         self.nominal = dict.fromkeys(nominal)
@@ -71,7 +92,7 @@ class Schema(Part):
         self.kinds: dict[Hashable, int] = {}
         #: By key and role, the first slot of a block: cycles, a rank, or a bag of tokens.
         self.blocks: dict[tuple[Hashable, int], int] = {}
-        self.habits = dict.fromkeys(texts, settled(WORDS))
+        self.habits: Habits = dict.fromkeys(texts, settled(WORDS))
         for key in self.habits.keys() & self.nominal.keys():
             raise ValueError(
                 f"Feature {key!r} is named both as a category and as text. Choose one."
@@ -98,25 +119,25 @@ class Schema(Part):
             (*block, first - 1) for block, first in self.blocks.items() if block[1] != CYCLE
         ]
         self._places = {
-            key: (self.slots[key] - 1, kind, routine(self.habits, key, kind))
+            key: (self.slots[key] - 1, kind, routine(self.habits.get(key, ()), kind))
             for key, kind in self.kinds.items()
         }
         self._settled = {key for key, kind in self.kinds.items() if kind != UNSETTLED}
         self._blank = np.where(absent_is_gap(self.roles[:n]), math.nan, 0.0).tolist()
-        self.is_numeric = len(self._settled) == len(self.slots) and not self.needs_columns
+        #: Whether even a table of plain numbers must be read column by column.
+        self.needs_columns = bool(self.habits or self.nominal or self.roles.any())
+        self._categories = [(j, own) for j, kind, own in self._places.values() if kind == CATEGORY]
+        is_plain = not self.blocks and all(
+            usual and kind != UNSETTLED for _, kind, usual in self._places.values()
+        )
         # An itemgetter of one key returns no tuple, so one key takes the general path.
-        self._n_quick = n if n > 1 and self.is_numeric else -1
+        self._n_quick = n if n > 1 and is_plain else -1
         self._get: Any = self._n_quick > 0 and operator.itemgetter(*self.slots)
         self._pack = struct.Struct(f"{n}d{8 * (self.width - n)}x").pack_into
         #: The row of the quick path, and the values that it holds.
         self._row: Any = np.zeros(self.width)
         self._last: Any = None
         self._pack_row = partial(self._pack, self._row.data, 0)
-
-    @property
-    def needs_columns(self) -> bool:
-        """Whether even a table of plain numbers must be read column by column."""
-        return bool(self.habits) or bool(self.roles.any())
 
     @staticmethod
     def _taken(slots: Mapping, blocks: Mapping) -> int:
@@ -132,6 +153,27 @@ class Schema(Part):
     def kind_of(self, key: Hashable) -> str:
         roles = (role for role in (WORDS, TAGS, MEASURE) if (key, role) in self.blocks)
         return KINDS[next(roles, self.kinds[key])]
+
+    def described(self) -> dict[Hashable, str]:
+        return {key: self.kind_of(key) for key in self.slots}
+
+    def checkpoint(self) -> Callable[[], Schema]:
+        return lambda: self
+
+    def suit(self, learner: Any, new: Schema | None) -> Any:
+        """Return a learner for the rows of a schema that follows this one."""
+        if new:
+            self.warn_of_absence(new, learner.rows)
+        return learner.suited((new or self).roles)
+
+    def warn_of_absence(self, new: Schema, n_rows: int) -> None:
+        if self.steady and new.steady != self.steady and n_rows >= STEADY_ROWS:
+            key = next(key for key in self.steady if key not in (new.steady or ()))
+            warn(
+                f"Feature {key!r} was in every row that has been learned, but is now absent. An "
+                "absent number is read as 0; give None for a value that is missing.",
+                InputChangeWarning,
+            )
 
     def including(self, kinds: Mapping[Hashable, int]) -> Schema:
         """Return a schema with these keys, which were unknown or unsettled, in this order."""
@@ -150,44 +192,85 @@ class Schema(Part):
             blocks.setdefault(block, self._taken(self.slots, blocks) + 1)
         return self.replaced(blocks=blocks) if len(blocks) > len(self.blocks) else self
 
-    def read(self, x: Any, learning: bool, locked: bool = False) -> tuple[Array, Any]:
-        """If the model is `locked`, the row may be one that the next such call overwrites."""
-        # The quick path: the usual keys, all with finite numbers. A dict subclass may invent keys.
-        if type(x) is dict and len(x) == self._n_quick:
+    def read(self, x: Any, learning: bool) -> tuple[Array, Any]:
+        """Return a dict's row, which the next call may overwrite, and any new schema.
+
+        A forecast settles no key. Its row ends in the numbers of the keys that have no slot, and
+        if there are any, it comes with a schema.
+        """
+        # The quick path: the usual keys, with finite numbers and levels in their usual styles.
+        if type(x) is dict and len(x) == self._n_quick:  # a dict subclass may invent keys
             try:
-                values = self._get(x)
+                cells = values = self._get(x)
                 if learning and values == self._last:  # as it was just forecast
                     return self._row, None
-                total = sum(values, 0.0)  # text, dates, lists and None fail here, or give no float
+                if self._categories:
+                    cells, values = self._coded(values)
+                total = sum(cells, 0.0)  # text, dates, lists and None fail here, or give no float
                 if isinstance(total, float) and math.isfinite(total):
-                    if not locked:
-                        return np.array([*values, *self._row[len(x) :]], float), None
                     self._last = None
-                    self._pack_row(*values)
+                    self._pack_row(*cells)
                     if type(total) is float:  # so no value is an array, which could change
                         self._last = values
                     return self._row, None
             except (KeyError, TypeError, ValueError, OverflowError, RuntimeWarning):
                 pass
-        if type(x) is not dict and not isinstance(x, Mapping):
-            raise TypeError(f"x must be a dict; got {type(x).__name__}.")
-        schema = self
-        if not self._settled.issuperset(x):
-            check_width(len(x))
+        if type(x) is not dict:
+            check_mapping("x", x)
+        if self._settled.issuperset(x):
+            return self._read_cells(x, learning, self)
+        check_width(len(x))
+        if learning:
             keys = canonical([key for key in x if key not in self._settled])
-            schema = self.including({key: self._kind(Column(key, [x[key]])) for key in keys})
+            kinds = {key: self._kind(Column(key, [x[key]])) for key in keys}
+            return self.including(kinds)._read_cells(x, True, self)
+        known, numbers = dict(x), []
+        for key in known.keys() - self._settled:
+            number = self._as_number(key, known.pop(key))
+            if key in self.slots:
+                known[key] = number
+            elif abs(number) > 0:
+                numbers.append(number)
+        is_settled = len(self._settled) == len(self.slots)
+        row, new = self.read(known, False) if is_settled else self._read_cells(known, False, self)
+        return (np.concatenate((row, sorted(numbers))), new or self) if numbers else (row, new)
 
+    def _coded(self, values: tuple) -> tuple[list[Any], tuple | None]:
+        """Return the values with codes for their usual levels, and what to know them again by."""
+        cells, known_by = list(values), values
+        for place, usual in self._categories:
+            if (given := type(value := cells[place])) is int:
+                known_by = None  # type: ignore[assignment]  # 1 equals True, another level
+            elif given is not str or len(value) > SHORT:
+                raise TypeError
+            code, style = short_level(value)
+            cells[place] = code if style in usual or code in usual else math.nan
+        return cells, known_by
+
+    def _as_number(self, key: Hashable, value: Any) -> float:
+        """Return the value of a key that has had none; NaN if it would be learned as no number."""
+        if key in self.nominal or key in self.habits:
+            return math.nan
+        if type(value) in _PLAIN and not abs(value) > _LARGEST:
+            return value
+        if value is None or (type(value) is str and not may_be_number(value)):
+            return math.nan
+        is_number = form_of(value) in (AMOUNT, NUMERAL, FLAG)
+        return self._reader(False).number(key, value) if is_number else math.nan
+
+    def _read_cells(self, x: Any, learning: bool, old: Schema) -> tuple[Array, Any]:
+        """Read a row whose keys all have slots here, though perhaps not in the `old` schema."""
         # Values in their columns' usual styles are read here, and a reader takes the rest.
-        cells, places, reader = schema._blank.copy(), schema._places, None
+        schema, cells, places, reader = self, self._blank.copy(), self._places, None
         for key, value in x.items():
             place, kind, usual = places[key]
             given = type(value)
             if kind == CATEGORY:
                 if (given is str and len(value) <= SHORT) or given is int or value is None:
-                    cells[place], style = short_level(value, self.habits is None)
+                    cells[place], style = short_level(value)
                     if style in usual or cells[place] in usual:
                         continue
-                reader = reader or self._reader(learning)
+                reader = reader or old._reader(learning)
                 cells[place] = reader.code(key, value)
             elif kind == CLOCK:
                 if given is date:
@@ -195,7 +278,7 @@ class Schema(Part):
                 if isinstance(value, datetime) and value == value and zone_of(value) in usual:
                     time = calendar(value)
                 else:
-                    reader = reader or self._reader(learning)
+                    reader = reader or old._reader(learning)
                     time = reader.time(key, value)
                 first = schema.blocks[key, CYCLE] - 1
                 cells[place], cells[first : first + N_CYCLES] = time[0], time[1:]
@@ -204,21 +287,48 @@ class Schema(Part):
             elif value is None:
                 cells[place] = math.nan
             else:
-                reader = reader or self._reader(learning)
+                reader = reader or old._reader(learning)
                 cells[place] = reader.number(key, value)
-        if reader or schema is not self or (self.steady and len(x) < len(places)):
+        if reader or self is not old or (self.steady and len(x) < len(places)):
             schema = schema._after(x, reader)
             cells += schema._blank[len(cells) :]
         row = np.empty(schema.width)
         schema._pack(row.data, 0, *cells)
         for key, role, first in schema._extras:
             schema._fill(key, role, [x.get(key)], row[None, first:])
-        return row, None if schema is self else schema
+        return row, None if schema is old else schema
+
+    def as_numbers(self, x: Any) -> dict[Hashable, float]:
+        row, slots = self.read(x, False)[0].tolist(), self.slots
+        return {k: row[slots[k] - 1] if k in slots else self._as_number(k, x[k]) for k in x}
+
+    def read_frame(self, X: nw.DataFrame[Any], learning: bool) -> Table:
+        """New keys are sorted, as those of a dict are."""
+        check_width(X.shape[1])
+        columns = {column.key: column for column in columns_of(X)}
+        return self.read_table([columns[key] for key in canonical(columns)], len(X), learning)
+
+    def read_matrix(self, X: Any, learning: bool) -> Table:
+        """Take an array or a sparse matrix as it is. It has no infinity, and a column a slot."""
+        if len(self._settled) == len(self.slots) or not learning:
+            return Table(X)
+        # `fmax` passes over NaN, and needs no array as large as X.
+        gaps = np.isnan(np.fmax.reduce(X)) if isinstance(X, np.ndarray) else [False] * X.shape[1]
+        numbers = (key for key, gap in zip(self.slots, gaps, strict=True) if not gap)
+        return Table(X, self.including(dict.fromkeys(numbers, NUMBER)))
+
+    @staticmethod
+    def encoded(rows: Any) -> Array:
+        """Return a chunk of a table's rows as a learner takes them."""
+        dense = rows if isinstance(rows, np.ndarray) else rows.toarray()
+        return np.require(dense, np.float64, ["C", "W", "A", "E"])
 
     def read_table(
         self, columns: Sequence[Column], n_rows: int, learning: bool, shuffled: bool = False
-    ) -> tuple[Array, Any]:
+    ) -> Table:
         """New keys get their slots in the order of the columns."""
+        if not learning:
+            columns = [c if c.key in self._settled else self._as_numbers(c) for c in columns]
         schema = self.including(
             {c.key: self._kind(c) for c in columns if c.key not in self._settled}
         )
@@ -228,7 +338,7 @@ class Schema(Part):
         for column in columns if n_rows else ():
             key, kind = column.key, schema.kinds[column.key]
             values[key] = np.reshape(read.get(kind, reader.numbers)(column), (n_rows, -1))
-            if learning and self.habits is not None and key not in self._settled:
+            if learning and key not in self._settled:
                 schema = schema._ranking(key, column.order() if kind == CATEGORY else None)
         schema = schema._after(values, reader) if n_rows else schema
         rows = np.tile(np.where(absent_is_gap(schema.roles), math.nan, 0.0), (n_rows, 1))
@@ -239,7 +349,11 @@ class Schema(Part):
             cells = by_key[key].values()
             start = 0 if role == MEASURE else reader.first_in_bag(key, cells)
             schema._fill(key, role, cells[start:], rows[start:, first:])
-        return rows, None if schema is self else schema
+        return Table(rows, None if schema is self else schema)
+
+    def _as_numbers(self, column: Column) -> Column:
+        values = [None] * len(column.data) if column.is_categorical else column.values()
+        return Column(column.key, np.array([self._as_number(column.key, v) for v in values], float))
 
     def _fill(self, key: Hashable, role: int, values: Sequence[Any], out: Array) -> None:
         """Write a rank or a bag at the start of each row."""
@@ -270,15 +384,48 @@ class Schema(Part):
         return schema
 
     def _with_bags(self, keys: Iterable[Hashable]) -> Schema:
-        roles = ((key, bag_role((self.habits or {}).get(key, ()))) for key in keys)
+        roles = ((key, bag_role(self.habits.get(key, ()))) for key in keys)
         return self._with_blocks([(key, role) for key, role in roles if role])
 
     def _kind(self, column: Column) -> int:
-        if column.key in self.nominal or bag_role((self.habits or {}).get(column.key, ())):
+        if column.key in self.nominal or bag_role(self.habits.get(column.key, ())):
             return CATEGORY
         if (numbers := column.numbers()) is not None:
             return UNSETTLED if np.isnan(numbers).all() else NUMBER
         return CATEGORY if column.is_categorical else self.rules.kind(column.key, column.values())
+
+    def merged(self, other: Schema) -> tuple[Schema, Indices]:
+        """Return a schema with the keys of both, and each column's place in `other`, or -1."""
+        for key in other.slots:
+            self._check_alike(other, key)
+        kinds = {key: kind for key, kind in other.kinds.items() if key not in self._settled}
+        both = {key: (*self.habits.get(key, ()), *habit) for key, habit in other.habits.items()}
+        habits = self.habits | {key: tuple(dict.fromkeys(habit)) for key, habit in both.items()}
+        schema = self.including(kinds)._with_blocks(other.blocks)
+        schema = schema.replaced(ranks=other.ranks | self.ranks, habits=habits)
+        if other.steady is not None:
+            schema = schema._after(other.steady, None)
+        sources = np.full(schema.width, -1)
+        for key, slot in other.slots.items():
+            sources[schema.slots[key] - 1] = slot - 1
+        for block in other.blocks:
+            sources[np.subtract(schema._block(*block), 1)] = np.subtract(other._block(*block), 1)
+        return schema, sources
+
+    def _check_alike(self, other: Schema, key: Hashable) -> None:
+        if key not in self._settled or key not in other._settled:
+            return
+        remedy = "so they cannot be merged. Give it one type in all the data."
+        kinds = self.kind_of(key), other.kind_of(key)
+        if self.kinds[key] != other.kinds[key] or set(kinds) == {KINDS[WORDS], KINDS[TAGS]}:
+            raise ValueError(
+                f"Feature {key!r} is a {kinds[0]} column in one model and a {kinds[1]} column in "
+                f"the other, {remedy}"
+            )
+        if key in self.ranks and other.ranks.get(key, self.ranks[key]) != self.ranks[key]:
+            raise ValueError(
+                f"Feature {key!r} has different ordered levels in the two models, {remedy}"
+            )
 
     def shares(self, values: Array) -> Array:
         """Sum a learner's columns by key, to a total of 1. Nothing at all is shared equally."""

@@ -69,6 +69,12 @@ def form_of_text(text: str) -> int:
     return _form(text) if len(text) <= 64 else WORD
 
 
+def may_be_number(text: str) -> bool:
+    """Say, far sooner than its form is known, whether a text may be a numeral or a flag."""
+    plain = text.strip().lower()
+    return plain in FLAGS or not plain.isascii() or bool(_NUMERAL.fullmatch(plain))
+
+
 def extra_words(text: str) -> int:
     """Return about how many words or tags follow the first. A code such as "AB-12" has none."""
     return len(_NEXT_WORD.findall(text[:1000]))

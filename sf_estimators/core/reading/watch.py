@@ -11,7 +11,7 @@ from ..columns.derived.layout import derive
 from ..columns.level_table import TableParts, look_up
 from ..columns.roles import CATEGORY, CYCLE, NUMBER
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
-from ..runtime.saving import Part, expect, record
+from ..runtime.parts import Part, array, record
 from .change import InputChangeWarning
 from .rules import warn
 from .schema import Schema
@@ -21,7 +21,7 @@ BATCH, WINDOW = 50, 160
 #: Only some rows are looked at. They are irregular, so that no period in the data can mislead.
 _RANDOM = np.random.default_rng(0)
 _TIMES = [0, *sorted(_RANDOM.permutation(range(1, WINDOW))[:15].tolist())]
-#: The first row of a window is among them, so that it is there that a new watch takes over.
+#: The place of a row in the sample, by how many rows of its window are left.
 PLACES = {WINDOW - 1 - t: i for i, t in enumerate(_TIMES)}
 FRACTIONS = (np.arange(512) + _RANDOM.random(512)) / 512
 #: What is usual rests on at least this many rows, and fades over that many.
@@ -185,28 +185,23 @@ class Watch(Part):
     `encoder` is the learner's, or None if that knows of no levels.
     """
 
-    #: Of the two arrays as they were saved.
-    shapes: tuple
+    profiles: Records = array("n_profiles", dtype=PROFILE)
+    #: The sample of this window.
+    latest: Array = array("n_kept", "width")
 
     def __init__(self, width: int = 0, left: int = 0) -> None:
-        self.profiles: Records = np.zeros(width, PROFILE)
-        #: The sample of this window, and how many of its rows are still to come.
-        self.latest: Array = np.zeros((len(PLACES) if left else 0, width))
+        self.n_profiles = self.width = width
+        self.n_kept = len(PLACES) if left else 0
+        self.profiles = np.zeros(width, PROFILE)
+        self.latest = np.zeros((self.n_kept, width))
+        #: How many of the window's rows are still to come.
         self.left = left
         #: How many levels were known as the last window began, and as this one did. A new level
         #: is learned at once, so it has to count as new for a while.
         self.n_levels = 0, 0
 
-    def _attributes(self) -> dict[str, Any]:
-        return vars(self) | {"shapes": (self.profiles.shape, self.latest.shape)}
-
-    def _check(self) -> None:
-        shapes = self.shapes
-        expect(self.profiles, *shapes[0], dtype=PROFILE)
-        expect(self.latest, *shapes[1])
-
     def fits(self, width: int) -> bool:
-        return max(len(self.profiles), self.latest.shape[1]) <= width
+        return max(self.n_profiles, self.width) <= width
 
     def check(self, rows: Any, schema: Schema, encoder: Any) -> None:
         """Warn of what has changed in rows that are to be forecast."""
@@ -214,16 +209,15 @@ class Watch(Part):
             n_old = len(encoder.levels.table) if encoder else 0
             self._report(_sample(rows), schema, encoder, n_old, False)
 
-    def keep(self, row: Array) -> Watch:
+    def keep(self, row: Array) -> None:
         """Sample a learned row, which the caller has counted off `left` to one of the `PLACES`."""
-        if len(row) > self.latest.shape[1]:
-            self.latest = _widened(self.latest, len(row))
+        if len(row) > self.width:
+            self.width, self.latest = len(row), _widened(self.latest, len(row))
         self.latest[PLACES[self.left]] = row
-        return self
 
     def reviewed(self, row: Array, schema: Schema, encoder: Any) -> Watch:
         """Once no row is `left`: warn of a spell that goes on in this one, and start a window."""
-        X = self.latest if self.latest.shape[1] == len(row) else _widened(self.latest, len(row))
+        X = self.latest if self.width == len(row) else _widened(self.latest, len(row))
         return self._taking(X, WINDOW, row, schema, encoder)
 
     def after(self, rows: Any, schema: Schema, encoder: Any) -> Watch:
@@ -241,7 +235,7 @@ class Watch(Part):
                 watch.keep(row)
         return watch
 
-    def joined(self, other: Watch, sources: Indices) -> Watch:
+    def merged(self, other: Watch, sources: Indices) -> Watch:
         """Return a merged model's watch. `sources` has each column's place in `other`, or -1."""
         ours, theirs = (_widened(watch.profiles, len(sources) + 1) for watch in (self, other))
         both, watch = np.array([ours[: len(sources)], theirs[sources]]), Watch(len(sources))
@@ -296,8 +290,8 @@ class Watch(Part):
         return findings, new if found else None
 
 
-def _widened(array: Any, width: int) -> Any:
+def _widened(values: Any, width: int) -> Any:
     """Return a copy with zeros for the columns that it lacks."""
-    wide = np.zeros((*array.shape[:-1], max(width, array.shape[-1])), array.dtype)
-    wide[..., : array.shape[-1]] = array
+    wide = np.zeros((*values.shape[:-1], max(width, values.shape[-1])), values.dtype)
+    wide[..., : values.shape[-1]] = values
     return wide

@@ -20,7 +20,7 @@ LONGEST = 10_000
 HABITS = {WORDS: "prose", TAGS: "tags"}
 #: It holds words once its distinct values have this many beyond their second; a name of two words
 #: counts a quarter. It holds tags once this many joined values have had a part that came before.
-MANY_WORDS, MANY_JOINED = 96, 3
+MANY_WORDS, MANY_RECURRING = 96, 3
 
 # A sign is a word too. `\w` leaves out the marks that Indic scripts write vowels with.
 _WORD = re.compile(rf"(?:[^\W{UNSPACED}]|[\u0300-\u036f\u0900-\u0dff])+|\S")

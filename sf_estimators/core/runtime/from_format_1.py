@@ -26,7 +26,7 @@ def from_format_1(attributes: Attributes) -> Attributes:
         keys = list(new.get("feature_names_in_", ()))
         keys = keys if len(set(keys)) == new["n_features_in_"] else [*range(new["n_features_in_"])]
         slots = {key: slot for slot, key in enumerate(keys, 1)}
-        new["_schema"] = _schema("Schema", slots, "categorical_features", True)
+        new["_schema"] = _schema("Schema", slots, "categorical_features")
     if "_trainer" in new:
         new["_members"] = _fresh("Members", len(new["models"]))
         new["models"] = list(new["models"])
@@ -102,9 +102,11 @@ def _with_poll(old: Attributes) -> Attributes:
     return old | {"poll": _poll(votes, np.zeros(len(votes)), n_clues, **ballot)}
 
 
-def _schema(name: str, slots: dict[Any, int], *rules: Any) -> Attributes:
+def _schema(name: str, slots: dict[Any, int], parameter: str) -> Attributes:
     tables = {"slots": slots, "kinds": dict.fromkeys(slots, 0), "cycles": {}, "nominal": {}}
-    return part(name, rules=_fresh("Rules", *rules), **{k: {"dict": v} for k, v in tables.items()})
+    return part(
+        name, rules=_fresh("Rules", parameter), **{k: {"dict": v} for k, v in tables.items()}
+    )
 
 
 def _filters(name: str, old: Attributes) -> Attributes:
@@ -191,9 +193,7 @@ _CHANGED: dict[str, Callable[[str, Attributes], Attributes]] = {
     "KernelRegressor": _regressor,
     "LinearClassifier": _classifier,
     "KernelClassifier": _classifier,
-    "DenseColumns": lambda name, old: _schema(
-        name, old["slots"]["dict"], "nominal_attributes", False
-    ),
+    "DenseColumns": lambda name, old: _schema(name, old["slots"]["dict"], "nominal_attributes"),
     "FilterExperts": _filters,
     "RegressionMixture": lambda name, old: part(name, **_with_poll(old)),
     "PaperClassifier": _paper_classifier,

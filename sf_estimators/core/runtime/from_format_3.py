@@ -13,7 +13,49 @@ from .from_format_1 import Attributes, part
 
 def from_format_3(attributes: Attributes) -> Attributes:
     """Convert a public model's attributes."""
-    return {name: _value(value) for name, value in attributes.items()}
+    new = {name: _value(value) for name, value in attributes.items()}
+    return _with_model(new) if new.keys() & {"_columns", "_schema", "_vocabulary"} else new
+
+
+def _with_model(new: Attributes) -> Attributes:
+    """Gather in one part what each adapter held in its own way."""
+    labels, watch = new.pop("_labels", None), new.pop("_watch", {"part": "Watch", "arguments": []})
+    if "classes_" in new:
+        codes = {label: code for code, label in enumerate(new["classes_"].tolist())}
+        labels = part("Labels", codes={"dict": codes}, guessed=False)
+    old = new.pop("_columns", None) or new.pop("_schema", None) or new.pop("_vocabulary")
+    own, in_river = old["attributes"], old["part"].endswith("Columns")
+    is_dense = "kinds" in own
+    habits = own.get("habits") or new.pop("_habits", None)
+    if habits is None:  # from format 1 or 2
+        habits = {"dict": dict.fromkeys(_first_categories(own, new), ("first names",))}
+    if is_dense:
+        own = {"block": 32 if in_river else 1, "steady": (), "ranks": {"dict": {}}} | own
+        schema = part("Schema", **own | {"habits": habits})
+    else:
+        schema = part("Vocabulary", slots=own["slots"], habits=habits, by_position=not in_river)
+    parts = {"schema": schema, "labels": labels, "watch": watch if is_dense else None}
+    model = part("Model", learner=new.pop("_learner"), **parts)
+    return new | {"_model": model}
+
+
+def _first_categories(schema: Attributes, model: Attributes) -> list[Any]:
+    slots = schema["slots"]["dict"]
+    if "kinds" in schema:
+        return [key for key, kind in schema["kinds"]["dict"].items() if kind == 1]
+    if "n_features_in_" not in model:
+        return [key[0] for key in slots if type(key) is tuple and key[1:2] == ("=",)]
+    # Levels were hashed with their column, so any column without a slot may have had some.
+    names, n = list(model.get("feature_names_in_", ())), model["n_features_in_"]
+    keys = names if len(set(names)) == n else range(n)
+    return (
+        [key for j, key in enumerate(keys) if j not in slots] if max(slots, default=0) >= n else []
+    )
+
+
+def _watch(old: Attributes) -> Attributes:
+    (n_profiles,), (n_kept, width) = old.pop("shapes")
+    return old | {"n_profiles": n_profiles, "n_kept": n_kept, "width": width}
 
 
 def _value(value: Any) -> Any:
@@ -41,4 +83,5 @@ def _sparse(old: Attributes) -> Attributes:
 _CHANGED: dict[str, Callable[[Attributes], Attributes]] = {
     "SparseClassifier": _sparse,
     "SparseRegressor": _sparse,
+    "Watch": _watch,
 }

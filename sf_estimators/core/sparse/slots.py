@@ -79,7 +79,7 @@ class Slotted(Learner):
         # The state is too large to copy, so only the slots that these rows touch are kept.
         twin, n = self.copy(sharing=(*BY_SLOT, "baseline")), self.n_features + 1
         slots = np.arange(n) if slots is None else slots[slots < n]
-        slots = np.concatenate([slots, np.arange(n, n + MOST)])
+        slots = np.concatenate([[0], np.unique(slots), np.arange(n, n + MOST)])
         sizes, cells, crowds = (a.take(slots, 0) for a in (self.sizes, self.cells, self.crowds))
 
         def restore() -> Any:

@@ -2,17 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Set
+from collections.abc import Hashable, Iterable, Sequence, Set
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
-from ..core.reading.keys import canonical
-from ..core.reading.levels import level
-from ..core.reading.rules import warn
-from ..core.reading.targets import check_label
-from ..core.runtime.saving import Part
-from ..core.runtime.validation import check_class_count
+from ..runtime.compiler import Array, Indices
+from ..runtime.parts import Part
+from ..runtime.validation import check_class_count
+from .keys import canonical
+from .levels import level
+from .rules import warn
+from .targets import check_label
 
 #: A first label that is one of a usual pair brings the other, lest it get probability 1.
 PARTNERS = {0: 1, 1: 0, -1: 1}
@@ -35,13 +37,18 @@ class Labels(Part):
         for label in canonical(classes) if isinstance(classes, Set) else classes:
             self.codes = _added(self.codes, label)
 
+    @property
+    def seen(self) -> list[Hashable]:
+        """The labels without a mere partner."""
+        return list(self.codes)[: 1 if self.guessed else None]
+
     def including(self, label: Hashable) -> Labels:
         try:
             if self.codes[label] == 0 or not self.guessed:
                 return self
         except (KeyError, TypeError):
             pass
-        codes = _added({next(iter(self.codes)): 0} if self.guessed else self.codes, label)
+        codes = _added({known: self.codes[known] for known in self.seen}, label)
         if label not in self.codes:
             _warn_of_twin(label, self.codes)
         guessed = (
@@ -52,6 +59,21 @@ class Labels(Part):
         if guessed:
             codes[type(label)(PARTNERS[label])] = 1  # type: ignore[call-arg, index]
         return self.replaced(codes=codes, guessed=guessed)
+
+    def read(self, given: Sequence[Any], weights: Array) -> tuple[Indices, dict[int, Labels]]:
+        """Return the rows' codes, and the labels after each row that changes them."""
+        labels, codes, changes = self, np.zeros(len(given), np.int64), {}
+        for t, (label, weight) in enumerate(zip(given, weights.tolist(), strict=True)):
+            if weight == 0:
+                check_label(label)
+                continue
+            if (after := labels.including(label)) is not labels:
+                changes[t] = labels = after
+            codes[t] = labels.codes[label]
+        return codes, changes
+
+    def merged(self, other: Labels) -> Labels:
+        return reduce(Labels.including, other.seen, self)
 
 
 def _warn_of_twin(label: Hashable, others: Iterable[Hashable]) -> None:
