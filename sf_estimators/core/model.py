@@ -9,7 +9,7 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext
 from itertools import repeat
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,39 +18,41 @@ from .contributions import contributions
 from .merging import merged
 from .reading.labels import Labels
 from .reading.rules import warnings_raise
-from .reading.schema import Schema, Table
+from .reading.schema import Oddities, Schema, Table
 from .reading.vocabulary import News, Vocabulary
 from .reading.watch import PLACES, Watch
 from .runtime.chunks import chunks
 from .runtime.compiler import Array, Indices
 from .runtime.parts import Part, require
 
-#: A wider twin is dropped after this many learned rows, as it may no longer be needed.
-TWIN_ROWS = 1024
+#: A wider twin is dropped once this many rows have been learned since it last forecast.
+IDLE_ROWS = 64
 
 
-class Wider(NamedTuple):
+class Wider:
     """A twin of a learner with spare columns, for numbers under keys that were never learned.
 
     Such a number makes a forecast less sure, as it will when the row is learned. Widening costs
-    hundreds of rows, so the twin is kept, and learns along.
+    as much as many rows, so the twin is kept, and learns along.
     """
 
-    learner: Any
-    #: The rows that it has learned. Until the first, it shares its state.
-    age: int = 0
+    def __init__(self, learner: Any, width: int) -> None:
+        self.learner = learner.widened(width)
+        self.row = np.zeros(width)
+        self.shares_state = True
+        self.idle = 0
 
-    def padded(self, row: Array) -> Array:
-        if (spare := self.learner.n_features - len(row)) == 0:
-            return row
-        return np.concatenate((row, np.zeros(spare)))
+    def padded(self, row: Array, numbers: Sequence[float] = ()) -> Array:
+        self.row[: len(row)] = row
+        for j in range(len(self.row) - len(row)):
+            self.row[len(row) + j] = numbers[j] if j < len(numbers) else 0.0
+        return self.row
 
-    def after(self, row: Array, y: Any, weight: float) -> Wider | None:
-        if self.age == TWIN_ROWS:
-            return None
-        learner = self.learner if self.age else self.learner.copy()
-        learner.learn_one(self.padded(row), y, weight)
-        return Wider(learner, self.age + 1)
+    def learn_one(self, row: Array, y: Any, weight: float) -> None:
+        if self.shares_state:
+            self.learner, self.shares_state = self.learner.copy(), False
+        self.learner.learn_one(self.padded(row), y, weight)
+        self.idle += 1
 
 
 class Model(Part):
@@ -79,10 +81,10 @@ class Model(Part):
             require(codes == list(range(self.learner.n_labels)), "the labels and the learner")
 
     def predict_one(self, x: Any) -> Any:
-        row, new = self.schema.read(x, False)
-        if new is None:
+        row, odd = self.schema.read(x, False)
+        if odd is None:
             return self.learner.predict_one(row)
-        learner, row = self._forecaster(row, new)
+        learner, row = self._forecaster(row, odd)
         return learner.predict_one(row)
 
     def quantiles_one(self, x: Any, levels: Array) -> Array:
@@ -91,20 +93,21 @@ class Model(Part):
 
     def contributions_one(self, x: Any) -> Array:
         forecasts = np.array([self.predict_one(x)])
-        rows = self.schema.read(x, False)[0][None, : self.schema.width].copy()
+        rows = self.schema.read(x, False)[0][None].copy()
         return contributions(self.learner, self.schema, rows, forecasts)[0]
 
-    def _forecaster(self, row: Array, new: Schema | None) -> tuple[Any, Array]:
+    def _forecaster(self, row: Array, odd: Oddities | None) -> tuple[Any, Array]:
         """Return a learner with room for a row, and the row as that learner takes it."""
-        if new is None:
+        schema, numbers = odd or (None, ())
+        if schema:
+            self.schema.warn_of_absence(schema, self.learner.rows)
+        if not numbers:
             return self.learner, row
-        if new is not self.schema:
-            self.schema.warn_of_absence(new, self.learner.rows)
-        if len(row) == self.schema.width:
-            return self.learner, row
-        if self._wider is None or self._wider.learner.n_features < len(row):
-            self._wider = Wider(self.learner.widened(len(row)))
-        return self._wider.learner, self._wider.padded(row)
+        wider, width = self._wider, len(row) + len(numbers)
+        if wider is None or len(wider.row) < width:
+            self._wider = wider = Wider(self.learner, width)
+        wider.idle = 0
+        return wider.learner, wider.padded(row, numbers)
 
     def forecasts(self, table: Table) -> Iterator[tuple[Any, Any, Array]]:
         """Yield the learner, a chunk of rows as it takes them, and their forecasts."""
@@ -147,9 +150,9 @@ class Model(Part):
             self.learner.learn_one(row, y, weight)
         elif wider := self._wider:
             self._wider = None  # so that Ctrl-C cannot leave it a row ahead
-            wider = wider.after(row, y, weight)
+            wider.learn_one(row, y, weight)
             learner.learn_one(row, y, weight)
-            self._wider = wider
+            self._wider = wider if wider.idle < IDLE_ROWS else None
         else:
             learner.learn_one(row, y, weight)
         if watch := self.watch:

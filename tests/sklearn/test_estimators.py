@@ -19,7 +19,7 @@ from sklearn.preprocessing import PolynomialFeatures, StandardScaler
 
 from sf_estimators import river as sf_river
 from sf_estimators import sklearn as sf
-from sf_estimators.sklearn import _base
+from sf_estimators.core import model as core_model
 from tests import reference, streams
 
 MODELS = [
@@ -119,7 +119,7 @@ def test_ctrl_c_leaves_the_model_usable_or_unfitted(model, table, monkeypatch):
     fitted = clone(model).fit(X, y)
     before = answers(fitted, X)
     with monkeypatch.context() as patch:
-        patch.setattr(_base, "chunks", interrupted)
+        patch.setattr(core_model, "chunks", interrupted)
         for call in (model.fit, fitted.fit, fitted.partial_fit):
             with pytest.raises(KeyboardInterrupt):
                 call(X, y)

@@ -48,6 +48,9 @@ BLOCKS = {CYCLE: (CYCLE,) * N_CYCLES, MEASURE: (MEASURE,), **BLOCKS}
 _PLAIN, _LARGEST = frozenset([float, int, bool, np.float64]), sys.float_info.max
 #: A key that has been in this many rows, and absent from none, is expected in the next.
 STEADY_ROWS = 100
+#: Of a row that is forecast: a schema that misses its absent keys, if any was expected; and its
+#: numbers that have no slot.
+Oddities = tuple["Schema | None", list[float]]
 
 
 class Table(NamedTuple):
@@ -60,16 +63,9 @@ class Table(NamedTuple):
 class Schema(Part):
     """Never changed: reading also returns a new schema, if what was read needs one."""
 
-    _derived: ClassVar[tuple[str, ...]] = (
-        "width",
-        "roles",
-        "needs_columns",
-        "_places",
-        "_settled",
-        "_extras",
-        "_blank",
-    )
-    _derived += ("_n_quick", "_categories", "_get", "_pack", "_pack_row", "_row", "_last")
+    _derived: ClassVar[tuple[str, ...]] = ("width", "roles", "needs_columns", "_places")
+    _derived += ("_settled", "_extras", "_blank", "_pack")
+    _derived += ("_n_quick", "_categories", "_get", "_pack_row", "_row", "_last")
 
     def __init__(
         self,
@@ -193,10 +189,9 @@ class Schema(Part):
         return self.replaced(blocks=blocks) if len(blocks) > len(self.blocks) else self
 
     def read(self, x: Any, learning: bool) -> tuple[Array, Any]:
-        """Return a dict's row, which the next call may overwrite, and any new schema.
+        """Return a dict's row, which the next call may overwrite.
 
-        A forecast settles no key. Its row ends in the numbers of the keys that have no slot, and
-        if there are any, it comes with a schema.
+        With it comes None; or else a new schema when `learning`, and otherwise `Oddities`.
         """
         # The quick path: the usual keys, with finite numbers and levels in their usual styles.
         if type(x) is dict and len(x) == self._n_quick:  # a dict subclass may invent keys
@@ -217,23 +212,32 @@ class Schema(Part):
                 pass
         if type(x) is not dict:
             check_mapping("x", x)
+        if not learning:
+            return self._read_to_forecast(x)
         if self._settled.issuperset(x):
-            return self._read_cells(x, learning, self)
+            return self._read_cells(x, True, self)
         check_width(len(x))
-        if learning:
-            keys = canonical([key for key in x if key not in self._settled])
-            kinds = {key: self._kind(Column(key, [x[key]])) for key in keys}
-            return self.including(kinds)._read_cells(x, True, self)
-        known, numbers = dict(x), []
-        for key in known.keys() - self._settled:
-            number = self._as_number(key, known.pop(key))
+        keys = canonical([key for key in x if key not in self._settled])
+        kinds = {key: self._kind(Column(key, [x[key]])) for key in keys}
+        return self.including(kinds)._read_cells(x, True, self)
+
+    def _read_to_forecast(self, x: Any) -> tuple[Array, Oddities | None]:
+        """A forecast settles no key. One that has had no value matters only as a number."""
+        numbers, unsettled = [], set(x) - self._settled
+        x = dict(x) if unsettled else x
+        for key in unsettled:
+            number = self._as_number(key, x.pop(key))
             if key in self.slots:
-                known[key] = number
+                x[key] = number
             elif abs(number) > 0:
                 numbers.append(number)
-        is_settled = len(self._settled) == len(self.slots)
-        row, new = self.read(known, False) if is_settled else self._read_cells(known, False, self)
-        return (np.concatenate((row, sorted(numbers))), new or self) if numbers else (row, new)
+        numbers.sort()
+        if unsettled and len(x) == self._n_quick:
+            row, odd = self.read(x, False)
+            schema = odd and odd[0]
+        else:
+            row, schema = self._read_cells(x, False, self)
+        return row, (schema, numbers) if schema or numbers else None
 
     def _coded(self, values: tuple) -> tuple[list[Any], tuple | None]:
         """Return the values with codes for their usual levels, and what to know them again by."""

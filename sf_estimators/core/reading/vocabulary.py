@@ -85,7 +85,13 @@ class Vocabulary(Part):
 
     def as_numbers(self, x: Any, reader: Reader | None = None) -> dict[Hashable, float]:
         reader = reader or Reader(_RULES, self.habits, self.slots, (), False)
-        return {k: v for item in x.items() for k, v in _indicators(reader, *item).items()}
+        numbers = {}
+        for key, value in x.items():
+            if type(value) in (float, int) and abs(value) < 1e308 and key not in self.habits:
+                numbers[key] = float(value)
+            else:
+                numbers.update(_indicators(reader, key, value))
+        return numbers
 
     def read(self, x: Any, learning: bool) -> tuple[Array, News | None]:
         """Return a dict's slots and then its values, packed in one array."""
@@ -205,8 +211,6 @@ def _bag(key: Hashable, value: Any, role: int) -> list[Hashable]:
 
 def _indicators(reader: Reader, key: Hashable, value: Any) -> dict[Hashable, float]:
     """Return the keys and the numbers that stand for a value."""
-    if type(value) in (float, int) and abs(value) < 1e308 and key not in reader.habits:
-        return {key: float(value)}
     if not bag_role(reader.habit(key)):
         name, number = _indicator(reader, key, value)
     if role := bag_role(reader.habit(key)):  # which this value may have shown
