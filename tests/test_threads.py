@@ -1,13 +1,16 @@
 """One model, shared by threads or stopped by Ctrl-C."""
 
 import copy
+import itertools
 import os
 import pickle
+import re
 import subprocess
 import sys
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -166,18 +169,58 @@ def test_ctrl_c_in_a_river_batch_changes_nothing(model, n_rows, monkeypatch):
     assert pickle.dumps(copy.deepcopy(model)) == pickle.dumps(before)
 
 
-def test_a_fork_takes_first_the_model_that_it_last_waited_for():
-    member, outer, late, taken = locking.Lock(), locking.Lock(), [], threading.Event()
+def test_a_fork_waits_for_a_model_that_waits_for_another():
+    locks, inside, calls = [locking.Lock(), locking.Lock()], threading.Event(), []
 
-    def aggregate():
+    def aggregate(outer, member):
         with outer.mutex:
-            taken.set()
+            inside.set()
+            time.sleep(0.05)
             with member.mutex:
-                pass
+                calls.append(outer)
 
-    with ExitStack() as held, member.mutex:
-        (thread := threading.Thread(target=aggregate)).start()
-        taken.wait()
-        assert not locking._hold_all(held, 0.01, late)
-    thread.join()
-    assert late == [outer]
+    for order in (locks, locks[::-1]):  # in one of which the fork takes the member first
+        inside.clear()
+        threading.Thread(target=aggregate, args=order).start()
+        inside.wait()
+        locking._before_fork()
+        locking._after_fork()
+        assert calls.pop() is order[0]
+
+
+def interrupt(call, at):
+    """Press Ctrl-C as the at-th function of the model's own is entered. Say if there was one."""
+    countdown = itertools.count(at, -1)
+
+    def count(frame, event, argument):
+        is_own = re.search(r"core/model|core/reading|estimators/river", frame.f_code.co_filename)
+        if event in ("call", "c_return") and is_own and next(countdown) == 0:
+            raise KeyboardInterrupt
+
+    try:
+        sys.setprofile(count)
+        call()
+    except KeyboardInterrupt:
+        return True
+    finally:
+        sys.setprofile(None)
+    return False
+
+
+@pytest.mark.parametrize("kind", [river.AdaptiveLogisticClassifier, river.SparseLinearClassifier])
+@pytest.mark.parametrize(("news", "label"), [({}, 7), ({"c": 1.0, "d": "red"}, 0), ({}, 0)])
+def test_ctrl_c_in_a_row_leaves_keys_labels_and_learner_in_step(kind, news, label):
+    start, x = kind(), {"a": 1.0, "b": 2.0}
+    for t in range(3):
+        start.learn_one(x, t % 2)
+    for at in itertools.count(step=3):
+        model = copy.deepcopy(start)
+        model.predict_one(x | {"request": 7})
+        if not interrupt(partial(model.learn_one, x | news, label), at):
+            break
+        loaded = pickle.loads(pickle.dumps(model))
+        for twin in (model, loaded):
+            twin.learn_one(x, 1)
+        asked = x | {"request": 7}
+        assert model.predict_proba_one(asked) == pytest.approx(loaded.predict_proba_one(asked))
+    assert at > 3

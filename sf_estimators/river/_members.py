@@ -9,7 +9,7 @@ import pickle
 import re
 import struct
 import zlib
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -17,12 +17,13 @@ import numpy as np
 from river import base, compose
 
 from ..core.columns.values import as_float
-from ..core.reading.cells import amount
+from ..core.reading.cells import amount, plain
 from ..core.reading.keys import canonical
 from ..core.reading.levels import level
 from ..core.reading.rules import infinite_feature, warnings_raise
 from ..core.reading.text import FLAG, NUMERAL, form_of_text
-from ..core.runtime.saving import Part, Saved
+from ..core.runtime.parts import Part
+from ..core.runtime.saving import Saved
 from . import _anatomy
 
 #: A kind of value: a key, and the name of a type or GAP.
@@ -100,17 +101,28 @@ class Members(Part):
     def _derive(self) -> None:
         self._takes: dict[tuple[int, str, str], bool] = {}
 
-    def _row(self, e: int, x: Any, kinds: list[Kind]) -> Any:
-        """Return member e's own copy of a row, as it takes it; None if it cannot."""
+    def _readable(self, x: Any) -> Any:
+        """Return a row with NaN for each gap but None; and, if need be, numbers for numerals."""
         if not isinstance(x, Mapping):
             return x
-        row = dict(x)
-        for kind in kinds:
-            form = self.forms[kind][e] if kind in self.forms else GAP
-            if form == NO_ROW:
-                return None
-            _reshape(row, kind[0], form)
-        return row
+        return {key: v if type(v) is float else _cell(v, self.converts) for key, v in x.items()}
+
+    def _rows(self, x: Any) -> Iterator[Any]:
+        """Yield each member's own copy of a row, as it takes it; None if it cannot."""
+        x = self._readable(x)
+        gaps = [kind for kind in _unusual_kinds(x) if kind[1] == GAP and kind in self.forms]
+        for e in range(self.n_members):
+            row = x
+            if isinstance(x, Mapping):
+                row = _reshaped(x, {kind[0]: self.forms[kind][e] for kind in gaps})
+            yield row
+
+    def _with_numerals(self, attempt: Callable[[Members], Any]) -> Any:
+        """Make an attempt with the first numerals as they are, and failing that as numbers."""
+        try:
+            return attempt(self.replaced(converts=False))
+        except (TypeError, ValueError):
+            return attempt(self.replaced(converts=True))
 
     def _keywords(
         self, e: int, model: Any, method: str, keywords: dict[str, Any]
@@ -133,15 +145,9 @@ class Members(Part):
         if len(models) != self.n_members:
             raise ValueError("The list of models was changed. Make a new aggregator instead.")
         if self.converts is None and _has_numerals(x):
-            try:
-                return self.replaced(converts=False).ask(models, method, x, keywords, scoring)
-            except (TypeError, ValueError):
-                return self.replaced(converts=True).ask(models, method, x, keywords, scoring)
-        x = _converted(x) if self.converts else x
-        kinds, answers = unusual_kinds(x), []
-        bypass = scoring and _anatomy.predictions_teach()
-        for e, model in enumerate(models):
-            row = self._row(e, x, kinds)
+            return self._with_numerals(lambda own: own.ask(models, method, x, keywords, scoring))
+        bypass, answers = scoring and _anatomy.predictions_teach(), []
+        for e, (model, row) in enumerate(zip(models, self._rows(x), strict=True)):
             if row is not None and bypass:
                 model, row = unless_diverged(_anatomy.bypass, model, row) or (model, None)
             own = self._keywords(e, model, method, keywords) if keywords else keywords
@@ -154,12 +160,8 @@ class Members(Part):
     ) -> Members:
         """Return members that know how to take this row, or raise if one refuses it."""
         if self.converts is None and _has_numerals(x):
-            try:
-                return self.replaced(converts=False).tried(models, x, y, keywords, True)
-            except (TypeError, ValueError):
-                return self.replaced(converts=True).tried(models, x, y, keywords, True)
-        x = _converted(x) if self.converts else x
-        kinds = unusual_kinds(x)
+            return self._with_numerals(lambda own: own.tried(models, x, y, keywords, True))
+        kinds = _unusual_kinds(x := self._readable(x))
         untried = [kind for kind in kinds if kind not in self.forms]
         if not (untried or new_label or warnings_raise()):
             return self
@@ -178,11 +180,9 @@ class Members(Part):
         return members
 
     def teach(self, models: Sequence[Any], x: Any, y: Any, keywords: dict[str, Any]) -> None:
-        x = _converted(x) if self.converts else x
-        kinds = unusual_kinds(x)
-        for e, model in enumerate(models):
-            if (row := self._row(e, x, kinds)) is not None:
-                own = self._keywords(e, model, "learn_one", keywords) if keywords else keywords
+        for e, (model, row) in enumerate(zip(models, self._rows(x), strict=True)):
+            if row is not None:
+                own = self._keywords(e, model, "learn_one", keywords)
                 unless_diverged(model.learn_one, row, y, **own)
 
 
@@ -192,17 +192,14 @@ def _has_numerals(x: Any) -> bool:
     )
 
 
-def _converted(x: Any) -> Any:
-    """Return a row of a CSV file with its numbers and its empty cells as floats."""
-    if not isinstance(x, Mapping):
-        return x
-    return {
-        key: amount(v) if type(v) is str and (not v or form_of_text(v) in (NUMERAL, FLAG)) else v
-        for key, v in x.items()
-    }
+def _cell(value: Any, converts: bool | None) -> Any:
+    if type(value) is str:
+        is_number = converts and (not value or form_of_text(value) in (NUMERAL, FLAG))
+        return amount(value) if is_number else value
+    return math.nan if value is not None and plain(value) is None else value
 
 
-def unusual_kinds(x: Any) -> list[Kind]:
+def _unusual_kinds(x: Any) -> list[Kind]:
     """Return the kinds of a row's values that are not plain numbers. Refuse infinity."""
     kinds = []
     for key, value in x.items() if isinstance(x, Mapping) else [(None, x)]:
@@ -216,18 +213,22 @@ def unusual_kinds(x: Any) -> list[Kind]:
     return kinds
 
 
-def _reshape(row: dict[Any, Any], key: Any, form: str) -> None:
-    if form == NONE:
-        row[key] = None
-    elif form == ABSENT:
-        del row[key]
+def _reshaped(x: Mapping[Any, Any], forms: dict[Any, str]) -> dict[Any, Any] | None:
+    """Return a copy of a row with its gaps in these forms."""
+    row = dict(x)
+    for key, form in forms.items():
+        if form == NONE:
+            row[key] = None
+        elif form == ABSENT:
+            del row[key]
+    return None if NO_ROW in forms.values() else row
 
 
 def _harmless_form(model: Any, x: Any, key: Any, y: Any, keywords: dict[str, Any]) -> str:
     """Return the first form of a gap that a copy of the model learns without keeping a NaN."""
     for form in (GAP, NONE, ABSENT):
-        twin, row = copy.deepcopy(model), {**x, key: struct.unpack(">d", DYE)[0]}
-        _reshape(row, key, form)
+        twin = copy.deepcopy(model)
+        row: Any = _reshaped({**x, key: struct.unpack(">d", DYE)[0]}, {key: form})
         try:
             for _ in range(2):  # a first row is often only stored
                 if _anatomy.predictions_teach():

@@ -106,6 +106,48 @@ def test_prediction_and_zero_weight_change_nothing(model):
         model.learn_many(pd.DataFrame({"new": []}), pd.Series([]))
 
 
+def test_a_key_that_was_never_learned_matters_only_as_a_number(model):
+    x = {"a": 1.0, "b": 2.0}
+    for value in (0, None, "ab-12", "", ["red"]):
+        assert answer(model, x | {"request": value}) == answer(model, x)
+
+
+@pytest.mark.parametrize("extra", [{"c": 7}, {"c": "3.5", "d": -2.0}])
+def test_a_forecast_with_a_new_key_is_the_one_that_learning_scores(model, extra):
+    """Also after other rows have been learned since that key first came in a forecast."""
+    x = {"a": 1.0, "b": 2.0}
+    for t in range(5):
+        answer(model, x | {"c": 1, "d": 2, "e": 3})
+        model.learn_one({"a": t, "b": -t}, t % 2)
+    forecast, before = answer(model, x | extra), model.cumulative_loss
+    model.learn_one(x | extra, 1)
+    loss = -math.log(forecast[1]) if isinstance(forecast, dict) else (forecast - 1) ** 2 / 2
+    assert model.cumulative_loss - before == pytest.approx(loss)
+
+
+def test_a_key_that_was_never_learned_widens_the_learner_once(monkeypatch):
+    model, widths = sf.AdaptiveVAWRegressor(), []
+    model.learn_one({"a": 1.0}, 1.0)
+    widened = type(model._learner).widened
+    monkeypatch.setattr(
+        type(model._learner), "widened", lambda own, n: widths.append(n) or widened(own, n)
+    )
+    for t in range(100):
+        model.predict_one({"a": 1.0, f"request {t}": t, "at": datetime.date(2024, 1, 1)})
+        model.learn_one({"a": t}, t)
+    assert widths == [2]
+
+
+@pytest.mark.filterwarnings("ignore:.*booleans")
+def test_a_level_is_not_taken_for_the_equal_one_that_was_just_forecast():
+    model, twin = (sf.AdaptiveVAWRegressor(nominal_attributes=["b"]) for _ in range(2))
+    for t in range(40):
+        model.predict_one({"a": 1.0, "b": 1})
+        for each in (model, twin):
+            each.learn_one({"a": 1.0, "b": True if t % 2 else 1}, t % 2)
+    assert model.cumulative_loss == twin.cumulative_loss
+
+
 def test_kinds_of_number_and_of_gap(model):
     for one in (True, 1, np.float32(1), np.uint8(1), np.True_, Decimal(1), Fraction(1)):
         assert answer(model, {"a": one, "b": 2}) == answer(model, {"a": 1.0, "b": 2.0})

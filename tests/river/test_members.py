@@ -93,6 +93,16 @@ def test_each_library_marks_a_gap_alike():
     assert forecasts(pd.DataFrame({"a": [1.0, None, 3.0]}, dtype="Float64")) == expected
 
 
+@pytest.mark.parametrize("gap", [pd.NaT, np.datetime64("NaT"), np.timedelta64("NaT"), pd.NA])
+def test_any_gap_in_a_dict_reaches_a_member_as_nan(gap):
+    seen = []
+    member = compose.FuncTransformer(lambda x: seen.append(x["at"]) or {})
+    model = sf.AggregatedClassifier([member | linear_model.LogisticRegression()])
+    model.learn_one({"at": gap}, True)
+    model.predict_one({"at": gap})
+    assert {repr(value) for value in seen} == {"nan"}
+
+
 def test_members_share_neither_a_row_nor_a_step():
     scaler, last = preprocessing.StandardScaler(), line()
     members = [compose.Renamer({0: "z"}) | line(), scaler | line(), scaler | last]

@@ -13,8 +13,7 @@ from typing import Any, TypeVar, cast
 
 Method = TypeVar("Method", bound=Callable[..., Any])
 
-_LOCKS: weakref.WeakSet[Lock] = weakref.WeakSet()
-_REGISTRY = threading.RLock()
+_LOCKS: set[weakref.ref[Lock]] = set()
 #: What each thread that is about to fork holds.
 _FORKS: dict[int, ExitStack] = {}
 
@@ -31,14 +30,27 @@ class Lock:
     def __init__(self) -> None:
         self.mutex = threading.RLock()
         self.tickets: dict[int, threading.Lock] = {}
-        with _REGISTRY:
-            _LOCKS.add(self)
+        _LOCKS.add(weakref.ref(self, _LOCKS.discard))
 
     def drain(self) -> None:
         """Wait for the long reads to end. No new one starts while the caller holds `mutex`."""
         for thread, ticket in self.tickets.copy().items():
             with ticket:
                 self.tickets.pop(thread, None)
+
+    def hold(self, held: ExitStack, patience: float) -> bool:
+        """Take the model between two calls, unless that needs more seconds of patience."""
+
+        def take(lock: Any) -> bool:
+            if taken := lock.acquire(timeout=patience):
+                held.callback(lock.release)
+            return taken
+
+        # Readers too, as one may be compiling. A thread cannot wait for its own read.
+        return take(self.mutex) and all(
+            thread == threading.get_ident() or take(ticket)
+            for thread, ticket in self.tickets.copy().items()
+        )
 
 
 def writes(method: Method) -> Method:
@@ -75,37 +87,13 @@ def reads(method: Method) -> Method:
     return cast(Method, locked)
 
 
-def _hold_all(held: ExitStack, patience: float, late: list[Lock]) -> bool:
-    """Take every model between two calls, or give up after waiting this long for one.
-
-    That one joins the `late`, which are taken first next time.
-    """
-
-    def hold(lock: Any) -> bool:
-        if taken := lock.acquire(timeout=patience):
-            held.callback(lock.release)
-        return taken
-
-    with _REGISTRY:
-        locks = set(_LOCKS)
-    for lock in dict.fromkeys([*late, *locks]):
-        if not hold(lock.mutex):
-            late.insert(0, lock)
-            return False
-        # Readers too, as one may be compiling. A thread cannot wait for its own read.
-        for thread, ticket in lock.tickets.copy().items():
-            if thread != threading.get_ident() and not hold(ticket):
-                return False
-    return hold(_REGISTRY) and all(hold(lock.mutex) for lock in set(_LOCKS) - locks)
-
-
 def _before_fork() -> None:
+    """Hold every model. One may be waiting for another, so whichever is late goes first."""
     held, patience = _FORKS.setdefault(threading.get_ident(), ExitStack()), 0.01
-    # An aggregator waits for its members while it holds its own lock, so the order must be learned.
-    late: list[Lock] = []
-    while not _hold_all(held, patience, late):
+    locks = [lock for reference in _LOCKS.copy() if (lock := reference())]
+    while late := next((lock for lock in locks if not lock.hold(held, patience)), None):
         held.close()
-        time.sleep(1e-3)
+        locks.insert(0, locks.pop(locks.index(late)))
         patience = min(2 * patience, 1.0)
 
 
