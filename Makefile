@@ -4,7 +4,7 @@ BIN := $(VENV)/bin
 # A folder of benchmark streams. Without one, the sets bundled with the peers are used.
 DATA ?=
 
-.PHONY: demo test lint docs bench install-check
+.PHONY: demo test lint docs bench wheel install-check
 
 demo: $(VENV)/.plot
 	$(BIN)/python examples/demo.py
@@ -35,6 +35,10 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.cluster
 	$(BIN)/python -m benchmarks.rates
 	$(BIN)/python -m benchmarks.reference
+
+wheel: | $(BIN)/python
+	HATCH_BUILD_HOOK_ENABLE_CUSTOM=true $(BIN)/python -m pip wheel --no-deps --wheel-dir dist .
+	$(BIN)/python .ci/check_wheel.py
 
 install-check: $(VENV)/.dev
 	$(BIN)/python .ci/check_install.py

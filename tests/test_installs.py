@@ -1,6 +1,7 @@
 """The first use in a new process, wherever the package and numba's cache are."""
 
 import os
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -10,6 +11,7 @@ from pathlib import Path
 import pytest
 
 import sf_estimators
+from sf_estimators.core.runtime.cache import portable_processors
 from sf_estimators.river import AdaptiveMeanRegressor
 
 PACKAGE = Path(sf_estimators.__file__).parent
@@ -130,6 +132,16 @@ def test_processors_keep_their_own_files_and_share_portable_ones(tmp_path, expec
     assert run(tmp_path, tmp_path, program=WARM.format([])) == 0
     assert len(list(tmp_path.rglob("*.nbc"))) == 2 * len(portable)
     assert all(file.read_bytes() == data for file, data in portable.items())
+
+
+def test_a_wheel_s_code_is_used_only_where_it_suits(tmp_path):
+    site, ignore = tmp_path / "site", shutil.ignore_patterns("__pycache__")
+    shipped = shutil.copytree(PACKAGE, site / "sf_estimators", ignore=ignore) / "core/kernels"
+    processor = {"NUMBA_CPU_NAME": portable_processors()[0], "NUMBA_CPU_FEATURES": ""}
+    assert run(tmp_path, shipped, "", WARM.format([]), site, **processor) == 0
+    assert run(tmp_path, tmp_path / "empty", "", COMPILES, site) == 0
+    another_numba = "import numba; numba.__version__ += '.1'"
+    assert run(tmp_path, tmp_path / "empty", another_numba, COMPILES, site) > 0
 
 
 @pytest.mark.parametrize("terminal", [False, True])

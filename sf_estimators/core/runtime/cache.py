@@ -20,14 +20,17 @@ from typing import Any
 
 import numba
 import numpy as np
+from llvmlite import binding as llvm
 from numba.core import serialize
 from numba.core.caching import CompileResultCacheImpl
 from numba.misc.appdirs import AppDirs
 
 CONFIG: Any = numba.config
-#: numba's name for the baseline processor, whose code runs on any other of its architecture.
-PORTABLE = "generic"
-#: Whether that code may stand in for this processor's own. `warm` says no.
+#: The code that a wheel from `make wheel` carries.
+SHIPPED = Path(__file__).parents[1] / "kernels"
+#: What x86-64-v3 adds: the vectors of nearly every such processor since 2015.
+LEVEL_3 = ("avx", "avx2", "bmi", "bmi2", "f16c", "fma", "lzcnt", "movbe", "xsave")
+#: Whether portable code may stand in for this processor's own. `warm` says no.
 accept_portable = True
 #: Why files could not be written, which only `warm` minds.
 failures: list[OSError] = []
@@ -53,7 +56,7 @@ def _version() -> str:
             elif item.name.endswith(".py"):
                 yield item.read_bytes()
 
-    tools = numba.__version__, np.__version__, sys.version_info[:2], sys.platform
+    tools = numba.__version__, np.__version__.split(".")[:2], sys.version_info[:2], sys.platform
     settings = platform.machine(), int(CONFIG.OPT), CONFIG.BOUNDSCHECK
     core = resources.files(__name__.rsplit(".", 2)[0])
     return _hash(repr((tools, settings)).encode() + b"".join(sources(core)))
@@ -61,9 +64,10 @@ def _version() -> str:
 
 def folders() -> Iterator[Path]:
     """Yield the places to read, in order. The last is the one to write, if any can be."""
-    beside = Path(__file__).parents[1] / "__pycache__"
+    name, beside = f"sf_estimators-{_version()}", SHIPPED.with_name("__pycache__")
+    yield SHIPPED / name
     for place in filter(None, (CONFIG.CACHE_DIR, beside, AppDirs("numba", False).user_cache_dir)):
-        yield (folder := Path(place, f"sf_estimators-{_version()}"))
+        yield (folder := Path(place, name))
         with contextlib.suppress(OSError):
             folder.mkdir(parents=True, exist_ok=True)
             if os.access(folder, os.W_OK):
@@ -77,12 +81,21 @@ def _file_name(function: Any, types: tuple, processor: str) -> str:
 
 def _processor(context: Any) -> str:
     _, name, features = context.codegen().magic_tuple()
-    return PORTABLE if name == PORTABLE and not features else f"{name}-{_hash(features.encode())}"
+    return f"{name}-{_hash(features.encode())}" if features else name
+
+
+@cache
+def portable_processors() -> list[str]:
+    """Return the standard processors whose code runs on this one, the quickest first."""
+    with contextlib.suppress(RuntimeError):  # where LLVM cannot tell the features
+        if CONFIG.ENABLE_AVX and all(map(llvm.get_host_cpu_features().get, LEVEL_3)):
+            return ["x86-64-v3", "generic"]
+    return ["generic"]
 
 
 def load(function: Any, types: tuple, context: Any) -> Any:
     """Return a kernel's compiled form; None if no sound file has it."""
-    for processor in [_processor(context), *[PORTABLE] * accept_portable]:
+    for processor in [_processor(context), *portable_processors() * accept_portable]:
         for folder in folders():
             with contextlib.suppress(OSError):
                 data = (folder / _file_name(function, types, processor)).read_bytes()
