@@ -64,7 +64,9 @@ def test_balanced_classes_are_balanced_over_the_whole_table():
     model, y = sf.AdaptiveLogisticClassifier(class_weight="balanced"), y + X[::-1, 0] > 7
     fitted = fit(model, *as_frame(pd.DataFrame(X), y, 3))
     assert fitted.class_weight == "balanced"
-    assert fitted.predict(X).mean() == pytest.approx(model.fit(X, y).predict(X).mean(), abs=0.02)
+    share = model.fit(X, y).predict(X).mean()
+    assert fitted.predict(X).mean() == pytest.approx(share, abs=0.02)
+    assert fitted.partial_fit(X, y).predict(X).mean() == pytest.approx(share, abs=0.02)
 
 
 @pytest.mark.parametrize("classifies", [False, True])

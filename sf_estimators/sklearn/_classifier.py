@@ -25,6 +25,8 @@ from ._base import Estimator, is_dense
 class Classifier(ClassifierMixin, Estimator):
     __dict__ = property(published)
     class_weight: Any
+    #: The classes' weights in the latest call, with which "balanced" goes on.
+    _weights_used: dict[Any, float] | None = None
 
     def _check(self) -> None:
         if self.__sklearn_is_fitted__():
@@ -64,11 +66,6 @@ class Classifier(ClassifierMixin, Estimator):
         `classes` lists every label, and is required on the first call. The other arguments are
         those of `fit`.
         """
-        if isinstance(self.class_weight, str) and self.class_weight == "balanced":
-            raise ValueError(
-                "class_weight='balanced' needs all the labels at once, so it works in fit only. "
-                "Pass a dict, for example from sklearn.utils.compute_class_weight on a sample."
-            )
         with self._changing():
             reset = not self.__sklearn_is_fitted__()
             schema, table, y = self._training_data(X, y, reset, whole=False)
@@ -87,7 +84,7 @@ class Classifier(ClassifierMixin, Estimator):
         if len(classes) < 2:
             raise ValueError(f"At least 2 classes are needed; got {len(classes)} class.")
         check_class_count(len(classes))
-        self.classes_ = classes
+        self.classes_, self._weights_used = classes, None
         self._start(schema, Labels(classes.tolist()))
 
     def _merge_classes(self, other: Self) -> Labels:
@@ -102,11 +99,17 @@ class Classifier(ClassifierMixin, Estimator):
             check_label(error.args[0])
             raise ValueError(f"y has the label {error}, which is not in {self.classes_}.") from None
 
-    def _class_weights(self, codes: Indices, weights: Array) -> Array:
+    def _class_weights(self, codes: Indices, weights: Array, whole: bool) -> Array:
         labels, given = self.classes_.tolist(), self.class_weight
         if isinstance(given, str) and given == "balanced":
-            totals = np.bincount(codes, weights, len(labels))
-            return np.divide(totals.mean(), totals, out=np.zeros(len(labels)), where=totals > 0)
+            if whole:
+                totals = np.bincount(codes, weights, len(labels))
+                return np.divide(totals.mean(), totals, out=np.ones(len(labels)), where=totals > 0)
+            if (given := self._weights_used) is None:
+                raise ValueError(
+                    "class_weight='balanced' needs all the labels at once, so call fit first. Or "
+                    "pass a dict, for example from sklearn.utils.compute_class_weight on a sample."
+                )
         if not isinstance(given, Mapping):
             raise ValueError(f"class_weight must be None, 'balanced' or a dict; got {given!r}.")
         left_out = [label for label in labels if label not in given]
@@ -119,7 +122,9 @@ class Classifier(ClassifierMixin, Estimator):
     def _learn_labels(self, table: Table, y: Any, sample_weight: Any, whole: bool) -> None:
         codes, weights = self._codes(y), self._row_weights(sample_weight, len(y))
         if self.class_weight is not None:
-            weights = weights * self._class_weights(codes, weights)[codes]
+            by_class = self._class_weights(codes, weights, whole)
+            self._weights_used = dict(zip(self.classes_.tolist(), by_class.tolist(), strict=True))
+            weights = weights * by_class[codes]
             check_weights(weights)
         self._learn(table, codes, weights, whole)
 

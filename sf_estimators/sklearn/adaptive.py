@@ -100,7 +100,7 @@ class AdaptiveClassifier(Classifier):
     forest_memory : int, default=131072
         The same for the trees.
     class_weight : dict or "balanced", default=None
-        Weights of the classes. `"balanced"` works in `fit` only.
+        Weights of the classes. `"balanced"` needs a `fit`, whose weights `partial_fit` keeps.
     categorical_features : list of names, positions or booleans, default=None
         The categories that look like numbers, such as postcodes. Words need no mention.
     text_features : list of names, positions or booleans, default=None

@@ -148,7 +148,7 @@ class KernelLogisticClassifier(Classifier):
     budget : int or None, default=128
         How many past rows the kernel map keeps. `None` keeps all, at O(t^2) at row t.
     class_weight : dict or "balanced", default=None
-        Weights of the classes. `"balanced"` works in `fit` only.
+        Weights of the classes. `"balanced"` needs a `fit`, whose weights `partial_fit` keeps.
     memory : int, default=16384
         The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
     horizon : int, default=1

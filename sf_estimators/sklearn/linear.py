@@ -126,7 +126,7 @@ class AdaptiveLogisticClassifier(Classifier):
     drift : bool, default=False
         Whether to include linear experts that forget old rows, for `partial_fit` on a stream.
     class_weight : dict or "balanced", default=None
-        Weights of the classes. `"balanced"` works in `fit` only.
+        Weights of the classes. `"balanced"` needs a `fit`, whose weights `partial_fit` keeps.
     horizon : int, default=1
         For `partial_fit` on a stream: how many rows past the last learned one a forecast is
         typically for. Experts and intervals are judged that far ahead.

@@ -36,7 +36,7 @@ class SparseLinearClassifier(Classifier):
     loss : {"log", "hinge"}, default="log"
         The hinge loss gives no probabilities. `cumulative_loss_` sums this loss.
     class_weight : dict or "balanced", default=None
-        Weights of the classes. `"balanced"` works in `fit` only.
+        Weights of the classes. `"balanced"` needs a `fit`, whose weights `partial_fit` keeps.
     shuffle : bool, default=True
         Whether `fit` shuffles the rows, since stored tables are often sorted.
     random_state : int, RandomState instance or None, default=0

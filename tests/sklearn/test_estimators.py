@@ -210,13 +210,26 @@ def test_classes_and_class_weights():
         batch = LogisticRegression(class_weight=model.class_weight).fit(X, rare)
         assert np.abs(model.predict_proba(X) - batch.predict_proba(X)).mean() < 0.03
     for model, labels, classes, cause in [
-        (balanced, rare, None, "balanced"),
+        (clone(balanced), rare, [False, True], "balanced"),
         (clone(plain), rare, None, "first call"),
         (plain, rare, [1, 2], "not the same"),
         (plain, y + 5, None, "not in"),
     ]:
         with pytest.raises(ValueError, match=cause):
             model.partial_fit(X, labels, classes=classes)
+
+
+def test_partial_fit_goes_on_with_the_balance_that_fit_found():
+    X, y = streams.classification(600, 3, 3)
+    weights = dict(enumerate(400 / 3 / np.bincount(y[:400])))
+    found, given = (
+        sf.AdaptiveLogisticClassifier(class_weight=w).fit(X[:400], y[:400])
+        for w in ("balanced", weights)
+    )
+    found = pickle.loads(pickle.dumps(found))
+    for model in (found, given):
+        model.partial_fit(X[400:][y[400:] > 0], y[400:][y[400:] > 0])
+    assert found.predict_proba(X) == pytest.approx(given.predict_proba(X))
 
 
 def test_paper_classifier_scores_well_where_no_intercept_is_needed():
