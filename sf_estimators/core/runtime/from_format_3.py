@@ -68,12 +68,11 @@ def _value(value: Any) -> Any:
 
 
 def _sparse(old: Attributes) -> Attributes:
-    """Put back the spare magnifiers, which follow the features' slots."""
+    """The magnifiers, which follow the features' slots, counted from the end."""
     n = old.get("n_features", 0) + 1
-    if spare := n + 256 - len(old["sizes"]):
-        for name in ("sizes", "cells", "crowds"):
-            room = np.zeros((spare, *old[name].shape[1:]), old[name].dtype)
-            old[name] = np.concatenate([old[name][:n], room, old[name][n:]])
+    for name in ("sizes", "cells", "crowds"):
+        if isinstance(old[name], np.ndarray):  # an older format had none
+            old[name] = np.concatenate([old[name][:n], old[name][n:][::-1]], dtype=old[name].dtype)
     if "hinge" in old and old["baseline"] is None:
         old["baseline"] = np.zeros((2, 1, old["cells"].shape[1]))
     return old

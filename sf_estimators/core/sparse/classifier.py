@@ -18,7 +18,7 @@ from ..mixtures.softmax import softmax
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
 from ..runtime.parts import array, record
 from .magnifiers import MOST, folded, magnify
-from .slots import N_SLOTS, Row, Slotted, sort_row, unpacked
+from .slots import Row, Slotted, sort_row, unpacked
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -149,7 +149,7 @@ class SparseClassifier(Slotted, Classifier):
     """Under the hinge loss, it forecasts scores."""
 
     state: Records = array(1, dtype=STATE)
-    cells: Array = array(N_SLOTS, "n_scores", 3)
+    cells: Array = array("n_used", "n_scores", 3, spare=True)
     #: The `_ledger` when the proof last started, of the slots that there were.
     baseline: Array = array(2, "n_earlier_slots", "n_scores")
 

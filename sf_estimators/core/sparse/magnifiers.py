@@ -12,7 +12,7 @@ from ..columns.scaler import RANGE
 from ..runtime.compiler import Array, Indices, Records, compiled
 from ..runtime.saving import record
 
-#: The last so many slots are for magnifiers, which are numbered from 1 and from the end.
+#: The last so many slots are for magnifiers, which are numbered from 1.
 MOST = 256
 #: A value in the crowd adds a vote, and one outside takes some away.
 VOTES, AGAINST = 24, 3
@@ -59,7 +59,8 @@ def magnify(
         crowd = crowds[j]
         if crowd.magnifier:
             if 0 < abs(value - crowd.centre) < crowd.reach and n < len(slots):
-                slots[n], values[n], n = len(crowds) - crowd.magnifier, value - crowd.centre, n + 1
+                slots[n] = len(crowds) - MOST + crowd.magnifier - 1
+                values[n], n = value - crowd.centre, n + 1
         elif learn and j > 0 and crowds[0].votes < MOST:
             _vote(crowds, j, value, max(sizes[j], abs(value)))
     return n
@@ -69,7 +70,7 @@ def folded(crowds: Records, theta: Array) -> Array:
     """Return the features' coefficients, as they are within reach, given those of all slots."""
     owners = np.flatnonzero(crowds["magnifier"])
     for j in owners[np.argsort(-crowds["magnifier"][owners])].tolist():
-        slope = theta[..., -crowds["magnifier"][j]]
+        slope = theta[..., crowds["magnifier"][j] - 1 - MOST]
         theta[..., j] += slope
         theta[..., 0] -= slope * crowds["centre"][j]
     return theta[..., :-MOST]

@@ -25,7 +25,7 @@ from ..mixtures.target_range import TARGET_RANGE, clip_to_edges, keep_positive
 from ..runtime.compiler import Array, Indices, Records, compiled
 from ..runtime.parts import array, record
 from .magnifiers import MOST, folded, magnify
-from .slots import N_SLOTS, Row, Slotted, sort_row, unpacked
+from .slots import Row, Slotted, sort_row, unpacked
 
 if TYPE_CHECKING:
     from scipy.sparse import csr_array
@@ -114,7 +114,7 @@ def run(parts: tuple, matrix: tuple, y: Array, w: Array, forecasts: Array, strat
 class SparseRegressor(Slotted, Regressor):
     _derived = (*Regressor._derived, "parts")
     state: Records = array(1, dtype=STATE)
-    cells: Array = array(N_SLOTS, len(SETTINGS), 1, 2)
+    cells: Array = array("n_used", len(SETTINGS), 1, 2, spare=True)
 
     def __init__(self) -> None:
         self.state, self.aggregator = np.zeros(1, STATE), Aggregator(len(SETTINGS))
@@ -129,6 +129,7 @@ class SparseRegressor(Slotted, Regressor):
         self.aggregator.check(len(SETTINGS))
 
     def _derive(self) -> None:
+        super()._derive()
         self.parts = self.state, self.sizes, self.cells, self.crowds, self.aggregator.parts
 
     def _step(self, x: Array, y: float, weight: float) -> float:

@@ -20,8 +20,6 @@ if TYPE_CHECKING:
 #: Slots, and their finite values. Slot 0 is the intercept's, and a negative slot is left out.
 Row: TypeAlias = tuple[Indices, Array]
 BY_SLOT = "sizes", "cells", "crowds"
-#: The intercept has a slot, and so has each feature and each magnifier.
-N_SLOTS = f"n_features + {1 + MOST}"
 
 
 @compiled
@@ -46,9 +44,9 @@ class Slotted(Learner):
     """Takes a CSR matrix, or a `Row` packed in one array, which is quicker to build."""
 
     #: For each slot: the largest size that its feature has had, and what was learned of it.
-    sizes: Array = array(N_SLOTS)
+    sizes: Array = array("n_used", spare=True)
     cells: Array
-    crowds: Records = array(N_SLOTS, dtype=CROWD)
+    crowds: Records = array("n_used", dtype=CROWD, spare=True)
 
     @staticmethod
     def _empty_cells(shape: tuple[int, ...], what: str = "") -> Array:
@@ -59,6 +57,18 @@ class Slotted(Learner):
     def _start(self, *shape: int) -> None:
         self.sizes, self.cells = np.eye(1, 1 + MOST)[0], np.zeros((1 + MOST, *shape))
         self.crowds = np.zeros(1 + MOST, CROWD)
+
+    @property
+    def n_used(self) -> int:
+        """The intercept has a slot, and so has each feature and each magnifier."""
+        return 1 + self.n_features + int(self.crowds["votes"][0])
+
+    def _derive(self) -> None:
+        for name in BY_SLOT if len(self.sizes) < 1 + self.n_features + MOST else ():
+            used = getattr(self, name)
+            room = np.zeros((1 + self.n_features + MOST, *used.shape[1:]), used.dtype)
+            room[: len(used)] = used
+            setattr(self, name, room)
 
     def _check(self) -> None:
         numbers, taken = self.crowds["magnifier"], self.crowds["votes"][0]
