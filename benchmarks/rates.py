@@ -12,7 +12,7 @@ import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from sf_estimators.core.experts.certified import folklore
+from sf_estimators.core.experts import folklore
 from sf_estimators.core.experts.kernel.functions import similarities
 from sf_estimators.core.experts.linear import filter_step, filters, givens
 from sf_estimators.core.runtime.compiler import compiled
@@ -65,8 +65,7 @@ def main() -> None:
     for n in (11, 51, 201, 1001):
         Z = table(max(2_000_000 // n**2, 4), n)[0]
         bank, entries = filters.FilterExperts([(1.0, 0.0, np.inf)] * 4).resized(n - 1, 2), 4 * n * n
-        parts = bank.settings, bank.means, bank.covariances, bank.temperings
-        job = partial(_filters, parts, Z, 1.0, np.empty((4, 2)))
+        job = partial(_filters, bank.handle, Z, 1.0, np.empty((4, 2)))
         report("Logistic filter, learning", n, job, 4 * entries * len(Z), 8 * entries, 3 * len(Z))
     for n in (11, 51, 201):
         Z = table(2_000_000 // n**2, n)[0]
@@ -74,7 +73,7 @@ def main() -> None:
         job = partial(_folklores, factor, Z, 1.0, np.empty(2))
         report("FOLKLORE, learning", n, job, 3.5 * n * n * len(Z), 0, 0)
     atoms = table(100_000, 10)[0]
-    job = partial(similarities, "matern32", 1.0, atoms, atoms[0])
+    job = partial(similarities, 1.5, 1.0, atoms, atoms[0], np.empty(len(atoms)))
     report("Matérn similarities", 10, job, 4 * atoms.size, 0, 0)
 
     # Cached code cannot be inspected, so this compiles the same function again.

@@ -28,8 +28,6 @@ def _table(model: Any, n_features: int, category: bool) -> None:
         model.predict(rows)
         if hasattr(model, "predict_interval"):
             model.predict_interval(rows)
-    if getattr(model, "coef_", None) is not None and n_features < 10:
-        model.predict(np.tile(X[1:], (16, 1)))  # the later rows are forecast in float32
     if hasattr(model, "merge") and getattr(model, "method", "paper") != "paper":
         model.merge(pickle.loads(pickle.dumps(model)))
 
@@ -63,8 +61,8 @@ def jobs() -> Iterator[tuple[str, Callable[[], None]]]:
             yield name, partial(_table, make(**small), 4, True)
         if "method" in params and name != "KernelLogisticClassifier":
             yield name, partial(_table, make("paper", **small), 4, False)
-        if hasattr(make, "coef_") and "drift" in params:  # wide tables are learned in blocks
-            yield name, partial(_table, make(drift=True), 160, False)
+    # A wider table is learned in blocks.
+    yield "AdaptiveVAWRegressor", partial(_table, sklearn.AdaptiveVAWRegressor(), 30, False)
     yield "SeriesForecaster", partial(_series, river.SeriesForecaster())
     yield (
         "Aggregators",

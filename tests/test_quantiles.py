@@ -130,19 +130,13 @@ def test_a_gap_in_an_idle_column_widens_nothing():
     assert gapped == pytest.approx(whole, rel=0.15)
 
 
-def test_rows_blocks_and_the_general_route_agree():
+def test_rows_and_blocks_agree():
     X, y = streams.shops(500, 0, 0)
-    batch, fused, general = (
-        sklearn.AdaptiveVAWRegressor(drift=True),
-        *[REGRESSORS[0].clone() for _ in "ab"],
-    )
+    batch, model = sklearn.AdaptiveVAWRegressor(drift=True), REGRESSORS[0].clone()
     for x, target in zip(X.to_dict("records"), y, strict=True):
-        fused.learn_one(x, target)
-        general._learner.fused = general._learner.plain = False
-        general.learn_one(x, target)
+        model.learn_one(x, target)
     expected = batch.partial_fit(X, y).predict_quantiles(X, LEVELS)[-1]
-    for model in (fused, general):
-        assert [*model.predict_quantiles_one(x, LEVELS).values()] == pytest.approx(expected)
+    assert [*model.predict_quantiles_one(x, LEVELS).values()] == pytest.approx(expected)
 
 
 @pytest.mark.parametrize("unit", [1, 0.01])

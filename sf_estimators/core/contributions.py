@@ -13,10 +13,10 @@ import numpy as np
 
 from .batch import prediction_route
 from .columns.repeats import Repeats
-from .columns.warm_up import WARM_UP
+from .columns.sample import Sample
+from .columns.scaler import WARM_UP
 from .learners.interface import Classifier, Learner
 from .learners.mixed import Mixed
-from .learners.sample import Sample
 from .learners.unknown import typical_rows
 from .reading.keys import canonical
 from .reading.schema import Schema

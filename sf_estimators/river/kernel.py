@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Hashable
 
 from ..core import assembly
-from ..core.experts.kernel.functions import Kernel
+from ..core.experts.kernel.functions import KernelFunction
 from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_norm_alone
 from ._base import COLUMN_KINDS, FEATURE_IMPORTANCES, REGRET, Features
@@ -72,7 +72,7 @@ class AKAARRegressor(Regressor):
         method: str = "auto",
         alpha: float | None = None,
         drift: bool = True,
-        kernel: Kernel = "matern32",
+        kernel: KernelFunction = "matern32",
         gamma: float | None = None,
         budget: int | None = 256,
         horizon: int = 1,
@@ -158,7 +158,7 @@ class KernelLogisticClassifier(Classifier):
         self,
         method: str = "auto",
         drift: bool = True,
-        kernel: Kernel = "matern32",
+        kernel: KernelFunction = "matern32",
         gamma: float | None = None,
         budget: int | None = 128,
         classes: Collection[Hashable] | None = None,

@@ -7,7 +7,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from ..core import assembly
-from ..core.experts.kernel.functions import Kernel
+from ..core.experts.kernel.functions import KernelFunction
 from ..core.runtime.locking import reads
 from ..core.runtime.validation import check_norm_alone
 from ._attributes import column_kinds_, feature_importances_, learned, regret_
@@ -77,7 +77,7 @@ class AKAARRegressor(Regressor):
         *,
         alpha: float | None = None,
         drift: bool = False,
-        kernel: Kernel = "matern32",
+        kernel: KernelFunction = "matern32",
         gamma: float | None = None,
         budget: int | None = 640,
         memory: int = 16384,
@@ -183,7 +183,7 @@ class KernelLogisticClassifier(Classifier):
         method: str = "auto",
         *,
         drift: bool = False,
-        kernel: Kernel = "matern32",
+        kernel: KernelFunction = "matern32",
         gamma: float | None = None,
         budget: int | None = 128,
         class_weight: Any = None,

@@ -6,7 +6,7 @@ from scipy import special
 
 from sf_estimators import river as sf
 from sf_estimators import sklearn
-from sf_estimators.core.experts.certified.folklore import FolkloreExperts
+from sf_estimators.core.experts.folklore import FolkloreExperts
 from sf_estimators.core.learners.bounds import despite_rounding
 from tests import reference, streams
 

@@ -25,9 +25,9 @@ from tests.real_use.streams import (
 def test_the_table_holds_exactly_the_latest_rows(seed, n_keys):
     rng, repeats, latest = np.random.default_rng(seed), Repeats(256), []
     for key in rng.choice(rng.integers(1, 2**62, n_keys), 600).tolist():
-        repeat = recognise(repeats.history[0], repeats.slots, key)
+        repeat = recognise(repeats.handle, key)
         assert (repeat.kind != FRESH) == (key in latest[-256:])
-        remember(repeats.history[0], repeats.slots, repeat, 0.0)
+        remember(repeats.handle, repeat, 0.0)
         latest += [key] * (latest[-1:] != [key])
 
 

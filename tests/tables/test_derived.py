@@ -9,7 +9,7 @@ from sklearn.metrics import log_loss
 from sklearn.metrics import mean_squared_error as mse
 
 from sf_estimators import river, sklearn
-from sf_estimators.core.columns.derived import layout
+from sf_estimators.core.columns import layout
 from sf_estimators.core.reading import cells
 
 START, LINEAR = pd.Timestamp("2023-01-01"), sklearn.AdaptiveVAWRegressor

@@ -10,12 +10,13 @@ from sklearn.metrics import log_loss, mean_squared_error
 
 from sf_estimators import river, sklearn
 from sf_estimators.core.columns import level_table
-from sf_estimators.core.columns.encoder import Encoder
-from sf_estimators.core.columns.level_means import SHRINKAGE, LevelMeans
+from sf_estimators.core.columns.encoder import Encoder, encode
+from sf_estimators.core.columns.level_means import SHRINKAGE, LevelMeans, learn_levels
 from sf_estimators.core.columns.repeats import Repeats
 from sf_estimators.core.columns.roles import CATEGORY
-from sf_estimators.core.experts.levels.family import LevelEffects
-from tests.core.experts.rows import rows_of
+from sf_estimators.core.experts.levels import LevelEffects
+from sf_estimators.core.runtime.parts import bundle
+from tests.core.experts.rows import rows_of, step
 from tests.tables.shops import MAIN, TOWNS, shops
 
 
@@ -23,18 +24,22 @@ from tests.tables.shops import MAIN, TOWNS, shops
 def test_means_and_effects_against_numpy(seed):
     rng, roles, repeats = np.random.default_rng(seed), np.full(2, CATEGORY), Repeats(256)
     X, y, w = rng.integers(1, 6, (60, 2)), rng.normal(size=60), rng.uniform(0.5, 2, 60)
-    encoder, effects = Encoder(0).suited(roles), LevelEffects([(0.3, 0, 0)]).with_roles(roles)
-    encoder = encoder.laid_out(encoder.layout, lambda: LevelMeans(0, False, adapts=False), False)
-    means, variances, out, both = np.zeros((2, 6)), np.full((2, 6), 0.3), np.empty(1), [0, 1]
+    encoder, effects = (
+        Encoder(0).suited(roles),
+        LevelEffects([(0.3, 0, 0)]).laid_out(roles, roles, 0),
+    )
+    levels = encoder.laid_out(encoder.layout, LevelMeans(0, False), False).levels
+    means, variances, both = np.zeros((2, 6)), np.full((2, 6), 0.3), [0, 1]
     for t, x in enumerate(X):
         same = (X[:t] == x).T * w[:t]
         gaps = y[:t] - np.average(y[:t], weights=w[:t]) if t else y[:0]
         expected = same @ gaps / (same.sum(1) + SHRINKAGE)
         row = rows_of(1.0 * x[None], np.ones((1, 1)), y[t], w[t])
-        encoded = encoder.encode(row.raw, repeats)[1]
-        assert encoded[0] == pytest.approx(expected, abs=1e-8)
-        encoder.learn(row)
-        effects.step(row, np.ones(1), out.reshape(1, 1, 1))
+        levels.summaries["compared"] = 0  # which holds the shrinkage still
+        encode(bundle(layout=encoder.layout, means=levels, repeats=repeats), row.handle)
+        assert row.X[0] == pytest.approx(expected, abs=1e-8)
+        learn_levels(levels.handle, row.handle)
+        out = step(effects, row, w[t]).ravel()
         assert out[0] == pytest.approx(1 + means[both, x].sum())
         gain = variances[both, x] / (1 / w[t] + variances[both, x].sum())
         means[both, x] += gain * (y[t] - out[0])

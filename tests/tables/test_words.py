@@ -116,7 +116,7 @@ def test_long_texts_are_cut_and_old_words_forgotten(monkeypatch):
     model, sizes = river.AdaptiveVAWRegressor(text_attributes=["text"]), []
     for t in range(900):
         model.learn_one({"text": f"w{t}a w{t}b w{t}c w{t}d {'good' * (t % 2)}"}, t % 2)
-        sizes += [len(pickle.dumps(model._learner.words.table.values))] * (t > 300)
+        sizes += [len(pickle.dumps(model._learner.pool.words.table.values))] * (t > 300)
     assert max(sizes) == min(sizes)
     assert model.predict_one({"text": "new and good"}) > model.predict_one({"text": "new"}) + 0.5
     essay = " ".join(f"w{k}" for k in range(10**5))

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ..runtime.compiler import Array, Record, Records, compiled, unsigned, vectorised
-from ..runtime.saving import record
+from ..runtime.parts import record
 
 AXIS = record(centre=float, scale=float)
 #: An axis that never moves, and the range of the coordinates seen on it.

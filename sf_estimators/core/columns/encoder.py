@@ -1,21 +1,22 @@
 """What turns raw rows into coordinates: the layout, the level means, and then the scaler."""
 
-from collections.abc import Callable
-from typing import Self
+from __future__ import annotations
+
+from typing import Any, Self
 
 import numpy as np
 
-from ..runtime.compiler import Array, Indices, Records, compiled
-from ..runtime.saving import Part, expect, require
+from ..runtime.compiler import Array, Indices, Record, Records, compiled
+from ..runtime.parts import Part, array, field, lazy_field, require
 from .axis import extended
-from .derived.layout import COPY, PLACE, SHARE, derive, joined, laid_out, places
-from .derived.trials import Trials
-from .level_means import LevelMeans, MeansParts, encode_row
-from .repeats import Repeats
+from .layout import COPY, PLACE, SHARE, derive, laid_out, places
+from .level_means import LevelMeans, encode_row
+from .level_table import LevelTable
 from .roles import CATEGORY, ENCODED, TAGS, WORDS, absent_is_gap, suited_rows
 from .rows import Rows
-from .scaler import BATCH, COLUMN, fit_columns
-from .warm_up import WARM_UP, WarmUp
+from .sample import Sample, offer
+from .scaler import BATCH, COLUMN, WARM_UP, fit_columns
+from .trials import Trials
 
 #: The most classes whose shares in a level are columns, the levels that a category needs for that,
 #: and the rows after which the commonest classes are chosen.
@@ -23,58 +24,73 @@ MOST_SHARES, MANY_LEVELS, COUNTED = 4, 16, 64
 
 
 @compiled
-def _encode_rows(
-    layout: Records, means: MeansParts, repeats: tuple, raw: Array, codes: Array, X: Array
-) -> float:
-    trust = 1.0
-    for t in range(len(raw)):
-        derive(layout, raw[t], codes[t])
-        trust = encode_row(layout, means, repeats[0], repeats[1], codes[t], X[t])
-    return trust
+def encode(own: Any, rows: Rows) -> None:
+    """Fill in the columns, from a bundle of the `layout`, the level `means` and the `repeats`."""
+    for t in range(len(rows.slots)):
+        codes = rows.codes[t]
+        derive(own.layout, rows.slots[t], codes)
+        rows.notes[t].trust = encode_row(own.layout, own.means, own.repeats, codes, rows.X[t])
+
+
+@compiled
+def keep_row(encoder: Encoder, slots: Array, note: Record) -> None:
+    """Offer a learned row to the sample, and keep it if it is of the warm-up."""
+    offer(encoder.sample.rows, slots, note.number)
+    if encoder.counter[0] < len(encoder.warm_up):
+        kept = encoder.warm_up[encoder.counter[0]]
+        encoder.counter[0] += 1
+        kept[0], kept[1] = note.given_y, note.given_weight
+        for j in range(len(slots)):
+            kept[j + 2] = slots[j]
 
 
 class Encoder(Part):
-    #: False in a model from format 1 or 2, whose columns are its slots.
-    derives = True
+    slot_roles: Indices = array("n_slots", dtype=np.int64)
+    layout: Records = array("n_columns", dtype=PLACE)
+    #: The scaler.
+    columns: Records = array("n_columns", dtype=COLUMN)
+    #: While it `is_warming`: the rows so far, as (target, weight, slots), and their number.
+    warm_up: Array = array("n_kept", "n_slots + 2", spare=True)
+    counter: Indices = array(1, dtype=np.int64)
+    trials: Trials = field()
+    sample: Sample = field()
 
     def __init__(self, n_classes: int) -> None:
-        self.slot_roles: Indices = np.zeros(0, np.int64)
-        self.layout: Records = np.zeros(0, PLACE)
-        self.trials = Trials(MOST_SHARES if n_classes else 1)
-        self.columns: Records = np.zeros(0, COLUMN)
-        self.warm_up: WarmUp | None = WarmUp()
+        self.slot_roles, self.layout = np.zeros(0, np.int64), np.zeros(0, PLACE)
+        self.columns, self.counter = np.zeros(0, COLUMN), np.zeros(1, np.int64)
+        self.is_warming, self.warm_up = True, np.zeros((WARM_UP, 2))
+        self.trials, self.sample = Trials(MOST_SHARES if n_classes else 1), Sample()
         #: None while all columns are numbers, which are then the slots.
         self.levels: LevelMeans | None = None
 
-    def check(self, n_slots: int) -> None:
-        layout, n = self.layout, len(self.layout)
-        expect(self.slot_roles, n_slots, dtype=np.int64)
-        expect(layout, n, dtype=PLACE)
-        expect(self.columns, n, dtype=COLUMN)
-        self.trials.check(n_slots)
-        counts, others = self.columns["count"], layout["other"][layout["kind"] != SHARE]
+    def _derive(self) -> None:
+        if self.is_warming and len(self.warm_up) < WARM_UP:
+            self.warm_up = np.pad(self.warm_up, [(0, WARM_UP - len(self.warm_up)), (0, 0)])
+
+    def _check(self) -> None:
+        layout, n_slots, counts = self.layout, len(self.slot_roles), self.columns["count"]
+        read = np.r_[layout["slot"], layout["other"][layout["kind"] != SHARE]]
         require(((counts >= 0) & (counts <= BATCH)).all(), "a column's batch and its count")
-        require(len(self.levels.roles) == n if self.levels else n == n_slots, "the levels and rows")
-        require(np.isin(np.r_[layout["slot"], others], range(n_slots)).all(), "columns and slots")
-        if self.warm_up is not None:
-            expect(self.warm_up.rows, len(self.warm_up.rows), n_slots + 2)
+        require(self.levels or len(layout) == n_slots, "the levels and the slots")
+        require(np.isin(read, range(n_slots)).all(), "the columns and the slots")
+
+    @lazy_field
+    def level_table(self) -> LevelTable:
+        """That of the level means, or else an empty one."""
+        return self.levels.table if self.levels else LevelTable(np.zeros(1))
+
+    @property
+    def n_kept(self) -> int:
+        return self.counter.item()
 
     @property
     def roles(self) -> Indices:
         return self.layout["role"]
 
-    def encode(self, raw: Array, repeats: Repeats) -> tuple[Array, Array, float]:
-        """Return the columns with codes for their levels, those with means, and their `trust`."""
-        if self.levels is None:
-            return raw, raw, 1.0
-        codes, X = np.empty((2, len(raw), len(self.layout)))
-        known = repeats.history, repeats.slots
-        return codes, X, _encode_rows.direct(self.layout, self.levels.parts, known, raw, codes, X)
-
-    def learn(self, rows: Rows) -> None:
-        """Teach the level means. The scaler learns in the aggregator's compiled step."""
-        if self.levels is not None:
-            self.levels.learn(rows.raw[0], rows.notes[0])
+    def kept(self) -> tuple[Array, Array, Array]:
+        """Return the warm-up's slots, targets and weights."""
+        rows = self.warm_up[: self.n_kept]
+        return rows[:, 2:].copy(), rows[:, 0].copy(), rows[:, 1].copy()
 
     def by_slot(self, values: Array) -> Array:
         """Sum values, which end in an axis of the columns, by the slots that those come from."""
@@ -93,7 +109,7 @@ class Encoder(Part):
         return np.where(self.layout["kind"] == COPY, values[..., self.layout["slot"]], 0.0)
 
     def earned(self, n_rows: int) -> Records:
-        """Return the layout, with the columns for which there is now evidence."""
+        """Return the derived columns for which there is now evidence."""
         layout, levels, more = self.layout, self.levels, [self.trials.passed()]
         if levels is not None and (counts := levels.classes).sum() > 0 and n_rows >= COUNTED:
             many = levels.table.sources["novel"] >= MANY_LEVELS
@@ -105,42 +121,43 @@ class Encoder(Part):
             shown = dict.fromkeys([*layout["other"][layout["kind"] == SHARE].tolist(), *common])
             pairs = [(slot, k) for slot in slots for k in [*shown][:MOST_SHARES]]
             more.append(places(SHARE, pairs, ENCODED))
-        return joined(layout, *more) if any(map(len, more)) else layout
+        return np.concatenate(more, dtype=PLACE)
 
-    def restarted(self, X: Array, n_rows: int) -> Self:
-        """Return an encoder with no level means, and a scaler that is fitted to these columns."""
-        warm_up, levels = self.warm_up if n_rows < WARM_UP else None, self.levels
-        return self.replaced(
+    def warmed(self) -> Self:
+        """Return an encoder whose warm-up is over."""
+        nothing = self.warm_up[:0].copy()
+        return self.replaced(is_warming=False, warm_up=nothing, counter=0 * self.counter)
+
+    def restarted(self, X: Array) -> Self:
+        """Return an encoder for a replay: no level means, and a scaler fitted to these columns."""
+        return self.warmed().replaced(
             columns=fit_columns(X),
-            warm_up=warm_up,
-            levels=levels and levels.restarted(),
+            levels=self.levels and self.levels.restarted(),
             trials=self.trials.copy(),
+            sample=self.sample.copy(),
         )
 
     def suited(self, slot_roles: Indices) -> Self:
         """Return an encoder for slots with these roles. Follow with `laid_out`, for its columns."""
         before = np.pad(self.slot_roles, (0, len(slot_roles) - len(self.slot_roles)))
-        warm_up = self.warm_up and self.warm_up.replaced(
-            rows=suited_rows(self.warm_up.rows, self.slot_roles, slot_roles)
-        )
         return self.replaced(
             slot_roles=slot_roles.copy(),
-            layout=laid_out(self.layout, slot_roles, self.derives),
-            trials=self.trials.suited(before, slot_roles) if self.derives else self.trials,
-            warm_up=warm_up,
+            layout=laid_out(self.layout, slot_roles),
+            warm_up=suited_rows(self.warm_up, self.slot_roles, slot_roles),
+            trials=self.trials.suited(before, slot_roles),
+            sample=self.sample.suited(slot_roles),
         )
 
     def with_classes(self, n_classes: int, counted: bool) -> Self:
         """Only nonlinear experts need the shares of the classes `counted` in each level."""
-        counted = counted and self.derives
         return self.replaced(levels=self.levels and self.levels.with_classes(n_classes, counted))
 
-    def laid_out(self, layout: Records, means: Callable[[], LevelMeans], started: bool) -> Self:
-        """Return an encoder with these columns. `means` makes level means, if need be."""
+    def laid_out(self, layout: Records, means: LevelMeans, started: bool) -> Self:
+        """Return an encoder with these columns. It takes fresh level `means`, if need be."""
         roles, levels = layout["role"].copy(), self.levels
         columns = extended(self.columns, len(roles), started)
         if roles.any():
-            levels = (levels or means()).resized(len(roles))
+            levels = (levels or means).resized(len(roles))
             changed, centres = roles != levels.roles, columns["axis"]["centre"]
             centres[changed] = np.where(started & ~absent_is_gap(roles), 0.0, np.nan)[changed]
             levels = levels.replaced(table=levels.table.with_roles(roles))

@@ -8,19 +8,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from ..runtime.binding import bound
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
-from ..runtime.saving import Part, expect, record
+from ..runtime.parts import Part, array, field, record, require
 from .alignment import Alignment
 from .axis import NUDGE
-from .derived.layout import SHARE
-from .level_table import LevelTable, TableParts, look_up
-from .repeats import copy_weight, novelty_of, recognise, row_key
+from .layout import SHARE
+from .level_table import LevelTable, is_full, look_up
+from .repeats import Repeats, copy_weight, novelty_of, recognise, row_key
 from .roles import CATEGORY, CLOCK, MEASURE, has_levels
+from .rows import Rows
 
 #: A level's mean is shrunk as if by this many rows at the overall mean, or fewer if levels differ
 #: far more than the rows within one do.
@@ -28,11 +28,9 @@ SHRINKAGE = 4 + NUDGE
 #: A level's values sum 1 and the weighted target, and may then sum the weight of each class.
 ROWS, TOTAL, CLASSES = range(3)
 
-#: Targets are measured from the first one. `low` and `high` are their range. In a model from
-#: format 1 or 2 `adapts` is 0: the means are of the target itself, and the shrinkage is fixed.
+#: Targets are measured from the first one. `low` and `high` are their range.
 TOTALS = record(
-    **dict.fromkeys(("origin", "mass", "total", "low", "high"), float),
-    **dict.fromkeys(("n_classes", "drift", "adapts"), np.int64),
+    origin=float, mass=float, total=float, low=float, high=float, n_classes=np.int64, drift=np.int64
 )
 #: `mean` is a clock's. `reported` says if the user was told that a category's values are all new.
 #: `within` and `overall` are recent deviations of targets from their level's mean and from all's.
@@ -40,14 +38,6 @@ TOTALS = record(
 SUMMARY = record(
     mean=float, reported=np.int64, within=float, overall=float, compared=float, lag=float
 )
-
-
-class MeansParts(NamedTuple):
-    table: TableParts
-    totals: Records
-    summaries: Records
-    #: The weight of each class, if the levels count them too.
-    classes: Array
 
 
 @compiled
@@ -59,7 +49,7 @@ def _shrinkage(summary: Record) -> float:
 
 @compiled
 def encode_row(
-    layout: Records, means: MeansParts, history: Records, slots: Records, codes: Array, x: Array
+    layout: Records, means: LevelMeans, repeats: Repeats, codes: Array, x: Array
 ) -> float:
     """Copy a row, with each level's mean in place of its code. Three classes have no one mean.
 
@@ -69,8 +59,8 @@ def encode_row(
     table, overall, found = means.table, means.totals[0], x.view(np.int64)
     look_up(table, codes, 0.0, 0.0, found)
     # A repeated row must not be shown its own target.
-    repeat = recognise(history[0], slots, row_key(codes))
-    own = (repeat.residual if overall.adapts else repeat.target) - overall.origin
+    repeat = recognise(repeats, row_key(codes))
+    own = repeat.residual - overall.origin
     for j in range(len(codes) - 1, -1, -1):  # shares come after their category, and need its entry
         place, i = layout[j], found[j]
         value, mass, shrinkage = 0.0, 0.0, _shrinkage(means.summaries[j])
@@ -92,7 +82,7 @@ def encode_row(
 
 
 @compiled
-def _share(layout: Records, means: MeansParts, found: Indices, j: int, own: float) -> float:
+def _share(layout: Records, means: LevelMeans, found: Indices, j: int, own: float) -> float:
     """Return by how much a class is commoner in a level than overall."""
     k, category, mass, whole = layout[j].other, 0, 0.0, 0.0
     while layout[category].slot != layout[j].slot:
@@ -117,21 +107,22 @@ def _compare(summary: Record, within: float, overall: float) -> None:
 
 
 @compiled
-def learn_row(means: MeansParts, codes: Array, note: Record, found: Indices) -> None:
-    """`found` is room to work in."""
+def learn_levels(means: LevelMeans, rows: Rows) -> None:
+    codes, note, found = rows.codes[0], rows.notes[0], rows.scratch.view(np.int64)
     table, overall, weight = means.table, means.totals[0], copy_weight(note)
-    novelty, y = novelty_of(note), note.residual if overall.adapts else note.y
+    novelty, y = novelty_of(note), note.residual
     if weight == 0:
         return
     stamp = table.usage[0].stamp
     look_up(table, codes, weight, novelty, found)
+    note.due |= is_full(table)
     if stamp == 0:
         overall.origin = y
     y, weight = y - overall.origin, weight * novelty
     for j in range(len(codes)):
         if found[j] >= 0:
             values = table.values[found[j]]
-            if overall.adapts and values[ROWS] >= 1 and note.y != note.target:
+            if values[ROWS] >= 1 and note.y != note.target:
                 own = values[TOTAL] / (table.entries[found[j]].mass - weight)
                 within = (y - own) / math.sqrt(1 + 1 / values[ROWS])
                 _compare(means.summaries[j], within, y - overall.total / overall.mass)
@@ -154,41 +145,28 @@ def learn_row(means: MeansParts, codes: Array, note: Record, found: Indices) -> 
 
 
 class LevelMeans(Part):
-    _derived = ("parts",)
-    #: Empty unless the levels count the classes.
-    classes: Array = np.zeros(0)
+    table: LevelTable = field()
+    totals: Records = array(1, dtype=TOTALS)
+    summaries: Records = array("n_columns", dtype=SUMMARY)
+    #: The weight of each class, if the levels count them too.
+    classes: Array = array("n_counted")
 
-    def __init__(self, n_classes: int, drift: bool, adapts: bool) -> None:
-        self.table = LevelTable(np.zeros(CLASSES))
-        self.totals: Records = np.zeros(1, TOTALS)
-        self.totals[["n_classes", "drift", "adapts"]] = n_classes, drift, adapts
-        self.summaries: Records = np.zeros(0, SUMMARY)
-        self._derive()
+    def __init__(self, n_classes: int, drift: bool) -> None:
+        self.table, self.classes = LevelTable(np.zeros(CLASSES)), np.zeros(0)
+        self.totals, self.summaries = np.zeros(1, TOTALS), np.zeros(0, SUMMARY)
+        self.totals[["n_classes", "drift"]] = n_classes, drift
 
     def _check(self) -> None:
-        self.table.check(len(self.summaries), CLASSES + len(self.classes))
-        expect(self.totals, 1, dtype=TOTALS)
-        expect(self.summaries, len(self.roles), dtype=SUMMARY)
-
-    def _derive(self) -> None:
-        self.parts = bound(MeansParts(self.table.parts, self.totals, self.summaries, self.classes))
-
-    def upkeep(self) -> None:
-        self.table.upkeep()
-        if self.parts.table is not self.table.parts:
-            self._derive()
+        require(self.table.blank.shape == (CLASSES + len(self.classes),), "the levels and classes")
 
     @property
     def roles(self) -> Indices:
         return self.table.sources["role"]
 
-    def learn(self, codes: Array, note: Record) -> None:
-        learn_row.direct(self.parts, codes, note, np.empty(len(codes), np.int64))
-
-    def resized(self, n_features: int) -> Self:
-        summaries = np.zeros(n_features, SUMMARY)
+    def resized(self, n_columns: int) -> Self:
+        summaries = np.zeros(n_columns, SUMMARY)
         summaries[: len(self.summaries)] = self.summaries
-        return self.replaced(table=self.table.widened(n_features), summaries=summaries)
+        return self.replaced(table=self.table.widened(n_columns), summaries=summaries)
 
     def with_classes(self, n_classes: int, counted: bool) -> Self:
         totals, classes, table = self.totals.copy(), self.classes, self.table
@@ -201,7 +179,7 @@ class LevelMeans(Part):
         return self.replaced(totals=totals, classes=classes, table=table)
 
     def restarted(self) -> LevelMeans:
-        fresh = LevelMeans(*self.totals[["n_classes", "drift", "adapts"]].item())
+        fresh = LevelMeans(*self.totals[["n_classes", "drift"]].item())
         fresh = fresh.resized(len(self.roles))
         fresh = fresh.replaced(table=self.table.emptied(), classes=0 * self.classes)
         for name in ("reported", "within", "overall"):
@@ -229,11 +207,8 @@ class LevelMeans(Part):
 
     def merge(self, parts: Sequence[tuple[LevelMeans, Alignment]]) -> None:
         """Fill these fresh means. The sums add."""
-        totals, tables, rows = (
-            self.totals[0],
-            list[tuple[LevelTable, Alignment, Array]](),
-            np.zeros(len(self.roles)),
-        )
+        totals, rows = self.totals[0], np.zeros(len(self.roles))
+        tables: list[tuple[LevelTable, Alignment, Array]] = []
         for own, alignment in parts:
             theirs, classes, used = own.totals[0], alignment.classes, slice(len(own.table))
             # Of two classes, the target is the class's number, which may have changed.
@@ -257,4 +232,3 @@ class LevelMeans(Part):
                 )
             self.summaries["reported"] |= summaries["reported"]
         self.table = self.table.summed(tables)
-        self._derive()

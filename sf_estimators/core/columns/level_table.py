@@ -4,13 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 
-from ..runtime.binding import bound
 from ..runtime.compiler import Array, Indices, Records, compiled
-from ..runtime.saving import Part, expect, record, require
+from ..runtime.parts import Part, array, field, lazy_field, record, require
 from .alignment import Alignment
 from .repeats import scramble
 from .roles import CATEGORY, TOKENS, has_levels, level_bits
@@ -27,16 +26,6 @@ LEVEL = record(
 #: such values, and `novel` those of a new level.
 SOURCE = record(role=np.int64, rows=np.int64, novel=np.int64)
 USAGE = record(levels=np.int64, stamp=np.int64)
-
-
-class TableParts(NamedTuple):
-    usage: Records
-    sources: Records
-    entries: Records
-    #: What the table's owner keeps for each entry.
-    values: Array
-    #: An open-addressed hash table of entries' positions, with -1 where it is empty.
-    places: Indices
 
 
 @compiled
@@ -58,7 +47,7 @@ def _index(entries: Records, places: Indices) -> None:
 
 
 @compiled
-def entry_of(table: TableParts, column: int, bits: np.uint64, add: bool, mass: float) -> int:
+def entry_of(table: LevelTable, column: int, bits: np.uint64, add: bool, mass: float) -> int:
     """Return a level's entry, or -1. If it is to be added, give it the latest stamp and `mass`."""
     usage, entries, places = table.usage[0], table.entries, table.places
     place = _place_of(entries, places, column, bits)
@@ -74,7 +63,7 @@ def entry_of(table: TableParts, column: int, bits: np.uint64, add: bool, mass: f
 
 
 @compiled
-def look_up(table: TableParts, x: Array, weight: float, novelty: float, found: Indices) -> None:
+def look_up(table: LevelTable, x: Array, weight: float, novelty: float, found: Indices) -> None:
     """Fill `found` with each column's entry, or -1. With a `weight`, count the row and add levels.
 
     `novelty` is the chance that the row is no copy.
@@ -92,47 +81,50 @@ def look_up(table: TableParts, x: Array, weight: float, novelty: float, found: I
 
 
 @compiled
-def is_full(table: TableParts) -> bool:
-    return table.usage[0].levels + len(table.sources) > len(table.entries)
+def is_full(table: LevelTable) -> bool:
+    return table.usage[0].levels + table.most_new > len(table.entries)
 
 
 class LevelTable(Part):
     """A new level's values are `blank`. There is always room for one more row's levels."""
 
-    _derived = ("parts", "room")
+    usage: Records = array(1, dtype=USAGE)
+    sources: Records = array("n_columns", dtype=SOURCE)
+    entries: Records = array("n_levels", dtype=LEVEL, spare=True)
+    #: What the table's owner keeps for each entry.
+    values: Array = array("n_levels", ..., spare=True)
+    blank: Array = array(...)
+    #: The most levels that one row can bring.
+    most_new: int = field(saved=False)
 
     def __init__(self, blank: Array, roles: Any = ()) -> None:
-        self.usage: Records = np.zeros(1, USAGE)
-        self.sources: Records = np.zeros(len(roles), SOURCE)
+        self.usage, self.entries = np.zeros(1, USAGE), np.zeros(0, LEVEL)
+        self.sources = np.zeros(len(roles), SOURCE)
         self.sources["role"] = roles
-        self.entries: Records = np.zeros(0, LEVEL)
         self.blank, self.values, self.width = blank, np.zeros((0, *blank.shape)), blank.size
         self._derive()
 
     def __len__(self) -> int:
         return int(self.usage["levels"][0])
 
-    def _attributes(self) -> dict[str, Any]:
-        return vars(self) | {
-            "entries": self.entries[: len(self)],
-            "values": self.values[: len(self)],
-        }
+    n_levels = property(__len__)
 
-    def check(self, n_features: int, *shape: int) -> None:
-        expect(self.sources, n_features, dtype=SOURCE)
-        expect(self.blank, *shape)
+    @lazy_field
+    def places(self) -> Indices:
+        """An open-addressed hash table of entries' positions, with -1 where it is empty."""
+        places = np.full(2 << len(self.entries).bit_length(), -1, np.int64)
+        if len(self):
+            _index(self.entries[: len(self)], places)
+        return places
 
     def _check(self) -> None:
-        expect(self.usage, 1, dtype=USAGE)
-        expect(self.entries, len(self), dtype=LEVEL)
-        expect(self.values, len(self), *self.blank.shape)
+        require(self.values.shape[1:] == self.blank.shape, "the levels' values and a new one's")
         require((self.entries["column"] < len(self.sources)).all(), "the levels and their columns")
 
     def _derive(self) -> None:
-        """Grow if need be, or at the limit forget the stalest quarter. Then index the entries."""
+        """Grow if need be, or at the limit forget the stalest quarter."""
         n = len(self)
-        #: The most levels that one row can bring.
-        self.room = n_new = len(self.sources) * (1 + (TOKENS in self.sources["role"]))
+        self.most_new = n_new = len(self.sources) * (1 + (TOKENS in self.sources["role"]))
         most = max(min(MOST_LEVELS, MOST_NUMBERS // self.width), 4 * n_new)
         if not n + n_new <= len(self.entries) <= most:
             kept = np.arange(n)
@@ -142,13 +134,10 @@ class LevelTable(Part):
             self.entries = np.concatenate([self.entries[kept], np.zeros(spare, LEVEL)], dtype=LEVEL)
             self.values = np.concatenate([self.values[kept], self.blank[None].repeat(spare, 0)])
             self.usage = np.array([(len(kept), self.usage["stamp"][0])], USAGE)
-        places = np.full(2 << len(self.entries).bit_length(), -1, np.int64)
-        _index(self.entries[: len(self)], places)
-        self.parts = bound(TableParts(self.usage, self.sources, self.entries, self.values, places))
 
     def upkeep(self) -> None:
-        if len(self) + self.room > len(self.entries):
-            self._derive()
+        if len(self) + self.most_new > len(self.entries):
+            self.become(self.replaced())
 
     def with_roles(self, roles: Indices) -> Self:
         sources = np.zeros(len(roles), SOURCE)
@@ -180,14 +169,12 @@ class LevelTable(Part):
         _, firsts, places = np.unique(
             every[["column", "bits"]], return_index=True, return_inverse=True
         )
-        joined, values = np.array(every[firsts], LEVEL), np.zeros((len(firsts), *given.shape[1:]))
-        joined["mass"] = np.bincount(places, every["mass"])
-        joined["judged"] = judged = np.bincount(places, every["judged"])
-        joined["noise"] = np.bincount(places, every["judged"] * every["noise"]) / judged.clip(1)
-        np.maximum.at(joined["stamp"], places, every["stamp"])
+        union, values = np.array(every[firsts], LEVEL), np.zeros((len(firsts), *given.shape[1:]))
+        union["mass"] = np.bincount(places, every["mass"])
+        union["judged"] = judged = np.bincount(places, every["judged"])
+        union["noise"] = np.bincount(places, every["judged"] * every["noise"]) / judged.clip(1)
+        np.maximum.at(union["stamp"], places, every["stamp"])
         np.add.at(values, places, given)
-        sources["novel"] = np.bincount(joined["column"], minlength=len(sources))
-        usage = np.array(
-            [(len(joined), sum(table.usage["stamp"][0] for table, *_ in parts))], USAGE
-        )
-        return self.replaced(usage=usage, sources=sources, entries=joined, values=values)
+        sources["novel"] = np.bincount(union["column"], minlength=len(sources))
+        usage = np.array([(len(union), sum(table.usage["stamp"][0] for table, *_ in parts))], USAGE)
+        return self.replaced(usage=usage, sources=sources, entries=union, values=values)

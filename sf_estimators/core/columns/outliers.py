@@ -3,6 +3,10 @@
 A value far beyond all that its column has shown is read as missing. If the target is unusual
 too, the value may be real: the row is skipped, and the filter opens further for the next one.
 A column that has been trending is expected to go on, and is forecast from for further.
+
+A rare column with a large effect would pass for a wild target. So if the target is far out at two
+showings in a row of a column that is rarely off centre, that column gets a slope of its own. The
+practical experts then model the target less that effect.
 """
 
 import math
@@ -15,6 +19,10 @@ from .scaler import RANGE
 TRENDING, TREND_RATE = 0.9 + NUDGE, 1 / 16
 #: Nonlinear experts are asked at most this share of a column's range beyond it.
 MARGIN = (1 + NUDGE) / 16
+#: A rare column is off centre in at most this share of the rows.
+RARE = 0.1 + NUDGE / 10
+#: Two slopes confirm each other if they are within this factor.
+ALIKE = 3 + NUDGE
 
 
 @compiled
@@ -74,3 +82,47 @@ def widen_filter(columns: Records, target: Record, x: Array, y: float) -> None:
                 column.trend = column.trend + TREND_RATE * (step - column.trend)
         if size > column.extent and (unusual or size <= limit(column)):
             column.extent = min(size, limit(column))
+
+
+@compiled
+def rare_offset(columns: Records, z: Array) -> float:
+    offset = 0.0
+    for j in range(len(columns)):
+        if columns[j].confirmed and abs(z[j + 1]) < RANGE:
+            offset += columns[j].effect * z[j + 1]
+    return offset
+
+
+@compiled
+def _explains(column: Record, position: float, deviation: float) -> bool:
+    if not 1 / RANGE < abs(position) < RANGE:
+        return False
+    expected = column.suspect * position
+    return column.confirmed > 0 or (expected != 0 and 1 / ALIKE < deviation / expected < ALIKE)
+
+
+@compiled
+def n_explaining(columns: Records, target: Record, z: Array, y: float) -> int:
+    """Return how many rare columns would explain a target that is far out; else 0."""
+    deviation, count = locate(target.axis, y), 0
+    for j in range(len(columns) if abs(deviation) > RANGE else 0):
+        count += _explains(columns[j], z[j + 1], deviation)
+    return count
+
+
+@compiled
+def note_rare(
+    columns: Records, target: Record, z: Array, y: float, error: float, rows: int
+) -> None:
+    """Take in a row before the outlier filter does. `error` is its target less its forecast."""
+    deviation, count = locate(target.axis, y), n_explaining(columns, target, z, y)
+    record = abs(deviation) > max(2 * target.extent, RANGE)
+    for j in range(len(columns)):
+        column, position = columns[j], z[j + 1]
+        if abs(position) > 1e-9:
+            column.shown += 1
+            if count and _explains(column, position, deviation):
+                column.confirmed += 1
+                column.effect += error / position / count / min(column.confirmed, 4)
+            suspect = record and not count and column.shown <= 1 + RARE * rows
+            column.suspect = deviation / position if suspect else 0.0

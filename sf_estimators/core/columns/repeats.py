@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..runtime.compiler import Array, Record, Records, compiled
-from ..runtime.saving import Part, expect, record, require
-from .warm_up import WARM_UP
+from ..runtime.parts import Part, array, record, require
+from .scaler import WARM_UP
 
 #: The kinds of row: with new features, those of a recent row, and those of the last row.
 FRESH, SEEN, LAST = range(3)
@@ -28,9 +28,9 @@ COMMON = 1 / 32
 #: A look-up table looks like epochs, and must still be learned. About `FEW` rows are taken for one.
 FEW, LEAST_WORTH = 32.0, 0.1
 
-#: A ring of rows, which is also a chained hash table. `head` is the latest slot whose key falls in
-#: this bucket, and `back` the distance to the slot before this one in its own key's bucket.
-SLOT = record(key=np.int64, target=float, residual=float, head=np.int32, back=np.int32)
+#: A ring of rows, which is also a chained hash table. `head` is the latest entry whose key falls in
+#: this bucket, and `back` the distance to the entry before this one in its own key's bucket.
+ENTRY = record(key=np.int64, target=float, residual=float, head=np.int32, back=np.int32)
 HISTORY = record(
     count=np.int64,
     split=np.int64,  # until a row repeats, the strata are equal and only the first is kept
@@ -83,12 +83,13 @@ def scramble(bits: np.uint64) -> np.uint64:
 
 
 @compiled
-def recognise(history: Record, slots: Records, key: int) -> Repeat:
-    mask, known = len(slots) - 1, min(history.count, len(slots))
-    age = (history.count - 1 - slots[key & mask].head) & mask
+def recognise(repeats: Repeats, key: int) -> Repeat:
+    history, ring = repeats.history[0], repeats.ring
+    mask, known = len(ring) - 1, min(history.count, len(ring))
+    age = (history.count - 1 - ring[key & mask].head) & mask
     while age < known:
-        slot = slots[(history.count - 1 - age) & mask]
-        if slot.key == key:
+        entry = ring[(history.count - 1 - age) & mask]
+        if entry.key == key:
             kind = SEEN if age else LAST
             # Rows that repeat by chance sometimes differ in their targets. Copies never do.
             novel = 2 * (history.fresh + CHANCE * history.different) / history.count
@@ -96,19 +97,19 @@ def recognise(history: Record, slots: Records, key: int) -> Repeat:
             chance = max(chance, (FEW / (FEW + history.fresh)) ** 2) if age else chance
             worth = max(min(novel, 1.0) ** 2, chance, LEAST_WORTH) if age else 1.0
             stratum = kind if history.split else FRESH
-            return Repeat(key, kind, stratum, slot.target, worth, chance, slot.residual)
-        if slot.back <= 0 or (slot.key ^ key) & mask:
+            return Repeat(key, kind, stratum, entry.target, worth, chance, entry.residual)
+        if entry.back <= 0 or (entry.key ^ key) & mask:
             break
-        age += slot.back
+        age += entry.back
     return Repeat(key, FRESH, FRESH, math.nan, 1.0, 1.0, math.nan)
 
 
 @compiled
-def note_repeat(history: Record, slots: Records, x: Array, learn: bool, note: Record) -> None:
+def note_repeat(repeats: Repeats, x: Array, learn: bool, note: Record) -> None:
     """Write a row's `Repeat` in its note. Until one has repeated, a forecast need not look."""
     repeat = Repeat(0, FRESH, FRESH, math.nan, 1.0, 1.0, math.nan)
-    if learn or history.split:
-        repeat = recognise(history, slots, row_key(x))
+    if learn or repeats.history[0].split:
+        repeat = recognise(repeats, row_key(x))
     note.key, note.kind, note.stratum, note.target, note.worth, note.chance, _ = repeat
 
 
@@ -124,18 +125,19 @@ def novelty_of(note: Record) -> float:
 
 
 @compiled
-def _insert(history: Record, slots: Records, key: int, y: float, residual: float) -> None:
-    mask = len(slots) - 1
-    here, bucket = history.count & mask, slots[key & mask]
-    slots[here].back = (here - bucket.head) & mask
-    slots[here].key, slots[here].target, bucket.head = key, y, here
-    slots[here].residual = residual
+def _insert(history: Record, ring: Records, key: int, y: float, residual: float) -> None:
+    mask = len(ring) - 1
+    here, bucket = history.count & mask, ring[key & mask]
+    ring[here].back = (here - bucket.head) & mask
+    ring[here].key, ring[here].target, bucket.head = key, y, here
+    ring[here].residual = residual
     history.count += 1
 
 
 @compiled
-def remember(history: Record, slots: Records, repeat: Repeat, y: float) -> None:
+def remember(repeats: Repeats, repeat: Repeat, y: float) -> None:
     """Note a learned row. Call this before `share`, and after splitting the strata."""
+    history, ring = repeats.history[0], repeats.ring
     copy = repeat.kind == LAST and y == repeat.target
     history.run = history.run + 1 if copy else 1
     if not copy:
@@ -150,10 +152,10 @@ def remember(history: Record, slots: Records, repeat: Repeat, y: float) -> None:
     history.same += y == repeat.target
     history.different += repeat.kind != FRESH and y != repeat.target
     if repeat.kind == LAST:
-        slot = slots[(history.count - 1) & (len(slots) - 1)]
-        slot.target, slot.residual = y, repeat.residual
+        entry = ring[(history.count - 1) & (len(ring) - 1)]
+        entry.target, entry.residual = y, repeat.residual
     else:
-        _insert(history, slots, repeat.key, y, repeat.residual)
+        _insert(history, ring, repeat.key, y, repeat.residual)
 
 
 @compiled
@@ -179,23 +181,22 @@ def is_common(history: Record, kind: int) -> bool:
 
 
 @compiled
-def _refill(history: Records, slots: Records, old: Records) -> None:
+def _refill(history: Records, ring: Records, old: Records) -> None:
     history[0].count -= len(old)
-    for slot in old:
-        _insert(history[0], slots, slot.key, slot.target, slot.residual)
+    for entry in old:
+        _insert(history[0], ring, entry.key, entry.target, entry.residual)
 
 
 class Repeats(Part):
     """Remembers the latest `size` rows, a power of 2."""
 
+    history: Records = array(1, dtype=HISTORY)
+    ring: Records = array("size", dtype=ENTRY)
+
     def __init__(self, size: int) -> None:
-        self.size = size
-        self.history: Records = np.zeros(1, HISTORY)
-        self.slots: Records = np.zeros(size, SLOT)
+        self.size, self.history, self.ring = size, np.zeros(1, HISTORY), np.zeros(size, ENTRY)
 
     def _check(self) -> None:
-        expect(self.history, 1, dtype=HISTORY)
-        expect(self.slots, self.size, dtype=SLOT)
         require(self.size >= WARM_UP and self.size.bit_count() == 1, "the table and its size")
 
     def enlarged(self, size: int) -> Repeats:
@@ -204,7 +205,7 @@ class Repeats(Part):
         larger, count = Repeats(size), int(self.history["count"][0])
         larger.history[:] = self.history
         latest = np.arange(max(count - self.size, 0), count) % self.size
-        _refill(larger.history, larger.slots, self.slots[latest])
+        _refill(larger.history, larger.ring, self.ring[latest])
         return larger
 
     @property

@@ -1,13 +1,17 @@
-"""Rows as the experts see them."""
+"""Rows on their way through a learner. Each stage fills in what the later ones read."""
 
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
 from ..runtime.compiler import Array, Records
-from ..runtime.saving import record
+from ..runtime.parts import Part, field, record
 
 NOTE = record(
+    # As the caller gave them. Only a lone row has a weight, and 0 means that it is only forecast.
+    given_y=float,
+    given_weight=float,
+    number=np.int64,  # of the rows learned before it
     # Whether the features were learned lately: the fields of a `Repeat`.
     key=np.int64,
     kind=np.int64,
@@ -20,32 +24,70 @@ NOTE = record(
     y=float,
     offset=float,
     weight=float,
+    proven=np.int64,  # whether the certified experts have forecast it
+    pace=float,  # if positive, the `late` forecasts are scored, as this share of an observation
+    due=np.int64,  # set by a stage that needs upkeep before the next row: to 1, or COLUMNS_DUE
     # The rest is for regression.
     refused=np.int64,  # whether the outlier filter took a value for missing
     centre=float,  # of the targets, with their scale, and their mean measured from it
     scale=float,
     mean=float,
-    shrinkage=float,  # the share of the leverage by which linear experts shrink their forecasts
+    trust=float,  # the linear experts' share of the weight; an unknown level could mislead them
+    shrinkage=float,  # the share of the leverage by which they shrink their forecasts
     level_offset=float,  # the part of their forecast that is due to the level means
+    trend=float,  # the part that is due to the row's distance from the box of past rows
     residual=float,  # the target, less the numbers' effects
+    mixed=float,  # the mixture's forecast, before any limit
 )
+#: A bit of `due`, for the scaler and the derived columns.
+COLUMNS_DUE = 2
 
 
-class Rows(NamedTuple):
-    """One row to forecast and learn, or any number that are only forecast."""
+class Rows(Part):
+    """One row to forecast and learn, or any number that are only forecast.
 
-    #: The columns, with codes for their levels.
-    raw: Array
-    #: With each level's mean in place of its code.
-    X: Array
-    #: 1, and then those values scaled.
-    Z: Array
-    notes: Records
-    #: Room for the mixture of the families before this one: a number, or each class's probability.
-    base: Array
-    #: The target, or the class's number. Read it only to learn.
-    y: float
-    #: What the row counts for. 0 means that it is only to be forecast.
-    weight: float
-    #: The share of that for the linear experts, which an unknown level could mislead.
-    trust: float = 1.0
+    An *output* is a number, or a class's probability.
+    """
+
+    #: As they were read.
+    slots: Array = field()
+    #: The columns, with codes for their levels; and with each level's mean in place of its code.
+    codes: Array = field()
+    X: Array = field()
+    #: 1, and then those values scaled: by the scaler, and on the certified experts' fixed axes.
+    Z: Array = field()
+    fixed: Array = field()
+    #: Other coordinates, at which the experts are asked too.
+    probe: Array = field()
+    notes: Records = field()
+    #: For each expert: 0 if its forecast is not needed.
+    wanted: Array = field()
+    #: By expert, row and output: the forecasts, those at the `probe`, and a late twin's.
+    forecasts: Array = field()
+    probed: Array = field()
+    late: Array = field()
+    #: By row and output: the mixture of the families so far, and the learner's forecast.
+    base: Array = field()
+    played: Array = field()
+    #: By row and certified ridge expert: the forecast and the leverage.
+    solved: Array = field()
+    #: A row for any stage to work in.
+    scratch: Array = field()
+    #: Whether these are a learner's own, which one thread uses at a time. Then so may a stage's.
+    is_private: bool = field()
+
+    def __init__(self, slots: Array, n_columns: int, n_experts: int, n_outputs: int) -> None:
+        n = len(slots)
+        self.slots, self.is_private = slots, False
+        self.codes, self.X = np.empty((2, n, n_columns))
+        self.Z, self.fixed, self.probe = np.empty((3, n, n_columns + 1))
+        self.notes, self.wanted = np.zeros(n, NOTE), np.ones(n_experts)
+        self.forecasts, self.probed, self.late = np.zeros((3, n_experts, n, n_outputs))
+        self.base, self.played = np.empty((2, n, n_outputs))
+        self.solved = np.empty((n, 0, 2))
+        self.scratch = np.empty(max(n_columns + 1, n_experts, n_outputs))
+        self.notes["trust"] = 1.0
+
+
+#: All rows have the type of these, by which stages are compiled.
+ANY_ROWS: Any = Rows(np.zeros((1, 0)), 0, 1, 1).handle

@@ -9,10 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runtime.compiler import Array, Record, Records, compiled
-from ..runtime.saving import record
-from .axis import AXIS, HUGE, LARGEST, NUDGE, locate, settle
-from .warm_up import WARM_UP
+from ..runtime.parts import record
+from .axis import AXIS, HUGE, LARGEST, NUDGE, settle
 
+#: The scaler is refitted, and the rows so far are replayed, after this many rows.
+REPLAYS = (4, 16, 64, 256)
+WARM_UP = REPLAYS[-1]
 #: Ordinary coordinates are within this range.
 RANGE = 8 + NUDGE
 #: A column is reviewed when most of a batch of its off-centre values are out of range.
@@ -74,8 +76,8 @@ def is_milestone(rows: int) -> bool:
 
 @compiled
 def watch_row(columns: Records, x: Array, row: int) -> bool:
-    """Show the scaler a learned row; return whether it is to be kept, or other upkeep is due."""
-    due = row < WARM_UP or is_milestone(row + 1)
+    """Show the scaler a learned row; return whether upkeep is due. Each replay is a milestone."""
+    due = is_milestone(row + 1)
     for j in range(len(x)):
         column = columns[j]
         settle(column.axis, x[j])
@@ -101,15 +103,6 @@ def note_moments(columns: Records, z: Array, rows: int) -> None:
         value = min(max(z[j + 1], -4 * RANGE), 4 * RANGE)
         columns[j].mean += rate * (value - columns[j].mean)
         columns[j].square += rate * (value * value - columns[j].square)
-
-
-@compiled
-def at_zero(columns: Records, chosen: np.ndarray, Z: Array, out: Array) -> None:
-    """Copy rows of coordinates, as if the chosen columns' values were 0."""
-    for t in range(len(Z)):
-        out[t, 0] = 1.0
-        for j in range(len(columns)):
-            out[t, j + 1] = locate(columns[j].axis, 0.0) if chosen[j] else Z[t, j + 1]
 
 
 def deviations(columns: Records) -> Array:

@@ -1,35 +1,36 @@
 """The one way to add experts to a learner."""
 
-import math
-from collections.abc import Sequence
-from typing import Any, Self
-
-from numpy.typing import ArrayLike
+from collections.abc import Callable, Sequence
+from typing import Any, ClassVar, Self, TypeAlias
 
 from ..columns.alignment import Alignment
-from ..columns.rows import Rows
+from ..columns.rows import ANY_ROWS, Rows
 from ..columns.scaler import Move
-from ..runtime.compiler import Array, Indices, Records
-from ..runtime.saving import Part
+from ..runtime.compiler import Array, Indices, Kernel, Records
+from ..runtime.parts import Part
+from ..runtime.stages import Stage, python_stage, stage
+
+#: It takes the arguments of `Family.step`.
+Step: TypeAlias = Callable[[Rows, Array, float, Array, Array], None]
+_EXAMPLES = ANY_ROWS, ANY_ROWS.Z, 0.0, ANY_ROWS.wanted, ANY_ROWS.forecasts
+
+
+def step_stage(step: Step) -> Stage:
+    return python_stage(step, *_EXAMPLES)
 
 
 class Family(Part):
-    """Experts that share their state. Write `forecast` and `learn`; the rest have defaults.
+    """Experts that share their state. Write a `step` or a `step_kernel`; the rest have defaults.
 
-    Forecasts have the shape (experts, rows, outputs). The outputs are one number, or each class's
-    probability. Methods that return a family leave this one as it was, but may share its state.
+    Methods that return a family leave this one as it was, but may share its state.
     """
 
     #: Whether it reads `rows.base`.
-    builds_on_base = False
-    #: Whether it needs the raw row's slots, so that the learner asks it before the pool's turn.
-    reads_slots = False
+    builds_on_base: ClassVar[bool] = False
     #: Whether it could learn a row's noise from its copies, which then count for less.
-    memorises = True
-    #: Whether it runs the user's code, which may raise.
-    fallible = False
-    #: Whether it has a `merge`.
-    merges = False
+    memorises: ClassVar[bool] = True
+    #: Whether its forecasts are sums of effects. Such a family has a `merge`.
+    is_linear: ClassVar[bool] = False
     #: Whether its experts are in the mixture. If not, it learns, and joins once it is `ready`.
     joined = True
 
@@ -37,30 +38,28 @@ class Family(Part):
         """Name each expert."""
         return [type(self).__name__]
 
-    def forecast(self, rows: Rows) -> ArrayLike:
-        """Return the forecasts, or what broadcasts to them. Change nothing."""
-        raise NotImplementedError
+    def step(self, rows: Rows, Z: Array, weight: float, wanted: Array, out: Array) -> None:
+        """Write forecasts for the rows at the coordinates `Z`, by expert, row and output.
 
-    def learn(self, rows: Rows) -> None:
-        """Learn the one row."""
-        raise NotImplementedError
-
-    def step(self, rows: Rows, wanted: Array, out: Array) -> None:
-        """Forecast, and then learn if there is a weight. Write this instead if the two share work.
-
-        An expert for which `wanted` is 0 may be skipped.
+        Then learn the one row, if `weight` is positive; only for that may its target be read. An
+        expert for which `wanted` is 0 may be skipped.
         """
-        if len(out):
-            out[:] = self.forecast(rows._replace(y=math.nan))
-        if rows.weight > 0:
-            self.learn(rows)
+        raise NotImplementedError
 
-    def frozen(self, wanted: Array) -> Self:
-        """Return the family, prepared to forecast blocks of rows. Else they come one by one."""
-        return self
+    def step_kernel(self) -> Kernel | None:
+        """Return a compiled `step`, which takes the family's handle first."""
+        return None
+
+    def stage(self) -> Stage:
+        kernel = self.step_kernel()
+        return stage(kernel, self.handle, *_EXAMPLES) if kernel else step_stage(self.step)
+
+    def block_step(self, wanted: Array) -> Step | None:
+        """Return a quicker `step` for many rows that are only forecast, if there is one."""
+        return None
 
     def upkeep(self) -> None:
-        """Do a share of any occasional work, such as growing arrays. This follows a learned row."""
+        """Do occasional work, such as growing arrays. A step asks for it by its note's `due`."""
 
     def finish(self) -> float:
         """Do what is worth doing at the end of a table; return the evidence so earned, in nats."""
@@ -69,20 +68,15 @@ class Family(Part):
     def ready(self) -> bool:
         return True
 
-    def resized(self, n_features: int, n_classes: int) -> Self:
-        """Return the family for more columns or more classes. Regression has 0 classes."""
+    def laid_out(self, roles: Indices, slot_roles: Indices, n_classes: int) -> Self:
+        """Return the family for these columns, slots and classes, of which there may be more.
+
+        New columns were 0 in every row so far. Regression has 0 classes.
+        """
         return self.copy()
 
-    def with_roles(self, roles: Indices) -> Self:
-        """Return the family for columns that hold these things. See `columns.roles`."""
-        return self.replaced()
-
-    def with_slots(self, roles: Indices) -> Self:
-        """Likewise for a raw row's slots, if it reads them."""
-        return self
-
     def restarted(self, columns: Records) -> Self:
-        """Return a fresh family, to replay the first rows under this scaler. It is then resized."""
+        """Return a fresh family, which is laid out to replay the first rows under this scaler."""
         return type(self)()
 
     def follow(self, move: Move, columns: Records) -> None:
@@ -90,6 +84,9 @@ class Family(Part):
 
     def follow_trend(self, slopes: Array) -> None:
         """Take the linear slope in each timestamp's coordinate, over the targets' scale."""
+
+    def expect_late_targets(self) -> None:
+        """Take note that a horizon matters."""
 
     def rescale(self, factor: float) -> None:
         """Multiply the weight of every row so far."""
@@ -101,9 +98,6 @@ class Family(Part):
     def importances(self, before: Array, weights: Array) -> Array:
         """Revise each column's importance in the families before, given our experts' weights."""
         return before
-
-    def check(self, n_features: int, n_classes: int) -> None:
-        """Raise unless a loaded family's arrays suit these sizes. Compiled code does not check."""
 
     def floats_after(self, X: Array) -> int:
         """Return how many numbers the state could hold after these rows, if it has no own limit."""

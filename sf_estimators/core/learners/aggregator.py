@@ -1,14 +1,14 @@
-"""The aggregator's state: heuristic mixtures, with a stratum for each kind of repeated row.
+"""The aggregator: heuristic mixtures, with a stratum for each kind of repeated row.
 
-A *scoring* is the experts' forecasts, those that they are scored on, and the pace: the share of an
-observation that a row's evidence is worth. Only a horizon makes the two sets of forecasts differ.
+With a horizon, experts are scored on late forecasts, and at a *pace*: the share of an observation
+that a row's evidence is worth. Otherwise the pace is 1.
 """
 
 from __future__ import annotations
 
 import math
 from statistics import NormalDist
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from ..columns.repeats import (
     remember,
     share,
 )
-from ..columns.warm_up import WARM_UP
+from ..columns.scaler import WARM_UP
 from ..mixtures.bayes import score_shared
 from ..mixtures.fast import fast_mean, score_fast
 from ..mixtures.target_range import clip_to_edges, keep_positive, note_kind, observe
@@ -31,48 +31,36 @@ from ..mixtures.weights import EXPERT_WEIGHT, new_mixture, temper
 from ..quantiles import noise
 from ..quantiles.noise import MEAN, OWN, VALUES, with_features
 from ..quantiles.sketch import Sketch, around, knot_of, learn_error, scaled_quantiles
-from ..runtime.binding import bound
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
-from ..runtime.saving import Part, expect, record
-from .sample import Sample
+from ..runtime.parts import Part, array, field, lazy_field, record
 
 #: `mass` is the weight of the rows scored, and `spread` a regressor's typical error.
 STRATUM = record(mass=float, spread=float)
 
 
-class AggregatorParts(NamedTuple):
-    """What a learner has no use for is None."""
-
-    history: Records
-    slots: Records
-    strata: Records
-    #: A row for each stratum.
-    mixtures: Records
-    #: The forecasts that the last row scored when it first came.
-    first: Array
-    #: For each class: a fading count of its rows, and the share of the latest that were fresh.
-    classes: Any
-    #: For regression: the noise features with room to work in, and each stratum's errors.
-    noise: Any
-    errors: Any
-    #: For the dense learners: the rows of their `Sample`.
-    sample: Any
-
-
 @compiled
-def _foresee(own: AggregatorParts, targets: Record, table: Any, rows: tuple, out: Array) -> None:
+def _foresee(
+    own: NumberAggregator,
+    targets: Record,
+    table: Any,
+    codes: Array,
+    Z: Array,
+    strata: Indices,
+    forecasts: Array,
+    out: Array,
+) -> None:
     """Fill `out` with each row's error size and knot, and how unknown each of its columns is.
 
     A kind of repeat that is rare gives way to the stratum before it.
     """
-    (codes, Z, strata, forecasts), model = rows, own.noise
+    model, errors = own.noise_features, own.sketch.errors
     work, first = np.empty((4, model.shape[1])), model.shape[1] - codes.shape[1]
     for t in range(len(out)):
         b = strata[t]
-        while b and not (is_common(own.history[0], b) and own.errors[b].rows):
+        while b and not (is_common(own.repeats.history[0], b) and errors[b].rows):
             b -= 1
         strata[t] = b
-        noise.describe_row(targets, own.errors[b], codes[t], Z[t], forecasts[t], work)
+        noise.describe_row(targets, errors[b], codes[t], Z[t], forecasts[t], work)
         out[t, 0] = noise.error_size(model, table, codes[t], work)
         out[t, 1] = knot_of(targets, forecasts[t])
         for j in range(codes.shape[1]):
@@ -80,53 +68,45 @@ def _foresee(own: AggregatorParts, targets: Record, table: Any, rows: tuple, out
 
 
 @compiled
-def in_use(own: AggregatorParts, extra: Array, sums: Array) -> None:
-    """Sum `extra` and the first experts' weights in any stratum that a forecast may use."""
-    for e in range(len(sums)):
-        sums[e] = extra[e]
-        for b in range(N_STRATA if own.history[0].split else 1):
-            sums[e] += own.mixtures[b, e].weight
-
-
-@compiled
-def _begin(own: AggregatorParts, repeat: Repeat, y: float) -> bool:
+def _begin(own: Aggregator, repeat: Repeat, y: float) -> bool:
     """Note a learned row, and say if its forecasts are to be kept as the `first`."""
-    history = own.history[0]
+    history = own.repeats.history[0]
     for b in range(1, N_STRATA if repeat.kind != FRESH and not history.split else 0):
         own.strata[b].mass, own.strata[b].spread = own.strata[FRESH].mass, own.strata[FRESH].spread
         for e in range(own.mixtures.shape[1]):
             own.mixtures[b, e] = own.mixtures[FRESH, e]
-    remember(history, own.slots, repeat, y)
+    remember(own.repeats, repeat, y)
     return history.run == 1
 
 
 @compiled
 def score_numbers(
-    own: AggregatorParts,
+    own: NumberAggregator,
     targets: Record,
     repeat: Repeat,
-    table: Any,
-    row: tuple[Array, Array],
+    forecasts: Array,
     y: float,
-    offset: float,
     weight: float,
-    scoring: tuple,
+    offset: float,
+    pace: float,
+    table: Any,
+    codes: Array,
+    z: Array,
 ) -> None:
     """Score forecasts of y - `offset`. With a weight of 0, only the quantiles take note.
 
-    `row` is coded and scaled, and `table` is that of the level means or None.
+    The last three are for the noise model: the level means' table, and the row's columns.
     """
-    _, forecasts, pace = scoring
     for e in range(len(own.first) if _begin(own, repeat, y) else 0):
         own.first[e] = forecasts[e]
     # The fast mixture and the noise model are tempered already, so need far less of a slow pace.
     pace = math.sqrt(math.sqrt(pace))
-    (codes, z), history, fresh = row, own.history[0], y != repeat.target
+    history, fresh = own.repeats.history[0], y != repeat.target
     forecast = fast_mean(targets, own.mixtures[repeat.stratum], forecasts)
     clipped = clip_to_edges(targets, forecast) + offset
     played = keep_positive(targets, clipped)
     if history.fresh + history.same + history.different > 1:  # the first forecast is a blind 0
-        model, work, errors = own.noise[:3], own.noise[3:], own.errors[repeat.kind]
+        model, work, errors = own.noise_features, own.noise_work, own.sketch.errors[repeat.kind]
         noise.describe_row(targets, errors, codes, z, played, work)
         scaled = (y - played) / noise.error_size(model, table, codes, work)
         if fresh and weight > 0:
@@ -140,6 +120,20 @@ def score_numbers(
     note_kind(targets, clipped, played, y)
     if weight > 0:
         observe(targets, forecast, y - offset, fresh)
+
+
+@compiled
+def score_forecasts(
+    own: NumberAggregator,
+    targets: Record,
+    repeat: Repeat,
+    forecasts: Array,
+    y: float,
+    weight: float,
+) -> None:
+    """`score_numbers`, for a learner that has no columns."""
+    nothing = forecasts[:0]
+    score_numbers(own, targets, repeat, forecasts, y, weight, 0.0, 1.0, None, nothing, nothing)
 
 
 @compiled
@@ -165,15 +159,21 @@ def _importance(classes: Array, history: Record, y: int) -> float:
 
 @compiled
 def score_classes(
-    own: Any, repeat: Any, y: int, weight: float, n_linear: int, scoring: Any
+    own: ClassAggregator,
+    repeat: Repeat,
+    forecasts: Array,
+    y: int,
+    weight: float,
+    pace: float,
+    n_linear: int,
 ) -> None:
-    _, forecasts, pace = scoring
+    history = own.repeats.history[0]
     for e in range(len(own.first) if _begin(own, repeat, float(y)) else 0):
         for k in range(forecasts.shape[1]):
             own.first[e, k] = forecasts[e, k]
-    for b in range(N_STRATA if own.history[0].split else 1):
-        w = pace * weight * share(own.history[0], b)
-        w *= _importance(own.classes, own.history[0], y) if b == FRESH else 1.0
+    for b in range(N_STRATA if history.split else 1):
+        w = pace * weight * share(history, b)
+        w *= _importance(own.classes, history, y) if b == FRESH else 1.0
         if w > 0:
             scored = forecasts if b == LAST else own.first
             score_shared(own.mixtures[b], scored, y, w, own.strata[b].mass, n_linear)
@@ -181,62 +181,21 @@ def score_classes(
 
 
 class Aggregator(Part):
-    """Mixes `n` forecasts, which are numbers or, given `n_classes`, rows of probabilities."""
+    repeats: Repeats = field()
+    strata: Records = array(N_STRATA, dtype=STRATUM)
+    mixtures: Records = array(N_STRATA, "n_experts", dtype=EXPERT_WEIGHT)
+    #: The forecasts that the last row scored when it first came.
+    first: Array
 
-    _derived = ("noise", "_parts")
-    #: None until a dense learner has called `suited`.
-    sample: Sample | None = None
+    def __init__(self, n_experts: int) -> None:
+        self.repeats, self.strata = Repeats(WARM_UP), np.zeros(N_STRATA, STRATUM)
+        self.mixtures = np.tile(new_mixture(np.ones(n_experts)), (N_STRATA, 1))
 
-    def __init__(self, n: int, n_classes: int = 0) -> None:
-        self.repeats = Repeats(WARM_UP)
-        self.strata: Records = np.zeros(N_STRATA, STRATUM)
-        self.mixtures: Records = np.tile(new_mixture(np.ones(n)), (N_STRATA, 1))
-        self.first: Array = np.full((n, n_classes), 1 / n_classes) if n_classes else np.zeros(n)
-        self.classes: Array = np.ones((n_classes, 2))
-        self.noise_features = with_features(np.zeros((3, 0)), 0, 0 if n_classes else OWN)
-        self.sketch = Sketch(0 if n_classes else N_STRATA)
-        self._derive()
+    def recognising(self, n_rows: int) -> Self:
+        """Return one that recognises at least this many of the latest rows."""
+        return self.replaced(repeats=self.repeats.enlarged(n_rows))
 
-    def _check(self) -> None:
-        expect(self.noise_features, 3, self.noise_features.shape[-1])
-
-    def _derive(self) -> None:
-        """Learning has its room in the same array, as making one or passing one would cost more."""
-        self.noise = np.vstack([self.noise_features, np.zeros((4, self.noise_features.shape[1]))])
-        self.noise_features = self.noise[:3]
-        self._parts: AggregatorParts | None = None
-
-    @property
-    def n_columns(self) -> int:
-        return (self.noise_features.shape[1] - OWN) // 3
-
-    def check(self, n: int, *n_classes: int, n_features: int = 0) -> None:
-        expect(self.noise_features, 3, 0 if n_classes else OWN + 3 * n_features)
-        self.sketch.check(0 if n_classes else N_STRATA)
-        expect(self.strata, N_STRATA, dtype=STRATUM)
-        expect(self.mixtures, N_STRATA, n, dtype=EXPERT_WEIGHT)
-        expect(self.first, n, *n_classes)
-        expect(self.classes, sum(n_classes), 2)
-
-    def resized(self, n_features: int, n_classes: int) -> Aggregator:
-        if n_classes == 0:
-            n, features = self.n_columns, self.noise_features
-            features = with_features(features, OWN + 3 * n, n_features - n)
-            features = with_features(features, OWN + 2 * n, 2 * (n_features - n))
-            return self.replaced(noise_features=features)
-        classes = np.vstack([self.classes, np.ones((n_classes - len(self.classes), 2))])
-        first = (
-            self.first if n_classes == len(self.classes) else np.ones((len(self.first), n_classes))
-        )
-        return self.replaced(first=first, classes=classes)
-
-    def suited(self, roles: Indices) -> Aggregator:
-        """Return one that samples raw rows, whose slots have these roles."""
-        if self.sample and np.array_equal(roles, self.sample.roles):
-            return self
-        return self.replaced(sample=(self.sample or Sample()).suited(roles))
-
-    def with_experts(self, position: int, n: int) -> Aggregator:
+    def with_experts(self, position: int, n: int) -> Self:
         """Return one with n more experts, which start level with the best of those before."""
         places, old = [position] * n, self.mixtures
         mixture = np.insert(old, places, old[:, :1], axis=1)
@@ -246,19 +205,6 @@ class Aggregator(Part):
         return self.replaced(
             mixtures=mixture, first=np.insert(self.first, places, self.first[:1], axis=0)
         )
-
-    @property
-    def parts(self) -> AggregatorParts:
-        if self._parts is None or self._parts.slots is not self.repeats.slots:
-            self._parts = self._bound()
-        return self._parts
-
-    def _bound(self) -> AggregatorParts:
-        own = self.repeats.history, self.repeats.slots, self.strata, self.mixtures, self.first
-        sample = self.sample and self.sample.rows
-        if len(self.classes):
-            return bound(AggregatorParts(*own, self.classes, None, None, sample))
-        return bound(AggregatorParts(*own, None, self.noise, self.sketch.errors, sample))
 
     @property
     def weights(self) -> Array:
@@ -274,21 +220,71 @@ class Aggregator(Part):
         temper(self.mixtures, factor)
         self.strata["mass"] *= factor
 
-    def quantiles(self, targets: Record, strata: Indices, forecasts: Array, levels: Array) -> Array:
-        """Return a row of quantiles for each forecast, from a learner that has no dense rows."""
-        blank = np.zeros((len(strata), 0))
-        return self.row_quantiles(targets, None, (blank, blank, strata, forecasts), levels)
 
-    def row_quantiles(
-        self, targets: Record, table: Any, rows: tuple, levels: Array, widen: Any = None
+class ClassAggregator(Aggregator):
+    first: Array = array("n_experts", "n_classes")
+    #: For each class: a fading count of its rows, and the share of the latest that were fresh.
+    classes: Array = array("n_classes", 2)
+
+    def __init__(self, n_experts: int) -> None:
+        super().__init__(n_experts)
+        self.first, self.classes = np.full((n_experts, 2), 0.5), np.ones((2, 2))
+
+    def resized(self, n_columns: int, n_classes: int) -> Self:
+        if not (extra := n_classes - len(self.classes)):
+            return self
+        classes = np.vstack([self.classes, np.ones((extra, 2))])
+        return self.replaced(first=np.ones((len(self.first), n_classes)), classes=classes)
+
+
+class NumberAggregator(Aggregator):
+    """It also learns the errors of its forecasts, in each stratum, for their quantiles."""
+
+    first: Array = array("n_experts")
+    noise_features: Array = array(3, f"3 * n_columns + {OWN}")
+    sketch: Sketch = field()
+
+    def __init__(self, n_experts: int) -> None:
+        super().__init__(n_experts)
+        self.first, self.sketch = np.zeros(n_experts), Sketch(N_STRATA)
+        self.noise_features = with_features(np.zeros((3, 0)), 0, OWN)
+
+    def _check(self) -> None:
+        self.sketch.check_sizes(n_streams=N_STRATA)
+
+    @lazy_field
+    def noise_work(self) -> Array:
+        return np.zeros((4, self.noise_features.shape[1]))
+
+    @property
+    def n_columns(self) -> int:
+        return (self.noise_features.shape[1] - OWN) // 3
+
+    def resized(self, n_columns: int, n_classes: int) -> Self:
+        n, features = self.n_columns, self.noise_features
+        features = with_features(features, OWN + 3 * n, n_columns - n)
+        features = with_features(features, OWN + 2 * n, 2 * (n_columns - n))
+        return self.replaced(noise_features=features)
+
+    def quantiles(
+        self,
+        targets: Record,
+        strata: Indices,
+        forecasts: Array,
+        levels: Array,
+        rows: Any = None,
+        table: Any = None,
+        widen: Any = None,
     ) -> Array:
-        """`rows` are coded and scaled, with their strata and their forecasts.
+        """Return a row of quantiles for each forecast.
 
-        `widen` revises the rows' error sizes, for the columns that are unknown in them.
+        A dense learner gives its `rows` and its level means' `table`, and may `widen` the rows'
+        error sizes for the columns that are unknown in them.
         """
-        (codes, _, strata, forecasts), errors = rows, self.sketch.errors
+        blank, errors = np.zeros((len(strata), 0)), self.sketch.errors
+        codes, Z = (rows.codes, rows.Z) if rows else (blank, blank)
         out = np.empty((len(codes), 2 + codes.shape[1]))
-        _foresee(self.parts, targets, table, rows, out)
+        _foresee(self.handle, targets, table, codes, Z, strata, forecasts, out)
         sizes, knots, scaled = out[:, 0], out[:, 1], np.empty((len(codes), len(levels)))
         for b in set(strata.tolist()):
             scaled[strata == b] = scaled_quantiles(errors[b], knots[strata == b], levels)

@@ -1,25 +1,22 @@
 """The default adaptive and kernel logistic regression: practical and certified experts."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from ..columns.axis import to_coordinates, to_user_units
-from ..columns.rows import Rows
-from ..experts.certified.folklore import FolkloreExperts
 from ..experts.family import Family
+from ..experts.folklore import FolkloreExperts
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
-from ..runtime.binding import bound
-from ..runtime.compiler import Array, Indices
-from ..runtime.saving import expect, require
-from .aggregator import Aggregator
+from ..runtime.compiler import Array, Records
+from ..runtime.parts import array, field, lazy_field, require
+from . import classifier_stages
+from .aggregator import ClassAggregator
 from .bounds import EPSILON, FAST_HAS_NO_PROOF, OVERFLOWED, least, scaling_rounding
-from .inspection import weighted
 from .interface import Classifier, named_weights
 from .mixed import Mixed
-from .steps import classification
-from .steps.fused import CLASSIFY, classify_rows
+from .route import play_one
 
 LEVEL_EFFECTS = {
     False: ((0.01, 0, 0), (0.1, 0, 0), (1, 0, 0)),
@@ -35,119 +32,92 @@ MOST_CLASSES = 26
 
 
 class MixedClassifier(Mixed, Classifier):
-    level_settings, rate, row_kernels = LEVEL_EFFECTS, 1.0, CLASSIFY
+    task_kernels = classifier_stages
+    level_settings, rate = LEVEL_EFFECTS, 1.0
+    state: Records = array(1, dtype=classifier_stages.STATE)
+    certified: FolkloreExperts = field()
+    #: The size by which each column's penalty is multiplied.
+    sizes: Array = array("n_columns + 1")
+    #: Mixes the practical experts' mixture with the certified experts.
+    top_mixture: Records = array("n_certified + 1", dtype=EXPERT_WEIGHT)
+    #: The sum of `add_tangent` over the scored rows. It is empty if there is to be no bound.
+    tangents: Array = array("n_tangents", "n_columns + 2")
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
-        self.state = np.zeros(1, classification.STATE)
-        self.aggregator = Aggregator(self.pool.size, 2)
-        #: The sum of `add_tangent` over the scored rows. It is empty if there is to be no bound.
+        self.state = np.zeros(1, classifier_stages.STATE)
+        self.aggregator = ClassAggregator(self.pool.size)
         self.tangents = np.zeros((2 * certify, 2))
-        self._start_certified(2, 1)
-
-    def _reaches(self, n_classes: int, n: int) -> Array:
-        fits = n_classes <= MOST_CLASSES and (n_classes - 1) * n <= MOST_CERTIFIED
-        return REACHES[: None if len(self.tangents) and fits else 0]
-
-    def _start_certified(self, n_classes: int, n: int) -> None:
-        reaches = self._reaches(n_classes, n)
-        self.certified = FolkloreExperts(reaches, 1 / reaches, n_classes, n)
-        self.sizes = np.ones(n)
-        self.top_mixture = new_mixture(np.append(1.0, np.full(len(reaches), CERTIFIED_PRIOR)))
-        self._derive()
+        self.become(self._with_fresh_proof(n_classes=2, n_inputs=1))
 
     def _check(self) -> None:
         super()._check()
-        n, n_certified = self.n_columns, len(self.top_mixture) - 1
-        expect(self.tangents, self.n_classes if len(self.tangents) else 0, n + 2)
-        require(self.pool.linear.n_classes == self.n_classes, "the experts and the classes")
-        self.certified.check(n_certified, self.n_classes, n + 1)
-        expect(self.state, 1, dtype=classification.STATE)
-        expect(self.sizes, n + 1)
-        self.aggregator.check(self.pool.size, self.n_classes)
-        expect(self.top_mixture, 1 + n_certified, dtype=EXPERT_WEIGHT)
-
-    def _derive(self) -> None:
-        self.aggregator = self.aggregator.suited(self.encoder.slot_roles)
-        n_experts, n_classes = self.aggregator.first.shape
-        self.forecast_shape = n_experts + len(self.top_mixture), n_classes
-        practical = self.encoder.columns, self.pool.linear.parts, self.aggregator.parts
-        certified = self.fixed_axes, self.certified.experts, self.certified.factors, self.sizes
-        proof = self.top_mixture, self.tangents
-        own = classification.Parts(
-            self.state, *practical, *certified, *proof, self.encoder.trials.parts
-        )
-        self.parts = bound(own)
-        super()._derive()
-        self.spare = np.empty(n_classes)
-
-    def _scale(self, raw: Array, X: Array, y: int, weight: float, *out: Any) -> tuple[float, float]:
-        return classification.scale.direct(self.parts, raw, X, y, weight, *out)
-
-    def _mix(self, n_experts: int, rows: Rows, forecasts: Array) -> None:
-        classification.mix.direct(
-            self.aggregator.mixtures, n_experts, rows.notes, forecasts, rows.base
+        require(len(self.tangents) in (0, self.n_classes), "the tangents and the classes")
+        self.aggregator.check_sizes(n_experts=self.pool.size)
+        n_certified, n_inputs = len(self.top_mixture) - 1, len(self.sizes)
+        self.certified.check_sizes(
+            n_certified=n_certified, n_weights=n_certified and (self.n_classes - 1) * n_inputs
         )
 
-    def _aggregate(self, raw: Array, rows: Rows, y: int, weight: float, scoring: tuple) -> tuple:
-        P = np.empty(rows.base.shape)
-        return P, classification.aggregate.direct(self.parts, raw, rows, weight, scoring, P)
+    @lazy_field
+    def n_linear(self) -> int:
+        return len(self.pool.linear.means)
 
-    def predict_one(self, x: Array) -> Array:
-        if self.fused:  # as `_play_fused` does, whose call would slow the row
-            CLASSIFY[self.has_levels].direct(
-                self.room, x, 0, 0.0, 0.0, p := np.empty(self.forecast_shape[1])
-            )
-            return p
-        return super().predict_one(x)
+    @property
+    def _n_forecasts(self) -> int:
+        return self.pool.size + len(self.top_mixture)
 
-    def _play_fused(self, x: Array, y: int, weight: float, pace: float = 0.0) -> tuple:
-        p = np.empty(self.forecast_shape[1])
-        return p, CLASSIFY[self.has_levels].direct(self.room, x, y, weight, pace, p)[1]
+    def _play_one(self, x: Array, y: float, weight: float) -> tuple[Array, int]:
+        p = np.empty(len(self.aggregator.classes))
+        return p, play_one.direct(self._route, x, y, weight, p)[1]
 
-    def _sweep(self, X: Array, y: Indices, weights: Array, room: Any) -> tuple[Array, int]:
-        P = np.empty((len(X), self.n_classes))
-        return P, classify_rows(room, X, y, weights, P)
+    def _reaches(self, n_classes: int, n_inputs: int) -> Array:
+        fits = n_classes <= MOST_CLASSES and (n_classes - 1) * n_inputs <= MOST_CERTIFIED
+        return REACHES[: None if len(self.tangents) and fits else 0]
+
+    def _with_fresh_proof(self, n_classes: int, n_inputs: int) -> Self:
+        reaches = self._reaches(n_classes, n_inputs)
+        return self.replaced(
+            certified=FolkloreExperts(reaches, 1 / reaches, n_classes, n_inputs),
+            sizes=np.ones(n_inputs),
+            top_mixture=new_mixture(np.append(1.0, np.full(len(reaches), CERTIFIED_PRIOR))),
+        )
 
     def _twin(self) -> Self:
         return self._uncertified(self.encoder.copy(), self.pool.copy())
 
-    def _with_columns(self, n_columns: int, **changes: Any) -> Self:
-        if (n := n_columns + 1) == len(self.sizes):
-            return self.replaced(**changes)
-        tangents = np.insert(self.tangents, [-1] * (n - len(self.sizes)), 0.0, axis=1)
-        wide = self.replaced(tangents=tangents, **changes)
-        if not len(self._reaches(self.n_classes, n)):
-            wide._start_certified(self.n_classes, n)
-            return wide
-        sizes = np.append(self.sizes, np.ones(n - len(self.sizes)))
-        return wide.replaced(certified=self.certified.widened(n), sizes=sizes)
+    def _certifying(self, n_columns: int) -> Self:
+        if not (extra := n_columns + 1 - len(self.sizes)):
+            return self
+        wide = self.replaced(tangents=np.insert(self.tangents, [-1] * extra, 0.0, axis=1))
+        if not len(self._reaches(self.n_classes, n_columns + 1)):
+            return wide._with_fresh_proof(self.n_classes, n_columns + 1)
+        sizes = np.append(self.sizes, np.ones(extra))
+        return wide.replaced(certified=self.certified.widened(n_columns + 1), sizes=sizes)
 
     def _with_classes(self, n_classes: int) -> Self:
         extra = n_classes - self.n_classes if len(self.tangents) else 0
-        tangents = np.pad(self.tangents, [(0, extra), (0, 0)])
+        sizes = self.encoder.roles.copy(), self.encoder.slot_roles, n_classes
         grown = self.replaced(
-            encoder=self.encoder.with_classes(n_classes, self._nonlinear),
-            pool=self.pool.changed(lambda family: family.resized(self.n_columns, n_classes)),
+            encoder=self.encoder.with_classes(n_classes, counted=not self.pool.is_linear),
+            pool=self.pool.changed(lambda family: family.laid_out(*sizes)),
             aggregator=self.aggregator.resized(self.n_columns, n_classes),
-            tangents=tangents,
+            tangents=np.pad(self.tangents, [(0, extra), (0, 0)]),
         )
-        grown._start_certified(n_classes, self.n_columns + 1)
-        return grown
+        return grown._with_fresh_proof(n_classes, self.n_columns + 1).copy(sharing=("lag",))
 
     def with_labels(self, n_labels: int) -> Self:
-        grown = super().with_labels(n_labels)
-        if self.lag is None:
-            return grown
-        return grown.replaced(lag=self.lag.replaced(twin=self.lag.twin.with_labels(n_labels)))
+        lag = self.lag and self.lag.replaced(twin=self.lag.twin.with_labels(n_labels))
+        return super().with_labels(n_labels).replaced(lag=lag and lag.copy(sharing=("twin",)))
 
     def _restart_proof(self) -> None:
-        self._start_certified(self.n_classes, self.n_columns + 1)
+        self.become(self._with_fresh_proof(self.n_classes, self.n_columns + 1))
 
     def learn_unscored(self, x: Array, y: int, weight: float) -> None:
         tangents = self.tangents.copy()
         super().learn_unscored(x, y, weight)
-        self.tangents[:] = tangents
+        self.tangents[:, : tangents.shape[1] - 1] = tangents[:, :-1]
+        self.tangents[:, -1] = tangents[:, -1]
 
     def _weights(self) -> tuple[Array, Array]:
         """Return the overall weights of the practical experts, and of the certified ones."""
@@ -162,7 +132,7 @@ class MixedClassifier(Mixed, Classifier):
 
     def _slopes(self) -> Array:
         practical, certified = self._weights()
-        theta = np.tensordot(weighted(self, practical)[0][1], self.pool.linear.coefficients(), 1)
+        theta = np.tensordot(self._weighted(practical)[0][1], self.pool.linear.coefficients(), 1)
         total = to_user_units(self.encoder.columns["axis"], theta - theta.mean(axis=0))
         if certified.any():
             theta = self.certified.mean_coefficients(certified)

@@ -179,7 +179,7 @@ class Regressor(Learner):
         self.sketch, self.ranges = Sketch(n := math.prod(shape)), np.zeros(n, TARGET_RANGE)
 
     def _check(self) -> None:
-        self.sketch.check(math.prod(self.target_shape))
+        self.sketch.check_sizes(n_streams=math.prod(self.target_shape))
         expect(self.ranges, len(self.sketch.errors), dtype=TARGET_RANGE)
 
     def quantiles(self, X: Any, forecasts: Array, levels: Array) -> Array:

@@ -5,10 +5,8 @@ from typing import Any, Self
 import numpy as np
 
 from ..columns.roles import suited_rows
-from ..experts.neighbours.family import Neighbours
-from ..mixtures.weights import temper
-from ..runtime.compiler import Array, Indices, Records
-from ..runtime.saving import Part, expect, require
+from ..runtime.compiler import Array, Indices
+from ..runtime.parts import Part, array, require
 
 #: The rows that wait hold at most this many numbers. A longer horizon counts as the longest.
 MOST_WAITING = 2**24
@@ -24,46 +22,38 @@ class Lag(Part):
     Scoring the experts on its forecasts slows them, so that waits until lateness `matters`.
     """
 
-    _derived = ("_played",)
-    #: In a model from format 2, it always has.
-    matters = True
+    #: Rows of (target, weight, slots), of which `count` wait from `start` on.
+    ring: Array = array("size", "n_slots + 2")
 
     def __init__(self, twin: Any, horizon: int) -> None:
         self.twin, self.horizon = twin, horizon
-        #: A ring of (target, weight, features), of which `count` wait from `start` on.
-        self.ring: Array = np.zeros((1, twin.n_features + 2))
-        self.start = self.count = 0
-        self.size, self.matters = 1, False
+        self.ring, self.start, self.count = np.zeros((1, twin.n_features + 2)), 0, 0
+        self.matters = False
         #: The twin's last error and its recent mean square, and the sums of the two tests.
         self.error: Any = 0.0
         self.noise = 0.0
         self.evidence: tuple[float, ...] = 0.0, 0.0
-        self._derive()
+        self.twin.is_twin = True
 
     def _check(self) -> None:
-        expect(self.ring, self.size, self.twin.n_features + 2)
-        require(self.count < self.size, "the waiting rows and their room")
+        require(self.count <= len(self.ring) > self.start, "the waiting rows and their room")
+
+    def check_sizes(self, **sizes: int) -> None:
+        """An older release let the twin derive columns of its own."""
+        super().check_sizes(**sizes | {"n_columns": self.twin.n_columns})
 
     @property
     def pace(self) -> float:
         """Neighbouring rows' late errors are alike, so each is less evidence."""
-        return max(1 / (self.count + 1), SLOWEST) if self.matters else 1.0
+        return max(1 / (self.count + 1), SLOWEST)
 
-    def _derive(self) -> None:
-        self.twin.is_twin = True
-
-    def forecasts(self, x: Array, mixtures: Records) -> tuple[Array, float] | None:
-        """Return each expert's forecast as of the twin's last row, and the pace, if it matters."""
-        self.twin.aggregator.mixtures[:] = mixtures  # so that its families build on what ours do
-        self._played, _, forecasts = self.twin._play_one(x, self.twin.no_target, 0.0)
-        return (forecasts, self.pace) if self.matters else None
-
-    def judge(self, played: Any, y: Any, learner: Any) -> None:
-        """Lateness matters once the twin's errors come in runs, or it falls behind the model."""
-        if self.matters or self.twin.rows < 2:
-            return
-        target = np.arange(len(played)) == y if isinstance(played, np.ndarray) else y
-        error, fresh = target - self._played, target - played
+    def shows_lateness(self, fresh_forecast: Any, late_forecast: Any, y: Any) -> bool:
+        """Take in a row. Say if the twin's errors come in runs, or it has fallen behind."""
+        if self.twin.rows < 2:
+            return False
+        classifies = isinstance(late_forecast, np.ndarray)
+        target = np.arange(len(late_forecast)) == y if classifies else y
+        error, fresh = target - late_forecast, target - fresh_forecast
         square = float(np.dot(error, error))
         alike = float(np.dot(error, self.error)) if np.shape(self.error) == np.shape(error) else 0.0
         self.noise += (square - self.noise) * max(8 / (self.twin.rows + 6), 0.1)
@@ -72,26 +62,21 @@ class Lag(Part):
         gaps = alike, square * share * share - float(np.dot(fresh, fresh))
         steps = (min(max(gap / (self.noise or 1.0), -MOST), MOST) - SLACK for gap in gaps)
         self.evidence = tuple(max(a + b, 0.0) for a, b in zip(self.evidence, steps, strict=True))
-        self.error, self.matters = error, max(self.evidence) > PROOF
-        if not self.matters:
-            return
-        for family in (*learner.pool.families, *self.twin.pool.families):
-            if isinstance(family, Neighbours):
-                family.is_late = True
-        temper(learner.aggregator.mixtures, 0.0)  # the evidence so far was about fresh forecasts
+        self.error = error
+        return max(self.evidence) > PROOF
 
     def push(self, x: Array, y: float, weight: float) -> None:
-        row = self.ring[(self.start + self.count) % self.size]
+        """Add a row to those that wait, and teach the oldest if it has waited long enough."""
+        if self.count == len(self.ring):
+            extra, ring = min(self.count, self.horizon - self.count), self.ring
+            self.ring, self.start = np.pad(np.roll(ring, -self.start, 0), [(0, extra), (0, 0)]), 0
+        row = self.ring[(self.start + self.count) % len(self.ring)]
         row[0], row[1], row[2:] = y, weight, x
-        self.count += 1
-        if self.count > min(self.horizon - 1, self.twin.rows, MOST_WAITING // len(row)):
-            row, kind = self.ring[self.start], type(self.twin.no_target)
-            self.twin.learn_one(row[2:].copy(), kind(row[0]), float(row[1]))
-            self.start, self.count = (self.start + 1) % self.size, self.count - 1
-        if self.count == self.size:
-            extra = min(self.size, self.horizon - self.size)
-            self.ring = np.pad(np.roll(self.ring, -self.start, axis=0), [(0, extra), (0, 0)])
-            self.start, self.size = 0, len(self.ring)
+        if self.count < min(self.horizon - 1, self.twin.rows, MOST_WAITING // len(row)):
+            self.count += 1
+            return
+        row, self.start = self.ring[self.start], (self.start + 1) % len(self.ring)
+        self.twin.learn_one(row[2:].copy(), type(self.twin.no_target)(row[0]), float(row[1]))
 
     def suited(self, before: Indices, roles: Indices) -> Self:
         ring = suited_rows(self.ring, before, roles)

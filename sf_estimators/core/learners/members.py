@@ -13,7 +13,7 @@ from ..mixtures.target_range import TARGET_RANGE, clip_to_edges, keep_positive
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture, temper
 from ..runtime.compiler import Array, Records, compiled
 from ..runtime.saving import expect, record
-from .aggregator import Aggregator, AggregatorParts, score_numbers
+from .aggregator import NumberAggregator, score_forecasts
 from .interface import Learner
 from .tally import TALLY, count_row, relative_weight
 
@@ -26,7 +26,7 @@ ROWS_TO_RECOGNISE = 2**13
 @compiled
 def _regression_step(
     state: Records,
-    aggregator: AggregatorParts,
+    aggregator: NumberAggregator,
     safe_mixture: Records,
     key: int,
     forecasts: Array,
@@ -34,14 +34,13 @@ def _regression_step(
     weight: float,
 ) -> tuple[float, int]:
     tally, target_range = state[0].tally, state[0].target_range
-    repeat = recognise(aggregator.history[0], aggregator.slots, key)
+    repeat = recognise(aggregator.repeats, key)
     w = relative_weight(tally, weight)
     wish = fast_mean(target_range, aggregator.mixtures[repeat.stratum], forecasts)
     wish = keep_positive(target_range, clip_to_edges(target_range, wish))
     played = within_budget(state[0].budget, safe_mixture, forecasts, wish, y, w, not tally.uneven)
     if weight > 0:
-        scoring, row = (forecasts, forecasts, 1.0), (forecasts[:0], forecasts[:0])
-        score_numbers(aggregator, target_range, repeat, None, row, y, 0.0, w, scoring)
+        score_forecasts(aggregator, target_range, repeat, forecasts, y, w)
         count_row(tally, weight, (played - y) ** 2 / 2)
     return played, repeat.stratum
 
@@ -66,13 +65,13 @@ class RegressionMixture(Learner):
     """
 
     def __init__(self, n_members: int) -> None:
-        self.state, self.aggregator = np.zeros(1, REGRESSION), Aggregator(n_members)
+        self.state, self.aggregator = np.zeros(1, REGRESSION), NumberAggregator(n_members)
         self.safe_mixture = new_mixture(np.ones(n_members))
 
     def _check(self) -> None:
         expect(self.state, 1, dtype=REGRESSION)
         expect(self.safe_mixture, len(self.safe_mixture), dtype=EXPERT_WEIGHT)
-        self.aggregator.check(len(self.safe_mixture))
+        self.aggregator.check_sizes(n_columns=0, n_experts=len(self.safe_mixture))
 
     @property
     def weights(self) -> Array:
@@ -86,8 +85,8 @@ class RegressionMixture(Learner):
 
     def _play(self, row: tuple[int, Array], y: float, weight: float) -> tuple[float, int]:
         """Return the forecast, and the row's stratum."""
-        if weight > 0 and self.rows >= self.aggregator.repeats.size:
-            self.aggregator.repeats = self.aggregator.repeats.enlarged(ROWS_TO_RECOGNISE)
+        if weight > 0 and ROWS_TO_RECOGNISE > self.aggregator.repeats.size <= self.rows:
+            self.aggregator = self.aggregator.recognising(ROWS_TO_RECOGNISE)
         key, x = row
         sound = np.isfinite(x)
         if not sound.all():
@@ -100,7 +99,7 @@ class RegressionMixture(Learner):
             )
             x = np.where(sound, x, stand_in)
         return _regression_step.direct(
-            self.state, self.aggregator.parts, self.safe_mixture, key, x, y, weight
+            self.state, self.aggregator.handle, self.safe_mixture, key, x, y, weight
         )
 
     def quantiles_one(self, row: tuple[int, Array], levels: Array) -> Array:

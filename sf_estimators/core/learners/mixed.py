@@ -1,69 +1,60 @@
-"""What the default regressor and classifier share: a row's way, and the upkeep between rows.
+"""What the default regressor and classifier share: sending rows along the route, and the upkeep.
 
-Start at `Mixed._play`.
+A row is one compiled call. Upkeep builds what is new aside, and then takes it all at once. So
+wherever Ctrl-C comes, the learner is whole.
 """
 
 import math
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
-from functools import partial
 from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from ..columns.axis import FIXED_AXIS, extended
-from ..columns.derived.layout import joined
-from ..columns.derived.shifts import late_shift
 from ..columns.encoder import Encoder
+from ..columns.layout import COPY, including
 from ..columns.level_means import LevelMeans
-from ..columns.roles import CATEGORY, NUMBER, TAGS, TOKENS, WORDS
-from ..columns.rows import NOTE, Rows
-from ..columns.scaler import at_zero, is_milestone, review
-from ..columns.warm_up import REPLAYS, WARM_UP
-from ..experts.levels.family import LevelEffects
+from ..columns.roles import CATEGORY, CYCLE, NUMBER, TAGS, TOKENS, WORDS
+from ..columns.rows import ANY_ROWS, COLUMNS_DUE, Rows
+from ..columns.scaler import REPLAYS, WARM_UP, deviations, is_milestone, review
+from ..columns.shifts import late_shift
+from ..experts.family import Family
+from ..experts.levels import LevelEffects
 from ..experts.pool import ExpertPool
-from ..experts.words.family import Words
-from ..mixtures.weights import favour
-from ..runtime.binding import bound
-from ..runtime.compiler import Array, Indices, Kernel, Records
-from ..runtime.saving import expect, require
+from ..experts.words import Words
+from ..mixtures.weights import favour, temper
+from ..runtime.compiler import Array, Indices, Records
+from ..runtime.parts import array, bundle, field, lazy, require
+from ..runtime.stages import stage
 from ..runtime.validation import MAX_BYTES, check_room, check_width
-from . import inspection
-from .aggregator import Aggregator, in_use
 from .interface import Learner
 from .lag import Lag
-from .replay import replay
-from .steps.fused import NOTE_SIZE, WORK_ROWS, Levels, Room
+from .route import Stages, Task, block_steps, learn_many, play_one, run, stages_of
 
 #: How many of the latest rows are recognised if they come again. A linear model soon forgets one.
 REPEATS_LINEAR, REPEATS_NONLINEAR = 2**13, 2**15
-#: Up to this many rows go one by one, as a sweep takes longer to start.
+#: Up to this many rows are forecast one by one, as a block takes longer to start.
 FEW_ROWS = 32
+#: Where the outputs go that nobody reads.
+NOWHERE = np.empty(0)
 
 
 class Mixed(Learner):
-    _derived = (*Learner._derived, "parts", "room", "has_levels", "spare", "forecast_shape")
-    _derived += ("fused", "plain", "fallible", "may_outgrow", "is_twin")
-    _derived += ("words", "word_columns", "n_early")
-    encoder: Encoder
-    pool: ExpertPool
-    aggregator: Aggregator
+    _derived = (*Learner._derived, "fallible", "_may_outgrow", "_interrupted")
+    encoder: Encoder = field()
+    aggregator: Any = field()
     #: The certified experts' axes.
-    fixed_axes: Records
-    parts: Any
-    room: Any
-    #: The kernels of `_play_fused` by `has_levels`, and their last argument for a row that is
-    #: only learned.
-    row_kernels: ClassVar[tuple[Kernel, Kernel]]
-    spare: Any
+    fixed_axes: Records = array("n_columns", dtype=FIXED_AXIS)
+    pool: ExpertPool
     lag: Lag | None = None
-    #: The rows and columns of an array that holds all the forecasts of one row.
-    forecast_shape: tuple[int, int]
-    #: Whether this is the late twin of another learner, which then says when a family joins.
+    #: Whether this is the late twin of another learner, which then gives it columns and families.
     is_twin = False
-    #: Whether its rows may take one compiled call.
-    fuses = True
+    #: True from a row's start to the end of its upkeep.
+    _interrupted = False
+    #: The module of its own stages, which are named as in a `Task`.
+    task_kernels: Any
     #: The level effects, without and with drift.
     level_settings: ClassVar[dict[bool, tuple]]
     #: The weight of an expert is exp(-rate * loss) in the forecast that later families build on.
@@ -73,276 +64,21 @@ class Mixed(Learner):
         self.encoder, self.pool = Encoder(families[0].n_classes), ExpertPool(families)
         self.fixed_axes = np.zeros(0, FIXED_AXIS)
 
-    def _play(
-        self, raw: Array, y: Any, weight: float, late: Any = None
-    ) -> tuple[Array, bool, Array]:
-        """Forecast rows, and learn the one row if `weight` is positive.
-
-        Returns the forecasts, whether upkeep is due, and each expert's forecasts. The experts are
-        scored on `late` forecasts, at their pace, if those are given.
-        """
-        rows = self._encode(raw, y, weight)  # columns, level means, scaler and outlier filter
-        forecasts = np.zeros((self.forecast_shape[0], *rows.base.shape))
-        taught = self._consult_words(raw, rows, forecasts) if self.words else rows
-        self._consult(taught, self._wanted(weight == 0 and not self.is_twin), forecasts)
-        if weight > 0:  # first, so that a new level has an entry for its noise
-            self.encoder.learn(rows)
-        played, due = self._aggregate(raw, rows, y, weight, self._scoring(forecasts, late))
-        return played, due, forecasts
-
-    def _columns(self, raw: Array) -> tuple[Array, Array, float]:
-        codes, X, trust = self.encoder.encode(raw, self.aggregator.repeats)
-        if self.words:
-            self.words.encode(self.encoder.layout, raw, X)
-        return codes, X, trust
-
-    def _encode(self, raw: Array, y: Any, weight: float) -> Rows:
-        codes, X, trust = self._columns(raw)
-        (n, d), n_outputs = X.shape, self.forecast_shape[1]
-        Z, notes, base = np.empty((n, d + 1)), np.empty(n, NOTE), np.empty((n, n_outputs))
-        return Rows(codes, X, Z, notes, base, *self._scale(codes, X, y, weight, Z, notes), trust)
-
-    def _consult(self, rows: Rows, wanted: Array, forecasts: Array) -> None:
-        """Have each family, in order, write its forecasts and learn."""
-        self.pool.step(rows, wanted, forecasts, self._mix)
-
-    def _linear_base(self, rows: Rows, Z: Array, weight: float, forecasts: Array) -> Array:
-        """Step the linear experts at these coordinates, and return their mixture."""
-        asked = Rows(*rows[:2], Z, rows.notes, np.empty(rows.base.shape), rows.y, weight)
-        self.pool.linear.step(asked, self.pool.everyone, forecasts)
-        self._mix(self.pool.places[0][1].stop, asked, forecasts)
-        return asked.base
-
-    def _consult_words(self, raw: Array, rows: Rows, forecasts: Array) -> Rows:
-        """Step the words, on what the numbers leave. Return the rows for the other families.
-
-        A copy's words have seen its target, so it is to teach no expert.
-        """
-        words, span = next(place for place in self.pool.places if place[0] is self.words)
-        if rows.weight > 0 and words.joined and rows.notes[0]["target"] == rows.y:
-            rows = rows._replace(weight=rows.weight * float(rows.notes[0]["chance"]))
-        at_zero.direct(self.encoder.columns, self.word_columns, rows.Z, Z := np.empty(rows.Z.shape))
-        base = self._linear_base(rows, Z, 0.0, forecasts)
-        # Until the numbers' slopes are roughly known, their errors would pass for the words'.
-        weight = rows.weight * (self.rows > self.n_early)
-        words.step(Rows(raw, *rows[1:4], base, rows.y, weight), self.pool.everyone, forecasts[span])
-        return rows
-
-    def _wanted(self, lazy: bool) -> Array:
-        """Return 0 for the experts that may be skipped: if `lazy`, those without weight."""
-        pool, aggregator = self.pool, self.aggregator
-        if not lazy:
-            return pool.everyone
-        in_use.direct(aggregator.parts, pool.bases, wanted := np.empty(pool.size))
-        return wanted
-
-    @abstractmethod
-    def _scale(self, raw: Array, X: Array, y: Any, weight: float, *out: Any) -> tuple[float, float]:
-        """Call the stage `scale`, which gives the target and the weight that the experts learn."""
-
-    @abstractmethod
-    def _mix(self, n_experts: int, rows: Rows, forecasts: Array) -> None:
-        """Fill `rows.base` with the mixture of the first experts."""
-
-    @abstractmethod
-    def _aggregate(self, raw: Array, rows: Rows, y: Any, weight: float, scoring: tuple) -> tuple:
-        """Add the certified experts' forecasts, mix, and score."""
-
-    @abstractmethod
-    def _play_fused(self, x: Array, y: Any, weight: float, pace: float = 0.0) -> tuple[Any, bool]:
-        """`_play` for one row in one compiled call, where Python would cost more than the work.
-
-        It serves a pool that has only linear experts and level effects. The experts' forecasts
-        are left in `room`; given a `pace`, they are scored on the late ones there.
-        """
-
-    @abstractmethod
-    def _sweep(self, X: Array, y: Any, weights: Array, room: Room) -> tuple[Array, int]:
-        """Run `_play_fused` until upkeep is due; return the forecasts, and that row's index."""
-
-    def _room(self) -> Room:
-        effects: Any = self.pool.families[-1]
-        parts = None
-        if self.fused and (means := self.encoder.levels):
-            parts = bound(Levels(self.encoder.layout, means.parts, effects.parts))
-        work = np.empty((WORK_ROWS, max(self.n_columns + 1, *self.forecast_shape, NOTE_SIZE)))
-        return bound(Room(self.parts, parts, work, *np.empty((2, *self.forecast_shape))))
-
-    def _scoring(self, forecasts: Array, late: Any) -> tuple:
-        return (forecasts, forecasts, 1.0) if late is None else (forecasts, *late)
-
-    def _play_one(self, x: Array, y: Any, weight: float, late: Any = None) -> tuple:
-        """`_play` for one row, by the quickest way."""
-        if not self.fused:
-            played, due, forecasts = self._play(x[None], y, weight, late)
-            return played[0] if played.ndim > 1 else played.item(), due, forecasts
-        if late:
-            self.room.late[: len(late[0])] = late[0]
-        return *self._play_fused(x, y, weight, late[1] if late else 0.0), self.room.forecasts
-
-    def predict_one(self, x: Array) -> Any:
-        return self._play_one(x, self.no_target, 0.0)[0]
-
-    def predict(self, X: Array) -> Array:
-        if self.fused and len(X) > FEW_ROWS:  # with room of its own, as other threads may run
-            y, weights = np.full(len(X), self.no_target), np.zeros(len(X))
-            return self._sweep(X, y, weights, self._room())[0]
-        return super().predict(X)
-
-    def frozen(self) -> Self:
-        """Return a twin for `predict_block`."""
-        return self.replaced(pool=self.pool.frozen(self._wanted(True)))
-
-    def predict_block(self, X: Array) -> Array:
-        return self._play(X, self.no_target, 0.0)[0]
-
-    def learn_one(self, x: Array, y: Any, weight: float) -> None:
-        if weight != self.weight_unit:
-            super().learn_one(x, y, weight)
-        elif not self.plain:
-            self._step(x, y, weight)
-        elif self.row_kernels[self.has_levels].direct(self.room, x, y, weight, 0.0, self.spare)[1]:
-            # As `_step` does, whose calls would slow the row.
-            self.upkeep(x, y, weight)
-
-    def _step(self, x: Array, y: Any, weight: float) -> Any:
-        if self.may_outgrow:
-            self.check_room(x)
-        late = self.lag and self.lag.forecasts(x, self.aggregator.mixtures)
-        played, due, _ = self._play_one(x, y, weight, late)
-        if due or not self.fused:
-            self._family_upkeep()
-        if self.lag:
-            self.lag.judge(played, y, self)
-            self.lag.push(x, y, weight)
-        if due:
-            self._scaler_upkeep(x, y, weight)
-        return played
-
-    def _run(self, X: Array, y: Any, weights: Array) -> None:
-        t = max(WARM_UP - self.rows, 0) if self.plain and len(X) > FEW_ROWS else len(X)
-        super()._run(X[:t], y[:t], weights[:t])
-        while t < len(X):
-            t += self._sweep(X[t:], y[t:], weights[t:], self.room)[1] + 1
-            if t <= len(X):
-                self.upkeep(X[t - 1], y[t - 1], weights[t - 1])
-
-    def upkeep(self, x: Array, y: Any, weight: float) -> None:
-        """Follow a learned row for which compiled code said that this is due."""
-        self._family_upkeep()
-        self._scaler_upkeep(x, y, weight)
-
-    def _family_upkeep(self) -> None:
-        for position, family in enumerate(self.pool.families):
-            family.upkeep()
-            if not (family.joined or self.is_twin) and family.ready():
-                self.join(position)
-        if (levels := self.encoder.levels) is not None:
-            levels.upkeep()
-            effects: Any = self.pool.families[-1]
-            if (own := self.room.levels) and (own.means, own.effects[1]) != (
-                levels.parts,
-                effects.table.parts,
-            ):
-                self.room = self._room()  # as a table has grown
-
-    def finish(self) -> None:
-        for family, span in self.pool.places:
-            if nats := family.finish():
-                favour(self.aggregator.mixtures, span, nats, self.rate)
-
-    def join(self, position: int) -> None:
-        """Let a family's experts into the mixture."""
-        family, span = self.pool.places[position]
-        family.joined = True
-        self.aggregator = self.aggregator.with_experts(span.start, len(family.names()))
-        self.pool = self.pool.replaced()
-        self._derive()
-        if self.lag:
-            self.lag.twin.join(position)
-
-    def _scaler_upkeep(self, x: Array, y: Any, weight: float) -> None:
-        """Keep a row of the warm-up and perhaps replay them, or refit the columns that are due."""
-        if is_milestone.direct(self.rows) and self.encoder.derives:
-            self._add_columns()
-            self._renew_slopes(self)
-        columns, warm_up = self.encoder.columns, self.encoder.warm_up
-        if warm_up is None:
-            for move in review(columns, self.rows):
-                for family in self.pool.families:
-                    family.follow(move, columns)
-            return
-        warm_up.keep(x, y, weight)
-        if self.rows in REPLAYS or self.rows > WARM_UP:
-            rows = warm_up.rows
-            replay(self, rows[:, 2:].copy(), rows[:, 0].astype(type(self.no_target)), rows[:, 1])
-
-    def _renew_slopes(self, teacher: Self) -> None:
-        """Take the numbers' effects, which the level means leave out, from a learner."""
-
-    def _add_columns(self) -> None:
-        """Add the columns for which there is now evidence, unless the state would be too large."""
-        if len(layout := self.encoder.earned(self.rows)) > self.n_columns:
-            with suppress(ValueError):
-                for name, value in vars(self._laid_out(self.encoder, layout)).items():
-                    setattr(self, name, value)
-
-    def prepared(self, X: Array, y: Any, rows: Indices) -> Self:
-        encoder = self.encoder
-        if len(shift := late_shift(X, y, rows, encoder.slot_roles)):
-            return self._laid_out(encoder, joined(encoder.layout, shift))
-        return self
-
-    def _restarted(self, X: Array, y: Array) -> Self:
-        """Return a learner with fresh practical experts, and a scaler fitted to these rows."""
-        encoder, sizes = self.encoder.restarted(X, self.rows), self._sizes
-        pool = self.pool.changed(
-            lambda f: f.restarted(encoder.columns).resized(*sizes).replaced(joined=f.joined)
-        )
-        fresh = self._uncertified(encoder, pool)
-        fresh.state["tally"]["unit"], fresh.is_twin = self.state["tally"]["unit"], True
-        return fresh
-
-    def _uncertified(self, encoder: Encoder, pool: ExpertPool) -> Self:
-        """Return a learner with these parts, a fresh aggregator, and no certified experts."""
-        fresh = type(self)(pool.families, certify=False)
-        aggregator = fresh.aggregator.resized(*self._sizes)
-        return fresh.replaced(n_features=self.n_features, encoder=encoder, aggregator=aggregator)
-
-    def _take_over(self, fresh: Self) -> None:
-        self.encoder, self.pool = fresh.encoder.replaced(trials=self.encoder.trials), fresh.pool
-
-    def enlarge_repeats(self) -> None:
-        size = REPEATS_LINEAR if self.fused else REPEATS_NONLINEAR
-        self.aggregator.repeats = self.aggregator.repeats.enlarged(
-            0 if self.encoder.warm_up else size
-        )
-        self._derive()
-
     def _derive(self) -> None:
-        families = self.pool.families
-        self.fused = self.fuses and all(type(family) is LevelEffects for family in families[1:])
-        self.words = next((family for family in families if isinstance(family, Words)), None)
-        sources = self.encoder.slot_roles[self.encoder.layout["slot"]]
-        self.n_early = min(2 * int((sources == NUMBER).sum()), WARM_UP // 2)
-        self.word_columns = np.isin(sources, (CATEGORY, WORDS, TAGS))
-        self.plain = self.fused and self.lag is None
-        self.fallible = any(family.fallible for family in families)
+        self.fallible = any(family.step_kernel() is None for family in self.pool.families)
         endless = np.broadcast_to(0.0, (2**40, self.n_features))
-        self.may_outgrow = 8 * self._floats_after(endless) > MAX_BYTES
-        self.room, self.has_levels = self._room(), self.encoder.levels is not None
+        self._may_outgrow = 8 * self._floats_after(endless) > MAX_BYTES
 
     def _check(self) -> None:
-        self.encoder.check(self.n_features)
-        expect(self.fixed_axes, self.n_columns, dtype=FIXED_AXIS)
-        for family in self.pool.families:
-            family.check(*self._sizes)
-            if isinstance(family, Words):
-                expect(family.sizes, self.n_features)
-        if self.lag is not None:
-            twin = self.lag.twin
-            alike = twin.aggregator.first.shape == self.aggregator.first.shape
-            require(alike and twin.n_features == self.n_features, "the learner and its late twin")
+        n_classes = self.pool.linear.n_classes
+        self.check_sizes(
+            n_slots=self.n_features,
+            n_columns=self.n_columns,
+            n_classes=n_classes,
+            n_outputs=max(n_classes, 1),
+        )
+        alike = not self.lag or self.lag.twin.aggregator.first.shape == self.aggregator.first.shape
+        require(alike, "the learner and its late twin")
 
     @property
     def n_columns(self) -> int:
@@ -350,8 +86,235 @@ class Mixed(Learner):
         return len(self.encoder.layout)
 
     @property
-    def _sizes(self) -> tuple[int, int]:
-        return self.n_columns, self.pool.linear.n_classes
+    def n_outputs(self) -> int:
+        return max(self.pool.linear.n_classes, 1)
+
+    @property
+    def levels(self) -> Encoder | None:
+        return self.encoder if self.encoder.levels else None
+
+    # The route
+
+    def _task(self, in_blocks: bool) -> Task:
+        kernels, own = self.task_kernels, self.handle
+        return Task(
+            scale=stage(kernels.scale, own, ANY_ROWS),
+            blend=stage(kernels.blend, own, ANY_ROWS, ANY_ROWS.forecasts),
+            certify=stage(kernels.certify, own, ANY_ROWS),
+            mix=stage(kernels.mix, own, ANY_ROWS),
+            score=stage(kernels.score, own, ANY_ROWS),
+        )
+
+    @lazy
+    def _stages(self) -> Stages:
+        steps = [family.stage() for family in self.pool.families]
+        return stages_of(self, self._task(in_blocks=False), steps)
+
+    @lazy
+    def _route(self) -> Any:
+        rows = self.new_rows(np.empty((1, self.n_features))).replaced(is_private=True)
+        return bundle(rows=rows, **self._stages._asdict())
+
+    def new_rows(self, X: Array) -> Rows:
+        """Return rows with these slots, and room for all that the stages write."""
+        rows = Rows(np.ascontiguousarray(X), self.n_columns, self._n_forecasts, self.n_outputs)
+        if not self.encoder.levels:
+            rows.codes = rows.X = rows.slots
+        return rows
+
+    @property
+    @abstractmethod
+    def _n_forecasts(self) -> int: ...
+
+    @abstractmethod
+    def _play_one(self, x: Array, y: Any, weight: float) -> tuple[Any, int]:
+        """Return the forecast, and what upkeep is due."""
+
+    def _read(self, X: Array) -> Rows:
+        run.direct(self._stages.reading, (rows := self.new_rows(X)).handle)
+        return rows
+
+    def _forecast(self, stages: Stages, X: Array) -> Array:
+        rows = self.new_rows(X)
+        run.direct(stages.reading, rows.handle)
+        run.direct(stages.forecasting, rows.handle)
+        return rows.played if self.n_outputs > 1 else rows.played[:, 0]
+
+    def predict_one(self, x: Array) -> Any:
+        if self.fallible:  # other threads may run meanwhile, so it needs rows of its own
+            played = self._forecast(self._stages, x[None])
+            return played[0] if self.n_outputs > 1 else played.item()
+        return self._play_one(x, 0.0, 0.0)[0]
+
+    def predict(self, X: Array) -> Array:
+        return self._forecast(self._stages, X) if len(X) > FEW_ROWS else super().predict(X)
+
+    def block_predictor(self) -> Callable[[Array], Array]:
+        """Return a `predict` that uses matrix products. It holds until a row is learned."""
+        stages = stages_of(self, self._task(in_blocks=True), block_steps(self))
+        return lambda X: self._forecast(stages, X)
+
+    def _step(self, x: Array, y: Any, weight: float) -> None:
+        if self._interrupted:
+            self._make_room()
+        if self._may_outgrow:
+            self.check_room(x)
+        self._interrupted = True
+        if self.lag:
+            self._step_late(self.lag, x, y, weight)
+        elif due := play_one.direct(self._route, x, float(y), weight, NOWHERE)[1]:
+            self.upkeep(due)
+        self._interrupted = False
+
+    def _run(self, X: Array, y: Any, weights: Array) -> None:
+        if self.lag or self._may_outgrow or self._interrupted:
+            super()._run(X, y, weights)
+            return
+        t, y, self._interrupted = 0, y.astype(float), True
+        while t < len(X):
+            n_learned, due = learn_many.direct(self._route, X[t:], y[t:], weights[t:])
+            t += n_learned
+            if due:
+                self.upkeep(due)
+        self._interrupted = False
+
+    def _step_late(self, lag: Lag, x: Array, y: Any, weight: float) -> None:
+        """Learn a row, and score the experts on the twin's forecasts if lateness matters."""
+        lag.twin.aggregator.mixtures[:] = self.aggregator.mixtures  # to build on what ours do
+        late_forecast, rows = lag.twin._play_one(x, 0.0, 0.0)[0], self._route.rows
+        if lag.matters:
+            late = lag.twin._route.rows.forecasts
+            rows.late[: len(late)], rows.notes["pace"] = late, lag.pace
+        forecast, due = self._play_one(x, float(y), weight)
+        if due:
+            self.upkeep(due)
+            lag = self.lag or lag
+        if not lag.matters and lag.shows_lateness(forecast, late_forecast, y):
+            for family in (*self.pool.families, *lag.twin.pool.families):
+                family.expect_late_targets()
+            temper(self.aggregator.mixtures, 0.0)  # the evidence so far was about fresh forecasts
+            lag.matters = True
+        lag.push(x, y, weight)
+
+    # Upkeep
+
+    def upkeep(self, due: int) -> None:
+        """Follow a learned row whose stages asked for it."""
+        self._make_room()
+        for position, family in enumerate(self.pool.families):
+            if not (family.joined or self.is_twin) and family.ready():
+                self.become(self.with_joined(position))
+        if not due & COLUMNS_DUE:
+            return
+        if is_milestone.function(self.rows):
+            with suppress(ValueError):  # the state would be too large
+                if not self.is_twin:
+                    self.become(self._with_columns(self.encoder.earned(self.rows)))
+            self._renew_slopes(self)
+        if not self.encoder.is_warming:
+            self._review_scaler()
+        elif self.rows in REPLAYS or self.rows > WARM_UP:
+            self.become(self._replayed())
+
+    def _make_room(self) -> None:
+        for family in self.pool.families:
+            family.upkeep()
+        if self.encoder.levels:
+            self.encoder.levels.table.upkeep()
+
+    def _review_scaler(self) -> None:
+        columns = self.encoder.columns.copy()
+        if not (moves := review(columns, self.rows)):
+            self.encoder.columns[:] = columns
+            return
+        pool = self.pool.copy()
+        for move in moves:
+            for family in pool.families:
+                family.follow(move, columns)
+        self.become(self.replaced(encoder=self.encoder.replaced(columns=columns), pool=pool))
+
+    def _renew_slopes(self, teacher: Self) -> None:
+        """Take the numbers' effects, which the level means leave out, from a learner."""
+
+    def with_joined(self, position: int) -> Self:
+        """Return a learner with this family's experts in the mixture."""
+        families = list(self.pool.families)
+        families[position] = family = families[position].replaced(joined=True)
+        first, lag = self.pool.places[position][1].start, self.lag
+        aggregator = self.aggregator.with_experts(first, len(family.names()))
+        if lag:
+            twin = lag.twin._with_columns(self.encoder.layout)
+            lag = lag.replaced(twin=twin.with_joined(position))
+        return self.replaced(pool=ExpertPool(families), aggregator=aggregator, lag=lag)
+
+    def _replayed(self) -> Self:
+        """Refit the scaler, and teach the first rows to fresh experts. Their weights carry on."""
+        X, y, weights = self.encoder.kept()
+        columns = np.where(np.isin(self.encoder.roles, (CATEGORY, CYCLE)), 0.0, self._read(X).codes)
+        teacher = self
+        if self.encoder.levels:
+            # The scaler is to suit the level means. Only a dry run gives those, and it needs no
+            # nonlinear expert.
+            linear = ExpertPool([family for family in self.pool.families if family.is_linear])
+            teacher = self._restarted(self.encoder, linear, columns, y)
+            teacher._renew_slopes(self)
+            columns = teacher._rehearse(X, y, weights)
+        fresh = self._restarted(teacher.encoder, self.pool, columns, y)
+        fresh._renew_slopes(teacher)
+        fresh._rehearse(X, y, weights)
+        return self._with_experts_of(fresh)
+
+    def _restarted(self, encoder: Encoder, pool: ExpertPool, columns: Array, y: Array) -> Self:
+        """Return a learner with fresh practical experts, and a scaler fitted to these columns."""
+        encoder = encoder.restarted(columns)
+        sizes = encoder.roles.copy(), encoder.slot_roles, pool.linear.n_classes
+        pool = pool.changed(
+            lambda f: f.restarted(encoder.columns).laid_out(*sizes).replaced(joined=f.joined)
+        )
+        fresh = self._uncertified(encoder, pool)
+        fresh.state["tally"]["unit"] = self.state["tally"]["unit"]
+        return fresh
+
+    def _uncertified(self, encoder: Encoder, pool: ExpertPool) -> Self:
+        """Return a learner with these parts, a fresh aggregator, and no certified experts."""
+        fresh = type(self)(pool.families, certify=False)
+        aggregator = fresh.aggregator.resized(self.n_columns, pool.linear.n_classes)
+        return fresh.replaced(n_features=self.n_features, encoder=encoder, aggregator=aggregator)
+
+    def _rehearse(self, X: Array, y: Array, weights: Array) -> Array:
+        """Learn rows under a fixed scaler, and return their columns with the level means."""
+        columns = np.empty((len(X), self.n_columns))
+        for t, (target, weight) in enumerate(zip(y.tolist(), weights.tolist(), strict=True)):
+            if play_one.direct(self._route, X[t], target, weight, NOWHERE)[1]:
+                self._make_room()
+            columns[t] = self._route.rows.X[0]
+        return columns
+
+    def _with_experts_of(self, fresh: Self) -> Self:
+        encoder = self.encoder.replaced(columns=fresh.encoder.columns, levels=fresh.encoder.levels)
+        twin = self.replaced(encoder=encoder, pool=fresh.pool)
+        return twin.warmed() if self.rows >= WARM_UP else twin
+
+    def warmed(self) -> Self:
+        """Return a learner whose warm-up is over."""
+        plain = self.pool.is_linear and not self.pool.words
+        aggregator = self.aggregator.recognising(REPEATS_LINEAR if plain else REPEATS_NONLINEAR)
+        return self.replaced(encoder=self.encoder.warmed(), aggregator=aggregator)
+
+    def prepared(self, X: Array, y: Any, rows: Indices) -> Self:
+        return self._with_columns(late_shift(X, y, rows, self.encoder.slot_roles))
+
+    def finish(self) -> None:
+        for family, span in self.pool.places:
+            if nats := family.finish():
+                favour(self.aggregator.mixtures, span, nats, self.rate)
+
+    def _rescale(self, factor: float) -> None:
+        for part in (*self.pool.families, self.aggregator, self.encoder.levels):
+            if part is not None:
+                part.rescale(factor)
+
+    # Growth
 
     def with_horizon(self, horizon: int) -> Self:
         """Return this fresh learner, with its experts scored this many rows ahead."""
@@ -360,17 +323,12 @@ class Mixed(Learner):
     def _twin(self) -> Self:
         return self.copy()
 
-    def _rescale(self, factor: float) -> None:
-        for part in (*self.pool.families, self.aggregator, self.encoder.levels):
-            if part is not None:
-                part.rescale(factor)
-
     def _floats_after(self, X: Array) -> int:
         """A late twin comes to hold as much again."""
         return self.pool.floats_after(X) * (2 if self.lag else 1)
 
     def check_room(self, X: Array) -> None:
-        if self.may_outgrow:
+        if self._may_outgrow:
             check_room(self._floats_after, X)
 
     def widened(self, n_features: int) -> Self:
@@ -379,52 +337,80 @@ class Mixed(Learner):
     def suited(self, roles: Indices) -> Self:
         if np.array_equal(before := self.encoder.slot_roles, roles):
             return self
-        encoder, lag = self.encoder.suited(roles), self.lag and self.lag.suited(before, roles)
-        return self.replaced(lag=lag)._laid_out(encoder, encoder.layout)
+        lag = self.lag and self.lag.suited(before, roles)
+        encoder = self.encoder.suited(roles)
+        return self.laid_out(encoder, encoder.layout).copy(sharing=("lag",)).replaced(lag=lag)
 
-    def _laid_out(self, encoder: Encoder, layout: Records) -> Self:
+    def _with_columns(self, places: Records) -> Self:
+        """Return a learner that has these derived columns, as then its twin does."""
+        if (
+            not len(places)
+            or len(layout := including(self.encoder.layout, places)) == self.n_columns
+        ):
+            return self
+        lag = self.lag and self.lag.replaced(twin=self.lag.twin._with_columns(layout))
+        return self.laid_out(self.encoder, layout).replaced(lag=lag)
+
+    def laid_out(self, encoder: Encoder, layout: Records) -> Self:
         """Return a learner with these columns. New ones were 0, or gaps, in every row so far."""
         check_width(n := len(layout))
         linear, others, started = self.pool.linear, self.pool.families[1:], self.rows > 0
         drift, n_classes = linear.drifts, linear.n_classes
         roles, slot_roles = layout["role"].copy(), encoder.slot_roles
-        means = partial(LevelMeans, n_classes, drift, encoder.derives)
-        encoder = encoder.laid_out(layout, means, started).with_classes(n_classes, self._nonlinear)
+        encoder = encoder.laid_out(layout, LevelMeans(n_classes, drift), started)
+        encoder = encoder.with_classes(n_classes, counted=not self.pool.is_linear)
         if encoder.levels and not self.encoder.levels:
             others.insert(0, LevelEffects(self.level_settings[drift]))
-        if TOKENS in slot_roles and not self.words:
+        if TOKENS in slot_roles and not self.pool.words:
             others.insert(1, Words(n_classes))
-        families = [f.with_slots(slot_roles).resized(n, n_classes) for f in (linear, *others)]
         # On such an axis every value counts as missing, so the certified experts see numbers only.
         fixed_axes = extended(self.fixed_axes, n, started)
         fixed_axes["axis"][roles != NUMBER] = (math.nan, 1.0)
-        return self._with_columns(
-            n,
+        return self._certifying(n).replaced(
             n_features=len(slot_roles),
             encoder=encoder,
-            pool=ExpertPool([f.with_roles(roles) if roles.any() else f for f in families]),
+            pool=ExpertPool([f.laid_out(roles, slot_roles, n_classes) for f in (linear, *others)]),
             aggregator=self.aggregator.resized(n, n_classes),
             fixed_axes=fixed_axes,
         )
 
     @abstractmethod
-    def _with_columns(self, n_columns: int, **changes: Any) -> Self:
-        """Return a twin with these changes, and with certified experts for this many columns."""
+    def _certifying(self, n_columns: int) -> Self:
+        """Return a twin whose certified experts have this many columns."""
 
-    @property
-    def _nonlinear(self) -> bool:
-        return not all(family.merges for family in self.pool.families)
-
-    @property
-    def levels(self) -> Encoder | None:
-        return self.encoder if self.encoder.levels else None
+    # What it knows
 
     @abstractmethod
     def _slopes(self) -> Array:
         """Return each score's intercept and coefficients, on rows with their level means."""
 
+    def _weighted(self, weights: Array) -> list[tuple[Family, Array]]:
+        """Pair each family with its experts' weights, and their part in the later families'."""
+        pairs = []
+        for family, span in self.pool.places:
+            later = weights[span.stop : self.pool.size].sum()
+            within_base = self.aggregator.weights_among(span.stop, self.rate)[span]
+            pairs.append((family, weights[span] + later * within_base))
+        return pairs
+
     def coefficients(self) -> Array:
-        return inspection.coefficients(self)
+        """The average effect of each category and timestamp is in the intercept."""
+        theta = self._slopes()
+        if levels := self.encoder.levels:
+            theta[..., 0] += theta[..., 1:] @ (levels.summaries["mean"] + levels.summaries["lag"])
+            theta[..., 1:][..., self.encoder.roles != NUMBER] = 0.0
+        return np.concatenate([theta[..., :1], self.encoder.by_slot(theta[..., 1:])], axis=-1)
+
+    def column_importances(self) -> Array:
+        effects = np.atleast_2d(self._slopes())[:, 1:] * deviations(self.encoder.columns)
+        shares = np.hypot.reduce(effects, axis=0, initial=0.0) / len(effects) ** 0.5
+        if self.pool.words and self.n_outputs > 2:  # then no one column stands for a bag
+            layout = self.encoder.layout
+            bags = np.isin(self.encoder.slot_roles[layout["slot"]], (WORDS, TAGS))
+            shares += (bags & (layout["kind"] == COPY)) * self.pool.words.sizes[layout["slot"]]
+        for family, weights in self._weighted(self.aggregator.weights):
+            shares = family.importances(shares, weights)
+        return shares
 
     def importances(self) -> Array:
-        return self.encoder.by_slot(inspection.importances(self))
+        return self.encoder.by_slot(self.column_importances())

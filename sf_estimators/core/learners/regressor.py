@@ -8,21 +8,23 @@ from typing import Any, Self
 import numpy as np
 
 from ..columns.axis import fixed_coordinates, to_coordinates, to_user_units
-from ..columns.level_table import TableParts
+from ..columns.encoder import Encoder
 from ..columns.roles import CLOCK, MEASURE, NUMBER
-from ..columns.rows import Rows
+from ..columns.rows import ANY_ROWS, Rows
 from ..columns.scaler import RANGE, fit_columns
-from ..experts.certified.vaw import VAWExperts
 from ..experts.family import Family
 from ..experts.linear.frozen import FrozenFactors
 from ..experts.linear.givens import minimiser
+from ..experts.pool import ExpertPool
+from ..experts.vaw import VAWExperts
 from ..mixtures.fast import RATE
 from ..mixtures.regret_budget import budget_cost
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
-from ..runtime.binding import bound
-from ..runtime.compiler import Array
-from ..runtime.saving import expect
-from .aggregator import Aggregator
+from ..runtime.compiler import Array, Records
+from ..runtime.parts import array, field
+from ..runtime.stages import python_stage, stage
+from . import regressor_stages
+from .aggregator import NumberAggregator
 from .bounds import (
     FAST_HAS_NO_PROOF,
     MERGED,
@@ -33,11 +35,9 @@ from .bounds import (
     scaling_rounding,
 )
 from .hindsight import least_squares_loss
-from .inspection import weighted
 from .interface import Regressor, named_weights
-from .mixed import Mixed
-from .steps import regression
-from .steps.fused import REGRESS, regress_rows
+from .mixed import NOWHERE, Mixed
+from .route import Task, play_one
 from .unknown import widened_sizes
 
 LEVEL_EFFECTS = {
@@ -48,115 +48,56 @@ CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 
 class MixedRegressor(Mixed, Regressor):
-    level_settings, rate, row_kernels, spare = LEVEL_EFFECTS, RATE, REGRESS, True
+    task_kernels = regressor_stages
+    level_settings, rate = LEVEL_EFFECTS, RATE
+    state: Records = array(1, dtype=regressor_stages.STATE)
+    certified: VAWExperts = field()
+    safe_mixture: Records = array("n_certified", dtype=EXPERT_WEIGHT)
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
-        self.state = np.zeros(1, regression.STATE)
+        self.state = np.zeros(1, regressor_stages.STATE)
         self.state["target"]["column"]["axis"]["centre"] = math.nan
         self.certified = VAWExperts(CERTIFIED_PENALTIES[: None if certify else 0], 1)
         self.safe_mixture = new_mixture(np.ones(len(self.certified.penalties)))
-        self.aggregator = Aggregator(self.pool.size + len(self.safe_mixture))
+        self.aggregator = NumberAggregator(self._n_forecasts)
         self.aggregator.sketch.errors["steady"] = not self.pool.linear.drifts
         self._derive()
 
     def _check(self) -> None:
         super()._check()
-        n, n_certified = self.n_columns, len(self.certified.penalties)
-        self.aggregator.check(self.pool.size + n_certified, n_features=n)
-        expect(self.state, 1, dtype=regression.STATE)
-        expect(self.certified.factors, n_certified, n + 1, n + 2)
-        expect(self.safe_mixture, n_certified, dtype=EXPERT_WEIGHT)
-
-    def _derive(self) -> None:
-        self.aggregator = self.aggregator.suited(self.encoder.slot_roles)
-        self.forecast_shape = len(self.aggregator.first), 1
-        practical = self.encoder.columns, self.pool.linear.parts, self.aggregator.parts
-        certified = self.fixed_axes, self.certified.factors, self.certified.log_dets
-        own = regression.Parts(
-            self.state, *practical, *certified, self.safe_mixture, self.encoder.trials.parts
-        )
-        self.parts = bound(own)
-        super()._derive()
-
-    def _scale(
-        self, raw: Array, X: Array, y: float, weight: float, *out: Any
-    ) -> tuple[float, float]:
-        if len(X) == 1:
-            return regression.scale.direct(self.parts, raw[0], X[0], y, weight, *out)
-        room = np.empty((3, X.shape[1])), np.empty(len(X), bool)
-        regression.scale_block.direct(self.parts, raw, X, out[0], out[1], room)
-        return 0.0, 0.0
-
-    def _mix(self, n_experts: int, rows: Rows, forecasts: Array) -> None:
-        regression.mix.direct(
-            self.state, self.aggregator.mixtures, n_experts, rows.notes, forecasts, rows.base
-        )
-
-    def _consult(self, rows: Rows, wanted: Array, forecasts: Array) -> None:
-        """Nonlinear experts fade to the mean far from their rows, so linear ones carry the trend.
-
-        The others are asked at the nearest point of the rows' box, and learn at the row itself.
-        """
-        has_levels = outside = False
-        if len(self.pool.families) > 1:
-            bare, inside = np.empty(rows.Z.shape), np.empty(rows.Z.shape)
-            has_levels, outside = regression.probe.direct(self.encoder.columns, rows, bare, inside)
-        if not (outside or self.encoder.levels):
-            super()._consult(rows, wanted, forecasts)
-            return
-        pool, first = self.pool, self.pool.places[0][1].stop
-        at_bare = self._linear_base(rows, bare, 0.0, forecasts) if has_levels else None
-        at_inside = self._linear_base(rows, inside, 0.0, forecasts) if outside else None
-        base = self._linear_base(rows, rows.Z, rows.weight * rows.trust, forecasts)
-        if at_bare is not None:
-            rows.notes["level_offset"] = (base - at_bare)[:, 0]
-        if at_inside is None:
-            pool.step(rows, wanted, forecasts, self._mix, 1)
-            return
-        held = forecasts - (trend := base - at_inside)
-        pool.step(rows._replace(Z=inside, weight=0.0), wanted, held, self._mix, 1)
-        if rows.weight > 0:
-            pool.step(rows, wanted, forecasts, self._mix, 1)
-        forecasts[first:] = held[first:] + trend
-
-    def _aggregate(self, raw: Array, rows: Rows, y: float, weight: float, scoring: tuple) -> tuple:
-        solved, played = np.empty((1, len(self.safe_mixture), 3)), np.empty(len(rows.X))
-        if self.certified.solver is not None and len(played) > 1:
-            Z, fits = fixed_coordinates(self.fixed_axes, rows.X)
-            solved = self.certified.solver.solve(Z)
-            solved[~fits, :, 1] = -1.0
-        work = np.empty((2, rows.Z.shape[1]))
-        own, room = (self.parts, self._level_table), (work, solved, played)
-        aggregate = regression.AGGREGATE[own[1] is not None]
-        return played, aggregate.direct(*own, raw, rows, y, weight, room, scoring)
+        self.aggregator.check_sizes(n_experts=self._n_forecasts)
+        self.certified.check_sizes(n_certified=len(self.safe_mixture), n_inputs=self.n_columns + 1)
 
     @property
-    def _level_table(self) -> TableParts | None:
-        return self.encoder.levels.table.parts if self.encoder.levels else None
+    def _n_forecasts(self) -> int:
+        return self.pool.size + len(self.safe_mixture)
 
-    def frozen(self) -> Self:
-        twin, factors = super().frozen(), self.certified.factors
-        if self.fused and len(factors) and not self.state["retired"][0]:
-            twin.certified = self.certified.replaced(
-                solver=FrozenFactors(factors, [True] * len(factors))
-            )
-        return twin
+    def new_rows(self, X: Array) -> Rows:
+        rows = super().new_rows(X)
+        rows.solved = np.empty((len(X), len(self.safe_mixture), 2))
+        return rows
 
-    def predict_one(self, x: Array) -> float:
-        if self.fused:  # as `_play_fused` does, whose call would slow the row
-            return REGRESS[self.has_levels].direct(self.room, x, 0.0, 0.0, 0.0, True)[0]
-        return super().predict_one(x)
+    def _play_one(self, x: Array, y: float, weight: float) -> tuple[float, int]:
+        return play_one.direct(self._route, x, y, weight, NOWHERE)
 
-    def _play_fused(self, x: Array, y: float, weight: float, pace: float = 0.0) -> tuple:
-        return REGRESS[self.has_levels].direct(self.room, x, y, weight, pace, not self.is_twin)
+    def _task(self, in_blocks: bool) -> Task:
+        task, factors, axes = super()._task(in_blocks), self.certified.factors, self.fixed_axes
+        if not in_blocks:
+            return task
+        task = task._replace(scale=stage(regressor_stages.scale_block, self.handle, ANY_ROWS))
+        if not len(factors) or self.state["retired"][0]:
+            return task
+        frozen = FrozenFactors(factors, [True] * len(factors))
 
-    def _sweep(self, X: Array, y: Array, weights: Array, room: Any) -> tuple[Array, int]:
-        out = np.empty(len(X))
-        return out, regress_rows(room, X, y, weights, out)
+        def certify(rows: Any) -> None:
+            Z, rows.notes["proven"] = fixed_coordinates(axes, rows.X)
+            rows.solved[:] = frozen.solve(Z)
 
-    def _restarted(self, X: Array, y: Array) -> Self:
-        fresh = super()._restarted(X, y)
+        return task._replace(certify=python_stage(certify, ANY_ROWS))
+
+    def _restarted(self, encoder: Encoder, pool: ExpertPool, columns: Array, y: Array) -> Self:
+        fresh = super()._restarted(encoder, pool, columns, y)
         fresh.state["target"]["column"] = fit_columns(y[:, None])
         return fresh
 
@@ -164,7 +105,7 @@ class MixedRegressor(Mixed, Regressor):
     def _renew_slopes(self, teacher: Self) -> None:
         encoder, roles = self.encoder, self.encoder.roles
         # On a timed stream, plain means are what the experts that forget fall back on.
-        if not (encoder.levels and encoder.derives) or (CLOCK in roles and self.pool.linear.drifts):
+        if not encoder.levels or (CLOCK in roles and self.pool.linear.drifts):
             return
         own, theirs = encoder.columns, teacher.encoder.columns
         stretches = np.nan_to_num(own["axis"]["scale"] / theirs["axis"]["scale"], posinf=0.0)
@@ -174,12 +115,13 @@ class MixedRegressor(Mixed, Regressor):
         for family in self.pool.families:
             family.follow_trend(slopes * (roles == CLOCK) / scale)
 
-    def _take_over(self, fresh: Self) -> None:
-        super()._take_over(fresh)
-        self.state["target"] = target = fresh.state["target"]
+    def _with_experts_of(self, fresh: Self) -> Self:
+        state = self.state.copy()
+        state["target"] = target = fresh.state["target"]
         # One wild target among the first would otherwise dull the fast mixture for long.
         scale, spreads = target["column"]["axis"]["scale"][0], self.aggregator.strata["spread"]
         spreads[(scale > 0) & (scale < spreads / RANGE)] = scale
+        return super()._with_experts_of(fresh).replaced(state=state)
 
     def _rescale(self, factor: float) -> None:
         super()._rescale(factor)
@@ -187,13 +129,19 @@ class MixedRegressor(Mixed, Regressor):
         self.state["target"]["mass"] *= factor
 
     def quantiles(self, X: Array, forecasts: Array, levels: Array) -> Array:
-        rows, targets = self._encode(X, 0.0, 0.0), self.state[0]["target_range"]
-        own = rows.raw, rows.Z, rows.notes["stratum"].copy(), forecasts
-        widen = partial(widened_sizes, self, X)
-        return self.aggregator.row_quantiles(targets, self._level_table, own, levels, widen)
+        rows = self._read(X)
+        return self.aggregator.quantiles(
+            self.state[0]["target_range"],
+            rows.notes["stratum"].copy(),
+            forecasts,
+            levels,
+            rows=rows,
+            table=self.encoder.level_table.handle,
+            widen=partial(widened_sizes, self, X),
+        )
 
-    def _with_columns(self, n_columns: int, **changes: Any) -> Self:
-        return self.replaced(certified=self.certified.widened(n_columns + 1), **changes)
+    def _certifying(self, n_columns: int) -> Self:
+        return self.replaced(certified=self.certified.widened(n_columns + 1))
 
     def expert_weights(self) -> dict[str, float]:
         return named_weights(self.pool.names() + self.certified.names(), self.aggregator.weights)
@@ -202,7 +150,7 @@ class MixedRegressor(Mixed, Regressor):
         if self.rows == 0:
             return np.zeros(self.n_columns + 1)
         state, weights = self.state[0], self.aggregator.weights
-        paired = weighted(self, weights)[0][1].reshape(-1, 2).sum(axis=1)
+        paired = self._weighted(weights)[0][1].reshape(-1, 2).sum(axis=1)
         theta = paired @ self.pool.linear.coefficients()
         theta[0] += paired.sum() * state["target"]["column"]["axis"]["centre"]
         theta[1:] += paired.sum() * self.encoder.columns["effect"]

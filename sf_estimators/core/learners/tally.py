@@ -8,7 +8,7 @@ import numpy as np
 
 from ..columns.axis import HUGE, NUDGE
 from ..runtime.compiler import Array, Record, Records, compiled
-from ..runtime.saving import record
+from ..runtime.parts import record
 
 #: `mass` and `squares` sum the weights and their squares, in that unit.
 TALLY = record(

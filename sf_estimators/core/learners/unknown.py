@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..columns.derived.layout import COPY
+from ..columns.layout import COPY
 from ..columns.roles import CATEGORY, CYCLE, ENCODED
 from ..quantiles.noise import DOUBT, MEAN, WEIGHT
 from ..runtime.compiler import Array
@@ -22,7 +22,7 @@ BLANKS = {CATEGORY: -math.pi, ENCODED: 0.0}
 
 def typical_rows(learner: Any, n: int, groups: list) -> Array:
     """Return the sample's typical rows. An id is new in them, as it is in rows that are to come."""
-    rows, encoder = learner.aggregator.sample.typical(n, groups), learner.encoder
+    rows, encoder = learner.encoder.sample.typical(n, groups), learner.encoder
     if encoder.levels is not None:
         sources, layout = encoder.levels.table.sources, encoder.layout
         ids = (sources["novel"] > 0.75 * sources["rows"] + 16) & (layout["role"] == CATEGORY)

@@ -11,9 +11,8 @@ import numpy as np
 
 from ..columns.alignment import Alignment
 from ..columns.axis import extended
-from ..columns.derived.layout import SINCE, joined, laid_out, moved
+from ..columns.layout import SINCE, including, laid_out, moved, with_roles
 from ..columns.roles import CATEGORY, CYCLE, ENCODED, absent_is_gap
-from ..learners.inspection import importances
 from ..learners.lag import Lag
 from ..learners.mixed import Mixed
 from ..learners.regressor import MixedRegressor
@@ -79,7 +78,9 @@ def _pool_scalers(pooled: Any, shares: Sequence[Share], fractions: Array) -> lis
     mirror(columns, mirrored)
     effects = None
     if not isinstance(pooled, MixedRegressor):
-        effects = np.array([a.aligned(importances(part), 0.0 * roles) for part, a in shares])
+        effects = np.array(
+            [a.aligned(part.column_importances(), 0.0 * roles) for part, a in shares]
+        )
     pooled.encoder.columns[:], shifts, stretches = pooled_columns(columns, fractions, effects)
     moves = zip(shares, shifts, np.where(mirrored, -stretches, stretches), strict=True)
     return [
@@ -114,7 +115,7 @@ def _pool(pooled: Any, shares: Sequence[Share]) -> None:
     shares = _pool_scalers(pooled, shares, fractions)
     if isinstance(pooled, MixedRegressor):
         shares = _pool_targets(pooled, shares, fractions)
-    pooled.encoder.warm_up, pooled.state["retired"] = None, 1
+    pooled.state["retired"] = 1
     if means := [(m, a) for learner, a in shares if (m := learner.encoder.levels) and len(m.table)]:
         pooled.encoder.levels.merge(means)
     every = [(family, a) for part, a in shares for family in part.pool.families if family.joined]
@@ -123,7 +124,7 @@ def _pool(pooled: Any, shares: Sequence[Share]) -> None:
         if parts:
             family.merge(parts)
             if not family.joined:
-                pooled.join(position)
+                pooled.become(pooled.with_joined(position))
     pool_aggregators(pooled, shares, fractions)
     if isinstance(pooled, MixedRegressor):
         reweigh_ridges(pooled)
@@ -131,25 +132,24 @@ def _pool(pooled: Any, shares: Sequence[Share]) -> None:
 
 def _teach(pooled: Mixed, share: Share) -> None:
     encoder, alignment = share[0].encoder, share[1]._replace(sources=share[1].slots)
-    rows, roles = encoder.warm_up.rows, pooled.encoder.slot_roles
-    X = alignment.aligned(rows[:, 2:], np.zeros((len(rows), len(roles))))
+    (slots, y, weights), roles = encoder.kept(), pooled.encoder.slot_roles
+    X = alignment.aligned(slots, np.zeros((len(slots), len(roles))))
     X[:, _lacks_time(alignment, encoder.slot_roles, roles)] = np.nan
-    y = alignment.classes[rows[:, 0].astype(int)] if len(alignment.classes) else rows[:, 0].copy()
-    pooled.learn(X, y, rows[:, 1].copy())
+    pooled.learn(X, alignment.classes[y.astype(int)] if len(alignment.classes) else y, weights)
 
 
 def _lay_out(pooled: Mixed, shares: list[Share], roles: Indices) -> tuple[Mixed, list[Share]]:
     """Give a fresh learner the columns of all parts, and align theirs with them."""
     ours = shares[0][0].encoder
-    own = {name: getattr(ours, name) for name in ("slot_roles", "layout", "trials", "derives")}
+    own = {name: getattr(ours, name) for name in ("slot_roles", "layout", "trials")}
     blank = pooled.encoder.suited(ours.slot_roles)  # so that its kept rows are as wide as ours
     encoder = blank.replaced(**own).copy().suited(roles)
     layouts = [moved(part.encoder.layout, a.places(part.n_features)) for part, a in shares]
     for layout, _ in layouts:
-        layout[:] = laid_out(layout, roles, False)[: len(layout)]
+        layout[:] = with_roles(layout, roles)
         # One part's late shift may lie in the middle of another's rows.
         layout["since"][layout["kind"] == SINCE] = np.inf
-    layout = joined(laid_out(layouts[0][0], roles, encoder.derives), layouts[1][0])
+    layout = including(laid_out(layouts[0][0], roles), layouts[1][0])
     aligned = []
     for (part, alignment), (theirs, turned) in zip(shares, layouts, strict=True):
         places = {place: j for j, place in enumerate(theirs.tolist())}
@@ -159,7 +159,7 @@ def _lay_out(pooled: Mixed, shares: list[Share], roles: Indices) -> tuple[Mixed,
         mirrored = np.isin(layout["role"], (CATEGORY, CYCLE, ENCODED)) & swapped
         mirrored |= np.append(turned, False)[sources]
         aligned.append((part, alignment._replace(sources=sources, mirrored=mirrored)))
-    return pooled._laid_out(encoder, layout), aligned
+    return pooled.laid_out(encoder, layout), aligned
 
 
 def _linear_family(*learners: Any) -> Any:
@@ -167,7 +167,7 @@ def _linear_family(*learners: Any) -> Any:
     if not all(isinstance(learner, Mixed) for learner in learners):
         raise ValueError(PAPER)
     for family in learners[0].pool.families:
-        if not family.merges:
+        if not family.is_linear:
             raise ValueError(f"This model cannot be merged, as its {type(family).__name__} cannot.")
     fewer, more = sorted(
         (learner.pool.linear for learner in learners), key=lambda f: len(f.names())
@@ -203,13 +203,13 @@ def merged(
 
     pooled = type(ours)([linear], certify=False)
     pooled, shares = _lay_out(pooled.with_labels(n_labels) if labels else pooled, shares, roles)
-    if old := [share for share in shares if share[0].encoder.warm_up is None]:
+    if old := [share for share in shares if not share[0].encoder.is_warming]:
         _pool(pooled, old)
         if old[0] is shares[0]:
             pooled.aggregator.repeats = ours.aggregator.repeats.copy()
-        pooled.enlarge_repeats()
+        pooled = pooled.warmed()
     for share in shares:
-        if share[0].encoder.warm_up is not None:
+        if share[0].encoder.is_warming:
             _teach(pooled, share)
     pooled.state["tally"]["loss"] = ours.cumulative_loss + theirs.cumulative_loss
     pooled.state["tally"]["merged"] = 1

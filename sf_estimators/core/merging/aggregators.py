@@ -7,8 +7,7 @@ import numpy as np
 
 from ..columns.alignment import Alignment
 from ..columns.repeats import N_STRATA
-from ..experts.linear.merging import penalty_biases
-from ..learners.aggregator import Aggregator
+from ..learners.aggregator import NumberAggregator
 from ..learners.mixed import Mixed
 from ..mixtures.fast import CAP, MEMORY
 from ..quantiles.noise import OWN
@@ -46,18 +45,17 @@ def pool_aggregators(merged: Mixed, shares: Sequence[Share], fractions: Array) -
         pooled.mixtures[name] = np.tensordot(fractions, mixtures[name], 1)
     pooled.strata["mass"] = strata["mass"].sum(0)
     pooled.strata["spread"] = fractions @ strata["spread"]
-    sample: Any = pooled.sample
-    sample.merge([(learner.aggregator.sample, alignment) for learner, alignment in shares])
-    if pooled.noise_features.size:
+    merged.encoder.sample.merge([(part.encoder.sample, alignment) for part, alignment in shares])
+    if isinstance(pooled, NumberAggregator):
         pooled.sketch.merge(np.array([part.sketch.errors for part in parts]))
         features = [_noise_features(share, pooled) for share in shares]
         pooled.noise_features[:] = np.tensordot(fractions, features, 1)
 
 
-def _noise_features(share: Share, pooled: Aggregator) -> Array:
+def _noise_features(share: Share, pooled: NumberAggregator) -> Array:
     """Return a part's noise features, in the merged learner's order."""
 
-    def split(each: Aggregator) -> list[Array]:
+    def split(each: NumberAggregator) -> list[Array]:
         return np.split(each.noise_features, [OWN, OWN + 2 * each.n_columns], 1)
 
     (own, pairs, unknown), (_, blank_pairs, blank_unknown) = (
@@ -77,7 +75,7 @@ def reweigh_ridges(merged: Any) -> None:
     So is one whose penalty costs much now. The pooled scale may be far wider than any part's, and
     the slopes on it far steeper.
     """
-    biases, aggregator = penalty_biases(merged.pool.linear).repeat(2), merged.aggregator
+    biases, aggregator = merged.pool.linear.penalty_biases().repeat(2), merged.aggregator
     for spread, mixture in zip(aggregator.strata["spread"], aggregator.mixtures, strict=True):
         excess, losses = np.nan_to_num((biases - biases.min()) / spread**2), mixture["loss"]
         charges = np.where(excess > HARMLESS, excess.clip(max=CAP) / (1 - MEMORY), 0.0)

@@ -11,7 +11,7 @@ from typing import Self
 import numpy as np
 
 from ..columns.axis import raw_row
-from ..experts.certified.folklore import FolkloreExperts, folklore_step, workspace
+from ..experts.folklore import FolkloreExperts, folklore_step, workspace
 from ..learners.bounds import least
 from ..learners.interface import Classifier, named_weights
 from ..learners.tally import TALLY, count_row, relative_weight
@@ -91,7 +91,8 @@ class PaperClassifier(Classifier):
         self.largest = 0.0
 
     def _check(self) -> None:
-        self.bank.check(len(NORMS), self.n_classes, self.n_features)
+        n_weights = (self.n_classes - 1) * self.n_features
+        self.bank.check_sizes(n_certified=len(NORMS), n_classes=self.n_classes, n_weights=n_weights)
 
     @staticmethod
     def _check_size(n_classes: int, n_features: int) -> None:

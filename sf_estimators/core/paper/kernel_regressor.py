@@ -7,7 +7,7 @@ import numpy as np
 
 from ..columns.axis import raw_row
 from ..experts.kernel.dictionary import Dictionary
-from ..experts.kernel.functions import Kernel, width_of
+from ..experts.kernel.functions import KernelFunction, width_of
 from ..learners.bounds import no_proof
 from ..runtime.compiler import Array
 from ..runtime.parts import array, require
@@ -20,7 +20,7 @@ class PaperKernelRegressor(PaperRegressor):
     projection_cost: Array = array(2)
 
     def __init__(
-        self, alpha: float | None, kernel: Kernel, gamma: float | None, budget: int | None
+        self, alpha: float | None, kernel: KernelFunction, gamma: float | None, budget: int | None
     ) -> None:
         super().__init__(alpha)
         self.gamma, self.fallible = gamma, callable(kernel)
@@ -57,8 +57,8 @@ class PaperKernelRegressor(PaperRegressor):
         if weight > 0:
             self.projection_cost[0] += math.sqrt(residual) * abs(y)
             self.projection_cost[1] += math.sqrt(residual * own) + residual / 2
-            if dictionary.capacity > self.experts.factors.shape[1]:
-                self.experts = self.experts.widened(dictionary.capacity)
+            if (roomy := dictionary.with_room()) is not dictionary:
+                self.dictionary, self.experts = roomy, self.experts.widened(roomy.capacity)
         played = self._play(features[1:], y, weight)[0]
         if weight > 0 and own > 0:
             self._grow(own, own)

@@ -6,7 +6,7 @@ from typing import Self
 import numpy as np
 
 from ..columns.axis import HUGE, raw_row
-from ..experts.certified.vaw import VAWExperts, vaw_forecasts, vaw_sweeps
+from ..experts.vaw import VAWExperts, vaw_forecasts, vaw_sweeps
 from ..learners.bounds import despite_rounding, no_proof
 from ..learners.interface import Regressor, named_weights
 from ..learners.tally import TALLY, count_row, relative_weight

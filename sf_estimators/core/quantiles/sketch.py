@@ -13,7 +13,7 @@ import numpy as np
 
 from ..mixtures.target_range import edges, observe, standing
 from ..runtime.compiler import Array, Record, Records, compiled, unsigned, vectorised
-from ..runtime.saving import Part, expect, record
+from ..runtime.parts import Part, array, record
 
 #: One bin is centred on 0, lest rounding decide where an exact forecast goes.
 N_KNOTS, N_BINS, CORE, STEP = 20, 95, 0.35, 0.19
@@ -133,16 +133,15 @@ def around(targets: Record, forecasts: Array, errors: Array) -> Array:
 class Sketch(Part):
     """`n` streams of errors, of which a migration may give the `past` ones."""
 
+    errors: Records = array("n_streams", dtype=ERRORS)
+
     def __init__(self, n: int, past: Sequence[Array] = ()) -> None:
-        self.errors: Records = np.zeros(n, ERRORS)
+        self.errors = np.zeros(n, ERRORS)
         for own, errors in zip(self.errors, past, strict=False):
             own["rows"], size = len(errors), np.abs(errors).sum() / max(len(errors), 1)
             for name in ("latest", "recent", "typical", "lasting", "size"):
                 own[name] = size
             own["below"][-1] = np.sort(errors / (size or 1.0)).searchsorted(BOUNDS)
-
-    def check(self, n: int) -> None:
-        expect(self.errors, n, dtype=ERRORS)
 
     def merge(self, parts: Records) -> None:
         """Pool the parts' records, a row of them from each. The counts add."""

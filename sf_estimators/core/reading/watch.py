@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ..columns.derived.layout import derive
-from ..columns.level_table import TableParts, look_up
+from ..columns.layout import derive
+from ..columns.level_table import LevelTable, look_up
 from ..columns.roles import CATEGORY, CYCLE, NUMBER
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
 from ..runtime.parts import Part, array, record
@@ -139,7 +139,7 @@ def _absorb(
 
 
 @compiled
-def _count_new(layout: Records, table: TableParts, X: Array, n_old: int, new: Indices) -> None:
+def _count_new(layout: Records, table: LevelTable, X: Array, n_old: int, new: Indices) -> None:
     """Count each column's values that are not among the table's first `n_old` levels."""
     found, codes = np.empty(len(new), np.int64), np.empty(len(new))
     for t in range(len(X)):
@@ -284,7 +284,7 @@ class Watch(Part):
         findings, new = np.zeros(X.shape[1], np.int64), np.zeros(X.shape[1], np.int64)
         if encoder and n_old:
             counts = np.zeros(len(encoder.layout), np.int64)
-            _count_new.direct(encoder.layout, encoder.levels.table.parts, X, n_old, counts)
+            _count_new.direct(encoder.layout, encoder.levels.table.handle, X, n_old, counts)
             new = encoder.of_copies(counts)
         found = _judge.direct(self.profiles, schema.roles, X, new, evidence, findings)
         return findings, new if found else None

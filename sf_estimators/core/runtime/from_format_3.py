@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .from_format_1 import Attributes, part
+from .from_format_1 import Attributes, fields_of, part, records_of
 
 
 def from_format_3(attributes: Attributes) -> Attributes:
@@ -64,6 +64,8 @@ def _value(value: Any) -> Any:
     if type(value) is not dict or "attributes" not in value:
         return value
     name, old = value["part"], {key: _value(item) for key, item in value["attributes"].items()}
+    if name == "Aggregator":
+        name = "ClassAggregator" if len(old["classes"]) else "NumberAggregator"
     return part(name, **_CHANGED.get(name, dict)(old))
 
 
@@ -78,9 +80,75 @@ def _sparse(old: Attributes) -> Attributes:
     return old
 
 
+def _without(old: Attributes, *names: str) -> Attributes:
+    return {name: value for name, value in old.items() if name not in names}
+
+
+def _fields(records: Any) -> Attributes:
+    """An earlier migration may have left records as their fields."""
+    return records["fields"] if type(records) is dict else fields_of(records)
+
+
+def _mixed(old: Attributes) -> Attributes:
+    encoder, aggregator = old["encoder"]["attributes"], old["aggregator"]["attributes"]
+    roles = encoder["slot_roles"]
+    blank = part("Sample", roles=roles, rows=np.zeros((256, len(roles) + 1)))
+    encoder["sample"] = aggregator.pop("sample", None) or blank
+    if not encoder.pop("derives", True) and "attributes" in aggregator["repeats"]:
+        ring = _fields(aggregator["repeats"]["attributes"]["ring"])
+        ring["residual"] = ring["target"]  # its level means were of the targets themselves
+    return old
+
+
+def _encoder(old: Attributes) -> Attributes:
+    kept = old["warm_up"]
+    rows = kept["attributes"]["rows"] if kept else np.zeros((0, len(old["slot_roles"]) + 2))
+    return old | {"is_warming": bool(kept), "warm_up": rows, "counter": np.array([len(rows)])}
+
+
+def _level_means(old: Attributes) -> Attributes:
+    totals = records_of(_without(_fields(old["totals"]), "adapts"), 1)
+    return {"classes": np.zeros(0)} | old | {"totals": totals}
+
+
+def _lag(old: Attributes) -> Attributes:
+    old["twin"]["attributes"]["is_twin"] = True
+    return {"matters": True} | _without(old, "size")
+
+
+def _neighbours(old: Attributes) -> Attributes:
+    n = min(int(np.ravel(_fields(old["progress"])["rows"])[0]), old["limit"])
+    remembered = {name: values[:n] for name, values in _fields(old["remembered"]).items()}
+    return _without(old, "is_late") | {
+        "n_hidden": min(old["horizon"] - 1, old["limit"]) * old.get("is_late", True),
+        "points": old["points"][:, :n],
+        "remembered": records_of(remembered, n),
+        "outputs": old["outputs"][:n],
+    }
+
+
+def _dictionary(old: Attributes) -> Attributes:
+    names = "size", "unit", "novelty", "strangers"
+    filling = records_of({name: old[name] for name in names}, 1)
+    return _without(old, *names) | {"filling": filling, "width": float(old["width"])}
+
+
 #: For each part that has changed, what gives its new attributes. The parts within it have theirs.
 _CHANGED: dict[str, Callable[[Attributes], Attributes]] = {
     "SparseClassifier": _sparse,
     "SparseRegressor": _sparse,
     "Watch": _watch,
+    "MixedRegressor": _mixed,
+    "MixedClassifier": _mixed,
+    "ClassAggregator": lambda old: _without(old, "noise_features", "sketch"),
+    "Encoder": _encoder,
+    "LevelMeans": _level_means,
+    "Repeats": lambda old: _without(old, "slots") | {"ring": old["slots"]},
+    "Trials": lambda old: _without(old, "n_outputs") | {"n_sums": old["n_outputs"]},
+    "Lag": _lag,
+    "RidgeExperts": lambda old: _without(old, "linear") | {"on_columns": old["linear"]},
+    "Neighbours": _neighbours,
+    "Store": lambda old: _without(old, "count") | {"counter": np.array([old["count"]])},
+    "KernelMap": lambda old: _without(old, "fallible"),
+    "Dictionary": _dictionary,
 }

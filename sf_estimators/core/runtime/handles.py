@@ -39,12 +39,12 @@ class Handle(int):
     kind: HandleType
 
     @classmethod
-    def of(cls, name: str, values: dict[str, Any]) -> Any:
+    def of(cls, values: dict[str, Any]) -> Any:
         """Lay out contiguous arrays, numbers and other handles."""
         words = np.array([0, *(word for v in values.values() for word in _words(v))], np.intp)
-        handle, signature = cls(words.ctypes.data), (name, *values, *map(_kind, values.values()))
+        handle, signature = cls(words.ctypes.data), (*values, *map(_kind, values.values()))
         if signature not in _TYPES:
-            _TYPES[signature] = HandleType(name, {k: _numba_type(v) for k, v in values.items()})
+            _TYPES[signature] = HandleType({k: _numba_type(v) for k, v in values.items()})
         words[0], handle.words, handle.values = id(handle), words, values
         handle.kind = _TYPES[signature]
         return handle
@@ -86,10 +86,10 @@ def _numba_type(value: Any) -> Any:
 
 
 class HandleType(types.Type):
-    def __init__(self, name: str, fields: dict[str, Any]) -> None:
+    def __init__(self, fields: dict[str, Any]) -> None:
         self.fields = fields
         layout = str([f"{key}: {kind}" for key, kind in fields.items()])
-        super().__init__(f"{name}_{hashlib.blake2b(layout.encode(), digest_size=8).hexdigest()}")
+        super().__init__(f"Handle_{hashlib.blake2b(layout.encode(), digest_size=8).hexdigest()}")
 
     def offset(self, name: str) -> int:
         before = list(self.fields.values())[: list(self.fields).index(name)]

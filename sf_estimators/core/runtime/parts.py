@@ -42,16 +42,14 @@ def record(**fields: Any) -> np.dtype:
 class Field:
     saved: bool = True
     #: None for anything but a saved array.
-    shape: tuple[int | str, ...] | None = None
+    shape: tuple[Any, ...] | None = None
     dtype: Any = float
     triangular: bool = False
     spare: bool = False
 
 
-def array(
-    *shape: int | str, dtype: Any = float, triangular: bool = False, spare: bool = False
-) -> Any:
-    """Declare an array. A size is a number, a name, or such as "3 * name + 4".
+def array(*shape: Any, dtype: Any = float, triangular: bool = False, spare: bool = False) -> Any:
+    """Declare an array. A size is a number, a name, or such as "3 * name + 4". `...` ends a shape.
 
     A pickle leaves out the zeros under a `triangular` matrix's diagonal, and the `spare` room
     beyond the sizes that are the part's attributes. `_derive` makes that room again.
@@ -81,6 +79,15 @@ class lazy(Generic[Value]):
         return vars(part).setdefault(self.derive.__name__, self.derive(part))
 
 
+class lazy_field(lazy[Value]):
+    """One that kernels read."""
+
+
+def bundle(**values: Any) -> Any:
+    """Return a handle of these arrays, numbers and parts."""
+    return Handle.of({name: v.handle if isinstance(v, Part) else v for name, v in values.items()})
+
+
 class Part:
     """Inside a pickle it is a dict under its class name, so it can move.
 
@@ -100,6 +107,7 @@ class Part:
         fields = {name: value for name, value in own if isinstance(value, Field)}
         for name in fields:
             delattr(cls, name)
+        fields |= {name: Field(False) for name, value in own if isinstance(value, lazy_field)}
         cls._fields = cls._fields | fields
         cls._derived += tuple(name for name, kind in cls._fields.items() if not kind.saved)
 
@@ -112,9 +120,7 @@ class Part:
     @lazy
     def handle(self) -> Any:
         """What a kernel takes in place of the part."""
-        values = {name: getattr(self, name) for name in self._fields}
-        handles = {name: v.handle for name, v in values.items() if isinstance(v, Part)}
-        return Handle.of(type(self).__name__, values | handles)
+        return bundle(**{name: getattr(self, name) for name in self._fields})
 
     def replaced(self, **changes: Any) -> Self:
         """Return a twin that shares every attribute but those given."""
@@ -133,6 +139,8 @@ class Part:
 
     def become(self, twin: Self) -> None:
         """Take a twin's attributes, all at once. The handle keeps its address."""
+        if twin is self:
+            return
         if (handle := vars(self).get("handle")) is None:
             self.__dict__ = vars(twin)
             return
@@ -149,7 +157,7 @@ class Part:
         """Return the attributes to save, without their spare room."""
         attributes = self._saved()
         for name, kind in self._fields.items():
-            if kind.spare and kind.shape:
+            if kind.spare and kind.shape is not None:
                 used = (slice(getattr(self, str(size), None)) for size in kind.shape)
                 attributes[name] = attributes[name][*used]
         return attributes
@@ -157,10 +165,10 @@ class Part:
     def check_loaded(self) -> None:
         """Compiled code checks nothing, so a loaded part's arrays must be as declared."""
         for name, kind in self._fields.items():
-            value = getattr(self, name) if kind.saved else None
             if kind.shape is not None:
-                declared = np.dtype(kind.dtype), len(kind.shape)
-                fits = isinstance(value, np.ndarray) and (value.dtype, value.ndim) == declared
+                value = getattr(self, name)
+                fits = isinstance(value, np.ndarray) and value.dtype == kind.dtype
+                fits = fits and (value.ndim == len(kind.shape) or ... in kind.shape)
                 require(fits, f"the type of {type(self).__name__}.{name} and its declaration")
         known: dict[str, Any] = {}
         for name, size, length in self._axes():
@@ -172,6 +180,8 @@ class Part:
         """Raise unless this part, and all those within it, suit their owner's named sizes."""
         for name, size, length in self._axes():
             require(sizes.get(size, length) == length, f"{name} and {size}")
+        for size, length in sizes.items():
+            require(getattr(self, size, length) == length, f"{type(self).__name__} and {size}")
         for value in self._saved().values():
             for part in value if type(value) is list else [value]:
                 if isinstance(part, Part):
@@ -181,6 +191,8 @@ class Part:
         """Yield each axis of each array: whose it is, its size's name, and the value implied."""
         for name, kind in self._fields.items():
             for axis, declared in enumerate(kind.shape or ()):
+                if declared is ...:
+                    break
                 factor, size, extra = _SIZE.findall(str(declared))[0]
                 length = (getattr(self, name).shape[axis] - int(extra or 0)) / int(factor or 1)
                 yield f"the shape of {type(self).__name__}.{name}", size, length

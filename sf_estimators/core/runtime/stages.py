@@ -4,7 +4,7 @@ So a kernel can run any list of stages, and each of those is compiled once, alon
 `cfunc` would do the same, but it swallows exceptions and has a cache of its own.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numba
@@ -13,13 +13,17 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from .compiler import Kernel, compiled
+from .compiler import Indices, Kernel, compiled
 
 
 class Stage(int):
     """The address of two more: the kernel's machine code, and its first argument."""
 
     held: tuple
+
+
+class _Table(np.ndarray):
+    held: Sequence[Stage]
 
 
 def stage(kernel: Kernel, own: Any, *examples: Any) -> Stage:
@@ -41,6 +45,13 @@ def python_stage(function: Callable[..., None], *examples: Any) -> Stage:
     result = stage(_in_python, id(function), examples)  # a tuple is passed as its items are
     result.held += (function,)
     return result
+
+
+def table_of(stages: Sequence[Stage]) -> Indices:
+    """Return an array of stages, which keeps them alive."""
+    table = np.array(stages, np.intp).view(_Table)
+    table.held = stages
+    return table
 
 
 def _call(typing: Any, stage: Any, *arguments: Any) -> Any:

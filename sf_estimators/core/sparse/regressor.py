@@ -14,9 +14,8 @@ from ..columns.axis import locate
 from ..columns.outliers import limit, widen_for_target
 from ..columns.repeats import FRESH, Repeat, add_to_key, recognise, scramble
 from ..columns.scaler import COLUMN
-from ..experts.levels import effects
-from ..experts.levels.effects import correct
-from ..learners.aggregator import Aggregator, AggregatorParts, score_numbers
+from ..experts.levels import correct, rescale
+from ..learners.aggregator import NumberAggregator, score_forecasts
 from ..learners.bounds import no_proof
 from ..learners.interface import Regressor, named_weights
 from ..learners.tally import TALLY, count_row, relative_weight
@@ -42,7 +41,7 @@ STATE = record(tally=TALLY, target=COLUMN, target_range=TARGET_RANGE)
 def _read_row(
     sizes: Array,
     cells: Array,
-    aggregator: AggregatorParts,
+    aggregator: NumberAggregator,
     learn: bool,
     found: Indices,
     z: Array,
@@ -64,7 +63,7 @@ def _read_row(
         if learn:
             sizes[j] = size
     # A forecast cannot see new features, so the row is recognised without them.
-    repeat = recognise(aggregator.history[0], aggregator.slots, int(np.int64(scramble(known))))
+    repeat = recognise(aggregator.repeats, int(np.int64(scramble(known))))
     if key != known:
         repeat = Repeat(
             int(np.int64(scramble(key))), FRESH, repeat.stratum, math.nan, 1.0, 1.0, 0.0
@@ -90,8 +89,7 @@ def step(parts: tuple, row: Row, y: float, weight: float) -> tuple[float, int]:
     mean = fast_mean(target_range, aggregator.mixtures[repeat.stratum], forecasts[:, 0])
     played = keep_positive(target_range, clip_to_edges(target_range, mean))
     if weight > 0:
-        scoring = forecasts[:, 0], forecasts[:, 0], 1.0
-        score_numbers(aggregator, target_range, repeat, None, (z[:0], z[:0]), y, 0.0, w, scoring)
+        score_forecasts(aggregator, target_range, repeat, forecasts[:, 0], y, w)
         widen_for_target(target, y)
         count_row(tally, weight, (played - y) ** 2 / 2)
     return played, repeat.stratum
@@ -117,8 +115,8 @@ class SparseRegressor(Slotted, Regressor):
     cells: Array = array("n_used", len(SETTINGS), 1, 2, spare=True)
 
     def __init__(self) -> None:
-        self.state, self.aggregator = np.zeros(1, STATE), Aggregator(len(SETTINGS))
-        self.aggregator.repeats = self.aggregator.repeats.enlarged(ROWS_TO_RECOGNISE)
+        self.state = np.zeros(1, STATE)
+        self.aggregator = NumberAggregator(len(SETTINGS)).recognising(ROWS_TO_RECOGNISE)
         self.state["target"]["axis"]["centre"] = math.nan
         self._start(len(SETTINGS), 1, 2)
         self.cells[0, ..., 1] = INTERCEPT_PRIOR
@@ -126,11 +124,11 @@ class SparseRegressor(Slotted, Regressor):
 
     def _check(self) -> None:
         super()._check()
-        self.aggregator.check(len(SETTINGS))
+        self.aggregator.check_sizes(n_columns=0, n_experts=len(SETTINGS))
 
     def _derive(self) -> None:
         super()._derive()
-        self.parts = self.state, self.sizes, self.cells, self.crowds, self.aggregator.parts
+        self.parts = self.state, self.sizes, self.cells, self.crowds, self.aggregator.handle
 
     def _step(self, x: Array, y: float, weight: float) -> float:
         return step_one.direct(self.parts, x, y, weight)[0]
@@ -161,8 +159,8 @@ class SparseRegressor(Slotted, Regressor):
     def _rescale(self, factor: float) -> None:
         # New arrays, as a checkpoint shares the old ones.
         self.cells, self.sizes, self.crowds = map(np.copy, (self.cells, self.sizes, self.crowds))
-        effects.rescale(SETTINGS, self.cells[1:], factor)
-        effects.rescale(np.full_like(SETTINGS, INTERCEPT_PRIOR), self.cells[:1], factor)
+        rescale(SETTINGS, self.cells[1:], factor)
+        rescale(np.full_like(SETTINGS, INTERCEPT_PRIOR), self.cells[:1], factor)
         self.aggregator.rescale(factor)
         self._derive()
 

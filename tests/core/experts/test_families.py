@@ -9,7 +9,9 @@ from sf_estimators import sklearn
 from sf_estimators.core.columns.roles import CATEGORY, NUMBER
 from sf_estimators.core.experts.family import Family
 from sf_estimators.core.experts.forest.family import Forest
+from sf_estimators.core.learners.route import run
 from sf_estimators.core.runtime import saving
+from tests.core.experts.rows import step
 
 
 class LastTarget(Family):
@@ -17,11 +19,10 @@ class LastTarget(Family):
 
     last = 0.0
 
-    def forecast(self, rows):
-        return self.last
-
-    def learn(self, rows):
-        self.last = rows.y
+    def step(self, rows, Z, weight, wanted, out):
+        out[:] = self.last
+        if weight > 0:
+            self.last = rows.notes["y"][0]
 
 
 def fresh(n_classes):
@@ -60,14 +61,18 @@ class Case:
 
     def rows(self, X, y=0, weight=0.0, learner=None):
         learner = learner or self.learner
-        rows = learner._encode(X, type(learner.no_target)(y), weight)
+        rows = learner.new_rows(X)
+        rows.notes["given_y"], rows.notes["given_weight"] = y, weight
+        run(learner._stages.reading, rows.handle)
         rows.base[:] = 1 / max(self.n_classes, 1)
         return rows
 
-    def step(self, family, rows):
-        n = len(family.names())
-        family.step(rows, np.ones(n), out := np.full((n, *rows.base.shape), np.nan))
-        return out
+    def step(self, family, rows, function=None):
+        return step(family, rows, rows.notes["weight"].item(0), function)
+
+    def laid_out(self, family, *more_roles):
+        roles = np.array([NUMBER, NUMBER, CATEGORY, *more_roles])
+        return family.laid_out(roles, roles, self.n_classes)
 
     def forecasts(self, family):
         return np.concatenate([self.step(family, self.rows(x[None])) for x in self.X], axis=1)
@@ -115,23 +120,23 @@ def test_a_weight_of_zero_teaches_nothing(case):
 
 
 def test_blocks_equal_rows(case):
-    before, frozen = saved(case.family), case.family.frozen(np.ones(len(case.family.names())))
-    block = case.step(frozen, case.rows(case.X))
+    before, frozen = saved(case.family), case.family.block_step(np.ones(len(case.family.names())))
+    block = case.step(case.family, case.rows(case.X), frozen)
     assert block == pytest.approx(case.forecasts(case.family), abs=1e-8)
     assert saved(case.family) == before
 
 
 def test_a_new_column_of_zeros_changes_no_forecast(case):
-    before, wide = saved(case.family), case.family.resized(4, case.n_classes)
+    before, wide = saved(case.family), case.laid_out(case.family, NUMBER)
     rows = case.rows(np.c_[case.X[:1], 0.0], learner=case.learner.widened(4))
-    wide.check(4, case.n_classes)
+    wide.check_sizes(n_columns=4, n_classes=case.n_classes)
     assert case.step(wide, rows) == pytest.approx(case.forecasts(case.family)[:, :1], abs=1e-10)
     assert saved(case.family) == before
 
 
 def test_a_loaded_family_goes_on_bit_for_bit(case):
     loaded = saving._restore(pickle.loads(saved(case.family)))
-    loaded.check(3, case.n_classes)
+    loaded.check_sizes(n_columns=3, n_classes=case.n_classes)
     twins = case.teach(loaded), case.teach(case.family.copy())
     assert np.array_equal(*map(case.forecasts, twins))
 
@@ -139,26 +144,15 @@ def test_a_loaded_family_goes_on_bit_for_bit(case):
 def test_a_restarted_family_has_forgotten(case):
     columns = case.learner.encoder.columns
     twins = case.family, case.teach(case.family.copy())
-    assert len({saved(twin.restarted(columns).resized(3, case.n_classes)) for twin in twins}) == 1
+    assert len({saved(case.laid_out(twin.restarted(columns))) for twin in twins}) == 1
 
 
-@pytest.mark.parametrize("category", [False, True])
-@pytest.mark.parametrize("horizon", [1, 4])
-@pytest.mark.parametrize("n_classes", [0, 2, 3])
-def test_the_fused_step_is_the_general_one(n_classes, horizon, category):
-    make = sklearn.AdaptiveLogisticClassifier if n_classes else sklearn.AdaptiveVAWRegressor
-    learner = make(drift=True, horizon=horizon)._new_learner()
-    learner = learner.with_labels(n_classes) if n_classes else learner
-    learner = learner.suited(np.array([NUMBER, NUMBER, CATEGORY * category]))
-    X, y = table(700, n_classes, 0)
-    X[400::50, 0], X[501] = np.geomspace(5, 300, 6), X[500]
-    learner.learn(X[:300], y[:300], np.ones(300))
-    general = learner.copy()
-    assert learner.fused
-    for twin in (general, *([general.lag.twin] if general.lag else [])):
-        twin.fused = twin.plain = False
-    for x, target in zip(X[300:], y[300:].tolist(), strict=True):
-        assert general.predict_one(x) == pytest.approx(learner.predict_one(x), abs=1e-9)
-        general.learn_one(x, target, 1.0)
-        learner.learn_one(x, target, 1.0)
-    assert not general.fused
+@pytest.mark.parametrize("n_classes", [0, 3])
+def test_a_row_and_a_run_of_rows_take_the_same_route(n_classes):
+    (X, y), by_row = table(200, n_classes, 1), trained(n_classes)
+    X[::50, 0], X[101], at_once = np.geomspace(5, 300, 4), X[100], by_row.copy()
+    at_once.learn(X, y, np.ones(200))
+    for x, target in zip(X, y.tolist(), strict=True):
+        by_row.predict_one(x)
+        by_row.learn_one(x, target, 1.0)
+    assert np.array_equal(at_once.predict(X), [by_row.predict_one(x) for x in X])

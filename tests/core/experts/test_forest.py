@@ -14,7 +14,7 @@ def grown(bins, gradients, is_level, penalty):
     """Return the splits and the leaves of one tree on all the rows and features."""
     n, n_bins = bins.shape[1], bins.max() + 1
     sample, inside = (
-        splitting.Sample(np.arange(n, dtype=np.uint32), np.zeros(n, np.uint8), gradients.copy())
+        splitting.Drawn(np.arange(n, dtype=np.uint32), np.zeros(n, np.uint8), gradients.copy())
         for _ in range(2)
     )
     candidates = np.array([(f, n_bins, level, 63) for f, level in enumerate(is_level)])
@@ -69,7 +69,7 @@ def test_gradients_are_those_of_the_log_loss(n_scores):
     y, weights = rng.integers(0, max(n_scores, 2), 50), rng.uniform(0.5, 2, 50)
     scores = rng.normal(size=(50, n_scores)).astype(np.float32)
     out = np.empty((50, n_scores, 2), np.float32)
-    sample = splitting.Sample(np.empty(50, np.uint32), np.empty(50, np.uint8), out)
+    sample = splitting.Drawn(np.empty(50, np.uint32), np.empty(50, np.uint8), out)
     splitting.draw((np.c_[y, weights].astype(np.float32), scores), 0, 50, 0, True, sample)
     p = special.softmax(scores, axis=1) if n_scores > 1 else special.expit(scores)
     truth = np.eye(max(n_scores, 2))[y][:, -n_scores:]

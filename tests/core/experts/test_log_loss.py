@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import special
 
-from sf_estimators.core.experts.certified.folklore import (
+from sf_estimators.core.experts.folklore import (
     FolkloreExperts,
     folklore_step,
     raise_penalty,
@@ -26,7 +26,7 @@ def test_filter(n_classes, drift, diagonal, monkeypatch):
     Z, played = np.c_[np.ones(150), X], np.empty((150, 1, n_classes))
     bank = filters.FilterExperts([(3.0, drift, np.inf)]).resized(3, n_classes)
     for z, label, p in zip(Z, y.tolist(), played, strict=True):
-        filter_step.filter_forecasts(bank.parts, z, label, 1.0, p)
+        filter_step.filter_forecasts(bank.handle, z, label, 1.0, p)
     expected = reference.gaussian_filter(Z, y, n_classes, 3.0, drift, diagonal)
     assert played[:, 0] == pytest.approx(expected, abs=1e-9)
 

@@ -1,20 +1,20 @@
 """The direct entry points trust the types of their arrays, so those must never vary."""
 
 import pickle
-from typing import Any, NamedTuple
 
 import numba
 import numpy as np
 import pytest
 
 from sf_estimators import river as sf
-from sf_estimators.core.runtime.binding import bound
 from sf_estimators.core.runtime.compiler import compiled
+from sf_estimators.core.runtime.parts import Part, array, field
+from sf_estimators.core.runtime.stages import call, python_stage, stage
 from tests import streams
 
 
 def part_types(model):
-    return numba.typeof(model._learner.parts)
+    return numba.typeof(getattr(model._learner, "parts", None) or model._learner.handle)
 
 
 @pytest.mark.parametrize(
@@ -42,23 +42,54 @@ def test_compiles_without_a_place_for_the_cache():
     assert compiled(namespace["double"]).direct(2.0) == 4.0
 
 
-class Fields(NamedTuple):
-    matrix: np.ndarray
-    nothing: None
-    inner: Any
+class Inner(Part):
+    values = array("n", 2)
+
+    def __init__(self, n):
+        self.values = np.zeros((n, 2))
+
+
+class Outer(Part):
+    total, rate, inner = array(1), field(), field()
+
+    def __init__(self):
+        self.total, self.rate, self.inner = np.zeros(1), 0.5, Inner(3)
 
 
 @compiled
-def _bump(own):
-    own.matrix[1, 2] += own.inner.inner[1].size + len(own.inner.matrix)
+def _add(own, times):
+    own.total[0] += own.rate * times * own.inner.values.size
 
 
-def test_a_kernel_changes_the_arrays_that_are_bound_and_a_copy_has_its_own():
-    inner = bound(Fields(np.zeros(5), None, (np.zeros(1), np.zeros((2, 3), np.int64))))
-    own = bound(Fields(np.zeros((2, 3)), None, inner))
-    twin = pickle.loads(pickle.dumps(own))
-    for each in (own, twin, twin):
-        _bump(each)
-    assert (own.matrix.sum(), twin.matrix[1, 2]) == (11, 22)
+@compiled
+def _call_twice(step, times):
+    call(step, times)
+    call(step, times)
+
+
+def test_a_kernel_changes_the_part_behind_a_handle_and_a_copy_has_its_own():
+    own = Outer()
+    _add(own.handle, 1)
+    _add((twin := own.copy()).handle, 2)
+    assert (own.total[0], twin.total[0]) == (3, 9)
     with pytest.raises(ValueError, match="contiguous"):
-        bound(Fields(own.matrix.T, None, None))
+        _add(own.replaced(total=np.zeros(4)[::2]).handle, 1)
+
+
+def test_a_stage_follows_a_part_that_has_become_another():
+    own = Outer()
+    step = stage(_add, own.handle, 1)
+    own.inner.become(Inner(5))
+    _call_twice(step, 1)
+    assert own.total[0] == 10
+
+
+def test_what_a_python_stage_raises_stops_the_kernel_and_reaches_its_caller():
+    def refuse(times):
+        calls.append(times)
+        raise KeyError("refused")
+
+    calls = []
+    with pytest.raises(KeyError, match="refused"):
+        _call_twice(python_stage(refuse, 1), 7)
+    assert calls == [7]

@@ -1,15 +1,16 @@
 """The forest as a family of one expert: its blend with the experts before it."""
 
-from collections.abc import Iterator
-from typing import Any, Self
+from __future__ import annotations
+
+from typing import Self
 
 import numpy as np
 
 from ...columns.repeats import novelty_of
 from ...columns.roles import CATEGORY, CYCLE
 from ...columns.rows import Rows
-from ...runtime.compiler import Array, Indices, Records, Singles, compiled
-from ...runtime.saving import expect, require
+from ...runtime.compiler import Array, Indices, Kernel, Records, Singles, compiled
+from ...runtime.parts import array, field, lazy_field, require
 from ..family import Family
 from .blend import STAGES, blend_classes, blend_number, new_blend
 from .growing import Grower
@@ -27,22 +28,35 @@ MOST_CELLS = 2**14
 
 
 @compiled
-def _place_rows(features: Records, rows: Rows, classifies: bool, out: Singles) -> bool:
-    """Write rows as the store keeps them, and say if the first is to be kept. Copies are not."""
-    for t in range(len(out)):
+def _step(own: Forest, rows: Rows, Z: Array, weight: float, wanted: Array, out: Array) -> None:
+    store, first, classifies = own.store, rows.notes[0], len(own.tally) > 0
+    points = np.empty((len(Z), store.rows.shape[1]), np.float32)  # as the store keeps them
+    for t in range(len(points)):
         note = rows.notes[t]
-        out[t, 0] = note.y if classifies else snapped(note)
-        out[t, 1] = min(rows.weight * novelty_of(note), 1e12)
-        place(features, rows.raw[t], rows.X[t], rows.weight > 0, out[t][2:])
-    return out[0, 1] > 0
+        points[t, 0] = note.y if classifies else snapped(note)
+        points[t, 1] = min(weight * novelty_of(note), 1e12)
+        place(store.features, rows.codes[t], rows.X[t], weight > 0, points[t][2:])
+        for k in range(out.shape[2]):
+            out[0, t, k] = rows.base[t, k]
+    if len(own.served.start):
+        _serve(own.served, own.blend, own.tally, rows, points, out)
+    if points[0, 1] > 0:  # a copy is not kept
+        for f in range(points.shape[1]):
+            store.rows[store.counter[0] % len(store.rows), f] = points[0, f]
+        store.counter[0] += 1
+    if classifies and weight > 0:
+        own.tally[int(first.y), 0] += 1.0
+        own.tally[int(first.y), 1] += novelty_of(first)
+    first.due |= store.counter[0] >= own.idle_until[0]
 
 
 @compiled
 def _serve(
-    trees: tuple, blend: Array, tally: Array, rows: Rows, points: Singles, out: Array
+    trees: Trees, blend: Array, tally: Array, rows: Rows, points: Singles, out: Array
 ) -> None:
     """Walk all the rows through each tree in turn, and blend."""
-    (edges, splits, leaves, start), n = trees, len(points)
+    edges, splits, leaves, start = trees.edges, trees.splits, trees.leaves, trees.start
+    n = len(points)
     bins, found = np.zeros((max(len(edges), 1), n), np.uint8), np.empty(n, np.uint8)
     scores = np.empty((STAGES, n, len(start)), np.float32)
     for t in range(n):
@@ -66,13 +80,18 @@ def _serve(
 class Forest(Family):
     """Grows on the latest `limit` rows."""
 
-    _derived = ("_grower", "_steps")
+    _derived = ("_grower",)
     builds_on_base = True
+    roles: Indices = array("n_columns", dtype=np.int64)
+    store: Store = field()
+    blend: Array = array(STAGES + 2, STAGES + 1)
+    tally: Array = array("n_classes", 2)
+    #: The store's count at which there is upkeep to do.
+    idle_until: Array = field(saved=False)
 
     def __init__(self, limit: int, n_classes: int) -> None:
         self.store, self.n_classes, self.blend = Store(limit), n_classes, new_blend(n_classes > 0)
-        self.tally = np.ones((n_classes, 2))
-        self.roles: Indices = np.zeros(0, np.int64)
+        self.tally, self.roles = np.ones((n_classes, 2)), np.zeros(0, np.int64)
         self.serving: Trees | None = None
         self.growing: Trees | None = None
         #: The tree that is growing, the rows that it was begun with, and those by which it is due.
@@ -81,87 +100,68 @@ class Forest(Family):
 
     def _derive(self) -> None:
         self._grower: Grower | None = None
-        self._steps: Iterator[None] | None = None
+        self.idle_until = np.zeros(1)
 
-    def check(self, n_features: int, n_classes: int) -> None:
-        expect(self.roles, n_features, dtype=np.int64)
-        expect(self.blend, STAGES + 2, STAGES + 1)
-        expect(self.tally, n_classes, 2)
-        require(self.n_classes == n_classes and 0 <= self.tree < TREES, "the forest and its state")
-        self.store.check(n_features)
+    def _check(self) -> None:
+        require(0 <= self.tree < TREES, "the forest and its trees")
         for trees in filter(None, (self.serving, self.growing)):
-            trees.check(len(self.store.features), n_classes)
+            require(len(trees.edges) <= len(self.store.features), "the trees and the features")
+            require(len(trees.start) <= max(self.n_classes, 1), "the trees and the classes")
+
+    @lazy_field
+    def served(self) -> Trees:
+        """The trees that serve; until there are any, some without a score."""
+        return self.serving or Trees(0, 0)
 
     def names(self) -> list[str]:
         return ["forest blend"]
 
-    def step(self, rows: Rows, wanted: Array, out: Array) -> None:
-        store, trees, classifies = self.store, self.serving, self.n_classes > 0
-        points = np.empty((len(rows.X), store.rows.shape[1]), np.float32)
-        if _place_rows.direct(store.features, rows, classifies, points):
-            store.rows[store.count % store.capacity] = points
-            store.count += 1
-        if trees is None:
-            out[:] = rows.base
-        else:
-            parts = trees.edges, trees.splits, trees.leaves, trees.start
-            _serve.direct(parts, self.blend, self.tally, rows, points, out)
-        if classifies and rows.weight > 0:
-            self.tally[int(rows.y)] += 1.0, novelty_of.direct(rows.notes[0])
+    def step_kernel(self) -> Kernel:
+        return _step
 
     def upkeep(self) -> None:
         """Take one step towards the tree in hand, and the rest when it is due."""
-        self.store.upkeep()
-        if self.growing is not None:
-            next(self._work(), None)
-        while self.store.count >= self.due:
+        store = self.store
+        if store.count >= store.full_at:
+            store.become(store.replaced())
+        busy = self._advance(finish=False)
+        while store.count >= self.due:
+            busy = True
             self._next_tree()
+        self.idle_until[0] = 0 if busy else min(self.due, store.full_at)
 
-    def _work(self) -> Iterator[None]:
-        if self._steps is None:
-            growing: Any = self.growing
-            self._grower = self._grower or Grower(
-                self.store, growing, self.n_classes > 0, self.begun
-            )
-            self._steps = self._grower.grow(self.tree, self.begun)
-        return self._steps
+    def _advance(self, finish: bool) -> bool:
+        if self.growing is None:
+            return False
+        grower, self._grower = self._grower, None  # so that after Ctrl-C the tree is begun again
+        grower = grower or Grower(self.store, self.growing, self.n_classes > 0, self.begun)
+        busy, self._grower = grower.advance(self.tree, self.begun, finish), grower
+        return busy
 
     def _next_tree(self) -> None:
-        if self.growing is not None:
-            for _ in self._work():
-                pass
-            self.tree += 1
-        if self.tree == TREES:
-            self.serving, self.growing = self.growing, None
-        self._steps, self.begun, n = (
-            None,
-            self.store.count,
-            len(self.store.window(self.store.count)),
-        )
-        self.due += max(TURN * n / TREES, 1 / MOST_TREES)
-        if self.growing is None:
-            self.growing = Trees(
-                len(self.store.features), self.n_classes if self.n_classes > 2 else 1
-            )
-            self.tree, self._grower, self.due = 0, None, self.due + n // 50  # binning takes a while
+        self._advance(finish=True)
+        count = self.store.count
+        n = len(self.store.window(count))
+        due = self.due + max(TURN * n / TREES, 1 / MOST_TREES)
+        if self.growing is not None and self.tree + 1 < TREES:
+            self.tree, self.begun, self.due = self.tree + 1, count, due
+            return
+        trees = Trees(len(self.store.features), self.n_classes if self.n_classes > 2 else 1)
+        due += n // 50  # binning takes a while
+        serving = self.growing or self.serving
+        self.become(self.replaced(serving=serving, growing=trees, tree=0, begun=count, due=due))
 
     def finish(self) -> float:
         """Serve a forest that has seen all the rows."""
         if self.serving is None:
             return 0.0
-        self.growing, self.tree = None, 0
+        self.growing = None
         for _ in range(TREES + 1):
             self._next_tree()
-        self.growing, self.tree, self.due = None, 0, self.begun + 1.0
+        self.growing, self.due = None, self.begun + 1.0
         return 0.0 if self.n_classes else HEAD_START
 
-    def with_roles(self, roles: Indices) -> Self:
-        return self._laid_out(roles.copy(), self.n_classes)
-
-    def resized(self, n_features: int, n_classes: int) -> Self:
-        return self._laid_out(np.pad(self.roles, (0, n_features - len(self.roles))), n_classes)
-
-    def _laid_out(self, roles: Indices, n_classes: int) -> Self:
+    def laid_out(self, roles: Indices, slot_roles: Indices, n_classes: int) -> Self:
         n_features = len(roles) + np.isin(roles, (CATEGORY, CYCLE)).sum()
         if n_features * n_classes > MOST_CELLS and n_classes > 2:
             raise ValueError(
@@ -179,7 +179,7 @@ class Forest(Family):
     def rescale(self, factor: float) -> None:
         weights = self.store.rows[: self.store.count, 1]
         weights[:] = (factor * weights.astype(float)).clip(1e-30, 1e12)
-        self._derive()
+        self._grower = None
 
     def importances(self, before: Array, weights: Array) -> Array:
         """Add each column's share of the splits' gains, by the forest's part in the forecasts."""

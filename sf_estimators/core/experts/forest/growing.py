@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...runtime.compiler import Singles, compiled
-from .splitting import Sample, choose_split, descend, draw, fill_leaves
+from .splitting import Drawn, choose_split, descend, draw, fill_leaves
 from .store import LEVEL, Store
 from .trees import BINS, DEPTH, Bytes, Trees, add_trees, amount_edges, level_edges, to_bins
 
@@ -49,8 +49,19 @@ class Grower:
         self.scores = np.empty((size, len(trees.start)), np.float32)
         self.found = np.empty(size, np.uint8)
         self.candidates: Any = None
+        #: The tree in hand, and the steps that are left of it.
+        self.tree = -1
+        self.steps: Iterator[bool] = iter(())
 
-    def grow(self, tree: int, end: int) -> Iterator[None]:
+    def advance(self, tree: int, end: int, finish: bool) -> bool:
+        """Take one step of a tree, or all that are left. Say if there may be more."""
+        if tree != self.tree:
+            self.tree, self.steps = tree, self._grow(tree, end)
+        while (busy := next(self.steps, False)) and finish:
+            pass
+        return busy
+
+    def _grow(self, tree: int, end: int) -> Iterator[bool]:
         """Grow one tree on the rows before `end`."""
         trees, window, penalty = self.trees, self.store.window(end), PENALTIES[self.classifies]
         if tree == 0:
@@ -61,44 +72,44 @@ class Grower:
 
         n, first, seed = len(window), window.start - self.origin, end * len(trees.splits) + tree
         size = min(int(ROW_SHARE * n) + 1, MOST_ROWS, n)
-        sample, inside = (self._room(size) for _ in range(2))
-        draw.direct((self.targets, self.scores), first, n, seed, self.classifies, sample)
+        drawn, inside = (self._room(size) for _ in range(2))
+        draw.direct((self.targets, self.scores), first, n, seed, self.classifies, drawn)
         rng = np.random.default_rng(seed)
         candidates = self.candidates[
             np.sort(rng.permutation(len(self.candidates))[: len(self.histograms)])
         ]
         tried = rng.random((len(candidates), DEPTH)) < FEATURE_SHARE
         candidates = np.c_[candidates, tried @ 2 ** np.arange(DEPTH)]
-        rows = sample
+        rows = drawn
         for level, split in enumerate(trees.splits[tree]):
-            yield
+            yield True
             choose_split.direct(
                 self.bins, candidates, self.histograms, rows, size, level, penalty, split
             )
             rows, size = (
                 inside,
-                descend.direct(self.bins[split["feature"]], split, level, sample, inside),
+                descend.direct(self.bins[split["feature"]], split, level, drawn, inside),
             )
-        yield
-        fill_leaves.direct(sample, RATE, penalty, trees.leaves[tree])
+        yield True
+        fill_leaves.direct(drawn, RATE, penalty, trees.leaves[tree])
         self._add(slice(tree, tree + 1), first, first + n)
 
-    def _room(self, size: int) -> Sample:
+    def _room(self, size: int) -> Drawn:
         gradients = np.empty((size, len(self.trees.start), 2), np.float32)
-        return Sample(np.empty(size, np.uint32), np.empty(size, np.uint8), gradients)
+        return Drawn(np.empty(size, np.uint32), np.empty(size, np.uint8), gradients)
 
     def _add(self, which: slice, start: int, stop: int) -> None:
         trees = self.trees.splits[which], self.trees.leaves[which]
         add_trees.direct(*trees, self.bins, start, self.found, self.scores[start:stop])
 
-    def _begin(self, window: range) -> Iterator[None]:
+    def _begin(self, window: range) -> Iterator[bool]:
         """Place the edges, and start from the best constant."""
         store, trees = self.store, self.trees
-        slots = (
+        chosen = (
             np.linspace(window.start, window.stop - 1, min(len(window), EDGE_ROWS)).astype(int)
             % store.capacity
         )
-        y, weights = store.rows[slots, :2].T.astype(float)
+        y, weights = store.rows[chosen, :2].T.astype(float)
         if self.classifies:
             logs = np.log(np.bincount(y.astype(int), weights, max(len(trees.start), 2)) + 0.5)
             trees.start[:] = (
@@ -108,12 +119,12 @@ class Grower:
             trees.start[:] = y @ weights / weights.sum()
         n_bins = min(max(len(window) // ROWS_PER_BIN, 16), BINS)
         for f, edges in enumerate(trees.edges):
-            yield
+            yield True
             place = level_edges if store.features["kind"][f] == LEVEL else amount_edges
-            own = place(store.rows[slots, f + 2], n_bins)
+            own = place(store.rows[chosen, f + 2], n_bins)
             edges[: len(own)], edges[len(own) :] = own, np.inf
 
-    def _catch_up(self, n_trees: int, end: int) -> Iterator[None]:
+    def _catch_up(self, n_trees: int, end: int) -> Iterator[bool]:
         """Bin the rows that have come since the last tree, and score them by the trees so far."""
         while self.known < end:
             start = self.known - self.origin
@@ -128,7 +139,7 @@ class Grower:
             )
             self.scores[start:stop], self.known = self.trees.start, self.origin + stop
             self._add(slice(n_trees), start, stop)
-            yield
+            yield True
 
     def _list_candidates(self) -> None:
         """List the features that vary, in an order that does not depend on when they came."""

@@ -1,7 +1,7 @@
 """The kernels that grow one tree, a Newton step on the squared or the log loss.
 
-A sample's *gradients* have a pair for each row and score: the negative slope and the curvature. A
-feature's *histogram* sums those pairs by bin, and within a bin by leaf and score.
+The *gradients* of the rows drawn for it have a pair for each row and score: the negative slope and
+the curvature. A feature's *histogram* sums those pairs by bin, and within a bin by leaf and score.
 """
 
 import math
@@ -17,7 +17,7 @@ from .trees import Bytes
 MARGIN = 1.0001
 
 
-class Sample(NamedTuple):
+class Drawn(NamedTuple):
     #: Each row's place among the bins, and its leaf so far.
     rows: Any
     leaves: Bytes
@@ -31,13 +31,13 @@ def uniform(seed: int, index: int) -> float:
 
 
 @vectorised
-def draw(known: tuple, first: int, n: int, seed: int, classifies: bool, sample: Sample) -> None:
+def draw(known: tuple, first: int, n: int, seed: int, classifies: bool, drawn: Drawn) -> None:
     """Draw a row from each of equal stretches of the n from `first` on, with its gradients."""
-    (targets, scores), stretch, out = known, n / len(sample.rows), sample.gradients
+    (targets, scores), stretch, out = known, n / len(drawn.rows), drawn.gradients
     for a in range(len(out)):
         low, high = int(a * stretch), max(int((a + 1) * stretch), int(a * stretch) + 1)
         i = first + min(low + int(uniform(seed, a) * (high - low)), n - 1)
-        sample.rows[a], sample.leaves[a], y, weight = i, 0, targets[i, 0], targets[i, 1]
+        drawn.rows[a], drawn.leaves[a], y, weight = i, 0, targets[i, 0], targets[i, 1]
         if not classifies:
             out[a, 0, 0], out[a, 0, 1] = weight * (y - scores[i, 0]), weight
         elif scores.shape[1] == 1:
@@ -56,19 +56,19 @@ def draw(known: tuple, first: int, n: int, seed: int, classifies: bool, sample: 
 
 
 @vectorised
-def descend(values: Bytes, split: Any, level: int, sample: Sample, inside: Sample) -> int:
+def descend(values: Bytes, split: Any, level: int, drawn: Drawn, inside: Drawn) -> int:
     """Send the rows through a split. Copy those inside it to `inside`, and return their number."""
-    n, width = 0, unsigned(2 * sample.gradients.shape[1])
-    for a in range(unsigned(len(sample.rows))):
-        value = values[sample.rows[a]]
+    n, width = 0, unsigned(2 * drawn.gradients.shape[1])
+    for a in range(unsigned(len(drawn.rows))):
+        value = values[drawn.rows[a]]
         is_inside = (split.low <= value) & (value <= split.high)
-        sample.leaves[a] |= is_inside << level
+        drawn.leaves[a] |= is_inside << level
         inside.rows[unsigned(n)] = a
         n += is_inside
-    given, kept = sample.gradients.reshape(-1), inside.gradients.reshape(-1)
+    given, kept = drawn.gradients.reshape(-1), inside.gradients.reshape(-1)
     for b in range(unsigned(n)):
         a = unsigned(inside.rows[b])
-        inside.rows[b], inside.leaves[b] = sample.rows[a], sample.leaves[a]
+        inside.rows[b], inside.leaves[b] = drawn.rows[a], drawn.leaves[a]
         if width == 2:
             kept[b + b], kept[b + b + unsigned(1)] = given[a + a], given[a + a + unsigned(1)]
         else:
@@ -78,7 +78,7 @@ def descend(values: Bytes, split: Any, level: int, sample: Sample, inside: Sampl
 
 
 @vectorised
-def _count(values: Bytes, rows: Sample, n: int, level: int, histogram: Singles) -> None:
+def _count(values: Bytes, rows: Drawn, n: int, level: int, histogram: Singles) -> None:
     """Count the rows inside the last split. The other leaves get what their parents have left."""
     width, gradients = unsigned(2 * rows.gradients.shape[1]), rows.gradients.reshape(-1)
     half, end = unsigned((1 << level) // 2) * width, unsigned(1 << level) * width
@@ -151,7 +151,7 @@ def choose_split(
     bins: Bytes,
     candidates: Indices,
     histograms: Singles,
-    rows: Sample,
+    rows: Drawn,
     n: int,
     level: int,
     penalty: float,
@@ -170,12 +170,12 @@ def choose_split(
 
 
 @compiled
-def fill_leaves(sample: Sample, rate: float, penalty: float, out: Singles) -> None:
+def fill_leaves(drawn: Drawn, rate: float, penalty: float, out: Singles) -> None:
     sums = np.zeros((len(out), out.shape[1], 2))
-    for a in range(len(sample.rows)):
+    for a in range(len(drawn.rows)):
         for k in range(out.shape[1]):
-            sums[sample.leaves[a], k, 0] += sample.gradients[a, k, 0]
-            sums[sample.leaves[a], k, 1] += sample.gradients[a, k, 1]
+            sums[drawn.leaves[a], k, 0] += drawn.gradients[a, k, 0]
+            sums[drawn.leaves[a], k, 1] += drawn.gradients[a, k, 1]
     for leaf in range(len(out)):
         for k in range(out.shape[1]):
             out[leaf, k] = rate * sums[leaf, k, 0] / (sums[leaf, k, 1] + penalty)

@@ -1,14 +1,14 @@
 """The latest rows, as the trees see them."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from ...columns.axis import AXIS, NUDGE, locate, settle
 from ...columns.roles import CATEGORY, CYCLE, level_bits
 from ...runtime.compiler import Array, Indices, Record, Records, Singles, compiled
-from ...runtime.saving import Part, expect, record, require
+from ...runtime.parts import Part, array, record, require
 
 #: A feature is a column's number or level mean; a category's level; or a position in a cycle.
 AMOUNT, LEVEL, CALENDAR = range(3)
@@ -22,15 +22,15 @@ GRID = 2**13 * (1 + NUDGE)
 
 
 @compiled
-def place(features: Records, raw: Array, x: Array, learn: bool, point: Singles) -> None:
+def place(features: Records, codes: Array, x: Array, learn: bool, point: Singles) -> None:
     for f in range(len(features)):
         kind, j, axis = features[f].kind, features[f].source, features[f].axis
         if kind == LEVEL:  # 22 bits, so that a float32 holds the halves between them
-            point[f] = level_bits(CATEGORY, raw[j]) % np.uint64(2**22 - 3)
-        elif math.isnan(x[j] if kind == AMOUNT else raw[j]):
+            point[f] = level_bits(CATEGORY, codes[j]) % np.uint64(2**22 - 3)
+        elif math.isnan(x[j] if kind == AMOUNT else codes[j]):
             point[f] = GAP
         elif kind == CALENDAR:
-            point[f] = raw[j]
+            point[f] = codes[j]
         else:
             z = min(max(locate(axis, x[j]), -LARGEST), LARGEST)
             sign = features[f].sign or (z > OFF) - (z < -OFF)
@@ -49,23 +49,28 @@ def snapped(note: Record) -> float:
 class Store(Part):
     """A ring of rows. Each has its target, its weight, and then its features."""
 
+    #: How many rows it has been given.
+    counter: Indices = array(1, dtype=np.int64)
+    features: Records = array("n_features", dtype=FEATURE)
+    rows: Singles = array("n_stored", "n_features + 2", dtype=np.float32, spare=True)
+
     def __init__(self, limit: int) -> None:
-        self.limit, self.count = limit, 0
-        self.features: Records = np.zeros(0, FEATURE)
-        self.rows: Singles = np.zeros((0, 2), np.float32)
+        self.limit, self.counter = limit, np.zeros(1, np.int64)
+        self.features, self.rows = np.zeros(0, FEATURE), np.zeros((0, 2), np.float32)
         self._derive()
 
-    def _attributes(self) -> dict[str, Any]:
-        return vars(self) | {"rows": self.rows[: self.count]}
+    def check_sizes(self, **sizes: int) -> None:
+        sources, n = self.features["source"], sizes["n_columns"]
+        whole = (self.features["kind"] == AMOUNT).sum() == n
+        require(whole and np.isin(sources, range(n)).all(), "the features and the columns")
 
-    def _check(self) -> None:
-        expect(self.features, len(self.features), dtype=FEATURE)
-        expect(self.rows, min(self.count, self.capacity), len(self.features) + 2, dtype=np.float32)
+    @property
+    def count(self) -> int:
+        return self.counter.item()
 
-    def check(self, n_features: int) -> None:
-        amounts = self.features["source"][self.features["kind"] == AMOUNT]
-        within = (self.features["source"] >= 0) & (self.features["source"] < n_features)
-        require(len(amounts) == n_features and within.all(), "the features and the columns")
+    @property
+    def n_stored(self) -> int:
+        return min(self.count, self.capacity)
 
     @property
     def capacity(self) -> int:
@@ -73,11 +78,14 @@ class Store(Part):
 
     def _derive(self) -> None:
         """Keep room for the next row."""
-        if self.capacity > len(self.rows) <= self.count:
+        if self.count >= self.full_at:
             extra = min(2 * self.count + 64, self.capacity) - len(self.rows)
             self.rows = np.pad(self.rows, [(0, extra), (0, 0)])
 
-    upkeep = _derive
+    @property
+    def full_at(self) -> float:
+        """The count at which it has to grow."""
+        return len(self.rows) if len(self.rows) < self.capacity else math.inf
 
     def window(self, end: int) -> range:
         """Return the rows before `end` that will outlast a tree's growth."""
@@ -99,4 +107,4 @@ class Store(Part):
         features = np.sort(self.features, order=["kind", "source"])
         features["axis"], features["sign"] = columns["axis"][features["source"]], 0.0
         rows = np.zeros((0, len(features) + 2), np.float32)
-        return self.replaced(count=0, features=features, rows=rows)
+        return self.replaced(counter=0 * self.counter, features=features, rows=rows)

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 
 from ...columns.axis import NUDGE
-from ...runtime.compiler import Singles, compiled, unsigned, vectorised
-from ...runtime.saving import Part, expect, record, require
+from ...runtime.compiler import Records, Singles, compiled, unsigned, vectorised
+from ...runtime.parts import Part, array, record, require
 from .store import GAP
 
 TREES, DEPTH, BINS = 128, 6, 256
@@ -79,17 +79,18 @@ def add_trees(
 class Trees(Part):
     """For the features and classes that were known when it began. Two classes have one score."""
 
-    def __init__(self, n_features: int, n_scores: int) -> None:
-        self.edges: Singles = np.full((n_features, BINS - 1), np.inf, np.float32)
-        self.splits = np.zeros((TREES, DEPTH), SPLIT)
-        self.leaves: Singles = np.zeros((TREES, 2**DEPTH, n_scores), np.float32)
-        #: The scores before the first tree.
-        self.start: Singles = np.zeros(n_scores, np.float32)
+    edges: Singles = array("n_features", BINS - 1, dtype=np.float32)
+    splits: Records = array(TREES, DEPTH, dtype=SPLIT)
+    leaves: Singles = array(TREES, 2**DEPTH, "n_scores", dtype=np.float32)
+    #: The scores before the first tree.
+    start: Singles = array("n_scores", dtype=np.float32)
 
-    def check(self, n_features: int, n_classes: int) -> None:
-        n, n_scores, used = len(self.edges), len(self.start), self.splits["feature"]
-        expect(self.edges, min(n, n_features), BINS - 1, dtype=np.float32)
-        expect(self.splits, TREES, DEPTH, dtype=SPLIT)
-        expect(self.leaves, TREES, 2**DEPTH, n_scores, dtype=np.float32)
-        expect(self.start, min(n_scores, max(n_classes, 1)), dtype=np.float32)
-        require(((used >= 0) & (used < max(n, 1))).all(), "the splits and the features")
+    def __init__(self, n_features: int, n_scores: int) -> None:
+        self.edges = np.full((n_features, BINS - 1), np.inf, np.float32)
+        self.splits = np.zeros((TREES, DEPTH), SPLIT)
+        self.leaves = np.zeros((TREES, 2**DEPTH, n_scores), np.float32)
+        self.start = np.zeros(n_scores, np.float32)
+
+    def _check(self) -> None:
+        known = range(max(len(self.edges), 1))
+        require(np.isin(self.splits["feature"], known).all(), "the splits and the features")

@@ -1,13 +1,14 @@
-"""One row through logistic filters, each of which keeps a Gaussian over each class's weights."""
+"""Rows through logistic `filters`, which are `FilterExperts` or their handle."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from ...columns.scaler import RANGE
 from ...mixtures.softmax import softmax
 from ...runtime.compiler import Array, compiled, unsigned, vectorised
-from ...runtime.vectors import LONG
+from ...runtime.vectors import LONG, decay
 
 #: An expert's typical tempering is a mean over its latest quarter of rows, or this many.
 TEMPERING_MEMORY = 200.0
@@ -87,12 +88,10 @@ def step_scores(
 
 
 @compiled
-def filter_forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts: Array) -> None:
+def filter_forecasts(filters: Any, z: Array, y: int, weight: float, forecasts: Array) -> None:
     """Write each expert's probabilities, and learn the row if `weight` is positive.
 
-    `means` is (experts, classes, columns); of two classes, the second mirrors the first and is
-    left out. `covariances` has one more axis, before the last, whose length is 1 if only diagonals
-    are kept. `z` may be shorter than the columns.
+    `z` may be shorter than the columns.
     """
     if len(z) < LONG:
         _short_forecasts(filters, z, y, weight, forecasts)
@@ -101,8 +100,8 @@ def filter_forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts:
 
 
 @compiled
-def _short_forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts: Array) -> None:
-    settings, means, covariances, temperings = filters
+def _short_forecasts(filters: Any, z: Array, y: int, weight: float, forecasts: Array) -> None:
+    settings, means, covariances = filters.settings, filters.means, filters.covariances
     n, n_blocks, n_classes = unsigned(len(z)), means.shape[1], forecasts.shape[1]
     full = covariances.shape[2] > 1
     work, V = np.empty((6, n_classes)), np.empty((n_blocks + 1, len(z)))
@@ -125,7 +124,7 @@ def _short_forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts:
                 score += means[e, k, i] * row[i]
                 variance += V[k, i] * row[i]
             work[0, k], work[1, k] = score, variance
-        step_scores(work, n_blocks, temperings[e], y, weight, forecasts[e])
+        step_scores(work, n_blocks, filters.temperings[e], y, weight, forecasts[e])
         for k in range(n_blocks if weight > 0 else 0):
             gain, h = work[4, k], work[5, k]
             for i in range(n):
@@ -138,13 +137,67 @@ def _short_forecasts(filters: tuple, z: Array, y: int, weight: float, forecasts:
                         covariances[e, k, i, j] -= h * v * V[k, j]
                 else:
                     covariances[e, k, 0, i] -= h * v * v
-                if (
-                    drift > 0
-                    and covariances[e, k, i if full else unsigned(0), i] < MOST_DRIFT * prior
-                ):
-                    covariances[e, k, i if full else unsigned(0), i] += (
-                        min(weight, 1.0) * drift * prior
-                    )
+                diagonal = i if full else unsigned(0)
+                if drift > 0 and covariances[e, k, diagonal, i] < MOST_DRIFT * prior:
+                    covariances[e, k, diagonal, i] += min(weight, 1.0) * drift * prior
 
 
 _long_forecasts = vectorised(_short_forecasts.function)
+
+
+@vectorised
+def _believe(values: Array, doubt: float, out: Array) -> None:
+    for i in range(unsigned(len(out))):
+        out[i] = believed(values[i], doubt)
+
+
+def _believed(Z: Array, doubt: float) -> Array:
+    _believe(Z.ravel(), doubt, out := np.empty(Z.size))
+    return out.reshape(Z.shape)
+
+
+@vectorised
+def _variances(rows: Array, products: Array, out: Array) -> None:
+    """The columns of `rows` are rows, and `products` has each covariance times them."""
+    for k in range(len(products)):
+        for i in range(len(rows)):
+            for t in range(unsigned(rows.shape[1])):
+                out[k, t] += products[k, i, t] * rows[i, t]
+
+
+@vectorised
+def _forecast(scores: Array, variances: Array, out: Array) -> None:
+    """Fill an expert's probabilities, from each class's scores and variances for the rows."""
+    work = np.empty((3, max(out.shape[1], len(out))))
+    if len(scores) == 1:  # `temper` for two classes, in loops that vectorise
+        for t in range(unsigned(len(out))):
+            odds = decay(
+                min(2 * tempering_for(max(variances[0, t], 0.0)) * abs(scores[0, t]), 690.0)
+            )
+            work[0, t] = odds / (1 + odds)
+        for t in range(unsigned(len(out))):
+            less, first = work[0, t], scores[0, t] > 0
+            out[t, 0], out[t, 1] = 1 - less if first else less, less if first else 1 - less
+        return
+    n = len(scores)
+    for t in range(len(out)):
+        for k in range(n):
+            work[0, k], work[1, k] = scores[k, t], max(variances[k, t], 1e-100)
+        temper(work[0, :n], work[1, :n], work[2, :n])
+        for k in range(n):
+            out[t, k] = work[2, k]
+
+
+def forecast_block(filters: Any, Z: Array, out: Array) -> None:
+    """Write each expert's forecasts of rows that are not learned, by matrix products."""
+    settings, means, covariances = filters.settings, filters.means, filters.covariances
+    columns = Z.T.copy()
+    believed = {doubt: _believed(columns, doubt) for doubt in set(settings[:, 2].tolist())}
+    for e, doubt in enumerate(settings[:, 2].tolist()):
+        rows = believed[doubt]
+        if covariances.shape[2] == 1:
+            variances = covariances[e, :, 0] @ (rows * rows)
+        else:
+            variances = np.zeros((means.shape[1], len(Z)))
+            _variances(rows, covariances[e] @ rows, variances)
+        _forecast(means[e] @ rows, variances, out[e])

@@ -1,13 +1,13 @@
 """`givens.sweep` for a block of rows that are only forecast, by matrix products."""
 
 from functools import cached_property
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import scipy
 
 from ...runtime.compiler import Array, unsigned, vectorised
-from .givens import column_norms, minimiser
+from .givens import minimiser
 
 #: A triangular product skips its zeros in panels of this many columns.
 PANEL = 128
@@ -15,11 +15,6 @@ PANEL = 128
 PATIENCE = 32
 #: The most that such a basis may change a leverage, in proportion.
 ROUNDING = 1e-10
-#: Stands in for what `solve` gives, where each row is to be swept instead.
-UNSOLVED = np.zeros((0, 0, 3))
-#: After this many rows, and below this condition number, that basis is used in float32. A leverage
-#: is then off by about 1e-5 of itself at most, and a forecast by less of its way from the mean.
-MANY_ROWS, WELL_CONDITIONED = 8192, 64.0
 
 
 def inverse_root(factor: Array) -> Array:
@@ -38,12 +33,12 @@ def times_triangle(Z: Array, W: Array) -> Array:
 
 
 @vectorised
-def _combine(Z: Array, weights: Array, whitened: Any, shares: Any, solved: Array) -> bool:
+def _combine(Z: Array, weights: Array, whitened: Array, shares: Array, solved: Array) -> bool:
     """Fill in the forecasts and the leverages, and say if those are finite."""
     total = 0.0
     for t in range(len(Z)):
         for e in range(len(weights)):
-            forecast, leverage = 0.0, shares.dtype.type(0)
+            forecast, leverage = 0.0, 0.0
             for j in range(unsigned(Z.shape[1])):
                 forecast += Z[t, j] * weights[e, j]
                 leverage += whitened[t, j] * whitened[t, j] * shares[e, j]
@@ -62,7 +57,7 @@ class FrozenFactors:
     def __init__(self, factors: Array, wanted: Any) -> None:
         self.weights = np.reshape([minimiser(factor) for factor in factors], factors.shape[:2])
         self.roots = {e: inverse_root(factors[e]) for e in np.flatnonzero(wanted)}
-        self.n_solved, self.first = 0, factors[np.argmax(wanted)]
+        self.n_solved = 0
 
     @cached_property
     def shared(self) -> tuple[Array, Array] | None:
@@ -85,25 +80,14 @@ class FrozenFactors:
                 return None
         return roots[0] @ axes, shares.T.copy()
 
-    @cached_property
-    def shortened(self) -> Any:
-        basis, shares = cast(tuple, self.shared)
-        if (
-            np.linalg.norm(column_norms(self.first)[:, None] * basis, axis=0).max()
-            < WELL_CONDITIONED
-        ):
-            return basis.astype(np.float32), shares.astype(np.float32)
-        return basis, shares
-
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
     def solve(self, Z: Array) -> Array:
-        """Return a forecast, a leverage and a spare place for each row and factor."""
-        solved = np.zeros((len(Z), len(self.weights), 3))
+        """Return a forecast and a leverage for each row and factor."""
+        solved = np.zeros((len(Z), len(self.weights), 2))
         self.n_solved += len(Z)
         if self.n_solved > PATIENCE * Z.shape[1] and self.shared:
-            basis, shares = self.shortened if self.n_solved > MANY_ROWS else self.shared
-            whitened = Z.astype(basis.dtype, copy=False) @ basis
-            if _combine(Z, self.weights, whitened, shares, solved):
+            basis, shares = self.shared
+            if _combine(Z, self.weights, Z @ basis, shares, solved):
                 return solved
         solved[..., 0], solved[..., 1] = Z @ self.weights.T, 0.0
         for e, root in self.roots.items():

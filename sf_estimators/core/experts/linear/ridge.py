@@ -3,20 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
 from ...columns.alignment import Alignment
 from ...columns.rows import Rows
 from ...columns.scaler import Move
-from ...runtime.compiler import Array, Record, Records, compiled
-from ...runtime.saving import expect, require
-from ..family import Family
+from ...runtime.compiler import Array, Indices, Kernel, Record, Records, compiled
+from ...runtime.parts import array, field
+from ..family import Family, Step
 from . import givens
-from .frozen import UNSOLVED, FrozenFactors
+from .frozen import FrozenFactors, inverse_root
 from .givens import INTERCEPT_PENALTY, forget, sweep
-from .merging import merge_ridges
 
 
 @compiled
@@ -27,60 +26,79 @@ def ridge_pair(plain: float, leverage: float, note: Record) -> tuple[float, floa
 
 
 @compiled
-def ridge_pairs(solved: Array, note: Record, shrinkage: float, out: Array) -> None:
-    for e in range(len(solved)):
-        out[2 * e], out[2 * e + 1] = ridge_pair(solved[e, 0], shrinkage * solved[e, 1], note)
+def ridge_pairs(solved: Array, notes: Records, on_columns: bool, out: Array) -> None:
+    """Write the forecasts, from each row's and expert's plain forecast and leverage."""
+    for t in range(len(solved)):
+        shrinkage = notes[t].shrinkage if on_columns else 1.0
+        for e in range(solved.shape[1]):
+            pair = ridge_pair(solved[t, e, 0], shrinkage * solved[t, e, 1], notes[t])
+            out[2 * e, t, 0], out[2 * e + 1, t, 0] = pair
 
 
 @compiled
-def ridge_forecasts(
-    ridges: tuple, z: Array, note: Any, shrinkage: float, weight: float, room: tuple, out: Array
+def _sweep_rows(
+    own: RidgeExperts, notes: Records, Z: Array, weight: float, wanted: Array, out: Array, z: Array
 ) -> None:
-    """Write two forecasts for each expert, and learn the row if `weight` is positive.
-
-    `room` says which forecasts are wanted, and has a row to work in.
-    """
-    (settings, factors), (wanted, row) = ridges, room
-    for e in range(len(factors)):
-        plain = leverage = 0.0
-        if wanted[2 * e] + wanted[2 * e + 1] > 0:
-            for i in range(len(z)):
-                row[i] = z[i]
-            plain, leverage = sweep(factors[e], row, note.y - note.centre, weight)
-        out[2 * e], out[2 * e + 1] = ridge_pair(plain, shrinkage * leverage, note)
-        forget(factors[e], settings[e, 0], settings[e, 1], weight)
+    for t in range(len(Z)):
+        note = notes[t]
+        shrinkage = note.shrinkage if own.on_columns else 1.0
+        for e in range(len(own.factors)):
+            plain = leverage = 0.0
+            if wanted[2 * e] + wanted[2 * e + 1] > 0:
+                for i in range(len(z)):
+                    z[i] = Z[t, i]
+                plain, leverage = sweep(own.factors[e], z, note.y - note.centre, weight)
+            out[2 * e, t, 0], out[2 * e + 1, t, 0] = ridge_pair(plain, shrinkage * leverage, note)
+            forget(own.factors[e], own.settings[e, 0], own.settings[e, 1], weight)
 
 
 @compiled
-def _step(ridges: tuple, linear: bool, rows: Rows, solved: Array, room: tuple, out: Array) -> None:
-    """Rows that are not `solved` yet are swept."""
-    for t in range(len(rows.Z)):
-        note = rows.notes[t]
-        shrinkage = note.shrinkage if linear else 1.0
-        if len(solved):
-            ridge_pairs(solved[t], note, shrinkage, out[:, t, 0])
-        else:
-            ridge_forecasts(ridges, rows.Z[t], note, shrinkage, rows.weight, room, out[:, t, 0])
+def _step(
+    own: RidgeExperts, rows: Rows, Z: Array, weight: float, wanted: Array, out: Array
+) -> None:
+    _sweep_rows(own, rows.notes, Z, weight, wanted, out, rows.scratch[: Z.shape[1]])
+
+
+@compiled
+def _step_features(
+    own: RidgeExperts, rows: Rows, Z: Array, weight: float, wanted: Array, out: Array
+) -> None:
+    """A kernel's features outnumber the columns, so they need room of their own."""
+    _sweep_rows(own, rows.notes, Z, weight, wanted, out, np.empty(Z.shape[1]))
+
+
+def _penalties(penalty: float, n: int) -> Array:
+    return np.diag(np.r_[INTERCEPT_PENALTY, np.full(n - 1, penalty)])
+
+
+def _factor(gram: Array, moments: Array, penalties: Array) -> Array:
+    # Forgetting and moves of the scaler may have left less of a penalty than was taken out.
+    sizes = np.sqrt(np.diag(gram).clip(0) + np.diag(penalties))
+    values, axes = np.linalg.eigh(gram / sizes / sizes[:, None])
+    axes *= sizes[:, None]
+    lower = np.linalg.cholesky(axes * values.clip(1e-13) @ axes.T + penalties)
+    factor = np.c_[lower.T, np.linalg.solve(lower, moments)] / np.diag(lower)[:, None]
+    np.fill_diagonal(factor, np.diag(lower) ** 2)
+    return factor
 
 
 class RidgeExperts(Family):
-    """One expert for each (memory, penalty). Only `linear` ones follow a clear trend far out."""
+    """One expert for each (memory, penalty). Only those `on_columns` follow a clear trend far out.
 
-    _triangular = ("factors",)
-    n_classes, memorises, merges = 0, False, True
-    solver: FrozenFactors | None = None
+    The others are behind a kernel's feature map.
+    """
 
-    def __init__(self, settings: Sequence[Sequence[float]], linear: bool = True) -> None:
-        self.settings, self.linear = np.array(settings, dtype=float), linear
+    n_classes, memorises, is_linear = 0, False, True
+    settings: Array = array("n_matrices", 2)
+    factors: Array = array("n_matrices", "n_columns + 1", "n_columns + 2", triangular=True)
+    on_columns: bool = field()
+
+    def __init__(self, settings: Sequence[Sequence[float]], on_columns: bool = True) -> None:
+        self.settings, self.on_columns = np.array(settings, dtype=float), on_columns
         self.factors = givens.fresh(np.full(len(settings), INTERCEPT_PENALTY), 1)
 
-    def check(self, n_features: int, n_classes: int) -> None:
-        expect(self.settings, len(self.factors), 2)
-        expect(self.factors, len(self.settings), n_features + 1, n_features + 2)
-        require(n_classes == 0, "the experts and the classes")
-
     @property
-    def n_features(self) -> int:
+    def n_columns(self) -> int:
         return self.factors.shape[1] - 1
 
     @property
@@ -91,32 +109,30 @@ class RidgeExperts(Family):
     def drifts(self) -> bool:
         return bool((self.settings[:, 0] < 1).any())
 
-    @property
-    def parts(self) -> tuple[Array, Array]:
-        return self.settings, self.factors
-
     def restarted(self, columns: Records) -> RidgeExperts:
-        return RidgeExperts(self.settings.tolist(), self.linear)
+        return RidgeExperts(self.settings.tolist(), self.on_columns)
 
-    def resized(self, n_features: int, n_classes: int) -> Self:
+    def laid_out(self, roles: Indices, slot_roles: Indices, n_classes: int) -> Self:
+        return self.resized(len(roles), n_classes)
+
+    def resized(self, n_columns: int, n_classes: int) -> Self:
         return self.replaced(
-            factors=givens.widened(self.factors, self.settings[:, 1], n_features + 1)
+            factors=givens.widened(self.factors, self.settings[:, 1], n_columns + 1)
         )
 
-    def step(self, rows: Rows, wanted: Array, out: Array) -> None:
-        solved = UNSOLVED if self.solver is None else self.solver.solve(rows.Z)
-        _step.direct(
-            self.parts, self.linear, rows, solved, (wanted, np.empty(rows.Z.shape[1])), out
-        )
+    def step_kernel(self) -> Kernel:
+        return _step if self.on_columns else _step_features
 
-    def frozen(self, wanted: Array) -> Self:
-        return self.replaced(solver=FrozenFactors(self.factors, wanted[1::2] > 0))
+    def block_step(self, wanted: Array) -> Step:
+        frozen = FrozenFactors(self.factors, wanted[1::2] > 0)
 
-    def merge(self, parts: Sequence[tuple[RidgeExperts, Alignment]]) -> None:
-        merge_ridges(self, parts)
+        def step(rows: Rows, Z: Array, weight: float, wanted: Array, out: Array) -> None:
+            ridge_pairs.direct(frozen.solve(Z), rows.notes, bool(self.on_columns), out)
+
+        return step
 
     def rescale(self, factor: float) -> None:
-        penalties = self.settings[:, 1:].repeat(self.n_features + 1, axis=1)
+        penalties = self.settings[:, 1:].repeat(self.n_columns + 1, axis=1)
         penalties[:, 0] = INTERCEPT_PENALTY
         givens.rescale(self.factors, penalties, factor)
 
@@ -150,3 +166,26 @@ class RidgeExperts(Family):
                 factor[:j, -1] -= factor[:j, j] * givens.minimiser(factor)[j]
                 factor[:j, j] = factor[j, j + 1 :] = 0.0
                 factor[j, j], factor[0, 0] = penalty, INTERCEPT_PENALTY
+
+    def merge(self, parts: Sequence[tuple[RidgeExperts, Alignment]]) -> None:
+        """Precisions add, with the prior counted once. That is exact."""
+        n = self.n_columns + 1
+        for e, (memory, penalty) in enumerate(self.settings):
+            gram, moments = np.zeros((n, n)), np.zeros(n)
+            for part, alignment in parts:
+                # A model from format 1 lacks one expert.
+                for factor in part.factors[(part.settings == (memory, penalty)).all(axis=1)][:1]:
+                    rows, matrix = givens.root(factor), alignment.matrix
+                    products = rows[:, :-1].T @ rows
+                    own = products[:, :-1] - _penalties(penalty, len(rows))
+                    gram += matrix @ own @ matrix.T
+                    moments += matrix @ (products[:, -1] + own @ alignment.shift)
+            self.factors[e] = _factor(gram, moments, _penalties(penalty, n))
+
+    def penalty_biases(self) -> Array:
+        """Return about how much each expert's penalty adds to its mean squared error."""
+        biases = []
+        for factor, (_, penalty) in zip(self.factors, self.settings, strict=True):
+            pull = _penalties(penalty, len(factor)) @ givens.minimiser(factor)
+            biases.append(np.square(pull @ inverse_root(factor)).sum() / factor[0, 0])
+        return np.array(biases)

@@ -4,15 +4,15 @@ An *output* is the target over its scale, or a class's indicator.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ...runtime.compiler import Array, Indices, Records, Singles, compiled
-from ...runtime.saving import record
+from ...runtime.parts import Part, array, bundle, field, lazy_field, record
 from . import local
-from .local import NOISE, RHO, WIDTHS
-from .search import scan, select
+from .coordinates import COORDINATE
+from .local import NOISE, RHO, WIDTHS, scan, select
 
 #: With the row itself, a whole number of vectors.
 NEIGHBOURS = 47
@@ -32,18 +32,32 @@ PROGRESS = record(
 )
 
 
-class Memory(NamedTuple):
-    progress: Records
-    coordinates: Records
-    #: For each expert.
-    settings: Array
-    squares: Array
-    means: Array
-    #: A ring, with a column for each row.
-    points: Singles
-    remembered: Records
+class Memory(Part):
+    """What the neighbours' kernels read. It holds the latest `limit` distinct rows."""
+
+    limit: int = field()
+    #: Training does without this many of the latest rows, whose targets a horizon would hide.
+    n_hidden: int = field()
+    progress: Records = array(1, dtype=PROGRESS)
+    coordinates: Records = array("n_coordinates", dtype=COORDINATE)
+    #: For each expert: its settings, and their gradients' mean squares.
+    settings: Array = array(2, f"n_coordinates + {WIDTHS}")
+    squares: Array = array(2, f"n_coordinates + {WIDTHS}")
+    means: Array = array("n_outputs")
+    #: A ring, stored by coordinate so that a scan vectorises.
+    points: Singles = array("n_coordinates", "n_remembered", dtype=np.float32, spare=True)
+    remembered: Records = array("n_remembered", dtype=REMEMBERED, spare=True)
     #: For each row: its outputs, and their base forecasts from before it was learned.
-    outputs: Array
+    outputs: Array = array("n_remembered", 2, "n_outputs", spare=True)
+
+    @property
+    def n_remembered(self) -> int:
+        return min(int(self.progress["rows"][0]), self.limit)
+
+    @lazy_field
+    def last(self) -> Any:
+        """The work of the last forecast, which learning that row can use. It changes no result."""
+        return bundle(**new_solved.function(len(self.points))._asdict())
 
 
 class Solved(NamedTuple):
@@ -56,9 +70,11 @@ class Solved(NamedTuple):
     point: Singles
 
 
+@compiled
 def new_solved(d: int) -> Solved:
     m, nowhere = NEIGHBOURS + 1, np.empty(d, np.float32)
-    nowhere[:1] = np.nan
+    if d:
+        nowhere[0] = np.nan
     return Solved(np.empty((2, m), np.int64), np.empty((2, (2 * m + 1 + d) * m)), nowhere)
 
 

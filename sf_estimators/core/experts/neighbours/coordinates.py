@@ -7,7 +7,7 @@ import numpy as np
 from ...columns.axis import NUDGE
 from ...columns.roles import CATEGORY, CYCLE, level_bits
 from ...runtime.compiler import Array, Indices, Records, Singles, compiled
-from ...runtime.saving import record
+from ...runtime.parts import record
 
 #: A coordinate is the forecast that is built on; the row's number; a scaled column;
 #: a level, whose gaps are 0 or 1; or a position in a calendar cycle.

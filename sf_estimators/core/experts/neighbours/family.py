@@ -1,21 +1,18 @@
 """The neighbour experts as a family: their memory, and its upkeep."""
 
 import math
-from typing import Any, Self
+from typing import Self
 
 import numpy as np
 
-from ...columns.rows import Rows
 from ...columns.scaler import Move
-from ...runtime.binding import bound
-from ...runtime.compiler import Array, Indices, Records, compiled
-from ...runtime.saving import expect, require
+from ...runtime.compiler import Array, Indices, Kernel, Records, compiled
+from ...runtime.parts import array, require
 from ..family import Family
-from .ask import PROGRESS, REMEMBERED, Memory, Solved, new_solved
-from .calibration import START, fresh_calibrators
-from .coordinates import BASE, COORDINATE, SCALED, layout, squashed
+from .ask import PROGRESS, REMEMBERED, Memory
+from .coordinates import BASE, SCALED, layout, squashed
 from .local import WIDTHS
-from .step import step, step_classes
+from .step import START, fresh_calibrators, step_classes, step_numbers
 
 
 @compiled
@@ -24,18 +21,14 @@ def _move(values: Array, shift: float, stretch: float) -> None:
         values[i] = squashed((2 * math.sinh(values[i] / 2) - shift) / stretch)
 
 
-class Neighbours(Family):
-    """Remembers the latest `limit` distinct rows."""
-
-    _derived = ("_memory", "_solved")
+class Neighbours(Memory, Family):
     builds_on_base = True
-    #: Whether training does without the rows that a horizon hides, as it always did in format 2.
-    is_late = True
+    roles: Indices = array("n_columns", dtype=np.int64)
+    calibrators: Array = array(2, len(START) + 1, len(START))
 
     def __init__(self, limit: int, n_classes: int, drift: bool, horizon: int) -> None:
         self.limit, self.n_classes, self.drift, self.horizon = limit, n_classes, drift, horizon
-        self.roles: Indices = np.zeros(0, np.int64)
-        self.is_late = False
+        self.roles, self.n_hidden = np.zeros(0, np.int64), 0
         self._start(0)
 
     def _start(self, n_varying: int) -> None:
@@ -43,11 +36,11 @@ class Neighbours(Family):
         d, size, n_outputs = len(self.coordinates), 0, max(self.n_classes, 1)
         self.settings = np.tile([math.log(0.3), 0.7, *[0.0] * d], (2, 1))
         self.squares = np.zeros_like(self.settings)
-        self.progress: Records = np.zeros(1, PROGRESS)
+        self.progress = np.zeros(1, PROGRESS)
         self.progress["varying"] = n_varying + 1
         self.calibrators, self.means = fresh_calibrators(2), np.zeros(n_outputs)
         self.points = np.zeros((d, size), np.float32)
-        self.remembered: Records = np.zeros(size, REMEMBERED)
+        self.remembered = np.zeros(size, REMEMBERED)
         self.outputs = np.zeros((size, 2, n_outputs))
         self._derive()
 
@@ -61,54 +54,27 @@ class Neighbours(Family):
                 [self.remembered, np.zeros(extra, REMEMBERED)], dtype=REMEMBERED
             )
             self.outputs = np.pad(self.outputs, [(0, extra), (0, 0), (0, 0)])
-        #: The work of the last forecast, which learning that row can use. It changes no result.
-        self._solved: Solved | None = None
-        self._memory = bound(Memory(*(getattr(self, name) for name in Memory._fields)))
 
     def _check(self) -> None:
-        size, rows = len(self.remembered), self.progress["rows"]
-        expect(self.progress, 1, dtype=PROGRESS)
-        expect(self.points, len(self.coordinates), size, dtype=np.float32)
-        expect(self.remembered, size, dtype=REMEMBERED)
-        expect(self.outputs, size, 2, len(self.means))
-        require(0 <= rows[0] <= size or size == self.limit, "the rows and their room")
-
-    def check(self, n_features: int, n_classes: int) -> None:
-        expect(self.roles, n_features, dtype=np.int64)
-        places = layout(self.roles, n_classes, self.drift)
-        d, n_outputs = len(places), max(n_classes, 1)
-        expect(self.coordinates, d, dtype=COORDINATE)
-        expect(self.settings, 2, WIDTHS + d)
-        expect(self.squares, 2, WIDTHS + d)
-        expect(self.calibrators, 2, len(START) + 1, len(START))
-        expect(self.means, n_outputs)
-        names = ["kind", "source"]
-        require((self.coordinates[names] == places[names]).all(), "the columns and the coordinates")
+        places, names = layout(self.roles, self.n_classes, self.drift), ["kind", "source"]
+        alike = np.array_equal(self.coordinates[names], places[names])
+        require(alike, "the columns and the coordinates")
 
     def names(self) -> list[str]:
         kinds = ("rough", "smooth", "both", "both and linear", "same row")
         return ["neighbours"] if self.n_classes else [f"neighbours({kind})" for kind in kinds]
 
-    def step(self, rows: Rows, wanted: Array, out: Array) -> None:
-        lag = min(self.horizon - 1, len(self.remembered)) if self.is_late else 0
-        # Each forecast has its own room, since threads may predict side by side.
-        solved = (rows.weight > 0 and self._solved) or new_solved(len(self.points))
-        room = np.empty(len(self.points), np.float32), np.empty((2, 2, len(self.means) + 1)), solved
-        kernel, calibrators = (step_classes, self.calibrators) if self.n_classes else (step, None)
-        kernel.direct(self._memory, calibrators, rows, lag, room, out)
-        self._solved = None if rows.weight > 0 else solved
+    def step_kernel(self) -> Kernel:
+        return step_classes if self.n_classes else step_numbers
 
     def upkeep(self) -> None:
         if self.limit > len(self.remembered) <= self.progress["rows"][0] + 1:
-            self._derive()
+            self.become(self.replaced())
 
-    def _attributes(self) -> dict[str, Any]:
-        n = int(self.progress["rows"][0])
-        used = self.points[:, :n], self.remembered[:n], self.outputs[:n]
-        return vars(self) | dict(zip(("points", "remembered", "outputs"), used, strict=True))
+    def expect_late_targets(self) -> None:
+        self.become(self.replaced(n_hidden=min(self.horizon - 1, self.limit)))
 
-    def _laid_out(self, roles: Indices, n_classes: int) -> Self:
-        """Return experts whose new coordinates were 0 in every row so far."""
+    def laid_out(self, roles: Indices, slot_roles: Indices, n_classes: int) -> Self:
         places, old = layout(roles, n_classes, self.drift), self.coordinates
         known = {place: j for j, place in enumerate(old[["kind", "source"]].tolist())}
         origins = np.array([known.get(p, -1) for p in places[["kind", "source"]].tolist()], int)
@@ -132,19 +98,13 @@ class Neighbours(Family):
             outputs=np.pad(self.outputs, [(0, 0), (0, 0), (0, extra)]) if extra else self.outputs,
         )
 
-    def with_roles(self, roles: Indices) -> Self:
-        return self._laid_out(roles, self.n_classes)
-
-    def resized(self, n_features: int, n_classes: int) -> Self:
-        return self._laid_out(np.pad(self.roles, (0, n_features - len(self.roles))), n_classes)
-
     def restarted(self, columns: Records) -> Self:
         fresh = self.replaced()
         fresh._start(int((columns["axis"]["scale"] > 0).sum()))
         return fresh
 
     def follow(self, move: Move, columns: Records) -> None:
-        places, self._solved = self.coordinates, None
+        places = self.coordinates
         (j,) = np.flatnonzero((places["kind"] == SCALED) & (places["source"] == move.position - 1))
         if not move.keeps_the_past:  # the old values are as good as missing
             self.points[j] = places["trend"][j] = 0.0
@@ -158,7 +118,7 @@ class Neighbours(Family):
         self.coordinates["trend"][self.coordinates["kind"] == SCALED] = slopes
 
     def rescale(self, factor: float) -> None:
-        self._solved = None
+        self.last.point[:1] = np.nan
         for name in ("mass", "worth"):
             self.remembered[name] = np.maximum(factor * self.remembered[name], 1e-100)
         self.progress["mass"] *= factor

@@ -10,8 +10,7 @@ from ...columns.repeats import FRESH, novelty_of, scramble
 from ...columns.rows import Rows
 from ...mixtures.calibration import calibrate
 from ...runtime.compiler import Array, Record, Singles, compiled
-from .ask import Memory, Solved, ask
-from .calibration import START, evidence
+from .ask import Memory, Solved, ask, new_solved
 from .coordinates import AGE, BASE, ROWS_PER_UNIT, note_point, place_row
 from .local import WIDTHS
 
@@ -19,6 +18,8 @@ from .local import WIDTHS
 PRACTICE, YOUTH = 4, 1024
 #: Rows that have merged keep at most this weight, so that they can still change.
 HEAVIEST = 64.0
+#: The first weights of a class's evidence, in the order of `evidence`.
+START = np.array([0.5, 0.0, 0.25, 0.0, 0.0, 0.25, 0.0])
 
 
 @compiled
@@ -33,14 +34,20 @@ def position_of(own: Memory, note: Record) -> int:
 
 @compiled
 def _remember(
-    own: Memory, raw: Array, note: Record, weight: float, point: Singles, outputs: Array, twin: int
+    own: Memory,
+    codes: Array,
+    note: Record,
+    weight: float,
+    point: Singles,
+    outputs: Array,
+    same: int,
 ) -> None:
     progress, size = own.progress[0], len(own.remembered)
-    i = twin if twin >= 0 else progress.rows % size
-    entry, novelty = own.remembered[i], 1.0 if twin < 0 else novelty_of(note)
-    if twin < 0:
+    i = same if same >= 0 else progress.rows % size
+    entry, novelty = own.remembered[i], 1.0 if same < 0 else novelty_of(note)
+    if same < 0:
         entry.key, entry.mass, entry.worth = note.key, 0.0, 0.0
-        n_live = max(note_point(own.coordinates, raw, point, progress.rows), progress.varying)
+        n_live = max(note_point(own.coordinates, codes, point, progress.rows), progress.varying)
         for j in range(len(point)):
             for e in range(2):
                 if own.squares[e, WIDTHS + j] == 0:  # not yet trained
@@ -90,7 +97,7 @@ def _note_errors(own: Memory, outputs: Array, mu: Array, weight: float) -> None:
 
 @compiled
 def _read_row(
-    own: Memory, raw: Array, z: Array, note: Record, base: Array, outputs: Array, point: Singles
+    own: Memory, codes: Array, z: Array, note: Record, base: Array, outputs: Array, point: Singles
 ) -> None:
     for c in range(len(base)):
         outputs[0, c], outputs[1, c] = note.y == c, base[c]
@@ -100,17 +107,33 @@ def _read_row(
         outputs[1, 0] = position = min(max((base[0] - note.centre) / note.scale, -HUGE), HUGE)
     # Ages count from the ring's latest turn, which keeps them exact in float32.
     age = (rows - 1) % len(own.remembered) + 1 if rows else 0
-    place_row(own.coordinates, raw, z, position, age, point)
+    place_row(own.coordinates, codes, z, position, age, point)
 
 
 @compiled
 def _write_numbers(
-    own: Memory, note: Record, twin: int, base: float, mu: Array, out: Array
+    own: Memory, note: Record, same: int, base: float, mu: Array, out: Array
 ) -> None:
     both = (mu[0, 0] + mu[1, 0]) / 2
-    known = own.outputs[twin, 0, 0] if twin >= 0 and note.stratum != FRESH else both
+    known = own.outputs[same, 0, 0] if same >= 0 and note.stratum != FRESH else both
     for e, value in enumerate((mu[0, 0], mu[1, 0], both, (both + base) / 2, known)):
         out[e] = note.centre + note.scale * value
+
+
+def fresh_calibrators(n: int) -> Array:
+    """Each holds its weights' covariance, and then the weights as a last row."""
+    return np.tile(np.vstack([np.eye(len(START)), START]), (n, 1, 1))
+
+
+@compiled
+def evidence(base: Array, forecasts: Array, variances: Array, out: Array) -> None:
+    for k in range(len(base)):
+        out[k, 0] = math.log(max(base[k], 1e-6))
+        for e in range(2):
+            mu = min(max(forecasts[e, k], -1.0), 2.0)
+            out[k, 3 * e + 1] = mu
+            out[k, 3 * e + 2] = math.log(min(max(mu, 0.0), 1.0) + 0.02)
+            out[k, 3 * e + 3] = mu * (1 - variances[e])
 
 
 @compiled
@@ -123,26 +146,26 @@ def _calibrate(
 
 
 @compiled
-def step(own: Memory, calibrators: Any, rows: Rows, lag: int, room: tuple, out: Array) -> None:
-    """Write the forecasts, and learn. Training does without the latest `lag` rows.
-
-    Classes have a calibrator for fresh rows, and one for repeats; numbers have None.
-    """
-    point, work, solved = room
+def _step(own: Memory, calibrators: Any, rows: Rows, Z: Array, weight: float, out: Array) -> None:
+    """Classes have a calibrator for fresh rows, and one for repeats; numbers have None."""
+    point, work = np.empty(len(own.points), np.float32), np.empty((2, 2, len(own.means) + 1))
+    solved = Solved(own.last.nearest, own.last.flat, own.last.point)
+    if not rows.is_private:
+        solved = new_solved(len(point))
     progress, size, outputs, mu = own.progress[0], len(own.remembered), work[0], work[1]
-    n, light, twin, training = min(progress.rows, size), min(rows.weight, 1.0), -1, 0.0
-    lag = min(lag, n // 2)
-    for t in range(len(rows.Z)):
+    n, light, same, training = min(progress.rows, size), min(weight, 1.0), -1, 0.0
+    lag = min(own.n_hidden, n // 2)
+    for t in range(len(Z)):
         note, base = rows.notes[t], rows.base[t]
-        _read_row(own, rows.raw[t], rows.Z[t], note, base, outputs, point)
-        twin = position_of(own, note)
+        _read_row(own, rows.codes[t], Z[t], note, base, outputs, point)
+        same = position_of(own, note)
         training = light * novelty_of(note) * (n >= 16)  # a copy would teach that there is no noise
         ask(own, point, outputs, (0, 0), 0.0 if lag else training, solved, mu)
         if calibrators is None:
-            _write_numbers(own, note, twin, outputs[1, 0], mu, out[:, t, 0])
+            _write_numbers(own, note, same, outputs[1, 0], mu, out[:, t, 0])
         else:
             _calibrate(calibrators[int(note.stratum != FRESH)], base, mu, 0.0, 0.0, out[0, t])
-    if rows.weight == 0:
+    if weight == 0:
         return
 
     note, base = rows.notes[0], rows.base[0]
@@ -150,20 +173,29 @@ def step(own: Memory, calibrators: Any, rows: Rows, lag: int, room: tuple, out: 
         ask(own, point, outputs, (progress.rows - lag, progress.rows), training, solved, mu)
     if calibrators is not None:
         _calibrate(calibrators[int(note.kind != FRESH)], base, mu, note.y, light, out[0, 0])
-        if twin >= 0:
+        if same >= 0:
             # Left out, a copy stands in for a fresh row. An over-sampled class has few of those.
-            ask(own, point, outputs, (twin, twin + 1), 0.0, solved, mu)
+            ask(own, point, outputs, (same, same + 1), 0.0, solved, mu)
             _calibrate(calibrators[0], base, mu, note.y, light, out[0, 0])
-    if twin < 0:
+    if same < 0:
         _note_errors(own, outputs, mu, light)
-    turned = twin < 0 and progress.rows > 0 and progress.rows % size == 0
-    _remember(own, rows.raw[0], note, rows.weight, point, outputs, twin)
+    turned = same < 0 and progress.rows > 0 and progress.rows % size == 0
+    _remember(own, rows.codes[0], note, weight, point, outputs, same)
     for j in range(len(point) if turned else 0):
         for i in range(size if own.coordinates[j].kind == AGE else 0):
             own.points[j, i] -= size / ROWS_PER_UNIT
-    if twin < 0:
+    if same < 0:
         _practise(own, lag, point, solved, mu)
+    if len(point):
+        solved.point[0] = np.nan  # the memory has changed
+    note.due |= own.limit > size <= progress.rows + 1
 
 
-#: A kernel's `direct` takes one set of types.
-step_classes = compiled(step.function)
+@compiled
+def step_numbers(own: Any, rows: Rows, Z: Array, weight: float, wanted: Array, out: Array) -> None:
+    _step(own, None, rows, Z, weight, out)
+
+
+@compiled
+def step_classes(own: Any, rows: Rows, Z: Array, weight: float, wanted: Array, out: Array) -> None:
+    _step(own, own.calibrators, rows, Z, weight, out)

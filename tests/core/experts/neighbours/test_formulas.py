@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.special import softmax
 
 from sf_estimators.core.columns.roles import CATEGORY, NUMBER
-from sf_estimators.core.experts.neighbours import ask, calibration, search
+from sf_estimators.core.experts.neighbours import ask, local, step
 from sf_estimators.core.experts.neighbours.family import Neighbours
 from sf_estimators.core.mixtures.calibration import calibrate
 
@@ -16,7 +16,8 @@ SEEDS = st.integers(0, 2**32)
 
 def filled(rng, n_classes):
     """Return experts that remember 64 random rows of two numbers and a category."""
-    family = Neighbours(64, n_classes, False, 1).with_roles(np.array([NUMBER, NUMBER, CATEGORY]))
+    roles = np.array([NUMBER, NUMBER, CATEGORY])
+    family = Neighbours(64, n_classes, False, 1).laid_out(roles, roles, n_classes)
     family.coordinates["live"], family.progress["rows"] = 1, 64
     family.points[:] = rng.normal(size=family.points.shape)
     family.points[-1] = 1000 * rng.integers(0, 3, 64)
@@ -60,8 +61,8 @@ def test_forecast_and_gradient(e, n_classes, seed):
 
     mu, family.progress["steps"] = np.empty(len(family.means) + 1), 1
     nearest, work = np.arange(20), np.empty((43 + len(point), 21))
-    ask._local_solve(family._memory, e, nearest, point, np.exp(settings[2:]), work)
-    ask._local_forecast(family._memory, e, nearest, work, outputs, 1.0, mu)
+    ask._local_solve(family.handle, e, nearest, point, np.exp(settings[2:]), work)
+    ask._local_forecast(family.handle, e, nearest, work, outputs, 1.0, mu)
     assert mu[:-1] == pytest.approx(local_ridge(family, e, settings, point, outputs[1]))
     # A first step keeps the gradient's square, and moves against its sign.
     slopes = [
@@ -78,24 +79,24 @@ def test_the_search_finds_the_nearest_and_prefers_the_later(seed, n):
     points = rng.integers(0, 4, (4, n)).astype(np.float32)
     point, weights = points[:, 0].copy(), 2.0 ** rng.integers(-3, 2, (2, 4))
     distances, nearest = np.empty((2, n), np.float32), np.empty(47, np.int64)
-    search.scan(coordinates, points, point, weights, distances)
+    local.scan(coordinates, points, point, weights, distances)
     for e in (0, 1):
         expected = weights[e] @ gaps(points, point[:, None])[..., 0] ** (1 + e)
         order = np.lexsort(((latest - np.arange(n)) % n, expected))[:47]
-        assert nearest[: search.select(distances[e], latest, nearest)].tolist() == order.tolist()
+        assert nearest[: local.select(distances[e], latest, nearest)].tolist() == order.tolist()
 
 
 @given(SEEDS)
 def test_a_step_of_calibration_is_newtons(seed):
     features, (calibrator,) = (
         np.random.default_rng(seed).normal(size=(4, 7)),
-        calibration.fresh_calibrators(1),
+        step.fresh_calibrators(1),
     )
-    p, expected = np.empty(4), softmax(features @ calibration.START)
+    p, expected = np.empty(4), softmax(features @ step.START)
     centred = features - expected @ features
     hessian = np.eye(7) + (centred.T * (expected + 0.1 * np.eye(4)[2])) @ centred
     calibrate(calibrator, features, 2, 1.0, 1e-5, p)
     assert p == pytest.approx(expected)
     assert calibrator[-1] == pytest.approx(
-        calibration.START + np.linalg.solve(hessian, centred[2]), abs=1e-4
+        step.START + np.linalg.solve(hessian, centred[2]), abs=1e-4
     )

@@ -6,11 +6,10 @@ import math
 
 import numpy as np
 
-from ...runtime.compiler import Array, compiled
-from ...runtime.saving import Part, expect
-from ..linear import givens
-from ..linear.frozen import FrozenFactors
-from ..linear.givens import sweep
+from ..runtime.compiler import Array, compiled
+from ..runtime.parts import Part, array
+from .linear import givens
+from .linear.givens import sweep
 
 
 @compiled
@@ -46,20 +45,14 @@ def vaw_forecasts(
 class VAWExperts(Part):
     """One expert for each penalty."""
 
-    _triangular = ("factors",)
-    #: In a frozen twin, what gives a block of rows their forecasts and leverages.
-    solver: FrozenFactors | None = None
+    penalties: Array = array("n_certified")
+    factors: Array = array("n_certified", "n_inputs", "n_inputs + 1", triangular=True)
+    log_dets: Array = array("n_certified")
 
     def __init__(self, penalties: Array, n: int) -> None:
         self.penalties = penalties
         self.factors = givens.fresh(penalties, n)
         self.log_dets = np.zeros(len(penalties))
-
-    def _check(self) -> None:
-        experts, n, _ = self.factors.shape
-        expect(self.factors, experts, n, n + 1)
-        expect(self.penalties, experts)
-        expect(self.log_dets, experts)
 
     def widened(self, n: int) -> VAWExperts:
         return self.replaced(factors=givens.widened(self.factors, self.penalties, n))

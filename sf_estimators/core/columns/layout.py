@@ -9,9 +9,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from ...runtime.compiler import Array, Indices, Record, Records, compiled
-from ...runtime.saving import record
-from ..roles import CATEGORY, CLOCK, ENCODED, MEASURE, TAGS, TOKENS, WORDS
+from ..runtime.compiler import Array, Indices, Record, Records, compiled
+from ..runtime.parts import record
+from .roles import CATEGORY, CLOCK, ENCODED, MEASURE, TAGS, TOKENS, WORDS
 
 #: A column is its slot; the time from the `other` slot to it; whether it is missing; whether it is
 #: later than `since`; a field of the calendar, whose cycles start at the `other` slot; or the share
@@ -30,20 +30,20 @@ def _days_in(month: int, seconds: float) -> int:
 
 
 @compiled
-def value_at(place: Record, raw: Array) -> float:
+def value_at(place: Record, slots: Array) -> float:
     """Return a column's value. The code of a derived level is 0 where there is none."""
-    kind, value = place.kind, raw[place.slot]
+    kind, value = place.kind, slots[place.slot]
     if kind in (COPY, SHARE):
         return 0.0 if place.role == ENCODED else value
     if kind == SPAN:
-        return value - raw[place.other]
+        return value - slots[place.other]
     if kind == GAP:
         return 1.0 * math.isnan(value)
     if kind == SINCE or math.isnan(value):
         return 1.0 * (value >= place.since)
     if kind == MINUTE:
-        return 1.0 + int(60 * raw[place.other] + 1e-6) % 60
-    season = raw[place.other + 3]
+        return 1.0 + int(60 * slots[place.other] + 1e-6) % 60
+    season = slots[place.other + 3]
     day = 1 + int(31 * (season - int(season)) + 0.5)
     if kind == DAY:
         return float(day)
@@ -51,9 +51,9 @@ def value_at(place: Record, raw: Array) -> float:
 
 
 @compiled
-def derive(layout: Records, raw: Array, codes: Array) -> None:
+def derive(layout: Records, slots: Array, codes: Array) -> None:
     for j in range(len(layout)):
-        codes[j] = value_at(layout[j], raw)
+        codes[j] = value_at(layout[j], slots)
 
 
 def places(kind: int, pairs: Iterable[tuple], role: int = CATEGORY) -> Records:
@@ -61,23 +61,28 @@ def places(kind: int, pairs: Iterable[tuple], role: int = CATEGORY) -> Records:
     return np.array([(kind, slot, other, role, 0.0) for slot, other in pairs], PLACE)
 
 
-def joined(layout: Records, *more: Records) -> Records:
+def including(layout: Records, *more: Records) -> Records:
     """Return the layout, followed by the columns that it lacks."""
     known = dict.fromkeys(layout.tolist())
     return np.array([*known | dict.fromkeys(np.concatenate(more, dtype=PLACE).tolist())], PLACE)
 
 
-def laid_out(layout: Records, roles: Indices, spans: bool) -> Records:
-    """Return a layout for slots with these roles. A column keeps its position."""
+def with_roles(layout: Records, roles: Indices) -> Records:
+    """Return the layout, with these slots' roles for the columns that copy them."""
+    layout, copied = layout.copy(), layout["kind"] == COPY
     own = np.where(np.isin(roles, (WORDS, TAGS, TOKENS)), ENCODED, roles)
+    layout["role"][copied] = own[layout["slot"][copied]]
+    return layout
+
+
+def laid_out(layout: Records, roles: Indices) -> Records:
+    """Return a layout for slots with these roles. A column keeps its position."""
     copies = places(COPY, [(slot, 0) for slot in np.flatnonzero(roles != TOKENS)])
-    layout, clocks = layout.copy(), np.flatnonzero((roles == CLOCK) & spans).tolist()
-    for columns in (layout, copies):
-        copied = columns["kind"] == COPY
-        columns["role"][copied] = own[columns["slot"][copied]]
+    layout, copies = with_roles(layout, roles), with_roles(copies, roles)
+    clocks = np.flatnonzero(roles == CLOCK).tolist()
     pairs = itertools.combinations(enumerate(clocks), 2)
     close = [(later, earlier) for (i, earlier), (j, later) in pairs if j - i <= MOST_SPANS]
-    return joined(layout, copies, places(SPAN, close, MEASURE))
+    return including(layout, copies, places(SPAN, close, MEASURE))
 
 
 def moved(layout: Records, slots: Indices) -> tuple[Records, np.ndarray]:

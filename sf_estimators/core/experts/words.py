@@ -7,19 +7,18 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
-from ...columns.alignment import Alignment
-from ...columns.derived.layout import SHARE
-from ...columns.level_table import LevelTable, TableParts, entry_of
-from ...columns.roles import CATEGORY, ENCODED, MOST_TOKENS, TAGS, WORDS, level_bits
-from ...columns.rows import Rows
-from ...runtime.compiler import Array, Indices, Records, compiled
-from ...runtime.saving import expect, require
-from ..levels.effects import correct
-from ..levels.family import LevelEffects
+from ..columns.alignment import Alignment
+from ..columns.layout import SHARE
+from ..columns.level_table import LevelTable, entry_of, is_full
+from ..columns.roles import CATEGORY, ENCODED, MOST_TOKENS, TAGS, WORDS, level_bits
+from ..columns.rows import Rows
+from ..runtime.compiler import Array, Indices, Kernel, Records, compiled
+from ..runtime.parts import array, lazy_field, require
+from .levels import LevelEffects, correct
 
 #: The prior variances, for a number and for classes.
 PRIORS = {False: (0.1, 0.5, 2.5, 12.0), True: (0.5, 3.0, 12.0, 50.0)}
@@ -32,9 +31,11 @@ TEMPERING = 0.3
 
 
 @compiled
-def _read(table: TableParts, raw: Array, slot: int, w: float, found: Indices, values: Array) -> int:
+def _read(
+    table: LevelTable, slots: Array, slot: int, w: float, found: Indices, values: Array
+) -> int:
     """Write the entries and the values of a bag's tokens, and return how many there are."""
-    tokens, n, squares = raw[slot : slot + MOST_TOKENS // 2].view(np.uint32), 0, 0.0
+    tokens, n, squares = slots[slot : slot + MOST_TOKENS // 2].view(np.uint32), 0, 0.0
     while n < MOST_TOKENS and tokens[n]:
         found[n] = entry_of(table, slot, np.uint64(tokens[n]), w > 0, w)
         values[n] = PAIR if tokens[n] & 1 else 1.0
@@ -46,17 +47,36 @@ def _read(table: TableParts, raw: Array, slot: int, w: float, found: Indices, va
 
 
 @compiled
-def _encode(table: TableParts, layout: Records, blend: Array, raw: Array, X: Array) -> None:
+def _blend(words: Words, out: Array) -> None:
+    """Write the experts' weights in a column."""
+    least, total, n_rows = math.inf, 0.0, words.table.usage[0].stamp
+    for e in range(len(out)):
+        loss = words.losses[e]
+        out[e] = n_rows * math.log(loss + 1e-300) if words.table.blank.shape[1] == 1 else loss
+        least = min(least, out[e])
+    for e in range(len(out)):
+        out[e] = math.exp(TEMPERING * (least - out[e]))
+        total += out[e]
+    for e in range(len(out)):
+        out[e] /= total
+
+
+@compiled
+def encode_words(own: Any, rows: Rows) -> None:
+    """Fill in the columns that stand for words, from a bundle of the `words` and the `layout`."""
+    table, layout, slots, X = own.words.table, own.layout, rows.slots, rows.X
+    blend = np.empty(len(own.words.losses))
+    _blend(own.words, blend)
     found, values = np.empty(MOST_TOKENS, np.int64), np.empty(MOST_TOKENS)
     sums = np.empty(table.values.shape[2])
-    for t in range(len(raw)):
+    for t in range(len(slots)):
         last = -1
         for j in range(len(layout)):
             slot = layout[j].slot
             if layout[j].role != ENCODED or table.sources[slot].role not in (WORDS, TAGS):
                 continue
             if slot != last:
-                n, last, mean = _read(table, raw[t], slot, 0.0, found, values), slot, 0.0
+                n, last, mean = _read(table, slots[t], slot, 0.0, found, values), slot, 0.0
                 for k in range(len(sums)):
                     sums[k] = 0.0
                     for i in range(n):
@@ -70,14 +90,16 @@ def _encode(table: TableParts, layout: Records, blend: Array, raw: Array, X: Arr
 
 
 @compiled
-def _step(own: tuple, bags: Indices, rows: Rows, sizes: Array, out: Array) -> None:
-    (settings, table), room, w = own, 2 * rows.raw.shape[1], rows.weight
-    found, values = np.empty(room, np.int64), np.empty(room)
+def _step(own: Words, rows: Rows, Z: Array, w: float, wanted: Array, out: Array) -> None:
+    table, bags, sizes, note = own.table, own.bags, own.sizes, rows.notes[0]
+    found, values = np.empty(table.most_new, np.int64), np.empty(table.most_new)
     table.usage[0].stamp += w > 0
-    for t in range(len(rows.raw)):
-        raw, n = rows.raw[t], 0
+    if len(out) == 0:  # it has not joined
+        out, note.due = np.empty((len(own.settings), len(Z), out.shape[2])), True
+    for t in range(len(rows.slots)):
+        slots, n = rows.slots[t], 0
         for slot in bags:
-            start, n = n, n + _read(table, raw, slot, w, found[n:], values[n:])
+            start, n = n, n + _read(table, slots, slot, w, found[n:], values[n:])
             for k in range(table.values.shape[2] if w > 0 else 0):
                 effect = 0.0
                 for i in range(start, n):
@@ -87,13 +109,19 @@ def _step(own: tuple, bags: Indices, rows: Rows, sizes: Array, out: Array) -> No
         if w > 0 and table.usage[0].levels == 0:
             table.usage[0].stamp = 0
             return
-        for slot in range(len(raw)):
-            if slot == bags[0] or (table.sources[slot].role == CATEGORY and raw[slot] != 0):
+        for slot in range(len(slots)):
+            if slot == bags[0] or (table.sources[slot].role == CATEGORY and slots[slot] != 0):
                 # The first bag holds the intercept.
-                bits = np.uint64(0) if slot == bags[0] else level_bits(CATEGORY, raw[slot])
+                bits = np.uint64(0) if slot == bags[0] else level_bits(CATEGORY, slots[slot])
                 found[n], values[n], n = entry_of(table, slot, bits, w > 0, w), LEVEL, n + 1
         y = rows.notes[t].y
-        correct(settings, table.values, found[:n], values, rows.base[t], 0.0, y, w, out[:, t])
+        correct(own.settings, table.values, found[:n], values, rows.base[t], 0.0, y, w, out[:, t])
+    for e in range(len(out) if w > 0 else 0):
+        if out.shape[2] > 1:
+            own.losses[e] -= min(w, 1.0) * math.log(out[e, 0, int(note.y)])
+        else:
+            own.losses[e] = math.hypot(own.losses[e], out[e, 0, 0] - note.y)
+    note.due |= is_full(table)
 
 
 class Words(LevelEffects):
@@ -102,57 +130,34 @@ class Words(LevelEffects):
     The levels are learned along with the words, as the two often say the same.
     """
 
-    _derived = ("bags",)
-    builds_on_base, reads_slots = False, True
+    builds_on_base = False
+    #: Each expert's summed log loss, or the root of its summed squared error.
+    losses: Array = array("n_settings")
+    #: For each bag's slot, the recent mean size of its effect.
+    sizes: Array = array("n_slots")
 
     def __init__(self, n_classes: int) -> None:
         super().__init__([(*pair, 0) for pair in zip(PRIORS[n_classes > 0], DRIFTS, strict=True)])
         self.table = LevelTable(self._prior(n_classes))
-        #: Each expert's summed log loss, or the root of its summed squared error.
-        self.losses = np.zeros(len(self.settings))
-        #: For each bag's slot, the recent mean size of its effect.
-        self.sizes = np.zeros(0)
-        self._derive()
+        self.losses, self.sizes = np.zeros(len(self.settings)), np.zeros(0)
 
-    def _derive(self) -> None:
-        self.bags = np.flatnonzero(np.isin(self.table.sources["role"], (WORDS, TAGS)))
+    @lazy_field
+    def bags(self) -> Indices:
+        return np.flatnonzero(np.isin(self.table.sources["role"], (WORDS, TAGS)))
 
-    def check(self, n_features: int, n_classes: int) -> None:
-        super().check(len(self.sizes), n_classes)
-        expect(self.losses, len(self.settings))
+    def check_sizes(self, **sizes: int) -> None:
+        super().check_sizes(**sizes | {"n_columns": sizes["n_slots"]})
         require((self.bags + MOST_TOKENS // 2 <= len(self.sizes)).all(), "the bags and the slots")
 
     def names(self) -> list[str]:
         return [f"words(prior={prior:g})" for prior in self.settings[:, 0]]
 
-    def encode(self, layout: Records, raw: Array, X: Array) -> None:
-        """Fill in the columns that stand for words."""
-        losses = self.losses
-        if self.table.blank.shape[1] == 1:
-            losses = self.table.usage["stamp"] * np.log(losses + 1e-300)
-        blend = np.exp(TEMPERING * (losses.min() - losses))
-        _encode.direct(self.table.parts, layout, blend / blend.sum(), raw, X)
+    def step_kernel(self) -> Kernel:
+        return _step
 
-    def step(self, rows: Rows, wanted: Array, out: Array) -> None:
-        if len(out) == 0:  # it has not joined
-            out = np.empty((len(self.settings), *rows.base.shape))
-        _step.direct(self.parts, self.bags, rows, self.sizes, out)
-        if rows.weight == 0 or len(self.table) == 0:
-            return
-        if out.shape[2] > 1:
-            self.losses -= min(rows.weight, 1.0) * np.log(out[:, 0, int(rows.y)])
-        else:
-            np.hypot(self.losses, out[:, 0, 0] - rows.y, out=self.losses)
-
-    def with_roles(self, roles: Indices) -> Self:
-        return self.replaced()
-
-    def with_slots(self, roles: Indices) -> Self:
-        sizes = np.pad(self.sizes, (0, len(roles) - len(self.sizes)))
-        return self.replaced(table=self.table.with_roles(roles), sizes=sizes)
-
-    def resized(self, n_features: int, n_classes: int) -> Self:
-        return super().resized(len(self.sizes), n_classes)
+    def laid_out(self, roles: Indices, slot_roles: Indices, n_classes: int) -> Self:
+        sizes = np.pad(self.sizes, (0, len(slot_roles) - len(self.sizes)))
+        return super().laid_out(slot_roles, slot_roles, n_classes).replaced(sizes=sizes)
 
     def restarted(self, columns: Records) -> Self:
         return self.replaced(

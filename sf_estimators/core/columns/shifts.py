@@ -5,11 +5,11 @@ The latest rows must depart from a line far more than any earlier run of as many
 
 import numpy as np
 
-from ...runtime.compiler import Array, Indices, Records
-from ..axis import NUDGE
-from ..roles import CLOCK, NUMBER
-from ..scaler import RANGE, fit_columns
+from ..runtime.compiler import Array, Indices, Records
+from .axis import NUDGE
 from .layout import SINCE, places
+from .roles import CLOCK, NUMBER
+from .scaler import RANGE, fit_columns
 
 #: The fewest rows that make a shift, and the most of the latest rows that are looked at.
 FEWEST, MOST = 8, 2**14

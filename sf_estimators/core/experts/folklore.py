@@ -13,10 +13,10 @@ import math
 
 import numpy as np
 
-from ...mixtures.softmax import softmax
-from ...runtime.compiler import Array, Records, compiled, vectorised
-from ...runtime.saving import Part, expect, record, require
-from ..linear.givens import minimiser, root, sweep
+from ..mixtures.softmax import softmax
+from ..runtime.compiler import Array, Records, compiled, vectorised
+from ..runtime.parts import Part, array, record
+from .linear.givens import minimiser, root, sweep
 
 #: `gap` is the expert's loss so far, minus the minimum of its quadratics and penalty.
 EXPERT = record(reach=float, penalty=float, gap=float)
@@ -158,10 +158,11 @@ def workspace(n_classes: int, size: int) -> tuple[int, int]:
 class FolkloreExperts(Part):
     """One expert for each reach, with a penalty on the squares of the centred weights."""
 
-    _triangular = ("factors",)
+    experts: Records = array("n_certified", dtype=EXPERT)
+    factors: Array = array("n_certified", "n_weights", "n_weights + 1", triangular=True)
 
     def __init__(self, reaches: Array, penalties: Array, n_classes: int, n: int) -> None:
-        self.experts: Records = np.zeros(len(reaches), EXPERT)
+        self.experts = np.zeros(len(reaches), EXPERT)
         self.experts["reach"], self.experts["penalty"] = reaches, penalties
         self.n_classes = n_classes
         size = (n_classes - 1) * n if len(reaches) else 0
@@ -172,12 +173,6 @@ class FolkloreExperts(Part):
             block = np.diag(rest / (rest + 1)) - np.triu(np.outer(1 / rest, rest > 0), 1)
             self.factors[:, :, :-1] = np.kron(block, np.eye(n))
             self.factors[:, range(size), range(size)] *= penalties[:, None]
-
-    def check(self, n_experts: int, n_classes: int, n: int) -> None:
-        size = (n_classes - 1) * n if n_experts else 0
-        require(self.n_classes == n_classes, "the experts and the classes")
-        expect(self.experts, n_experts, dtype=EXPERT)
-        expect(self.factors, n_experts, size, size + 1)
 
     def widened(self, n: int) -> FolkloreExperts:
         wide = FolkloreExperts(self.experts["reach"], self.experts["penalty"], self.n_classes, n)

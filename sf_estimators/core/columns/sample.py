@@ -5,35 +5,33 @@ from typing import Any, Self
 
 import numpy as np
 
-from ..columns.alignment import Alignment
-from ..columns.repeats import scramble
-from ..columns.roles import NUMBER, absent_is_gap, suited_rows
 from ..runtime.compiler import Array, Indices, compiled
-from ..runtime.saving import Part, expect
+from ..runtime.parts import Part, array
+from .alignment import Alignment
+from .repeats import scramble
+from .roles import NUMBER, absent_is_gap, suited_rows
 
 #: Each place is offered every 256th row, and keeps one of about the last 16 that it was offered.
 PLACES, OFFERS = 256, 16
 
 
 @compiled
-def offer(rows: Array, raw: Array, number: int) -> None:
+def offer(rows: Array, slots: Array, number: int) -> None:
     """Offer the row of this number, as in reservoir sampling."""
     place = number % PLACES
     rows[place, 0] = min(rows[place, 0] + 1, OFFERS)
     if float(scramble(np.uint64(number)) >> np.uint64(40)) * rows[place, 0] < 2.0**24:
-        for j in range(len(raw)):
-            rows[place, j + 1] = raw[j]
+        for j in range(len(slots)):
+            rows[place, j + 1] = slots[j]
 
 
 class Sample(Part):
-    def __init__(self) -> None:
-        self.roles: Indices = np.zeros(0, np.int64)
-        #: For each place: its count of offers, and then its row.
-        self.rows: Array = np.zeros((PLACES, 1))
+    roles: Indices = array("n_slots", dtype=np.int64)
+    #: For each place: its count of offers, and then its row.
+    rows: Array = array(PLACES, "n_slots + 1")
 
-    def _check(self) -> None:
-        expect(self.roles, len(self.roles), dtype=np.int64)
-        expect(self.rows, PLACES, 1 + len(self.roles))
+    def __init__(self) -> None:
+        self.roles, self.rows = np.zeros(0, np.int64), np.zeros((PLACES, 1))
 
     def suited(self, roles: Indices) -> Self:
         """Return a sample for slots with these roles."""

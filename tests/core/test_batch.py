@@ -7,7 +7,7 @@ from sklearn.base import clone, is_classifier
 
 from sf_estimators import river, sklearn
 from sf_estimators.core import batch
-from sf_estimators.core.experts.linear import filter_blocks, frozen, ridge_blocks
+from sf_estimators.core.experts.linear import frozen, ridge_blocks
 from tests import streams
 
 MODELS = [
@@ -97,8 +97,8 @@ def wide(n_features, n_classes, seed):
         (sklearn.AdaptiveVAWRegressor(), 30, 0),
         (sklearn.AdaptiveVAWRegressor(), 150, 0),
         (sklearn.AdaptiveVAWRegressor("fast", drift=True), batch.FEWEST_RIDGE_COLUMNS, 0),
-        (sklearn.AdaptiveLogisticClassifier(), filter_blocks.FEWEST_COLUMNS, 2),
-        (sklearn.AdaptiveLogisticClassifier(drift=True), filter_blocks.FEWEST_COLUMNS, 3),
+        (sklearn.AdaptiveLogisticClassifier(), 40, 2),
+        (sklearn.AdaptiveLogisticClassifier(drift=True), 40, 3),
     ],
     ids=str,
 )
@@ -158,11 +158,11 @@ def test_a_block_gives_the_ridge_forecasts_one_step_ahead(size, n):
 
 
 @pytest.mark.parametrize("collinearity", [1.0, 1e-4])
-def test_a_long_batch_is_within_a_millionth_of_its_rows(collinearity):
+def test_a_forecast_does_not_depend_on_its_place_in_a_long_batch(collinearity):
     rng = np.random.default_rng(0)
     X = rng.normal(size=(12_000, 1)) + collinearity * rng.normal(size=(12_000, 6))
     y = rng.normal(X[:, 0])
     X[-1, 0], X[-2, 1] = 1e60, np.nan
     model = sklearn.AdaptiveVAWRegressor().fit(X[:100], y[:100])
     rows = [model.predict(x[None])[0] for x in X[-300:]]
-    assert model.predict(X)[-300:] == pytest.approx(rows, abs=1e-6 * y.std())
+    assert model.predict(X)[-300:] == pytest.approx(rows, abs=1e-9 * y.std())

@@ -1,1 +1,0 @@
-"""Level effects: what the linear experts miss of the categories and the calendar."""

@@ -1,1 +1,0 @@
-"""Words and tags: a sparse linear model of what the numbers leave unexplained."""

@@ -1,1 +1,0 @@
-"""The compiled stages of the default learners, which `learners.mixed` puts in order."""
