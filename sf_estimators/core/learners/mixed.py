@@ -8,6 +8,7 @@ import math
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from functools import lru_cache
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -134,25 +135,35 @@ class Mixed(Learner):
         run.direct(self._stages.reading, (rows := self.new_rows(X)).handle)
         return rows
 
-    def _forecast(self, stages: Stages, X: Array) -> Array:
-        rows = self.new_rows(X)
+    def _forecast(self, stages: Stages, rows: Rows) -> Array:
         run.direct(stages.reading, rows.handle)
         run.direct(stages.forecasting, rows.handle)
-        return rows.played if self.n_outputs > 1 else rows.played[:, 0]
+        return (rows.played if self.n_outputs > 1 else rows.played[:, 0]).copy()
 
     def predict_one(self, x: Array) -> Any:
         if self.fallible:  # other threads may run meanwhile, so it needs rows of its own
-            played = self._forecast(self._stages, x[None])
+            played = self._forecast(self._stages, self.new_rows(x[None]))
             return played[0] if self.n_outputs > 1 else played.item()
         return self._play_one(x, 0.0, 0.0)[0]
 
     def predict(self, X: Array) -> Array:
-        return self._forecast(self._stages, X) if len(X) > FEW_ROWS else super().predict(X)
+        if len(X) <= FEW_ROWS:
+            return super().predict(X)
+        return self._forecast(self._stages, self.new_rows(X))
 
     def block_predictor(self) -> Callable[[Array], Array]:
         """Return a `predict` that uses matrix products. It holds until a row is learned."""
         stages = stages_of(self, self._task(in_blocks=True), block_steps(self))
-        return lambda X: self._forecast(stages, X)
+
+        @lru_cache(maxsize=1)  # as fresh memory costs more than a narrow row's work
+        def rows_for(shape: tuple[int, int]) -> Rows:
+            return self.new_rows(np.empty(shape))
+
+        def predict(X: Array) -> Array:
+            (rows := rows_for(X.shape)).slots[:] = X
+            return self._forecast(stages, rows)
+
+        return predict
 
     def _step(self, x: Array, y: Any, weight: float) -> None:
         if self._interrupted:

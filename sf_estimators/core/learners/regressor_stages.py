@@ -77,9 +77,11 @@ def scale_block(own: Any, rows: Rows) -> None:
         ranges[2, j] = 0.0 if columns[j].confirmed else limit(columns[j])
     locate_rows(ranges, rows.X, rows.Z, ordinary)
     for t in range(len(ordinary)):
+        note = rows.notes[t]
+        note.y = note.offset = note.refused = 0
         if not ordinary[t]:
-            screen(own, rows.X[t], rows.Z[t], rows.notes[t])
-        describe(own, rows.codes[t], rows.notes[t])
+            screen(own, rows.X[t], rows.Z[t], note)
+        describe(own, rows.codes[t], note)
 
 
 @compiled
