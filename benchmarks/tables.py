@@ -48,7 +48,7 @@ def standard_tables(
         frame = frame[: 4000 if many and not whole else None].copy()
         y = frame.pop("target").to_numpy()
         y = y.astype(float) if task == "regression" else np.unique(y, return_inverse=True)[1]
-        text = [c for c in frame.select_dtypes("str") if c != "time"]
+        text = [c for c in frame.select_dtypes(["object", "string"]) if c != "time"]
         yield name, frame.astype(dict.fromkeys(text, "category")), y, peers.get(name, {})
 
 

@@ -34,7 +34,7 @@ def tables(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
 
 
 def _text(frame: pd.DataFrame) -> list[str]:
-    return list(frame.select_dtypes("str"))
+    return list(frame.select_dtypes(["object", "string"]))
 
 
 def changes(job: Callable[[], Any]) -> list[str]:

@@ -111,7 +111,7 @@ class Model(Part):
         rows, new = table
         learner = self.schema.suit(self.learner, new) if new else self.learner
         if self.watch:
-            self.watch.check(rows, new or self.schema, learner.levels)
+            self.watch.check(rows, new or self.schema, learner.encoder)
         predict, size = prediction_route(learner, rows.shape[0])
         for span in chunks(rows, rows.shape[0], fixed=size):
             chunk = self.schema.encoded(rows[span])
@@ -164,7 +164,7 @@ class Model(Part):
             learner = self.schema.suit(learner, new)
         learner.check_room(row)
         if watch and not watch.left:
-            watch = watch.reviewed(row, new or self.schema, learner.levels)
+            watch = watch.reviewed(row, new or self.schema, learner.encoder)
         self._adopt(learner, new)
         self.watch = watch
 
@@ -235,7 +235,7 @@ class Model(Part):
     def _watch(self, rows: Any, weights: Array) -> None:
         if self.watch:
             learned = rows if weights.all() else rows[weights > 0]
-            self.watch = self.watch.after(learned, self.schema, self.learner.levels)
+            self.watch = self.watch.after(learned, self.schema, self.learner.encoder)
 
     @contextmanager
     def _all_or_nothing(self, slots: Indices | None = None) -> Iterator[None]:

@@ -12,7 +12,7 @@ from .axis import extended
 from .layout import COPY, PLACE, SHARE, derive, laid_out, places
 from .level_means import LevelMeans, encode_row
 from .level_table import LevelTable
-from .roles import CATEGORY, ENCODED, TAGS, WORDS, absent_is_gap, suited_rows
+from .roles import CATEGORY, ENCODED, NUMBER, TAGS, WORDS, absent_is_gap, suited_rows
 from .rows import Rows
 from .sample import Sample, offer
 from .scaler import BATCH, COLUMN, WARM_UP, fit_columns
@@ -97,6 +97,15 @@ class Encoder(Part):
         sums = np.zeros((len(self.slot_roles), *values.shape[:-1]))
         np.add.at(sums, self.layout["slot"], values.T)
         return sums.T
+
+    def slot_coefficients(self, theta: Array) -> Array:
+        """Convert intercepts and columns' slopes. Categories and times add to the intercept."""
+        intercept, slopes = theta[..., :1], theta[..., 1:]
+        if self.levels:
+            usual = self.levels.summaries["mean"] + self.levels.summaries["lag"]
+            intercept = intercept + slopes @ usual[:, None]
+            slopes = np.where(self.roles == NUMBER, slopes, 0.0)
+        return np.concatenate([intercept, self.by_slot(slopes)], axis=-1)
 
     def of_copies(self, values: Array) -> Array:
         """Return for each slot the value of the column that copies it."""

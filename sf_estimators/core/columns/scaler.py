@@ -75,7 +75,7 @@ def is_milestone(rows: int) -> bool:
 
 
 @compiled
-def watch_row(columns: Records, x: Array, row: int) -> bool:
+def show_row(columns: Records, x: Array, row: int) -> bool:
     """Show the scaler a learned row; return whether upkeep is due. Each replay is a milestone."""
     due = is_milestone(row + 1)
     for j in range(len(x)):

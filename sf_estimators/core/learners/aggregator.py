@@ -210,6 +210,12 @@ class Aggregator(Part):
     def weights(self) -> Array:
         return self.mixtures[self.repeats.usual_stratum]["weight"]
 
+    @property
+    def weights_in_use(self) -> Array:
+        """Each expert's weight, summed over the strata that a forecast may use."""
+        n_strata = N_STRATA if self.repeats.history["split"][0] else 1
+        return self.mixtures["weight"][:n_strata].sum(axis=0)
+
     def weights_among(self, n: int, rate: float) -> Array:
         """Return the first n experts' weights in the forecast that later families build on."""
         losses = self.mixtures[self.repeats.usual_stratum]["loss"][:n]

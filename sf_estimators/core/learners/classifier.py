@@ -69,7 +69,7 @@ class MixedClassifier(Mixed, Classifier):
 
     def _play_one(self, x: Array, y: float, weight: float) -> tuple[Array, int]:
         p = np.empty(len(self.aggregator.classes))
-        return p, play_one.direct(self._route, x, y, weight, p)[1]
+        return p, play_one.direct(self._row_route, x, y, weight, p)[1]
 
     def _reaches(self, n_classes: int, n_inputs: int) -> Array:
         fits = n_classes <= MOST_CLASSES and (n_classes - 1) * n_inputs <= MOST_CERTIFIED
@@ -132,7 +132,7 @@ class MixedClassifier(Mixed, Classifier):
 
     def _slopes(self) -> Array:
         practical, certified = self._weights()
-        theta = np.tensordot(self._weighted(practical)[0][1], self.pool.linear.coefficients(), 1)
+        theta = np.tensordot(self._weighted(practical)[0], self.pool.linear.coefficients(), 1)
         total = to_user_units(self.encoder.columns["axis"], theta - theta.mean(axis=0))
         if certified.any():
             theta = self.certified.mean_coefficients(certified)

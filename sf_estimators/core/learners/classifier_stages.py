@@ -12,7 +12,7 @@ from ..columns.axis import NUDGE, locate, scale_fixed
 from ..columns.encoder import keep_row
 from ..columns.repeats import note_repeat
 from ..columns.rows import COLUMNS_DUE, Rows
-from ..columns.scaler import RANGE, note_moments, watch_row
+from ..columns.scaler import RANGE, note_moments, show_row
 from ..columns.trials import note_errors
 from ..experts.folklore import folklore_step, raise_penalty, workspace
 from ..mixtures.bayes import bayes_base, bayes_mean, score_bayes
@@ -110,7 +110,7 @@ def score(own: Any, rows: Rows) -> None:
     state, note, columns, p = own.state[0], rows.notes[0], own.encoder.columns, rows.played[0]
     y, errors = int(note.y), rows.scratch[: len(p)]
     note_moments(columns, rows.Z[0], note.number)
-    note.due |= COLUMNS_DUE * watch_row(columns, rows.X[0], note.number)
+    note.due |= COLUMNS_DUE * show_row(columns, rows.X[0], note.number)
     if note.proven and len(own.top_mixture) > 1:
         score_bayes(own.top_mixture, rows.forecasts[len(own.aggregator.first) :, 0], y, note.weight)
     if note.proven:

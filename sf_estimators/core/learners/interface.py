@@ -7,11 +7,11 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..columns.encoder import Encoder
 from ..mixtures.target_range import TARGET_RANGE
 from ..quantiles.sketch import Sketch, around, scaled_quantiles
 from ..runtime.compiler import Array, Indices, Records
-from ..runtime.saving import Part, expect
+from ..runtime.parts import Part
+from ..runtime.saving import expect
 from ..runtime.validation import check_class_count, check_width
 from .bounds import FAST_HAS_NO_PROOF, MERGED, UNEVEN, UnknownRegretError, no_proof
 from .tally import move_unit, steady_rows
@@ -28,6 +28,8 @@ class Learner(Part, ABC):
     #: A single record, whose `tally` field is a TALLY.
     state: Records
     n_features = 0
+    #: Only the default learners have one.
+    encoder: Any = None
     #: The tally's unit, where Python reads it quickly; 0 until it has been looked up.
     weight_unit = 0.0
     #: Whether learning runs the user's code, which may raise. If so, take a `checkpoint` first.
@@ -58,11 +60,6 @@ class Learner(Part, ABC):
                 'Use method="auto", or encode those columns first.'
             )
         return self.widened(len(roles)) if len(roles) > self.n_features else self
-
-    @property
-    def levels(self) -> Encoder | None:
-        """The encoder, if it knows of any categories' levels."""
-        return None
 
     def importances(self) -> Array:
         """Return numbers, free of units, in proportion to each column's part in the forecasts."""

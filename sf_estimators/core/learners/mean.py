@@ -12,7 +12,7 @@ from ..mixtures.clipped import grow_radius, mixing_cost
 from ..mixtures.weights import EXPERT_WEIGHT, grid_prior, new_mixture
 from ..quantiles.sketch import learn_target
 from ..runtime.compiler import Array, Indices, Records, compiled
-from ..runtime.saving import expect, record
+from ..runtime.parts import array, record, require
 from .bounds import least
 from .interface import Regressor, named_weights
 from .tally import TALLY, count_row, relative_weight
@@ -57,6 +57,10 @@ def run(
 class MeanRegressor(Regressor):
     """Ignores the rows. Targets have the given `shape`: () for a number, (dim,) for a vector."""
 
+    state: Records = array(1, dtype=STATE)
+    total: Array = array(...)
+    mixture: Records = array(len(LAMBDAS), dtype=EXPERT_WEIGHT)
+
     def __init__(self, shape: tuple[int, ...] = ()) -> None:
         super().__init__(STATE, shape)
         self.total = np.zeros(shape)
@@ -64,9 +68,7 @@ class MeanRegressor(Regressor):
 
     def _check(self) -> None:
         super()._check()
-        expect(self.state, 1, dtype=STATE)
-        expect(self.total, *self.target_shape)
-        expect(self.mixture, len(LAMBDAS), dtype=EXPERT_WEIGHT)
+        require(self.total.shape == self.target_shape, "the sums and the targets")
 
     def suited(self, roles: Indices) -> Self:
         return super().suited(0 * roles)

@@ -12,7 +12,7 @@ from ..mixtures.softmax import FLOOR
 from ..mixtures.target_range import TARGET_RANGE, clip_to_edges, keep_positive
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture, temper
 from ..runtime.compiler import Array, Records, compiled
-from ..runtime.saving import expect, record
+from ..runtime.parts import array, record
 from .aggregator import NumberAggregator, score_forecasts
 from .interface import Learner
 from .tally import TALLY, count_row, relative_weight
@@ -64,13 +64,14 @@ class RegressionMixture(Learner):
     A forecast that is not finite counts as the worst.
     """
 
+    state: Records = array(1, dtype=REGRESSION)
+    safe_mixture: Records = array("n_members", dtype=EXPERT_WEIGHT)
+
     def __init__(self, n_members: int) -> None:
         self.state, self.aggregator = np.zeros(1, REGRESSION), NumberAggregator(n_members)
         self.safe_mixture = new_mixture(np.ones(n_members))
 
     def _check(self) -> None:
-        expect(self.state, 1, dtype=REGRESSION)
-        expect(self.safe_mixture, len(self.safe_mixture), dtype=EXPERT_WEIGHT)
         self.aggregator.check_sizes(n_columns=0, n_experts=len(self.safe_mixture))
 
     @property
@@ -119,14 +120,12 @@ class ClassificationMixture(Learner):
     """
 
     no_target = 0
+    state: Records = array(1, dtype=CLASSIFICATION)
+    mixture: Records = array("n_members", dtype=EXPERT_WEIGHT)
 
     def __init__(self, n_members: int) -> None:
         self.state = np.zeros(1, CLASSIFICATION)
         self.mixture = new_mixture(np.ones(n_members))
-
-    def _check(self) -> None:
-        expect(self.state, 1, dtype=CLASSIFICATION)
-        expect(self.mixture, len(self.mixture), dtype=EXPERT_WEIGHT)
 
     @property
     def weights(self) -> Array:

@@ -15,24 +15,23 @@ import numpy as np
 
 from ..columns.axis import FIXED_AXIS, extended
 from ..columns.encoder import Encoder
-from ..columns.layout import COPY, including
+from ..columns.layout import including
 from ..columns.level_means import LevelMeans
-from ..columns.roles import CATEGORY, CYCLE, NUMBER, TAGS, TOKENS, WORDS
+from ..columns.roles import CATEGORY, CYCLE, NUMBER, TOKENS
 from ..columns.rows import ANY_ROWS, COLUMNS_DUE, Rows
 from ..columns.scaler import REPLAYS, WARM_UP, deviations, is_milestone, review
 from ..columns.shifts import late_shift
-from ..experts.family import Family
 from ..experts.levels import LevelEffects
 from ..experts.pool import ExpertPool
 from ..experts.words import Words
 from ..mixtures.weights import favour, temper
 from ..runtime.compiler import Array, Indices, Records
-from ..runtime.parts import array, bundle, field, lazy, require
+from ..runtime.parts import array, field, lazy, require
 from ..runtime.stages import stage
 from ..runtime.validation import MAX_BYTES, check_room, check_width
 from .interface import Learner
 from .lag import Lag
-from .route import Stages, Task, block_steps, learn_many, play_one, run, stages_of
+from .route import Route, Task, learn_many, play_one
 
 #: How many of the latest rows are recognised if they come again. A linear model soon forgets one.
 REPEATS_LINEAR, REPEATS_NONLINEAR = 2**13, 2**15
@@ -90,13 +89,7 @@ class Mixed(Learner):
     def n_outputs(self) -> int:
         return max(self.pool.linear.n_classes, 1)
 
-    @property
-    def levels(self) -> Encoder | None:
-        return self.encoder if self.encoder.levels else None
-
-    # The route
-
-    def _task(self, in_blocks: bool) -> Task:
+    def task(self, in_blocks: bool) -> Task:
         kernels, own = self.task_kernels, self.handle
         return Task(
             scale=stage(kernels.scale, own, ANY_ROWS),
@@ -107,14 +100,12 @@ class Mixed(Learner):
         )
 
     @lazy
-    def _stages(self) -> Stages:
-        steps = [family.stage() for family in self.pool.families]
-        return stages_of(self, self._task(in_blocks=False), steps)
+    def route(self) -> Route:
+        return Route(self)
 
     @lazy
-    def _route(self) -> Any:
-        rows = self.new_rows(np.empty((1, self.n_features))).replaced(is_private=True)
-        return bundle(rows=rows, **self._stages._asdict())
+    def _row_route(self) -> Any:
+        return self.route.with_row(self.new_rows(np.empty((1, self.n_features))))
 
     def new_rows(self, X: Array) -> Rows:
         """Return rows with these slots, and room for all that the stages write."""
@@ -131,29 +122,23 @@ class Mixed(Learner):
     def _play_one(self, x: Array, y: Any, weight: float) -> tuple[Any, int]:
         """Return the forecast, and what upkeep is due."""
 
-    def _read(self, X: Array) -> Rows:
-        run.direct(self._stages.reading, (rows := self.new_rows(X)).handle)
-        return rows
-
-    def _forecast(self, stages: Stages, rows: Rows) -> Array:
-        run.direct(stages.reading, rows.handle)
-        run.direct(stages.forecasting, rows.handle)
-        return (rows.played if self.n_outputs > 1 else rows.played[:, 0]).copy()
+    def _forecast(self, route: Route, rows: Rows) -> Array:
+        return route.forecast(rows) if self.n_outputs > 1 else route.forecast(rows)[:, 0]
 
     def predict_one(self, x: Array) -> Any:
         if self.fallible:  # other threads may run meanwhile, so it needs rows of its own
-            played = self._forecast(self._stages, self.new_rows(x[None]))
-            return played[0] if self.n_outputs > 1 else played.item()
+            outputs = self.route.forecast(self.new_rows(x[None]))[0]
+            return outputs if self.n_outputs > 1 else outputs.item()
         return self._play_one(x, 0.0, 0.0)[0]
 
     def predict(self, X: Array) -> Array:
         if len(X) <= FEW_ROWS:
             return super().predict(X)
-        return self._forecast(self._stages, self.new_rows(X))
+        return self._forecast(self.route, self.new_rows(X))
 
     def block_predictor(self) -> Callable[[Array], Array]:
         """Return a `predict` that uses matrix products. It holds until a row is learned."""
-        stages = stages_of(self, self._task(in_blocks=True), block_steps(self))
+        route = Route(self, in_blocks=True)
 
         @lru_cache(maxsize=1)  # as fresh memory costs more than a narrow row's work
         def rows_for(shape: tuple[int, int]) -> Rows:
@@ -161,7 +146,7 @@ class Mixed(Learner):
 
         def predict(X: Array) -> Array:
             (rows := rows_for(X.shape)).slots[:] = X
-            return self._forecast(stages, rows)
+            return self._forecast(route, rows)
 
         return predict
 
@@ -173,7 +158,7 @@ class Mixed(Learner):
         self._interrupted = True
         if self.lag:
             self._step_late(self.lag, x, y, weight)
-        elif due := play_one.direct(self._route, x, float(y), weight, NOWHERE)[1]:
+        elif due := play_one.direct(self._row_route, x, float(y), weight, NOWHERE)[1]:
             self.upkeep(due)
         self._interrupted = False
 
@@ -183,7 +168,7 @@ class Mixed(Learner):
             return
         t, y, self._interrupted = 0, y.astype(float), True
         while t < len(X):
-            n_learned, due = learn_many.direct(self._route, X[t:], y[t:], weights[t:])
+            n_learned, due = learn_many.direct(self._row_route, X[t:], y[t:], weights[t:])
             t += n_learned
             if due:
                 self.upkeep(due)
@@ -192,9 +177,9 @@ class Mixed(Learner):
     def _step_late(self, lag: Lag, x: Array, y: Any, weight: float) -> None:
         """Learn a row, and score the experts on the twin's forecasts if lateness matters."""
         lag.twin.aggregator.mixtures[:] = self.aggregator.mixtures  # to build on what ours do
-        late_forecast, rows = lag.twin._play_one(x, 0.0, 0.0)[0], self._route.rows
+        late_forecast, rows = lag.twin._play_one(x, 0.0, 0.0)[0], self._row_route.rows
         if lag.matters:
-            late = lag.twin._route.rows.forecasts
+            late = lag.twin._row_route.rows.forecasts
             rows.late[: len(late)], rows.notes["pace"] = late, lag.pace
         forecast, due = self._play_one(x, float(y), weight)
         if due:
@@ -206,8 +191,6 @@ class Mixed(Learner):
             temper(self.aggregator.mixtures, 0.0)  # the evidence so far was about fresh forecasts
             lag.matters = True
         lag.push(x, y, weight)
-
-    # Upkeep
 
     def upkeep(self, due: int) -> None:
         """Follow a learned row whose stages asked for it."""
@@ -261,7 +244,8 @@ class Mixed(Learner):
     def _replayed(self) -> Self:
         """Refit the scaler, and teach the first rows to fresh experts. Their weights carry on."""
         X, y, weights = self.encoder.kept()
-        columns = np.where(np.isin(self.encoder.roles, (CATEGORY, CYCLE)), 0.0, self._read(X).codes)
+        codes = self.route.read(self.new_rows(X)).codes
+        columns = np.where(np.isin(self.encoder.roles, (CATEGORY, CYCLE)), 0.0, codes)
         teacher = self
         if self.encoder.levels:
             # The scaler is to suit the level means. Only a dry run gives those, and it needs no
@@ -296,9 +280,9 @@ class Mixed(Learner):
         """Learn rows under a fixed scaler, and return their columns with the level means."""
         columns = np.empty((len(X), self.n_columns))
         for t, (target, weight) in enumerate(zip(y.tolist(), weights.tolist(), strict=True)):
-            if play_one.direct(self._route, X[t], target, weight, NOWHERE)[1]:
+            if play_one.direct(self._row_route, X[t], target, weight, NOWHERE)[1]:
                 self._make_room()
-            columns[t] = self._route.rows.X[0]
+            columns[t] = self._row_route.rows.X[0]
         return columns
 
     def _with_experts_of(self, fresh: Self) -> Self:
@@ -324,8 +308,6 @@ class Mixed(Learner):
         for part in (*self.pool.families, self.aggregator, self.encoder.levels):
             if part is not None:
                 part.rescale(factor)
-
-    # Growth
 
     def with_horizon(self, horizon: int) -> Self:
         """Return this fresh learner, with its experts scored this many rows ahead."""
@@ -389,37 +371,29 @@ class Mixed(Learner):
     def _certifying(self, n_columns: int) -> Self:
         """Return a twin whose certified experts have this many columns."""
 
-    # What it knows
-
     @abstractmethod
     def _slopes(self) -> Array:
         """Return each score's intercept and coefficients, on rows with their level means."""
 
-    def _weighted(self, weights: Array) -> list[tuple[Family, Array]]:
-        """Pair each family with its experts' weights, and their part in the later families'."""
-        pairs = []
-        for family, span in self.pool.places:
+    def _weighted(self, weights: Array) -> list[Array]:
+        """Return each family's experts' weights, with their part in the later families'."""
+        totals = []
+        for _, span in self.pool.places:
             later = weights[span.stop : self.pool.size].sum()
             within_base = self.aggregator.weights_among(span.stop, self.rate)[span]
-            pairs.append((family, weights[span] + later * within_base))
-        return pairs
+            totals.append(weights[span] + later * within_base)
+        return totals
 
     def coefficients(self) -> Array:
-        """The average effect of each category and timestamp is in the intercept."""
-        theta = self._slopes()
-        if levels := self.encoder.levels:
-            theta[..., 0] += theta[..., 1:] @ (levels.summaries["mean"] + levels.summaries["lag"])
-            theta[..., 1:][..., self.encoder.roles != NUMBER] = 0.0
-        return np.concatenate([theta[..., :1], self.encoder.by_slot(theta[..., 1:])], axis=-1)
+        return self.encoder.slot_coefficients(self._slopes())
 
     def column_importances(self) -> Array:
         effects = np.atleast_2d(self._slopes())[:, 1:] * deviations(self.encoder.columns)
         shares = np.hypot.reduce(effects, axis=0, initial=0.0) / len(effects) ** 0.5
         if self.pool.words and self.n_outputs > 2:  # then no one column stands for a bag
-            layout = self.encoder.layout
-            bags = np.isin(self.encoder.slot_roles[layout["slot"]], (WORDS, TAGS))
-            shares += (bags & (layout["kind"] == COPY)) * self.pool.words.sizes[layout["slot"]]
-        for family, weights in self._weighted(self.aggregator.weights):
+            shares += self.encoder.by_column(self.pool.words.sizes)
+        weighted = zip(self.pool.families, self._weighted(self.aggregator.weights), strict=True)
+        for family, weights in weighted:
             shares = family.importances(shares, weights)
         return shares
 

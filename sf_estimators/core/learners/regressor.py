@@ -79,10 +79,10 @@ class MixedRegressor(Mixed, Regressor):
         return rows
 
     def _play_one(self, x: Array, y: float, weight: float) -> tuple[float, int]:
-        return play_one.direct(self._route, x, y, weight, NOWHERE)
+        return play_one.direct(self._row_route, x, y, weight, NOWHERE)
 
-    def _task(self, in_blocks: bool) -> Task:
-        task, factors, axes = super()._task(in_blocks), self.certified.factors, self.fixed_axes
+    def task(self, in_blocks: bool) -> Task:
+        task, factors, axes = super().task(in_blocks), self.certified.factors, self.fixed_axes
         if not in_blocks:
             return task
         task = task._replace(scale=stage(regressor_stages.scale_block, self.handle, ANY_ROWS))
@@ -129,7 +129,7 @@ class MixedRegressor(Mixed, Regressor):
         self.state["target"]["mass"] *= factor
 
     def quantiles(self, X: Array, forecasts: Array, levels: Array) -> Array:
-        rows = self._read(X)
+        rows = self.route.read(self.new_rows(X))
         return self.aggregator.quantiles(
             self.state[0]["target_range"],
             rows.notes["stratum"].copy(),
@@ -150,7 +150,7 @@ class MixedRegressor(Mixed, Regressor):
         if self.rows == 0:
             return np.zeros(self.n_columns + 1)
         state, weights = self.state[0], self.aggregator.weights
-        paired = self._weighted(weights)[0][1].reshape(-1, 2).sum(axis=1)
+        paired = self._weighted(weights)[0].reshape(-1, 2).sum(axis=1)
         theta = paired @ self.pool.linear.coefficients()
         theta[0] += paired.sum() * state["target"]["column"]["axis"]["centre"]
         theta[1:] += paired.sum() * self.encoder.columns["effect"]

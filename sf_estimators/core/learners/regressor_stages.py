@@ -10,7 +10,7 @@ from ..columns.encoder import keep_row
 from ..columns.outliers import filter_row, limit, n_explaining, note_rare, rare_offset, widen_filter
 from ..columns.repeats import FRESH, note_repeat
 from ..columns.rows import COLUMNS_DUE, Rows
-from ..columns.scaler import COLUMN, RANGE, note_moments, watch_row
+from ..columns.scaler import COLUMN, RANGE, note_moments, show_row
 from ..columns.trials import note_errors
 from ..experts.vaw import vaw_forecasts, vaw_sweeps
 from ..mixtures.fast import fast_base, fast_mean
@@ -139,7 +139,7 @@ def show_scaler(own: Any, x: Array, z: Array, note: Record) -> None:
     note_moments(columns, z, note.number)
     note_rare(columns, target, z, note.y, note.y - note.mixed, note.number)
     widen_filter(columns, target, x, note.y)
-    note.due |= COLUMNS_DUE * watch_row(columns, x, note.number)
+    note.due |= COLUMNS_DUE * show_row(columns, x, note.number)
 
 
 @compiled

@@ -1,9 +1,9 @@
 """The one route of a row through a default learner, whoever sends it.
 
-`stages_of` lists the stages. The kernels below run them, until one asks for upkeep in Python.
+`Route` lists the stages. The kernels below run them, until one asks for upkeep in Python.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,45 +34,56 @@ class Task(NamedTuple):
     score: Stage
 
 
-class Stages(NamedTuple):
-    reading: Indices
-    forecasting: Indices
-    learning: Indices
+class Route:
+    """A learner's stages, in their order. It holds until the learner `become`s another.
+
+    One that is `in_blocks` uses matrix products, and holds only until a row is learned.
+    """
+
+    def __init__(self, learner: Any, in_blocks: bool = False) -> None:
+        task = learner.task(in_blocks)
+        experts = _experts(learner, task.blend, in_blocks)
+        self.reading = table_of([*_encoding(learner), task.scale])
+        self.forecasting = table_of([experts, task.certify, task.mix])
+        self.learning = table_of([*_level_learning(learner), task.score])
+
+    def read(self, rows: Rows) -> Rows:
+        run.direct(self.reading, rows.handle)
+        return rows
+
+    def forecast(self, rows: Rows) -> Array:
+        """Return a row of outputs for each."""
+        run.direct(self.forecasting, self.read(rows).handle)
+        return rows.played.copy()
+
+    def with_row(self, row: Rows) -> Any:
+        """Return what `play_one` and `learn_many` take, given room for one row."""
+        return bundle(rows=row.replaced(is_private=True), **vars(self))
 
 
-def stages_of(learner: Any, task: Task, steps: Sequence[Stage]) -> Stages:
-    """Return a row's stages in their order, given each family's step."""
-    encoder, pool, aggregator = learner.encoder, learner.pool, learner.aggregator
-    encoding, level_learning = [], []
-    if encoder.levels:
-        own = bundle(layout=encoder.layout, means=encoder.levels, repeats=aggregator.repeats)
-        encoding.append(stage(encode, own, ANY_ROWS))
-        level_learning.append(stage(learn_levels, encoder.levels.handle, ANY_ROWS))
-    if pool.words:
-        own = bundle(layout=encoder.layout, words=pool.words)
-        encoding.append(stage(encode_words, own, ANY_ROWS))
-    experts = consultation(
-        pool,
-        steps,
-        blend=task.blend,
-        encoder=encoder,
-        mixtures=aggregator.mixtures,
-        n_needed=pool.size if learner.is_twin else pool.n_built_on,
-    )
-    return Stages(
-        reading=table_of([*encoding, task.scale]),
-        forecasting=table_of([experts, task.certify, task.mix]),
-        learning=table_of([*level_learning, task.score]),
-    )
+def _encoding(learner: Any) -> Iterator[Stage]:
+    layout, levels, words = learner.encoder.layout, learner.encoder.levels, learner.pool.words
+    if levels:
+        own = bundle(layout=layout, means=levels, repeats=learner.aggregator.repeats)
+        yield stage(encode, own, ANY_ROWS)
+    if words:
+        yield stage(encode_words, bundle(layout=layout, words=words), ANY_ROWS)
 
 
-def block_steps(learner: Any) -> list[Stage]:
-    """Return each family's step for many rows that are only forecast."""
+def _level_learning(learner: Any) -> Iterator[Stage]:
+    if levels := learner.encoder.levels:
+        yield stage(learn_levels, levels.handle, ANY_ROWS)
+
+
+def _experts(learner: Any, blend: Stage, in_blocks: bool) -> Stage:
     pool, aggregator = learner.pool, learner.aggregator
-    in_use = aggregator.mixtures["weight"][: None if aggregator.repeats.history["split"] else 1]
-    wanted = in_use.sum(axis=0)[: pool.size] + (np.arange(pool.size) < pool.n_built_on)
-    steps = [(family, family.block_step(wanted[span])) for family, span in pool.places]
-    return [step_stage(step) if step else family.stage() for family, step in steps]
+    n_needed = pool.size if learner.is_twin else pool.n_built_on
+    wanted = aggregator.weights_in_use[: pool.size] + (np.arange(pool.size) < n_needed)
+    steps = []
+    for family, span in pool.places:
+        block_step = family.block_step(wanted[span]) if in_blocks else None
+        steps.append(step_stage(block_step) if block_step else family.stage())
+    return consultation(pool, steps, blend, learner.encoder, aggregator.mixtures, n_needed)
 
 
 @compiled
@@ -83,10 +94,7 @@ def run(stages: Indices, rows: Rows) -> None:
 
 @compiled
 def _play(route: Any, x: Array, y: float, weight: float) -> int:
-    """Forecast a row, and learn it if `weight` is positive. Return what upkeep is due.
-
-    A `route` is a bundle of the `Stages` and of `rows` with room for one.
-    """
+    """Forecast a row, and learn it if `weight` is positive. Return what upkeep is due."""
     rows, note = route.rows, route.rows.notes[0]
     for j in range(len(x)):
         rows.slots[0, j] = x[j]

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from ..runtime.compiler import Array, Record, Records, compiled
-from ..runtime.saving import record
+from ..runtime.parts import record
 from .clipped import clipped_mean, mixing_cost, score_clipped
 
 ALLOWANCE = 8.0

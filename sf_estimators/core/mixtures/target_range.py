@@ -6,7 +6,7 @@ import numpy as np
 
 from ..columns.axis import HUGE, NUDGE
 from ..runtime.compiler import Record, compiled
-from ..runtime.saving import record
+from ..runtime.parts import record
 
 #: A law that fits this many times better than the mean does is trusted for half the range further.
 CLARITY = 4.0

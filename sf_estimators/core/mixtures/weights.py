@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..runtime.compiler import Array, Indices, Records, compiled
-from ..runtime.saving import record
+from ..runtime.parts import record
 
 #: A mixture is an array of these. `prior_cost` is ln(1 / prior). What `loss` measures varies.
 EXPERT_WEIGHT = record(weight=float, loss=float, prior_cost=float)

@@ -182,7 +182,7 @@ def _describe(finding: int, own: Any, role: int, values: Array, n_new: int) -> s
 class Watch(Part):
     """A warning that is an error leaves a watch as it was: judging rows gives a new one.
 
-    `encoder` is the learner's, or None if that knows of no levels.
+    `encoder` is the learner's, if it has one.
     """
 
     profiles: Records = array("n_profiles", dtype=PROFILE)
@@ -206,7 +206,7 @@ class Watch(Part):
     def check(self, rows: Any, schema: Schema, encoder: Any) -> None:
         """Warn of what has changed in rows that are to be forecast."""
         if rows.shape[0] >= BATCH:
-            n_old = len(encoder.levels.table) if encoder else 0
+            n_old = len(encoder.level_table) if encoder else 0
             self._report(_sample(rows), schema, encoder, n_old, False)
 
     def keep(self, row: Array) -> None:
@@ -254,7 +254,7 @@ class Watch(Part):
         watch = Watch(schema.width, 0 if row is None else WINDOW)
         findings = self._report(X, schema, encoder, self.n_levels[0], True, row)
         _absorb.direct(self.profiles, schema.roles, X, n_rows, findings, watch.profiles)
-        if encoder:
+        if encoder and encoder.levels:
             table, slots = encoder.levels.table, encoder.layout["slot"]
             novelty = (table.sources["novel"] + 1) / (table.sources["rows"] + 1)
             watch.n_levels = self.n_levels[1], len(table)

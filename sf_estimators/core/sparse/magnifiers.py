@@ -10,7 +10,7 @@ import numpy as np
 from ..columns.axis import NUDGE
 from ..columns.scaler import RANGE
 from ..runtime.compiler import Array, Indices, Records, compiled
-from ..runtime.saving import record
+from ..runtime.parts import record
 
 #: The last so many slots are for magnifiers, which are numbered from 1.
 MOST = 256

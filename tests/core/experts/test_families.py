@@ -9,7 +9,6 @@ from sf_estimators import sklearn
 from sf_estimators.core.columns.roles import CATEGORY, NUMBER
 from sf_estimators.core.experts.family import Family
 from sf_estimators.core.experts.forest.family import Forest
-from sf_estimators.core.learners.route import run
 from sf_estimators.core.runtime import saving
 from tests.core.experts.rows import step
 
@@ -63,7 +62,7 @@ class Case:
         learner = learner or self.learner
         rows = learner.new_rows(X)
         rows.notes["given_y"], rows.notes["given_weight"] = y, weight
-        run(learner._stages.reading, rows.handle)
+        learner.route.read(rows)
         rows.base[:] = 1 / max(self.n_classes, 1)
         return rows
 
