@@ -58,6 +58,8 @@ class Estimator(Saved, BaseEstimator, ABC):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.input_tags.allow_nan = tags.input_tags.sparse = True
+        is_paper = isinstance(method := getattr(self, "method", None), str) and method == "paper"
+        tags.input_tags.categorical = tags.input_tags.string = not is_paper
         return tags
 
     def __sklearn_is_fitted__(self) -> bool:

@@ -1,7 +1,8 @@
 """A random table gives the same forecasts in every form that is accepted."""
 
 import io
-from datetime import datetime, timedelta
+from datetime import UTC, datetime, time, timedelta
+from decimal import Decimal
 
 import dask.dataframe as dd
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 import pytest
+from pyarrow import parquet
 from river import stream
 
 from sf_estimators import river, sklearn
@@ -24,13 +26,20 @@ COLUMNS = {
     "code": lambda rng: f"{rng.integers(0, 6):03}",
     "time": lambda rng: START + timedelta(seconds=int(rng.integers(0, 10**7))),
     "day": lambda rng: START.date() + timedelta(days=int(rng.integers(0, 400))),
+    "zoned": lambda rng: START.replace(tzinfo=UTC) + timedelta(hours=int(rng.integers(0, 999))),
+    "time of day": lambda rng: time(int(rng.integers(0, 24)), int(rng.integers(0, 60))),
+    "decimal": lambda rng: Decimal(int(rng.integers(100, 999))) / 100,
+    "tags": lambda rng: rng.choice(["red", "it's new", "a, b"], rng.integers(1, 3), False).tolist(),
+    "numbered tags": lambda rng: rng.choice(9, rng.integers(1, 4), False).tolist(),
+    "sentence": lambda rng: " ".join(rng.choice([f"word{c}" for c in "abcdefghij"], 14)),
+    "duration": lambda rng: timedelta(minutes=int(rng.integers(0, 5000))),
 }
 
 
 def random_table(seed, kinds):
     """Return rows as dicts, with gaps anywhere, and their targets."""
     rng = np.random.default_rng(seed)
-    columns = {f"c{j}": COLUMNS[kind] for j, kind in enumerate(rng.choice(kinds, 5))}
+    columns = {f"c{j}": COLUMNS[kind] for j, kind in enumerate(kinds)}
     gaps = {key: rng.choice([0, 0.3]) for key in columns}
     rows = [
         {key: None if rng.random() < gaps[key] else draw(rng) for key, draw in columns.items()}
@@ -40,23 +49,38 @@ def random_table(seed, kinds):
 
 
 def frames(rows):
-    arrow = pa.Table.from_pylist(rows)
-    text = pl.from_arrow(arrow).write_csv()
+    arrow, pandas = pa.Table.from_pylist(rows), pd.DataFrame(rows)
+    # A dictionary makes a category, so only the columns that are one anyway are given one.
+    coded = pa.table(
+        [own.dictionary_encode() if own.type == pa.string() else own for own in arrow.columns],
+        arrow.column_names,
+    )
+    parquet.write_table(coded, stored := io.BytesIO())
     return {
-        "pandas": pd.DataFrame(rows),
+        "pandas": pandas,
+        "nullable": pandas.convert_dtypes(),
+        "dictionaries": coded,
+        "dictionaries in pandas": coded.to_pandas(types_mapper=pd.ArrowDtype),
+        "dictionaries in polars": pl.from_arrow(coded),
+        "parquet": pd.read_parquet(stored),
+        "parquet, nullable": pd.read_parquet(stored, dtype_backend="numpy_nullable"),
+        "parquet, arrow-backed": pd.read_parquet(stored, dtype_backend="pyarrow"),
+        "parquet in polars": pl.read_parquet(stored.getvalue()),
         "arrow-backed": arrow.to_pandas(types_mapper=pd.ArrowDtype),
         "polars": pl.from_arrow(arrow),
         "lazy": pl.from_arrow(arrow).lazy(),
         "arrow": arrow,
         "record batch": arrow.to_batches()[0],
-        "csv": pd.read_csv(io.StringIO(text), dtype=str, keep_default_na=False),
+        "csv": pd.read_csv(as_csv(rows), dtype=str, keep_default_na=False),
         "dask": dd.from_pandas(pd.DataFrame(rows), npartitions=3),
     }
 
 
-def csv_rows(rows, y):
-    text = pd.DataFrame(rows, dtype=object).assign(y=y).to_csv(index=False)
-    return list(stream.iter_csv(io.StringIO(text), target="y"))
+def as_csv(rows, **more):
+    table = pd.DataFrame(rows, dtype=object).assign(**more)
+    # As text, a duration has no one form.
+    table = table.map(lambda v: v.total_seconds() if isinstance(v, timedelta) else v)
+    return io.StringIO(table.to_csv(index=False))
 
 
 def check_every_form(name, rows, y, **options):
@@ -66,7 +90,7 @@ def check_every_form(name, rows, y, **options):
             model.learn_one(x, target)
         return model
 
-    model, text = streamed(zip(rows, y, strict=True)), csv_rows(rows, y)
+    model, text = streamed(zip(rows, y, strict=True)), list(stream.iter_csv(as_csv(rows, y=y), target="y"))
     forecasts = [model.predict_one(x) for x in rows]
     expected = pytest.approx(forecasts, rel=1e-7)
     assert np.std(forecasts) > 0
@@ -82,9 +106,12 @@ def check_every_form(name, rows, y, **options):
     return expected
 
 
+@pytest.mark.filterwarnings("ignore:.*both a duration and a plain number")
 @pytest.mark.parametrize("seed", range(8))
 def test_a_dense_model(seed):
-    rows, y = random_table(seed, list(COLUMNS))
+    """Each kind of column is in two tables or more."""
+    kinds = np.random.default_rng(seed // 4).permutation(list(COLUMNS))
+    rows, y = random_table(seed, ["float", *kinds[seed % 4 :: 4]])
     # A stream learns a column's kind from its first value, and a table knows it at once.
     rows[0] = {key: next(x[key] for x in rows if x[key] is not None) for key in rows[0]}
     expected = check_every_form("AdaptiveVAWRegressor", rows, y, drift=True)
@@ -95,5 +122,21 @@ def test_a_dense_model(seed):
 
 @pytest.mark.parametrize("seed", range(3))
 def test_a_sparse_model(seed):
-    rows, y = random_table(seed, ["float", "integer", "word", "code"])
+    rows, y = random_table(seed, ["float", "integer", "word", "code", "decimal", "tags"])
     check_every_form("SparseLinearRegressor", rows, y)
+
+
+@pytest.mark.parametrize("levels", [["low", "mid", "high"], [30, 10, 20]])
+@pytest.mark.parametrize("ordered", [False, True])
+def test_a_category_keeps_its_levels_and_order_in_every_storage(levels, ordered):
+    codes, y = np.random.default_rng(0).integers(-1, 3, (2, N))
+    X = pd.DataFrame({"grade": pd.Categorical.from_codes(codes, levels, ordered)})
+    arrow, model = pa.table(X), sklearn.AdaptiveVAWRegressor()
+    expected = model.fit(X, y).predict(X)
+    tables = [arrow, arrow.to_pandas(types_mapper=pd.ArrowDtype), dd.from_pandas(X, npartitions=2)]
+    tables.append(pa.concat_tables([arrow[:20], arrow[20:]]).to_pandas(types_mapper=pd.ArrowDtype))
+    if isinstance(levels[0], str):  # Parquet keeps no dictionary of numbers
+        tables.append(pd.read_parquet(io.BytesIO(X.to_parquet()), dtype_backend="pyarrow"))
+    for table in tables:
+        assert model.fit(table, y).predict(table) == pytest.approx(expected)
+        assert model.column_kinds_ == {"grade": "ordered category" if ordered else "category"}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import sys
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, time, timedelta
 from enum import Enum
 from typing import Any
 from uuid import UUID
@@ -65,7 +65,7 @@ def form_of(value: Any) -> int:
         return WORD
     if isinstance(value, str):
         return form_of_text(value)
-    if isinstance(value, date):
+    if isinstance(value, date | time):
         return MOMENT
     if (number := as_float(value)) is None:
         return WORD if is_collection(value) else FOREIGN if seconds(value) is None else AMOUNT
@@ -90,12 +90,12 @@ def calendar(value: datetime) -> tuple[float, ...]:
     One with no zone is taken for UTC. The cycles follow its own wall clock.
     """
     day, offset = value.toordinal() - _EPOCH, value.utcoffset()
-    time = 3600 * value.hour + 60 * value.minute + value.second
-    instant = 86400 * day + time - (offset.total_seconds() if offset else 0)
+    clock = 3600 * value.hour + 60 * value.minute + value.second
+    instant = 86400 * day + clock - (offset.total_seconds() if offset else 0)
     weekday, season = (day + 3) % 7, value.month - 1 + (value.day - 1) / 31
     return (
         instant + value.microsecond / 1e6,
-        time / 3600,
+        clock / 3600,
         weekday,
         24 * weekday + value.hour,
         season,

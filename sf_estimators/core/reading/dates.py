@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date, datetime, time
 from functools import lru_cache
 
 DAY_FIRST, MONTH_FIRST = ORDERS = "day first", "month first"
@@ -23,7 +23,24 @@ _IN_DIGITS = [
 ]
 _IN_WORDS = re.compile(rf"(?=.*(?<![\d+]){_YEAR}(?!\d)).*(?<![a-z]){MONTH}", re.IGNORECASE)
 #: dateutil would invert the sign of GMT+1, and stumble on a web server's colon after the year.
-_NOISE = re.compile(r"(UTC|GMT)(?=[+-])|(?<=/\d{4}):|\([A-Za-z ]+\)$")
+_NOISE = re.compile(r"(UTC|GMT)(?=[+-])|(?<=/\d{4}):|\([A-Za-z ]+\)$|(?<=[+-]\d{4} )\(.+\)$")
+_TIME_OF_DAY = re.compile(r"([01]\d|2[0-3])(:[0-5]\d){2}(\.\d+)?(Z|[+-][01]\d(:?[0-5]\d)?)?", re.ASCII)
+
+
+def moment(value: object, order: str | None = None) -> datetime | None:
+    """Return a date, a time of day, or text that spells either, as a datetime; else None.
+
+    A time of day is put on the first day of 1970.
+    """
+    if isinstance(value, str):
+        if not _TIME_OF_DAY.fullmatch(text := value.strip()):
+            return timestamp(text, order)
+        value = time.fromisoformat(text)
+    if isinstance(value, time):
+        return datetime.combine(date(1970, 1, 1), value)
+    if isinstance(value, datetime):
+        return value
+    return datetime(value.year, value.month, value.day) if isinstance(value, date) else None
 
 
 def day_order(text: str) -> str | None:
@@ -56,8 +73,8 @@ def _from_digits(match: re.Match[str], order: str | None) -> datetime | None:
         if order is None:
             return None
         day, month = (day, month) if order == DAY_FIRST else (month, day)
-    iso, time = date(int(parts["year"]), month, day), (parts.get("time") or "").lstrip("T,_ ")
-    return _parse(f"{iso} {time}") if time else datetime(iso.year, month, day)
+    iso, clock = date(int(parts["year"]), month, day), (parts.get("time") or "").lstrip("T,_ ")
+    return _parse(f"{iso} {clock}") if clock else datetime(iso.year, month, day)
 
 
 def _parse(text: str) -> datetime:

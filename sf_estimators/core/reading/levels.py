@@ -81,7 +81,7 @@ def _text_level(text: str) -> tuple[str | None, str]:
     if form == FLAG:
         return text.capitalize(), BOOLS
     if form == MOMENT:
-        return level(timestamp(text))
+        return level(when) if (when := timestamp(text)) else (text, QUANTITIES)
     if form in (NUMERAL, CODE):
         return text, NUMERALS if "e" not in text.lower() and number_in(text) == text else CODES
     return text, QUANTITIES if QUANTITY.fullmatch(text) else WORDS

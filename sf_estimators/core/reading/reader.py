@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Container, Hashable, Mapping
-from datetime import UTC, date, datetime
+from datetime import UTC, datetime
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -19,7 +19,7 @@ from ..columns.roles import CATEGORY, CLOCK, NUMBER
 from ..runtime.compiler import Array
 from .cells import NO_TIME, amount, calendar, form_of, is_collection, plain, seconds
 from .change import InputChangeWarning
-from .dates import ORDERS, day_order, timestamp
+from .dates import ORDERS, day_order, moment
 from .levels import (
     BLANKS,
     BOOLS,
@@ -38,7 +38,7 @@ from .levels import (
 )
 from .rules import Rules, infinite_feature, warn
 from .tables import Column
-from .text import CODE, FIRST_GAPS, FLAG, GAP, GAPS, JOINT, WORD, extra_words
+from .text import CODE, FIRST_GAPS, FLAG, GAP, GAPS, JOINT, WORD, extra_words, listed
 from .words import HABITS, MANY_RECURRING, MANY_WORDS, tags_in
 
 #: Styles, as in `levels`. A timestamp's are day orders, zones' names and offsets in hours. A
@@ -55,7 +55,7 @@ MANY_AMOUNTS, AMOUNT_LIKE = 12, (NUMBERS, NUMERALS, CODES, QUANTITIES, DATES)
 
 def routine(habit: Habit, kind: int) -> Container:
     """Return the styles and level codes that a column can take without a `Reader`."""
-    if kind <= NUMBER or FIRST_NAMES in habit:
+    if kind <= NUMBER or FIRST_NAMES in habit or HABITS[roles.TAGS] in habit:
         return () if habit else (NUMBERS,)
     usual = {BLANKS, *(item[0] if type(item) is tuple else item for item in habit)}
     return usual - set(() if MEANT in habit else AMOUNT_LIKE)
@@ -160,6 +160,7 @@ class Reader:
         """Return the name of a category's level; None if it is missing."""
         if FIRST_NAMES in self.habit(key) and isinstance(plain(value), Hashable):
             return first_name(value)
+        value = self._unpacked(key, value)
         if is_collection(value) and key not in self.nominal:
             if self.learning and not bag_role(self.habit(key)):
                 self._settle_bag(key, roles.TAGS, value)
@@ -188,6 +189,14 @@ class Reader:
             if style == WORDS and PHRASES not in habit and isinstance(value, str):
                 self._count_phrase(key, value)
         return name
+
+    def _unpacked(self, key: Hashable, value: Any) -> Any:
+        """Return text that spells a list as that list, unless the column is known as no tags."""
+        learned = self.habits.get(key)
+        if not isinstance(value, str) or key in self.nominal:
+            return value
+        items = listed(value) if not learned or bag_role(learned) == roles.TAGS else None
+        return value if items is None else items
 
     def _count_phrase(self, key: Hashable, text: str) -> None:
         if not (n_words := extra_words(text)):
@@ -263,22 +272,16 @@ class Reader:
 
     def time(self, key: Hashable, value: Any) -> tuple[float, ...]:
         """Return a timestamp's seconds and its cycles."""
-        moment = given = plain(value)
-        if isinstance(given, str):
-            if order := day_order(given):
-                self._note(key, order)
-            if (moment := timestamp(given)) is None:
-                orders = [order for order in ORDERS if order in self.habit(key)]
-                moment = timestamp(given, *orders) if len(orders) == 1 else None
-        if not isinstance(moment, date):
+        if isinstance(given := plain(value), str) and (order := day_order(given)):
+            self._note(key, order)
+        orders = [order for order in ORDERS if order in self.habit(key)]
+        if (when := moment(given, orders[0] if len(orders) == 1 else None)) is None:
             if form_of(given) != GAP:
                 raise self.rules.refusal(key, value, CLOCK)
             return NO_TIME
-        if not isinstance(moment, datetime):
-            moment = datetime(moment.year, moment.month, moment.day)
-        if (zone := zone_of(moment)) in self.habit(key):
-            return calendar(moment)
-        return calendar(self._from_new_zone(key, moment, zone))
+        if (zone := zone_of(when)) not in self.habit(key):
+            when = self._from_new_zone(key, when, zone)
+        return calendar(when)
 
     def times(self, column: Column) -> list[tuple[float, ...]]:
         values = column.values()
@@ -287,17 +290,17 @@ class Reader:
                 self._note(column.key, order)
         return [self.time(column.key, value) for value in values]
 
-    def _from_new_zone(self, key: Hashable, moment: datetime, zone: str | float) -> datetime:
+    def _from_new_zone(self, key: Hashable, when: datetime, zone: str | float) -> datetime:
         """Return a timestamp on the wall clock that the calendar is to follow."""
         zones = [item for item in self.habit(key) if item not in ORDERS]
         if len(zones) > 2:  # a column of local times from many places
-            return moment
-        aware, offset = moment if moment.tzinfo else moment.replace(tzinfo=UTC), _hours(moment)
+            return when
+        aware, offset = when if when.tzinfo else when.replace(tzinfo=UTC), _hours(when)
         at_home = [aware.astimezone(ZoneInfo(name)) for name in zones if isinstance(name, str)]
-        if zone == 0 and moment.tzinfo and len(at_home) == len(zones) == 1:
+        if zone == 0 and when.tzinfo and len(at_home) == len(zones) == 1:
             return at_home[0]  # databases and files hand local times back in UTC
         if offset in map(_hours, at_home):
-            return moment
+            return when
         summer_time = offset and any(z and z in (offset - 1, offset + 1) for z in zones)
         if zones and key in self.known and offset not in zones and not summer_time:
             was, now = (z if isinstance(z, str) else f"UTC{z:+g}" for z in (zones[0], zone))
@@ -307,16 +310,16 @@ class Reader:
                 "timestamp's own clock, so convert them if they are from the same place.",
             )
         self._note(key, zone)
-        return moment
+        return when
 
 
-def zone_of(moment: datetime) -> str | float:
+def zone_of(when: datetime) -> str | float:
     """Return the name of a timestamp's zone, or else its offset. UTC and no zone are both 0."""
-    if (zone := moment.tzinfo) is None:
+    if (zone := when.tzinfo) is None:
         return 0.0
     name = getattr(zone, "key", None) or getattr(zone, "zone", None)  # zoneinfo's, or pytz's
-    return name if name and not name.endswith(("UTC", "GMT")) else _hours(moment)
+    return name if name and not name.endswith(("UTC", "GMT")) else _hours(when)
 
 
-def _hours(moment: datetime) -> float:
-    return offset.total_seconds() / 3600 if (offset := moment.utcoffset()) else 0.0
+def _hours(when: datetime) -> float:
+    return offset.total_seconds() / 3600 if (offset := when.utcoffset()) else 0.0

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 from ..columns.roles import CATEGORY, CLOCK, NUMBER
@@ -58,7 +58,7 @@ class Rules(Part):
         how = f"name it in {self.parameter}" if self.parameter else "put a letter before each"
         return f"If the feature is a category, {how}."
 
-    def kind(self, key: Hashable, values: Sequence[Any]) -> int:
+    def kind(self, key: Hashable, values: Sequence[Any], form_of: Callable = form_of) -> int:
         """Return the kind that most of the values have. Reading will refuse the others."""
         known = {text: form_of(text) for text in {v for v in values if type(v) is str}}
         forms = [known[value] if type(value) is str else form_of(value) for value in values]

@@ -31,6 +31,7 @@ from ..runtime.parts import Part, require
 from ..runtime.validation import check_width
 from .cells import N_CYCLES, calendar, form_of
 from .change import InputChangeWarning
+from .dates import moment
 from .keys import canonical
 from .levels import SHORT, level, short_level
 from .reader import Habits, Reader, bag_role, routine, settled, zone_of
@@ -277,8 +278,7 @@ class Schema(Part):
                 reader = reader or old._reader(learning)
                 cells[place] = reader.code(key, value)
             elif kind == CLOCK:
-                if given is date:
-                    value = datetime(value.year, value.month, value.day)
+                value = moment(value) if given is date else value
                 if isinstance(value, datetime) and value == value and zone_of(value) in usual:
                     time = calendar(value)
                 else:

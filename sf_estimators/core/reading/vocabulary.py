@@ -24,12 +24,12 @@ from .reader import Habit, Habits, Reader, bag_role
 from .rules import Rules, UnreadableValue, check_mapping
 from .schema import Table
 from .tables import Column, columns_of, sparse_matrix
-from .text import AMOUNT, CODE, FLAG, GAP, MOMENT, NUMERAL, WORD
+from .text import AMBIGUOUS, AMOUNT, CODE, FLAG, GAP, MOMENT, NUMERAL, SHORT_MONTH, WORD
 from .words import tokens
 
 #: A column's words and tags are hashed to this many keys.
 BUCKETS = 2**18
-_PERIOD = re.compile(r"[A-Za-z]+\W*\d{4}|\d{4}\W*[A-Za-z]+\d?")
+_PERIOD = re.compile(rf"[a-z]+\W*\d{{4}}|\d{{4}}\W*[a-z]+\d?|{SHORT_MONTH.pattern}", re.IGNORECASE)
 _RULES, _ABSENT = Rules(None), repeat(-1)
 
 
@@ -192,7 +192,8 @@ def _no_timestamps(key: Hashable) -> UnreadableValue:
 def _form(value: Any) -> int:
     """A month or a quarter by name, such as "Jan 2024", is a level here."""
     form = form_of(value)
-    return WORD if form == MOMENT and isinstance(value, str) and _PERIOD.fullmatch(value) else form
+    is_text = form in (MOMENT, AMBIGUOUS) and isinstance(value, str)
+    return WORD if is_text and _PERIOD.fullmatch(value) else form
 
 
 def _has_levels_like_numbers(reader: Reader, key: Hashable) -> bool:
@@ -244,9 +245,9 @@ def _is_category(reader: Reader, column: Column) -> bool:
             _number_among_words(reader, key)
         return False
     values = column.values()
-    if (kind := reader.rules.kind(key, values)) == CLOCK and MOMENT in map(_form, values):
+    if (kind := reader.rules.kind(key, values, _form)) == CLOCK:
         raise _no_timestamps(key)
-    return not known and (kind in (CATEGORY, CLOCK) or FLAG in map(form_of, values))
+    return not known and (kind == CATEGORY or FLAG in map(form_of, values))
 
 
 def _indicator_matrix(

@@ -268,7 +268,12 @@ class Watch(Part):
         findings, new = self._findings(X, schema, encoder, n_old, EVIDENCE)
         if new is None:
             return findings
-        fresh = self.profiles["spell"] * once == 0
+        # One value in the learned range, as partial dependence repeats it, tells of no new unit.
+        own, first = self.profiles, X[0, : self.n_profiles]
+        is_ordinary = (own["low"] <= first) & (first <= own["high"]) & (first != 0)
+        is_ordinary &= (X[:, : self.n_profiles] == first).all(axis=0)
+        findings[: self.n_profiles][is_ordinary & (findings[: self.n_profiles] != NEW)] = USUAL
+        fresh = own["spell"] * once == 0
         if row is not None:  # or a spell that is over would refuse every row, if it is an error
             odd = self._findings(_sample(row[None]), schema, encoder, n_old, -math.inf)[0]
             findings[: len(fresh)][fresh & (odd[: len(fresh)] == USUAL)] = USUAL

@@ -1,4 +1,4 @@
-"""A text or a collection as a bag of tokens: hashes of its words and word pairs, or its tags."""
+"""A text or a collection as a bag of tokens: the hashes of its words, their parts and pairs; or tags."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from zlib import crc32
 from ..columns.roles import MOST_TOKENS, TAGS, WORDS
 from .cells import is_collection, plain
 from .levels import SHORT, level
-from .text import JOINT, UNSPACED
+from .text import JOINT, UNSPACED, listed
 
 #: The characters of a text that are read.
 LONGEST = 10_000
@@ -24,6 +24,10 @@ MANY_WORDS, MANY_RECURRING = 96, 3
 
 # A sign is a word too. `\w` leaves out the marks that Indic scripts write vowels with.
 _WORD = re.compile(rf"(?:[^\W{UNSPACED}]|[\u0300-\u036f\u0900-\u0dff])+|\S")
+_BETWEEN_NAMES = re.compile(r"[_\d]+|(?<=[a-z])(?=[A-Z])")
+#: The parts of a word are runs of this many letters: from the one length on its first and its
+#: last, and from the other all. In shorter words they would add more noise than they share.
+RUN, INFLECTED, COMPOUND = 4, 8, 14
 
 
 def _folded(text: str) -> str:
@@ -36,17 +40,38 @@ def _hashes(names: Any) -> list[int]:
 
 
 def tags_in(value: Any) -> list[int]:
-    parts = value if is_collection(value) else JOINT.split(value[:LONGEST])
+    parts = value if is_collection(value) else listed(value)
+    parts = JOINT.split(value[:LONGEST]) if parts is None else parts
     names = {_folded(name) for part in parts if (name := level(part)[0])}
     return sorted(_hashes(names))[:MOST_TOKENS]
+
+
+def _pieces(name: str) -> list[str]:
+    """Return the runs of letters that may be a stem or a part of a compound."""
+    if "\uac00" <= name[0] <= "\ud7a3":  # a Korean character is a whole syllable
+        return [name[0], *map("".join, pairwise(name))]
+    if len(name) < INFLECTED:
+        return []
+    runs = [name[i : i + RUN] for i in range(len(name) - RUN + 1)]
+    return runs if len(name) >= COMPOUND else [runs[0], runs[-1]]
+
+
+@lru_cache(2**14)
+def _parts(word: str) -> list[int]:
+    """Return the tokens within a word, such as "snake_case" or "camelCase". They are odd."""
+    names = [name.casefold() for name in _BETWEEN_NAMES.split(word) if name]
+    pieces = [piece for name in names for piece in _pieces(name)]
+    return [code | 1 for code in _hashes(pieces if names == [word.casefold()] else names + pieces)]
 
 
 def _read(text: str, role: int) -> list[int]:
     if role == TAGS:
         return tags_in(text)
-    words = _hashes(_WORD.findall(_folded(text)))
+    found = _WORD.findall(unicodedata.normalize("NFKC", text[:LONGEST]))
+    words = _hashes(map(str.casefold, found))
     pairs = ((a * 0x9E3779B1 >> 7 ^ b) & 0xBFFFFFFF | 1 for a, b in pairwise(words))
-    return [*dict.fromkeys([*words, *pairs])][:MOST_TOKENS]
+    parts = (part for word in found for part in _parts(word[:SHORT]))
+    return [*dict.fromkeys([*words, *parts, *pairs])][:MOST_TOKENS]
 
 
 _read_short = lru_cache(2**12)(_read)

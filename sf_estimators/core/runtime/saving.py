@@ -1,8 +1,8 @@
 """The pickle format: a format number and plain data, with no reference to internal classes.
 
 In that data a dict is `{"part": name, "attributes": ...}` for one of our objects, `{"upper": ...}`
-for triangular matrices, or `{"dict": ...}` around a real one. So no key or label of the user's can
-be mistaken for ours.
+for triangular matrices, or `{"keys": ..., "values": ...}` for a real one. So no key or label of the
+user's can be mistaken for ours, and skops, whose keys are JSON's, can write any of them.
 """
 
 from __future__ import annotations
@@ -90,7 +90,7 @@ def _flatten(value: Any) -> Any:
     if type(value) is list:
         return [_flatten(item) for item in value]
     if type(value) is dict:
-        return {"dict": dict(value)}
+        return {"keys": list(value), "values": list(value.values())}
     return copy.copy(value) if isinstance(value, np.ndarray) else value
 
 
@@ -107,6 +107,8 @@ def _restore_all(owner: Part | Saved, attributes: dict[str, Any]) -> None:
 
 def _restore(value: Any) -> Any:
     if type(value) is dict:
+        if "keys" in value:
+            return dict(zip(value["keys"], value["values"], strict=True))
         if "dict" in value:
             return dict(value["dict"])
         if "fields" in value:
