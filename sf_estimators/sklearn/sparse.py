@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
+from sklearn.utils import Tags
 from sklearn.utils.metaestimators import available_if
 
 from ..core import assembly
@@ -72,6 +73,12 @@ class SparseLinearClassifier(Classifier):
         self.random_state = random_state
         self.verbose = verbose
 
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        # Whatever takes categories is scored on rounded, shifted numbers, and a shift slows us.
+        tags.classifier_tags.poor_score = True
+        return tags
+
     def _new_learner(self) -> Any:
         return assembly.sparse_classifier(self.loss)
 
@@ -136,6 +143,11 @@ class SparseLinearRegressor(Regressor):
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.regressor_tags.poor_score = True  # as in the classifier
+        return tags
 
     def _new_learner(self) -> Any:
         return assembly.sparse_regressor()

@@ -16,7 +16,7 @@ from river import stream
 from sf_estimators import river, sklearn
 from sf_estimators.dask import fit
 
-pytestmark = pytest.mark.filterwarnings("error::UserWarning")
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*both a duration and a")
 N, START = 60, datetime(2023, 12, 20)
 COLUMNS = {
     "float": lambda rng: float(rng.normal() * 1e3),
@@ -31,7 +31,7 @@ COLUMNS = {
     "decimal": lambda rng: Decimal(int(rng.integers(100, 999))) / 100,
     "tags": lambda rng: rng.choice(["red", "it's new", "a, b"], rng.integers(1, 3), False).tolist(),
     "numbered tags": lambda rng: rng.choice(9, rng.integers(1, 4), False).tolist(),
-    "sentence": lambda rng: " ".join(rng.choice([f"word{c}" for c in "abcdefghij"], 14)),
+    "sentence": lambda rng: " ".join(rng.choice([f"word{c}" for c in "abcdefghij"], 100)),
     "duration": lambda rng: timedelta(minutes=int(rng.integers(0, 5000))),
 }
 
@@ -90,7 +90,10 @@ def check_every_form(name, rows, y, **options):
             model.learn_one(x, target)
         return model
 
-    model, text = streamed(zip(rows, y, strict=True)), list(stream.iter_csv(as_csv(rows, y=y), target="y"))
+    model, text = (
+        streamed(zip(rows, y, strict=True)),
+        list(stream.iter_csv(as_csv(rows, y=y), target="y")),
+    )
     forecasts = [model.predict_one(x) for x in rows]
     expected = pytest.approx(forecasts, rel=1e-7)
     assert np.std(forecasts) > 0
@@ -106,7 +109,6 @@ def check_every_form(name, rows, y, **options):
     return expected
 
 
-@pytest.mark.filterwarnings("ignore:.*both a duration and a plain number")
 @pytest.mark.parametrize("seed", range(8))
 def test_a_dense_model(seed):
     """Each kind of column is in two tables or more."""

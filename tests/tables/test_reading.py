@@ -6,7 +6,7 @@ import subprocess
 import sys
 import tracemalloc
 import warnings
-from datetime import UTC, datetime, timedelta, timezone
+from datetime import UTC, datetime, time, timedelta, timezone
 
 import numpy as np
 import pandas as pd
@@ -59,6 +59,29 @@ def test_one_date_settles_the_order_of_a_column(form):
     assert model.predict(text[:3]) == pytest.approx(forecasts(days)[:3])
 
 
+@pytest.mark.parametrize(
+    "zone", ["Central European Standard Time", "Mitteleuropäische Normalzeit", "GMT+01:00"]
+)
+def test_javascripts_dates_are_timestamps(zone):
+    times = pd.date_range("2024-01-02", periods=40, freq="7h", tz=timezone(timedelta(hours=1)))
+    text = pd.DataFrame({"at": times.strftime(f"%a %b %d %Y %H:%M:%S GMT%z ({zone})")})
+    assert forecasts(text) == pytest.approx(forecasts(pd.DataFrame({"at": times})))
+
+
+@pytest.mark.parametrize("form", ["Q{} 20{}", "20{1} Q{0}", "20{1}-W0{0}", "20{1}M0{0}"])
+def test_periods_that_stay_levels_are_named(form):
+    table = pd.DataFrame({"period": [form.format(1 + t % 4, 10 + t // 4) for t in range(40)]})
+    with pytest.warns(UserWarning, match="'period'.*look like amounts or dates"):
+        forecasts(table)
+
+
+def test_each_hour_of_a_time_of_day_has_its_effect():
+    hours = np.random.default_rng(0).integers(0, 24, 600)
+    table = pd.DataFrame({"at": [time(hour, t % 60) for t, hour in enumerate(hours)]})
+    y = 10.0 * np.isin(hours, [8, 17])
+    assert forecasts(table, y) == pytest.approx(y, abs=1.5)
+
+
 def test_rows_of_nanoseconds_are_timestamps():
     times = np.arange(40).astype("M8[D]").astype("M8[ns]")[:, None]
     assert forecasts(list(times)) == pytest.approx(forecasts(times))
@@ -71,7 +94,7 @@ def test_periods_are_their_first_moments():
 
 
 def test_a_sparse_model_reads_a_month_by_name_as_a_level():
-    table = pd.DataFrame({"month": ["Jan 2024", "2024Q2"] * 50})
+    table = pd.DataFrame({"month": ["Jan 2024", "2024Q2", "Feb-24", "2024Q2"] * 25})
     batch, online = sklearn.SparseLinearRegressor(), river.SparseLinearRegressor()
     online.learn_many(table, [0, 10] * 50)
     assert batch.fit(table, [0, 10] * 50).predict(table[:2]) == pytest.approx([0, 10], abs=1)

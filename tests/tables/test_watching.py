@@ -6,6 +6,7 @@ import warnings
 import numpy as np
 import pandas as pd
 import pytest
+from sklearn.inspection import partial_dependence
 
 from sf_estimators import InputChangeWarning, river, sklearn
 from sf_estimators.core.reading.watch import WINDOW
@@ -130,3 +131,14 @@ def test_a_change_of_type_is_of_this_class_but_a_hint_is_not():
 def test_the_class_comes_without_numba():
     code = "import sys; from sf_estimators import InputChangeWarning; print('numba' in sys.modules)"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "False\n"
+
+
+def test_partial_dependence_is_no_change_of_unit():
+    """It holds a column at one learned value after another, of which some are near 0."""
+    X = np.random.default_rng(0).normal(size=(300, 2))
+    model = sklearn.AdaptiveVAWRegressor().fit(X, X.sum(axis=1))
+    with warnings.catch_warnings(action="error", category=InputChangeWarning):
+        partial_dependence(model, X, [0])
+    for stuck in (0.0, -9999.0):
+        with pytest.warns(InputChangeWarning, match="Feature 0"):
+            model.predict(X * [0, 1] + [stuck, 0])

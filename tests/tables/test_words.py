@@ -1,4 +1,5 @@
 import pickle
+import uuid
 
 import numpy as np
 import pandas as pd
@@ -11,6 +12,7 @@ from sklearn.metrics import mean_squared_error as mse
 from sf_estimators import river, sklearn
 from sf_estimators.core.columns import level_table
 from sf_estimators.core.columns.roles import MOST_TOKENS, WORDS
+from sf_estimators.core.reading.text import listed
 from sf_estimators.core.reading.words import tokens
 
 LATIN = [a + b + c for a in "bdgklm" for b in "aeiou" for c in "npst"]
@@ -81,6 +83,50 @@ def test_a_word_gives_away_the_class(name, n_classes):
     model = getattr(sklearn, name)().fit(X[:1000], y[:1000])
     assert model.score(X[1000:], y[1000:]) > 0.9
     assert getattr(model, "feature_importances_", [0, 1])[1] > 0.7
+
+
+@pytest.mark.parametrize("name", ["AdaptiveLogisticClassifier", "SparseLinearClassifier"])
+@pytest.mark.parametrize(
+    ("form", "letters", "length"),
+    [
+        ("https://www.{}.org/{}?q={}", "abcdefghijklmnop", 5),
+        (r"C:\{}\{}\{}.txt", "abcdefghijklmnop", 5),
+        ("{}_{}_{}", "abcdefghijklmnop", 5),
+        ("{}X{}X{}", "abcdefghijklmnop", 5),
+        ("{}{}{}", "abcdefghijklmnop", 6),
+        ("{1}{2}", "абвгдежзиклмнопр", 5),
+        ("{0}{2} {1}{2}", [chr(0xAC00 + 7 * k) for k in range(400)], 2),
+    ],
+    ids=["links", "paths", "snake case", "camel case", "compounds", "endings", "Korean"],
+)
+def test_a_part_of_a_word_gives_away_the_class(name, form, letters, length):
+    rng, y = np.random.default_rng(0), np.arange(900) % 2
+    parts = ["".join(rng.choice(list(letters), length)) for _ in range(400)]
+    rows = [(rng.choice(parts[20:]), rng.choice(parts[k:20:2]), rng.choice(parts[20:])) for k in y]
+    X = pd.DataFrame({"page": [form.format(*row) for row in rows]})
+    assert getattr(sklearn, name)().fit(X[:700], y[:700]).score(X[700:], y[700:]) > 0.95
+
+
+def test_ids_and_a_few_joined_names_stay_categories():
+    rng = np.random.default_rng(0)
+    ids = [str(uuid.UUID(bytes=rng.bytes(16))) for _ in range(500)]
+    X = pd.DataFrame({"id": ids * 2, "job": ["self-emp-not-inc", "blue_collar"] * 500})
+    model = sklearn.AdaptiveVAWRegressor().fit(X, rng.normal(size=1000))
+    assert set(model.column_kinds_.values()) == {"category"}
+
+
+@pytest.mark.parametrize(
+    ("items", "texts"),
+    [
+        (["a b", "c"], ["['a b', 'c']", '["a b","c"]', "['a b' 'c']", "{'a b', 'c'}", '{"a b",c}']),
+        (["it's", 3], [str(["it's", 3]), str([np.str_("it's"), np.int64(3)])]),
+        ([], ["[]", "{}", "set()"]),
+        (("a", None), ["('a', None)"]),
+        (None, ["[deleted]", "(12)", "(0, 5]", "[0.5, 1.5]", "{'a': 1}", "[['a']]", "[007]", ""]),
+    ],
+)
+def test_lists_that_were_written_as_text(items, texts):
+    assert [listed(text) for text in texts] == [items] * len(texts)
 
 
 def test_what_is_text_can_be_named():

@@ -10,7 +10,7 @@ from ..runtime.compiler import Array, Indices, compiled
 #: part is its level; and an amount that we derived, such as a rank, which no comparator has.
 NUMBER, CATEGORY, CLOCK, CYCLE, MEASURE = range(5)
 #: In a raw row, a bag of words or of tags takes one slot with its role, and then TOKENS. A slot
-#: holds two hashes of 32 bits, and a hash of 0 ends the bag. Those of pairs of words are odd.
+#: holds two hashes of 32 bits, and a hash of 0 ends the bag. Those of parts and pairs are odd.
 WORDS, TAGS, TOKENS, MOST_TOKENS = 5, 6, 7, 256
 #: A column that has no value of its own: the encoder or the words fill it in.
 ENCODED = 8

@@ -24,7 +24,9 @@ _IN_DIGITS = [
 _IN_WORDS = re.compile(rf"(?=.*(?<![\d+]){_YEAR}(?!\d)).*(?<![a-z]){MONTH}", re.IGNORECASE)
 #: dateutil would invert the sign of GMT+1, and stumble on a web server's colon after the year.
 _NOISE = re.compile(r"(UTC|GMT)(?=[+-])|(?<=/\d{4}):|\([A-Za-z ]+\)$|(?<=[+-]\d{4} )\(.+\)$")
-_TIME_OF_DAY = re.compile(r"([01]\d|2[0-3])(:[0-5]\d){2}(\.\d+)?(Z|[+-][01]\d(:?[0-5]\d)?)?", re.ASCII)
+_TIME_OF_DAY = re.compile(
+    r"([01]\d|2[0-3])(:[0-5]\d){2}(\.\d+)?(Z|[+-][01]\d(:?[0-5]\d)?)?", re.ASCII
+)
 
 
 def moment(value: object, order: str | None = None) -> datetime | None:

@@ -75,10 +75,18 @@ class Column(NamedTuple):
 
     def order(self) -> list[Any] | None:
         """Return the levels of an ordered category, from the lowest on."""
-        if not (self.is_categorical and nw.is_ordered_categorical(self.data)):
+        if not self.is_categorical:
             return None
-        dtype = self.data.dtype
-        return list(dtype.categories if dtype == nw.Enum else self.data.cat.get_categories())
+        if self.data.dtype == nw.Enum:
+            return list(self.data.dtype.categories)
+        if self.data.implementation.is_polars():
+            return None
+        own = self.data.to_native()
+        if hasattr(own, "cat"):
+            return list(own.cat.categories) if own.cat.ordered else None
+        arrow = self.data.to_arrow()  # pandas may hold an Arrow dictionary too
+        arrow = arrow.combine_chunks() if hasattr(arrow, "chunks") else arrow
+        return arrow.dictionary.to_pylist() if arrow.type.ordered else None
 
     @property
     def is_duration(self) -> bool:
@@ -93,6 +101,8 @@ class Column(NamedTuple):
             dtype = values.dtype
             if not (dtype.is_numeric() or dtype in (nw.Boolean, nw.Duration)):
                 return None
+            if dtype.is_decimal():  # Arrow's own cast does not give the nearest float
+                values = values.cast(nw.String)
             if (
                 dtype.is_decimal()
                 or dtype in (nw.Int128, nw.UInt128)

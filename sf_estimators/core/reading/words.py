@@ -1,4 +1,4 @@
-"""A text or a collection as a bag of tokens: the hashes of its words, their parts and pairs; or tags."""
+"""A text or a collection as a bag of tokens: hashes of words, parts and pairs, or of tags."""
 
 from __future__ import annotations
 
@@ -78,7 +78,7 @@ _read_short = lru_cache(2**12)(_read)
 
 
 def tokens(value: Any, role: int) -> list[int]:
-    """Return the distinct tokens of a value. If there are too many, pairs are left out first."""
+    """Return the distinct tokens of a value. If there are too many, words come first."""
     if is_collection(value):
         return tags_in(value)
     text = value if type(value := plain(value)) is str else level(value)[0] or ""
