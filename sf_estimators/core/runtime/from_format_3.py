@@ -77,6 +77,8 @@ def _sparse(old: Attributes) -> Attributes:
             old[name] = np.concatenate([old[name][:n], old[name][n:][::-1]], dtype=old[name].dtype)
     if "hinge" in old and old["baseline"] is None:
         old["baseline"] = np.zeros((2, 1, old["cells"].shape[1]))
+    if "hinge" in old:
+        old["state"] = records_of(_fields(old["state"]) | {"boldness": 0.0}, 1)
     return old
 
 

@@ -91,7 +91,13 @@ def _flatten(value: Any) -> Any:
         return [_flatten(item) for item in value]
     if type(value) is dict:
         return {"keys": list(value), "values": list(value.values())}
+    if _holds_dict(value):
+        return {"tuple": _flatten(list(value))}
     return copy.copy(value) if isinstance(value, np.ndarray) else value
+
+
+def _holds_dict(value: Any) -> bool:
+    return type(value) is dict or (type(value) is tuple and any(map(_holds_dict, value)))
 
 
 def _upper(matrices: np.ndarray) -> np.ndarray:
@@ -109,6 +115,8 @@ def _restore(value: Any) -> Any:
     if type(value) is dict:
         if "keys" in value:
             return dict(zip(value["keys"], value["values"], strict=True))
+        if "tuple" in value:
+            return tuple(_restore(value["tuple"]))
         if "dict" in value:
             return dict(value["dict"])
         if "fields" in value:

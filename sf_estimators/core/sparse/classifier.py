@@ -30,8 +30,12 @@ SUM, SQUARES, WON = range(3)
 MOST_PARTS = 1024
 FEW_CLASSES = 10
 
-#: `pools` is 0 in a model from format 1 or 2.
-STATE = record(tally=TALLY, charged=float, pools=np.int64)
+#: The most that the bets are multiplied by, and the largest step in that factor's logarithm.
+BOLDEST, BOLD_STEP = 16, 0.3
+
+#: `pools` is 0 in a model from format 1 or 2. `boldness` is the logarithm of the factor on all
+#: bets, and `squares` sums the squares of the loss's slopes in it.
+STATE = record(tally=TALLY, charged=float, pools=np.int64, boldness=float, squares=float)
 
 
 @compiled
@@ -51,6 +55,18 @@ def _pooled(state: Record, cells: Array) -> float:
     for c in range(len(cells) if state.pools and len(cells) > FEW_CLASSES else 0):
         total += cells[c, SQUARES]
     return min(total / 3, len(cells) ** 2 / 300)
+
+
+@compiled
+def _learn_boldness(state: Record, n_classes: int, slope: float) -> None:
+    """Take an AdaGrad step.
+
+    Many classes need large scores, and a rare feature would win the wealth for those too slowly.
+    """
+    state.charged += slope * -math.expm1(-state.boldness)  # what the cells' winnings leave out
+    state.squares += slope * slope
+    boldness = state.boldness - BOLD_STEP * slope / math.sqrt(1 + state.squares)
+    state.boldness = min(max(boldness, 0.0), math.log(min(n_classes - 2, BOLDEST)))
 
 
 @compiled
@@ -103,6 +119,9 @@ def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Arr
                     cells[j, c, SUM], cells[j, c, SQUARES] = total, squares
             if weight > 0:
                 sizes[j] = size
+        factor = math.exp(state[0].boldness) if state[0].boldness else 1.0
+        for k in range(n_classes):
+            scores[k] *= factor
         if weight == 0:
             if not hinge:
                 softmax(scores, 1.0, scores)
@@ -110,6 +129,11 @@ def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Arr
 
         part_loss = _slopes(scores, y, hinge, slopes)
         loss = loss if part else part_loss
+        if n_classes > 3 and not hinge:
+            along = 0.0
+            for k in range(n_classes):
+                along += slopes[k] * scores[k]
+            _learn_boldness(state[0], n_classes, min(w - part, 1.0) * along)
         for i in range(n):
             j = slots[i]
             for c in range(cells.shape[1]):
@@ -142,7 +166,7 @@ def _weights(state: Records, sizes: Array, cells: Array, theta: Array) -> None:
         pooled = _pooled(state[0], cells[j])
         for c in range(cells.shape[1] if sizes[j] > 0 else 0):
             bet = _bet(cells[j, c, SUM], max(cells[j, c, SQUARES], pooled), cells[j, c, WON])
-            theta[fixed + c, j] = bet / sizes[j]
+            theta[fixed + c, j] = math.exp(state[0].boldness) * bet / sizes[j]
 
 
 class SparseClassifier(Slotted, Classifier):
