@@ -145,3 +145,13 @@ def test_a_missing_extra_is_named():
         [sys.executable, "-c", code], capture_output=True, text=True, check=False
     )
     assert 'Install the "dask" extra' in result.stderr
+
+
+def test_lists_that_dask_turns_into_text_are_tags():
+    rng = np.random.default_rng(0)
+    has = rng.random((2400, 12)) < 0.2
+    X = pd.DataFrame({"tags": [[f"tag {k}" for k in np.flatnonzero(row)] for row in has]})
+    y = has @ np.arange(12.0)
+    model = fit(sf.AdaptiveVAWRegressor(), *as_frame(X[:2000], y[:2000], 3))
+    assert model.column_kinds_ == {"tags": "tags"}
+    assert model.score(X[2000:], y[2000:]) > 0.97

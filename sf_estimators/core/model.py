@@ -139,19 +139,19 @@ class Model(Part):
         if weight == 0.0:
             return
         if labels is not self.labels or learner.fallible:
+            self._wider = None
             with self._all_or_nothing():
                 self._prepare_for_row(row, new)
                 self._learn_row(row, y, weight, labels)
-        elif new or (watch and not watch.left):
-            self._prepare_for_row(row, new)
-            self.learner.learn_one(row, y, weight)
-        elif wider := self._wider:
-            self._wider = None  # so that Ctrl-C cannot leave it a row ahead
-            wider.learn_one(row, y, weight)
-            learner.learn_one(row, y, weight)
-            self._wider = wider if wider.idle < IDLE_ROWS else None
         else:
-            learner.learn_one(row, y, weight)
+            if new or (watch and not watch.left):
+                self._prepare_for_row(row, new)
+            wider, self._wider = self._wider, None  # so that Ctrl-C cannot leave it a row ahead
+            if wider:
+                wider.learn_one(row, y, weight)
+            self.learner.learn_one(row, y, weight)
+            if wider and wider.idle < IDLE_ROWS:
+                self._wider = wider
         if watch := self.watch:
             watch.left = left = watch.left - 1
             if left in PLACES:
@@ -165,7 +165,8 @@ class Model(Part):
         learner.check_room(row)
         if watch and not watch.left:
             watch = watch.reviewed(row, new or self.schema, learner.encoder)
-        self._adopt(learner, new)
+        if new:
+            self._adopt(learner, new)
         self.watch = watch
 
     def _adopt(self, learner: Any, new: Schema | News | None) -> None:

@@ -15,7 +15,8 @@ from ..core.learners.members import ClassificationMixture, RegressionMixture
 from ..core.reading.targets import check_label
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import writes
-from ..core.runtime.saving import Saved, require
+from ..core.runtime.parts import require
+from ..core.runtime.saving import Saved
 from ..core.runtime.validation import check_levels
 from . import _anatomy, _frames, _values
 from ._base import NO_NEW_PARAMETERS

@@ -132,7 +132,7 @@ def test_a_key_that_was_never_learned_widens_the_learner_once(monkeypatch):
     monkeypatch.setattr(
         type(model._learner), "widened", lambda own, n: widths.append(n) or widened(own, n)
     )
-    for t in range(100):
+    for t in range(400):
         model.predict_one({"a": 1.0, f"request {t}": t, "at": datetime.date(2024, 1, 1)})
         model.learn_one({"a": t}, t)
     assert widths == [2]

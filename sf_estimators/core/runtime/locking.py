@@ -5,7 +5,6 @@ from __future__ import annotations
 import functools
 import os
 import threading
-import time
 import weakref
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -14,8 +13,8 @@ from typing import Any, TypeVar, cast
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 _LOCKS: set[weakref.ref[Lock]] = set()
-#: What each thread that is about to fork holds.
-_FORKS: dict[int, ExitStack] = {}
+#: It has the locks that are `held` by a thread that is about to fork.
+_FORK = threading.local()
 
 
 class Lock:
@@ -58,8 +57,6 @@ def writes(method: Method) -> Method:
 
     @functools.wraps(method)
     def locked(self: Any, *args: Any, **kwargs: Any) -> Any:
-        if _FORKS:
-            time.sleep(1e-3)  # or a busy thread would take the mutex back before the fork woke
         with self._lock.mutex:
             self._lock.drain()
             return method(self, *args, **kwargs)
@@ -89,7 +86,8 @@ def reads(method: Method) -> Method:
 
 def _before_fork() -> None:
     """Hold every model. One may be waiting for another, so whichever is late goes first."""
-    held, patience = _FORKS.setdefault(threading.get_ident(), ExitStack()), 0.01
+    _FORK.held = held = ExitStack()
+    patience = 0.01
     locks = [lock for reference in _LOCKS.copy() if (lock := reference())]
     while late := next((lock for lock in locks if not lock.hold(held, patience)), None):
         held.close()
@@ -98,13 +96,10 @@ def _before_fork() -> None:
 
 
 def _after_fork() -> None:
-    _FORKS.pop(threading.get_ident(), ExitStack()).close()
-
-
-def _in_child() -> None:
-    _after_fork()
-    _FORKS.clear()
+    _FORK.held.close()
 
 
 if hasattr(os, "register_at_fork"):
-    os.register_at_fork(before=_before_fork, after_in_parent=_after_fork, after_in_child=_in_child)
+    os.register_at_fork(
+        before=_before_fork, after_in_parent=_after_fork, after_in_child=_after_fork
+    )
