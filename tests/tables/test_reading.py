@@ -68,9 +68,9 @@ def test_javascripts_dates_are_timestamps(zone):
     assert forecasts(text) == pytest.approx(forecasts(pd.DataFrame({"at": times})))
 
 
-@pytest.mark.parametrize("form", ["Q{} 20{}", "20{1} Q{0}", "20{1}-W0{0}", "20{1}M0{0}"])
+@pytest.mark.parametrize("form", ["Q{} 20{}", "20{1} Q{0}", "20{1}-W0{0}", "20{1}M0{0}", "FEB{1}"])
 def test_periods_that_stay_levels_are_named(form):
-    table = pd.DataFrame({"period": [form.format(1 + t % 4, 10 + t // 4) for t in range(40)]})
+    table = pd.DataFrame({"period": [form.format(1 + t % 4, 10 + t // 3) for t in range(40)]})
     with pytest.warns(UserWarning, match="'period'.*look like amounts or dates"):
         forecasts(table)
 

@@ -13,7 +13,7 @@ AMBIGUOUS = [
     *["05/01/2024", "5.1.24", "31/01/24", "05/01/2024 10:30", "5-Jan-24", "2024/13/01"],
     *["10:30", "2024-13-45", "0 days 01:00:00", "$1.2M", "Fri, 05 Jan 2024 10:30:00 IST"],
     "Fri Jan  5 10:30:00 CST 2024",
-    *["Feb-24", "24-Feb", "February 24", "Feb '24", "FEB24", "5th Sept", "/Date(1706659200000)/"],
+    *["Feb-24", "24-Feb", "February 24", "Feb '24", "5th Sept", "/Date(1706659200000)/"],
 ]
 
 
@@ -36,7 +36,20 @@ def test_ambiguous_text_is_never_a_silent_category(text):
 
 @pytest.mark.parametrize(
     "text",
-    ["A1", "10-20", "<5", "3+", "36 months", "May", "4K", "1st", "e5", "Junior-12", "Decade 10"],
+    [
+        "A1",
+        "10-20",
+        "<5",
+        "3+",
+        "36 months",
+        "May",
+        "4K",
+        "1st",
+        "e5",
+        "Junior-12",
+        "mar1",
+        "Decade 10",
+    ],
 )
 def test_other_text_is_a_category(text):
     model = river.AdaptiveVAWRegressor()

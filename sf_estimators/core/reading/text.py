@@ -38,12 +38,17 @@ _ITEM = re.compile(
     r"""(np\.\w+\()?(?P<item>'([^'\\]|\\.)*'|"([^"\\]|\\.)*"|-?\d++|None|null)(?(1)\))"""
 )
 _NUMERAL = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)(e[+-]?\d+)?|inf|infinity)", re.ASCII)
+_MONTH_NAME = (
+    "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
+    r"|oct(ober)?|(nov|dec)(ember)?)\.?"
+)
 #: A number with a unit or a qualifier, such as "16.2 kg" or "<5", but not a seat, such as "12A";
-#: or a period, such as "Q1 2024" or "2024-W05".
+#: or a period, such as "Q1 2024", "2024-W05" or "FEB24".
 QUANTITY = re.compile(
     r"(?=.*\d)([<>~\u2248\u2264\u2265]=? ?)?[+-]?[\d.,]+"
     r"(\s[^\d\s]\S{0,11}|[a-z\u00b0\u00b5]\S{0,5}|[KMGT]i?B|[KMLVW\"'])?"
     r"|(19|20)\d\d\W?[HQMW]\d\d?|[HQ][1-4]\W(FY|19|20|')?\d\d"
+    rf"|(?i:{_MONTH_NAME})\d\d"
 )
 
 _SIGN = r"[-+\u2212(]?\s*"
@@ -55,13 +60,9 @@ _DATE = (
     rf"\d{{1,2}}[/.-]\d{{1,2}}[/.-]\d\d(\d\d)?|\d{{4}}[/.-]\d{{1,2}}[/.-]\d{{1,2}}|\d{{1,2}}/\d{{4}}"
     rf"|([a-z]+,?\s)?({_DAY}[\s/-]?{MONTH}|{MONTH}[\s/-]{_DAY}),?[\s/-]?\d\d(\d\d)?"
 )
-_MONTH_NAME = (
-    "(jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?"
-    r"|oct(ober)?|(nov|dec)(ember)?)\.?"
-)
-#: A month with a day or with a year of two digits, as spreadsheets show either.
+#: A month with a day or with a year of two digits, as spreadsheets show either; but not "mar1".
 SHORT_MONTH = re.compile(
-    rf"{_MONTH_NAME}[\s/-]?['\u2019]?{_DAY}|{_DAY}[\s/-]?{_MONTH_NAME}", re.IGNORECASE
+    rf"{_MONTH_NAME}[\s/'\u2019-]{{1,2}}{_DAY}|{_DAY}[\s/-]{_MONTH_NAME}", re.IGNORECASE
 )
 #: Amounts, dates and times in a form whose meaning depends on where they were written.
 _AMBIGUOUS = re.compile(
