@@ -68,7 +68,7 @@ class MixedClassifier(Mixed, Classifier):
         return self.pool.size + len(self.top_mixture)
 
     def _play_one(self, x: Array, y: float, weight: float) -> tuple[Array, int]:
-        p = np.empty(len(self.aggregator.classes))
+        p = np.empty(self.n_outputs)
         return p, play_one.direct(self._row_route, x, y, weight, p)[1]
 
     def _reaches(self, n_classes: int, n_inputs: int) -> Array:

@@ -42,7 +42,7 @@ NOWHERE = np.empty(0)
 
 
 class Mixed(Learner):
-    _derived = (*Learner._derived, "fallible", "_may_outgrow", "_interrupted")
+    _derived = (*Learner._derived, "n_outputs", "fallible", "_may_outgrow", "_interrupted")
     encoder: Encoder = field()
     aggregator: Any = field()
     #: The certified experts' axes.
@@ -65,6 +65,7 @@ class Mixed(Learner):
         self.fixed_axes = np.zeros(0, FIXED_AXIS)
 
     def _derive(self) -> None:
+        self.n_outputs = max(self.pool.linear.n_classes, 1)
         self.fallible = any(family.step_kernel() is None for family in self.pool.families)
         endless = np.broadcast_to(0.0, (2**40, self.n_features))
         self._may_outgrow = 8 * self._floats_after(endless) > MAX_BYTES
@@ -84,10 +85,6 @@ class Mixed(Learner):
     def n_columns(self) -> int:
         """The experts see this many columns. `n_features` counts a raw row's slots."""
         return len(self.encoder.layout)
-
-    @property
-    def n_outputs(self) -> int:
-        return max(self.pool.linear.n_classes, 1)
 
     def task(self, in_blocks: bool) -> Task:
         kernels, own = self.task_kernels, self.handle

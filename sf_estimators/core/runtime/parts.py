@@ -125,10 +125,7 @@ class Part:
     def replaced(self, **changes: Any) -> Self:
         """Return a twin that shares every attribute but those given."""
         twin = object.__new__(type(self))
-        # Through setattr, not the twin's __dict__, which would slow every later attribute access.
-        for name, value in (vars(self) | changes).items():
-            if name not in self._lazy:
-                setattr(twin, name, value)
+        twin.__dict__ = {k: v for k, v in (vars(self) | changes).items() if k not in self._lazy}
         twin._derive()
         return twin
 

@@ -69,7 +69,10 @@ class Saved:
             attributes = state["attributes"]
             for old in range(state["format"], FORMAT):
                 attributes = MIGRATIONS[old](attributes)
-            _restore_all(self, attributes)
+            for name, value in attributes.items():
+                setattr(self, name, _restore(value))
+            self._check()
+            self._derive()
         except (AttributeError, LookupError, TypeError, ValueError) as error:
             raise ValueError(f"This saved {type(self).__name__} is damaged: {error}.") from error
 
@@ -83,7 +86,7 @@ def _flatten(value: Any) -> Any:
         own = getattr(value, "_attributes", value.trimmed)()
         attributes = _flatten_all(own, value._derived + value._lazy)
         triangular = [name for name, kind in value._fields.items() if kind.triangular]
-        for name in {*triangular, *getattr(value, "_triangular", ())}:
+        for name in triangular:
             matrices = attributes[name]
             attributes[name] = {"upper": matrices[..., _upper(matrices)], "shape": matrices.shape}
         return {"part": type(value).__name__, "attributes": attributes}
@@ -102,13 +105,6 @@ def _holds_dict(value: Any) -> bool:
 
 def _upper(matrices: np.ndarray) -> np.ndarray:
     return ~np.tri(matrices.shape[-2], matrices.shape[-1], -1, dtype=bool)
-
-
-def _restore_all(owner: Part | Saved, attributes: dict[str, Any]) -> None:
-    for name, value in attributes.items():
-        setattr(owner, name, _restore(value))
-    owner.check_loaded() if isinstance(owner, Part) else owner._check()
-    owner._derive()
 
 
 def _restore(value: Any) -> Any:
@@ -130,7 +126,9 @@ def _restore(value: Any) -> Any:
         if "arguments" in value:  # a migration asks for a part that the old format lacked
             return kind(*_restore(value["arguments"]))
         part = object.__new__(kind)
-        _restore_all(part, value["attributes"])
+        part.__dict__ = {name: _restore(item) for name, item in value["attributes"].items()}
+        part.check_loaded()
+        part._derive()
         return part
     if type(value) is list:
         return [_restore(item) for item in value]
