@@ -73,7 +73,7 @@ class Rows(Part):
     solved: Array = field()
     #: A row for any stage to work in.
     scratch: Array = field()
-    #: Whether these are a learner's own, which one thread uses at a time. Then so may a stage's.
+    #: Whether its stages run on one thread at a time, and so may keep work in their own arrays.
     is_private: bool = field()
 
     def __init__(self, slots: Array, n_columns: int, n_experts: int, n_outputs: int) -> None:

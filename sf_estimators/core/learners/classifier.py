@@ -67,9 +67,10 @@ class MixedClassifier(Mixed, Classifier):
     def _n_forecasts(self) -> int:
         return self.pool.size + len(self.top_mixture)
 
-    def _play_one(self, x: Array, y: float, weight: float) -> tuple[Array, int]:
-        p = np.empty(self.n_outputs)
-        return p, play_one.direct(self._row_route, x, y, weight, p)[1]
+    def predict_one(self, x: Array) -> Array:
+        route = self._new_row_route() if self.fallible else self._row_route
+        play_one.direct(route, x, 0.0, 0.0, p := np.empty(self.n_outputs))
+        return p
 
     def _reaches(self, n_classes: int, n_inputs: int) -> Array:
         fits = n_classes <= MOST_CLASSES and (n_classes - 1) * n_inputs <= MOST_CERTIFIED

@@ -100,9 +100,13 @@ class Mixed(Learner):
     def route(self) -> Route:
         return Route(self)
 
+    def _new_row_route(self) -> Any:
+        """A `fallible` learner needs one for each forecast, as other threads may run meanwhile."""
+        return self.route.with_row(self.new_rows(np.empty((1, self.n_features))))
+
     @lazy
     def _row_route(self) -> Any:
-        return self.route.with_row(self.new_rows(np.empty((1, self.n_features))))
+        return self._new_row_route()
 
     def new_rows(self, X: Array) -> Rows:
         """Return rows with these slots, and room for all that the stages write."""
@@ -115,18 +119,14 @@ class Mixed(Learner):
     @abstractmethod
     def _n_forecasts(self) -> int: ...
 
-    @abstractmethod
     def _play_one(self, x: Array, y: Any, weight: float) -> tuple[Any, int]:
         """Return the forecast, and what upkeep is due."""
+        outputs = np.empty(self.n_outputs)
+        first, due = play_one.direct(self._row_route, x, y, weight, outputs)
+        return outputs if self.n_outputs > 1 else first, due
 
     def _forecast(self, route: Route, rows: Rows) -> Array:
         return route.forecast(rows) if self.n_outputs > 1 else route.forecast(rows)[:, 0]
-
-    def predict_one(self, x: Array) -> Any:
-        if self.fallible:  # other threads may run meanwhile, so it needs rows of its own
-            outputs = self.route.forecast(self.new_rows(x[None]))[0]
-            return outputs if self.n_outputs > 1 else outputs.item()
-        return self._play_one(x, 0.0, 0.0)[0]
 
     def predict(self, X: Array) -> Array:
         if len(X) <= FEW_ROWS:

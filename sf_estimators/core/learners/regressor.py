@@ -78,8 +78,9 @@ class MixedRegressor(Mixed, Regressor):
         rows.solved = np.empty((len(X), len(self.safe_mixture), 2))
         return rows
 
-    def _play_one(self, x: Array, y: float, weight: float) -> tuple[float, int]:
-        return play_one.direct(self._row_route, x, y, weight, NOWHERE)
+    def predict_one(self, x: Array) -> float:
+        route = self._new_row_route() if self.fallible else self._row_route
+        return play_one.direct(route, x, 0.0, 0.0, NOWHERE)[0]
 
     def task(self, in_blocks: bool) -> Task:
         task, factors, axes = super().task(in_blocks), self.certified.factors, self.fixed_axes

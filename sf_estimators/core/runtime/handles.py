@@ -8,7 +8,6 @@ from __future__ import annotations
 
 import hashlib
 import struct
-from collections.abc import Iterator
 from typing import Any
 
 import numba
@@ -59,15 +58,12 @@ class Handle(int):
         raise TypeError("A handle is an address, and cannot be copied.")
 
 
-def _words(value: Any) -> Iterator[int]:
+def _words(value: Any) -> tuple[int, ...]:
     if isinstance(value, np.ndarray):
         if not value.flags.c_contiguous:
             raise ValueError("A handle takes contiguous arrays only.")
-        yield from (value.ctypes.data, *value.shape, *value.strides)
-    elif isinstance(value, float):
-        yield from struct.unpack("n", struct.pack("d", value))
-    else:
-        yield int(value)
+        return value.ctypes.data, *value.shape, *value.strides
+    return struct.unpack("n", struct.pack("d", value)) if isinstance(value, float) else (value,)
 
 
 def _kind(value: Any) -> Any:
