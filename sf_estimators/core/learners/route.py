@@ -18,6 +18,9 @@ from ..runtime.compiler import Array, Indices, compiled, exclusive
 from ..runtime.parts import bundle
 from ..runtime.stages import Stage, call, stage, table_of
 
+#: From this many columns on, the linear experts are a good part of any forecast's time.
+WIDE = 32
+
 
 class Task(NamedTuple):
     """The stages in which regression and classification differ."""
@@ -41,7 +44,7 @@ class Route:
     """
 
     def __init__(self, learner: Any, in_blocks: bool = False) -> None:
-        task = learner.task(in_blocks)
+        task = learner.task(in_blocks and _rests_on_linear_algebra(learner))
         experts = _experts(learner, task.blend, in_blocks)
         self.reading = table_of([*_encoding(learner), task.scale])
         self.forecasting = table_of([experts, task.certify, task.mix])
@@ -59,6 +62,11 @@ class Route:
     def with_row(self, row: Rows) -> Any:
         """Return what `play_one` and `learn_many` take, given room for one row."""
         return bundle(rows=row.replaced(is_private=True), **vars(self))
+
+
+def _rests_on_linear_algebra(learner: Any) -> bool:
+    """Otherwise products on the columns save nothing that shows, and take a while to compile."""
+    return learner.pool.is_linear or learner.n_columns >= WIDE
 
 
 def _encoding(learner: Any) -> Iterator[Stage]:
@@ -81,7 +89,8 @@ def _experts(learner: Any, blend: Stage, in_blocks: bool) -> Stage:
     wanted = aggregator.weights_in_use[: pool.size] + (np.arange(pool.size) < n_needed)
     steps = []
     for family, span in pool.places:
-        block_step = family.block_step(wanted[span]) if in_blocks else None
+        pays = in_blocks and (not family.is_linear or _rests_on_linear_algebra(learner))
+        block_step = family.block_step(wanted[span]) if pays else None
         steps.append(step_stage(block_step) if block_step else family.stage())
     return consultation(pool, steps, blend, learner.encoder, aggregator.mixtures, n_needed)
 

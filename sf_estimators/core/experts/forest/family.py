@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -28,31 +28,42 @@ MOST_CELLS = 2**14
 
 
 @compiled
-def _step(own: Forest, rows: Rows, Z: Array, weight: float, wanted: Array, out: Array) -> None:
-    store, first, classifies = own.store, rows.notes[0], len(own.tally) > 0
-    points = np.empty((len(Z), store.rows.shape[1]), np.float32)  # as the store keeps them
+def _step_numbers(own: Any, rows: Rows, Z: Array, weight: float, wanted: Array, out: Array) -> None:
+    _step(own, None, rows, weight, out)
+
+
+@compiled
+def _step_classes(own: Any, rows: Rows, Z: Array, weight: float, wanted: Array, out: Array) -> None:
+    _step(own, own.tally, rows, weight, out)
+
+
+@compiled
+def _step(own: Forest, tally: Array | None, rows: Rows, weight: float, out: Array) -> None:
+    """Numbers have no `tally`, which spares compiling what is for classes."""
+    store, first = own.store, rows.notes[0]
+    points = np.empty((len(rows.X), store.rows.shape[1]), np.float32)  # as the store keeps them
     for t in range(len(points)):
         note = rows.notes[t]
-        points[t, 0] = note.y if classifies else snapped(note)
+        points[t, 0] = snapped(note) if tally is None else note.y
         points[t, 1] = min(weight * novelty_of(note), 1e12)
         place(store.features, rows.codes[t], rows.X[t], weight > 0, points[t][2:])
         for k in range(out.shape[2]):
             out[0, t, k] = rows.base[t, k]
     if len(own.served.start):
-        _serve(own.served, own.blend, own.tally, rows, points, out)
+        _serve(own.served, own.blend, tally, rows, points, out)
     if points[0, 1] > 0:  # a copy is not kept
         for f in range(points.shape[1]):
             store.rows[store.counter[0] % len(store.rows), f] = points[0, f]
         store.counter[0] += 1
-    if classifies and weight > 0:
-        own.tally[int(first.y), 0] += 1.0
-        own.tally[int(first.y), 1] += novelty_of(first)
+    if tally is not None and weight > 0:
+        tally[int(first.y), 0] += 1.0
+        tally[int(first.y), 1] += novelty_of(first)
     first.due |= store.counter[0] >= own.idle_until[0]
 
 
 @compiled
 def _serve(
-    trees: Trees, blend: Array, tally: Array, rows: Rows, points: Singles, out: Array
+    trees: Trees, blend: Array, tally: Array | None, rows: Rows, points: Singles, out: Array
 ) -> None:
     """Walk all the rows through each tree in turn, and blend."""
     edges, splits, leaves, start = trees.edges, trees.splits, trees.leaves, trees.start
@@ -69,7 +80,7 @@ def _serve(
         add_trees(splits[stage], leaves[stage], bins, 0, found, scores[s])
     for t in range(n):
         note, base, weight = rows.notes[t], rows.base[t], min(float(points[t, 1]), 1.0)
-        if len(tally):
+        if tally is not None:
             blend_classes(blend, tally, base, scores[:, t], int(note.y), weight, out[0, t])
         else:
             position = min(max((base[0] - note.centre) / note.scale, -1e12), 1e12)
@@ -117,7 +128,7 @@ class Forest(Family):
         return ["forest blend"]
 
     def step_kernel(self) -> Kernel:
-        return _step
+        return _step_classes if self.n_classes else _step_numbers
 
     def upkeep(self) -> None:
         """Take one step towards the tree in hand, and the rest when it is due."""
