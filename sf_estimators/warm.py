@@ -44,7 +44,7 @@ def _stream(model: Any, category: bool = False) -> None:
 
 def _series(model: Any) -> None:
     for t in range(400):
-        model.learn_one(float(t * t % 7))
+        model.learn_one(float(t * t % 7), {"number": t % 3})
     model.forecast(2)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from sf_estimators.core.series.moments import moment
+from sf_estimators.core.series.calendar import moment
 from sf_estimators.core.series.spacing import Spacing
 from sf_estimators.core.series.tracks import Track
 from tests.series.shops import WEEK, quick, single
@@ -16,6 +16,11 @@ SEASONS = {
     **dict.fromkeys(["MS", "ME", "BMS", "BME"], (12,)),
     **dict.fromkeys(["QS", "QE", "QS-FEB"], (4,)),
     "YE": (),
+    "SMS": (24,),
+    "SME": (24,),
+    "WOM-3FRI": (12,),
+    pd.offsets.LastWeekOfMonth(weekday=3): (12,),
+    "2B": (5,),
     "28D": (13,),
     "W-WED": (52,),
     "D": (7, 364),
@@ -114,3 +119,10 @@ def test_a_season_is_found_in_the_values_if_there_are_no_timestamps(period, ampl
     for t in range(66):
         model.learn_one(t + amplitude * np.sin(2 * np.pi * t / period) + noise[t])
     assert model.seasons == ((period,) if amplitude else ())
+
+
+@pytest.mark.parametrize("weeks", [[4, 4, 5], [3, 4]])
+def test_periods_that_follow_no_known_calendar_get_a_warning(weeks):
+    times = pd.Timestamp("2020-01-04") + pd.to_timedelta(np.cumsum(weeks * 8), "W")
+    with pytest.warns(UserWarning, match="no calendar"):
+        single(times, range(len(times))).forecast_many(3)

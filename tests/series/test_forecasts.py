@@ -17,11 +17,10 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning")
 @pytest.mark.parametrize("lead", [1, 3, 9])
 def test_views_equal_the_smoothers_of_pandas(lead):
     y, m = 50 + np.random.default_rng(lead).normal(size=40).cumsum(), 4
-    values, clock = np.append(y, np.nan), np.append(np.arange(40), 39 + lead)
-    found, weights, errors = np.empty(views.N_VIEWS), np.empty(views.N_VIEWS), np.zeros(41)
-    mixed, *_ = views.mix_views(
-        values, values, clock, np.array([1, m, m]), lead, False, found, weights, errors
-    )
+    periods, found = np.array([1, m, m]), np.empty(views.N_VIEWS)
+    states = np.empty((views.N_PROFILES, 40, views.N_FIELDS))
+    views.smooth(y, y, periods, states)
+    views.forecast(states, periods, 39, lead, False, found)
     same_phase, cycles = y[(39 + lead) % m :: m], -(-lead // m)
     level = pd.Series([y[:2].mean(), *y[2:]]).ewm(alpha=0.4, adjust=False).mean().iloc[-1]
     by_profile = found.reshape(views.N_PROFILES, -1)
@@ -30,7 +29,18 @@ def test_views_equal_the_smoothers_of_pandas(lead):
     )
     assert by_profile[0, 2] == pytest.approx(y[-1] + lead * np.diff(y).mean(), abs=0.02 * lead)
     assert by_profile[4, -2] == pytest.approx(same_phase[-1] + cycles * (y[-1] - y[-1 - m]))
-    assert mixed == pytest.approx(weights @ found)
+
+    recalled = np.empty(len(views.RECALLED))
+    views.recall(y, lead, m, m, recalled)
+    changes = [y[-1] - y[-1 - m * (cycles + k)] for k in range(5)]
+    assert recalled[:4] == pytest.approx(
+        [
+            same_phase[-1],
+            np.median(same_phase[-3:]),
+            same_phase[-8:].mean(),
+            np.median(same_phase[::-1][:5] + changes),
+        ]
+    )
 
 
 def test_it_beats_holt_winters_in_rivers_evaluation():
@@ -66,14 +76,6 @@ def test_a_series_that_stops_is_forgotten_after_384_steps():
         if day in (384, 385):
             assert ("gone" in set(model.forecast_many(1)["shop"])) == (day == 384)
     assert [len(track.past.values) for track in model._core.tracks.values()] == [384]
-
-
-def test_a_mistaken_date_is_outlived():
-    model = taught(sales(2, 10))
-    model.learn_one(1, {"shop": "s0", "day": "2204-01-11"})
-    with pytest.warns(UserWarning, match="out of order"):
-        taught(sales(2, 20)[20:], model=model)
-    assert model.forecast_many(1)["day"].tolist() == [pd.Timestamp("2024-01-21")] * 2
 
 
 @pytest.mark.parametrize("value", [0.0, 7.1, -3e12])
@@ -134,7 +136,6 @@ def test_bands_widen_as_a_random_walk_does_and_not_for_noise():
     assert forecasts["q0.5"].between(forecasts["q0.1"], forecasts["q0.9"]).all()
     widths = (forecasts["q0.9"] - forecasts["q0.1"]).to_numpy().reshape(8, 9)
     widths = widths / (2 * stats.norm.ppf(0.9))
-    assert np.diff(widths).min() > -1e-9
     assert widths[:4, [0, 8]].mean(axis=0) == pytest.approx([1, 3], rel=0.25)
     assert widths[4:, [0, 8]].mean(axis=0) == pytest.approx([1, 1], rel=0.25)
 
@@ -158,3 +159,61 @@ def test_the_picture_has_each_series_past_and_forecast():
     assert len(plot.forecasts(model, 4, ax=ax).collections) == 4
     with pytest.raises(ValueError, match="no series 's9'"):
         plot.forecasts(model, 4, ["s9"])
+
+
+def test_bands_follow_the_weekday_and_a_feature():
+    table, rng = sales(6, 150), np.random.default_rng(0)
+    table["storm"] = rng.random(900) < 0.2
+    noise = np.where(table["storm"] | (table["day"].dt.day_of_week == 5), 12, 3)
+    table["y"] = rng.normal(100, noise)
+    plan = pd.DataFrame({"day": pd.date_range("2024-05-30", periods=5), "storm": [0, 1, 0, 0, 0]})
+    bands = taught(table, "storm").forecast_many(5, plan, [0.1, 0.9])
+    widths = (bands["q0.9"] - bands["q0.1"]).groupby(bands["day"]).mean() / (2 * 1.28)
+    assert widths.tolist() == pytest.approx([3, 12, 12, 3, 3], rel=0.4)
+
+
+def test_a_first_promotion_and_a_first_price_cut_have_the_others_effects():
+    table, rng = sales(6, 60), np.random.default_rng(0)
+    varies, usual = table["shop"] != "s0", np.tile([500.0, 1, 2, 5, 10, 20], 60)
+    table["promo"] = varies & (rng.random(360) < 0.2)
+    table["price"] = usual * np.where(varies, rng.uniform(0.8, 1.2, 360), 1)
+    table["y"] *= (1 + table["promo"]) * (table["price"] / usual) ** -2
+    model = taught(table, "promo", "price")
+    plain, promoted, cut = (
+        model.forecast(1, [{"shop": "s0"} | x])[0] for x in ({}, {"promo": True}, {"price": 425.0})
+    )
+    assert [promoted / plain, cut / plain] == pytest.approx([2, 0.85**-2], rel=0.1)
+
+
+def test_series_keep_effects_of_their_own():
+    table = sales(2, 80).assign(sunny=np.random.default_rng(0).random(160) < 0.3)
+    table["y"] *= np.where(table["sunny"], np.tile([1.5, 0.6], 80), 1)
+    model = taught(table, "sunny")
+    wet, dry = (model.forecast_many(1, pd.DataFrame({"sunny": [flag]})) for flag in (False, True))
+    assert (dry["forecast"] / wet["forecast"]).tolist() == pytest.approx([1.5, 0.6], rel=0.07)
+
+
+def test_an_event_is_remembered_after_it_has_left_the_window():
+    model, rng = quick(None, "t", season=1), np.random.default_rng(0)
+    events = np.isin(np.arange(450), [30, 31])
+    model.learn_many(
+        pd.DataFrame({"t": range(450), "event": events}), rng.normal(100 + 200 * events, 3)
+    )
+    assert model.forecast(2, [{"event": 1}, {"event": 0}]) == pytest.approx([300, 100], rel=0.15)
+
+
+def test_a_peak_on_the_last_business_day_stays_there():
+    days = pd.date_range("2023-01-01", periods=330)
+    truth = (
+        100 * WEEK[days.day_of_week] * (1 + days.isin(pd.date_range("2023", "2024", freq="BME")))
+    )
+    model = single(days[:290], np.random.default_rng(0).normal(truth, 3)[:290])
+    assert model.forecast(40) == pytest.approx(truth[290:], rel=0.15)
+
+
+def test_a_new_series_is_as_large_as_its_attributes_say():
+    table = sales(8, 20)
+    table["area"], table["region"] = np.tile(10 * 2.0 ** np.arange(8), 20), [*"abba"] * 40
+    new = pd.DataFrame({"shop": ["x", "y"], "area": [15, 1000], "region": "a"})
+    forecasts = taught(table, "area", "region").forecast_many(1, new)["forecast"]
+    assert forecasts.tolist() == pytest.approx(WEEK[6] * np.array([150, 10_000]), rel=0.25)

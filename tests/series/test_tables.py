@@ -89,7 +89,7 @@ def test_a_table_warns_once_and_the_last_of_two_rows_counts():
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"y": np.nan}, "'s1' at time 2024-01-19.*must be finite"),
+        ({"y": np.inf}, "'s1' at time 2024-01-19.*must be finite"),
         ({"y": "many"}, "'s1' at time 2024-01-19.*must be a number"),
         ({"price": np.inf}, "'s1' at time 2024-01-19.*'price' is infinite"),
         ({"price": "dear"}, "'s1' at time 2024-01-19.*'price' has the value 'dear'"),
@@ -128,6 +128,8 @@ def test_bad_input_is_named_and_changes_nothing(change, message):
         (lambda m: m.learn_many(TABLE[["shop"]], TABLE["y"]), "no column 'day'"),
         (lambda m: m.learn_many(TABLE, [1]), "48 rows"),
         (lambda m: m.learn_one({"shop": "s0"}, 1.0), "x must be a dict"),
+        (lambda m: m.forecast_many(1, cumulative="yes"), "True or False"),
+        (lambda m: m.backtest(TABLE[["shop", "day"]], TABLE["y"], 4), "more than 20 steps"),
         (lambda m: SeriesForecaster("shop"), "river regressor"),
         (lambda m: SeriesForecaster(series="a", time="a"), "different columns"),
         (lambda m: SeriesForecaster(season=0), "season must be"),
@@ -136,3 +138,38 @@ def test_bad_input_is_named_and_changes_nothing(change, message):
 def test_mistakes_get_a_clear_error(call, message):
     with pytest.raises((TypeError, ValueError), match=message):
         call(taught(TABLE[:9], "price"))
+
+
+@pytest.mark.parametrize(
+    ("frequency", "written"),
+    [
+        ("D", lambda days: days.strftime("%Y%m%d").astype(int)),
+        ("MS", lambda days: days.strftime("%Y%m").astype(int)),
+        ("B", lambda days: (days - pd.Timestamp("1899-12-30")).days),
+    ],
+)
+def test_dates_that_come_as_numbers_go_on_as_such(frequency, written):
+    times, model = written(pd.date_range("2023-10-01", periods=40, freq=frequency)), quick(None)
+    model.learn_many(pd.DataFrame({"day": times[:26]}), range(26))
+    assert model.forecast_many(14)["day"].tolist() == times[26:].tolist()
+
+
+def test_a_table_proves_the_order_of_its_dates_for_later_rows_too():
+    model = taught(TABLE.assign(day=TABLE["day"].dt.strftime("%d/%m/%Y"))[9:])
+    with pytest.warns(UserWarning, match="2024-01-03 .* is out of order"):
+        model.learn_one(100, {"shop": "s0", "day": "03/01/2024"})
+
+
+def test_a_plan_that_does_not_match_is_named():
+    months, sale = pd.date_range("2020-01-01", periods=32, freq="MS"), np.arange(32) % 5 == 0
+    model, X = quick(None), pd.DataFrame({"day": months, "sale": sale})
+    model.learn_many(X[:30], 100.0 + 50 * sale[:30])
+    expected = model.forecast_many(2, X[30:])
+    with pytest.warns(UserWarning, match="not on one of its steps"):
+        assert model.forecast_many(2, X[30:].assign(day=months[30:].shift(1, "ME"))).equals(
+            expected
+        )
+    with pytest.warns(UserWarning, match="'Sale'.* never learned.*'sale'"):
+        model.forecast_many(2, X[30:].rename(columns={"sale": "Sale"}))
+    with pytest.warns(UserWarning, match="'Sale'.* never learned"):
+        model.forecast(1, [{"Sale": True}])

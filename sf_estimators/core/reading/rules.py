@@ -6,6 +6,7 @@ import inspect
 import warnings
 from collections import Counter
 from collections.abc import Callable, Hashable, Mapping, Sequence
+from contextvars import ContextVar
 from typing import Any
 
 from ..columns.roles import CATEGORY, CLOCK, NUMBER
@@ -16,6 +17,8 @@ from .text import AMBIGUOUS, AMOUNT, CODE, FLAG, FOREIGN, GAP, MOMENT, NUMERAL, 
 
 #: The kind of a column that has had only gaps.
 UNSETTLED = -1
+#: How the warnings start that this thread leaves out. A filter would affect all threads.
+MUTED: ContextVar[tuple[str, ...]] = ContextVar("muted", default=())
 
 
 class UnreadableValue(TypeError, ValueError):
@@ -36,6 +39,8 @@ def check_mapping(what: str, value: Any) -> None:
 
 def warn(message: str, category: type[Warning] = UserWarning) -> None:
     """Warn from the user's line. It may raise, so call it before a change or where it is undone."""
+    if message.startswith(MUTED.get()):
+        return
     frame, depth, package = inspect.currentframe(), 1, __name__.split(".")[0] + "."
     while frame and frame.f_globals.get("__name__", "").startswith(package):
         frame, depth = frame.f_back, depth + 1

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from . import series_from_format_3 as series
 from .from_format_1 import Attributes, fields_of, part, records_of
 
 
@@ -140,6 +141,9 @@ _CHANGED: dict[str, Callable[[Attributes], Attributes]] = {
     "SparseClassifier": _sparse,
     "SparseRegressor": _sparse,
     "Watch": _watch,
+    "Errors": series.errors,
+    "Forecaster": series.forecaster,
+    "Layout": series.layout,
     "MixedRegressor": _mixed,
     "MixedClassifier": _mixed,
     "ClassAggregator": lambda old: _without(old, "noise_features", "sketch"),

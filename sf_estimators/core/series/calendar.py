@@ -1,23 +1,86 @@
-"""The calendar of steps: which step a time falls on, and the time of a later step."""
+"""Times, and the calendar of steps: which step a time falls on, and the time of a later step."""
 
 from __future__ import annotations
 
 import math
+import numbers
 from bisect import bisect_left
 from calendar import monthrange
-from datetime import date
+from datetime import UTC, date, datetime, timedelta, tzinfo
 from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
 
-from .moments import DAY, EPOCH, NUMBER, SECOND, TICK, Moment
+from ..reading import dates
+from ..reading.cells import amount, plain
 
+SECOND = 10**6
+DAY = 86400 * SECOND
 WEEK, MONTH = 7 * DAY, 2_629_746 * SECOND
-#: Months may also be stamped on these days, besides 1 to 31.
-FIRST_BUSINESS_DAY, LAST_BUSINESS_DAY = -1, -2
+EPOCH, TICK = datetime(1970, 1, 1), timedelta(microseconds=1)
+NUMBER, NAIVE, AWARE = "a number", "a timestamp with no zone", "a timestamp with a zone"
+#: A stamp names a day of each month: 1 to 31, one of these, or one of the `WEEKDAYS`, which go from
+#: the first Monday to the fifth or else last Sunday.
+BUSINESS_DAYS = FIRST_BUSINESS_DAY, LAST_BUSINESS_DAY = -1, -2
+WEEKDAYS = range(100, 135)
 #: A season is inferred only up to this many steps, as each series must hold one. A day may be
 #: twice as long.
 LONGEST_SEASON = 720
 #: A time this share of a step early still belongs to the step.
 EARLY = 0.02
+
+
+class Moment(NamedTuple):
+    #: The number itself, or the microseconds from 1970 on the timestamp's own wall clock.
+    wall: Any
+    kind: str = NUMBER
+    #: How far that clock is ahead of UTC.
+    offset: int = 0
+    zone: tzinfo | None = None
+
+    @property
+    def instant(self) -> Any:
+        return self.wall - self.offset
+
+    @property
+    def is_placeholder(self) -> bool:
+        """Whether it is such as 9999-12-31, which databases write for "no date"."""
+        return self.kind != NUMBER and self.wall > 7000 * 12 * MONTH
+
+    @property
+    def value(self) -> Any:
+        """The number or the datetime."""
+        if self.kind == NUMBER:
+            return self.wall
+        value = EPOCH + self.instant * TICK
+        return value.replace(tzinfo=UTC).astimezone(self.zone) if self.zone else value
+
+    def later(self, length: Any, on_wall: bool) -> Moment:
+        """Return the moment after so much time, as the wall clock shows it or as it passes."""
+        if self.zone is None:
+            return Moment(self.wall + length, self.kind)
+        start = self.value if on_wall else self.value.astimezone(UTC)
+        return moment((start + length * TICK).astimezone(self.zone))
+
+
+def moment(given: Any, order: str | None = None) -> Moment:
+    """Read a time of any library, or text that spells one."""
+    value = plain(given)
+    if when := dates.moment(value, order):
+        time = 3600 * when.hour + 60 * when.minute + when.second
+        wall = (when.toordinal() - EPOCH.toordinal()) * DAY + time * SECOND + when.microsecond
+        if (offset := when.utcoffset()) is None:
+            return Moment(wall, NAIVE)
+        name = getattr(when.tzinfo, "zone", None)  # pytz's zones do not follow arithmetic
+        return Moment(wall, AWARE, offset // TICK, ZoneInfo(name) if name else when.tzinfo)
+    number = None if isinstance(value, bool) else amount(value)
+    if number is None or not math.isfinite(number):
+        raise ValueError(
+            "The time must be a timestamp, a date, a finite number, or text that can mean only one "
+            "of those, such as ISO 8601."
+        )
+    if isinstance(value, numbers.Integral):
+        return Moment(int(value))
+    return Moment(int(number) if number.is_integer() else number)
 
 
 def stamped(year: int, month: int, stamp: int) -> int:
@@ -27,6 +90,10 @@ def stamped(year: int, month: int, stamp: int) -> int:
         return 1 + (7 - first if first > 4 else 0)
     if stamp == LAST_BUSINESS_DAY:
         return days - max((first + days - 1) % 7 - 4, 0)
+    if stamp in WEEKDAYS:
+        week, weekday = divmod(stamp - WEEKDAYS.start, 7)
+        day = 1 + (weekday - first) % 7 + 7 * week
+        return day if day <= days else day - 7
     return min(stamp, days)
 
 
@@ -40,15 +107,29 @@ class Calendar(NamedTuple):
     kind: str = NUMBER
     #: The length of a slot, in microseconds or in the numbers' own unit.
     stride: Any = 1
-    #: The slots of the week that are open, such as business days. Empty if all are.
+    #: The slots of the cycle that are open, such as business days. Empty if all are.
     open: tuple[int, ...] = ()
-    #: The days on which months are stamped, the commonest first.
+    #: The days on which months are stamped, the commonest first; or the two of half-months.
     stamps: tuple[int, ...] = ()
 
     @property
     def months(self) -> int:
         """The months in a slot; 0 if it has a fixed length."""
         return 0 if self.kind == NUMBER or self.stride % MONTH else self.stride // MONTH
+
+    @property
+    def is_slow(self) -> bool:
+        return self.kind != NUMBER and self.stride >= WEEK
+
+    @property
+    def slack(self) -> Any:
+        """How far a time may be from its step's, and still be plainly meant for it."""
+        return self.stride / 4 if self.kind == NUMBER else min(self.stride, 3 * DAY) / 4
+
+    @property
+    def cycle(self) -> int:
+        """The time after which the slots fall on the same weekdays again."""
+        return math.lcm(self.stride, WEEK)
 
     @property
     def on_wall(self) -> bool:
@@ -74,7 +155,7 @@ class Calendar(NamedTuple):
         slot = math.floor((position - phase) / self.stride + 0.5)
         if not self.open:
             return slot
-        week, slot = divmod(slot, WEEK // self.stride)
+        week, slot = divmod(slot, self.cycle // self.stride)
         return week * len(self.open) + bisect_left(self.open, slot)
 
     def length(self, start: int, end: int) -> Any:
@@ -82,17 +163,29 @@ class Calendar(NamedTuple):
         if not self.open:
             return (end - start) * self.stride
         (first, i), (last, j) = divmod(start, len(self.open)), divmod(end, len(self.open))
-        return (last - first) * WEEK + (self.open[j] - self.open[i]) * self.stride
+        return (last - first) * self.cycle + (self.open[j] - self.open[i]) * self.stride
 
     def after(self, at: Moment, step: int, n: int) -> Moment:
         """Return the time n steps after `at`, which is on `step`."""
-        if not self.months:
+        if not (self.months or self.stamps):
             return at.later(self.length(step, step + n), self.on_wall)
         day = day_of(at.wall)
-        fitting = (s for s in self.stamps if stamped(day.year, day.month, s) == day.day)
-        year, month = divmod(12 * day.year + day.month - 1 + n * self.months, 12)
-        then = date(year, month + 1, stamped(year, month + 1, next(fitting, day.day)))
+        if self.months:
+            fitting = (s for s in self.stamps if stamped(day.year, day.month, s) == day.day)
+            months, stamp = n * self.months, next(fitting, day.day)
+        else:
+            months, half = divmod(n + (2 * day.day > sum(self.stamps)), 2)
+            stamp = self.stamps[half]
+        year, month = divmod(12 * day.year + day.month - 1 + months, 12)
+        then = date(year, month + 1, stamped(year, month + 1, stamp))
         return at.later((then - day) // TICK, True)
+
+    def is_leap(self, gap: Any) -> bool:
+        """Say whether a gap between two times is so long that one of them may be a mistake."""
+        steps = abs(gap) / self.stride
+        if self.kind != NUMBER and abs(gap) > 360 * DAY:
+            return steps > 3.5
+        return steps > max(28, 4 * min(self.seasons(), default=0))
 
     def year_before(self, at: Moment, step: int) -> tuple[int, int] | None:
         """For days, return the steps of the same weekday and of the same date a year earlier."""
@@ -107,8 +200,10 @@ class Calendar(NamedTuple):
         """Return the steps in the two longest of a minute, an hour, a day, a week and a year."""
         if self.kind == NUMBER:
             return ()
-        if self.months:
-            return (12 // self.months,) if self.months in (1, 2, 3, 4, 6) else ()
+        if self.months or self.stamps:
+            return (12 * MONTH // self.stride,) if self.months in (0, 1, 2, 3, 4, 6) else ()
+        if self.open and self.stride > DAY:
+            return (len(self.open),)
         lengths = [60 * SECOND, 3600 * SECOND, DAY, WEEK, 52 * WEEK]
         steps = {n: n // self.stride for n in lengths if n % self.stride == 0}
         if self.open:

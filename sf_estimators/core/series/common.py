@@ -1,44 +1,45 @@
-"""What the series have in common at each step, which a short or noisy one can borrow."""
+"""What the series have in common, which a short, noisy or new one can borrow."""
 
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from datetime import date
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
 from ..runtime.compiler import Array
-from ..runtime.saving import Part
-from .calendar import Calendar
-from .moments import Moment
+from ..runtime.parts import Part
+from .calendar import BUSINESS_DAYS, DAY, NUMBER, Calendar, Moment, day_of, stamped
+from .effects import Shared
+from .features import Features
 from .tracks import Track
 from .windows import Window, mean
-
-if TYPE_CHECKING:
-    from .outlook import Outlook
 
 #: Each step has a weighted sum of the values, each over its series' share; the sum of those
 #: weights; a sum of errors, in units; and the number of values.
 INDEX, WEIGHT, ERROR, COUNT = range(4)
+#: A day of the month is special once its errors are this many standard errors from 0.
+STAMPS, SIGNIFICANT, MOST_SPECIAL = (*range(1, 32), *BUSINESS_DAYS), 4.5, 12
 
 
 class Common(Part):
-    _derived = ("track",)
-
     def __init__(self) -> None:
-        self.track = Track((), Calendar(), Moment(0), 0, Window(np.empty((0, 4))))
+        self.track: Track = Track((), Calendar(), Moment(0), 0, Window(np.empty((0, 4))))
         #: The typical error one step ahead, as a share of a series' level, and its evidence.
         self.noise, self.count = 0.25, 1
+        self.effects: Shared = {}
+        #: The stamps of the special days of the month, each of which is a feature of every series.
+        self.days: tuple[int, ...] = ()
 
     def _attributes(self) -> dict[str, Any]:
-        return vars(self) | {"saved": (self.track.saved(), tuple(self.track.calendar))}
+        return vars(self) | {"track": [self.track.saved(), tuple(self.track.calendar)]}
 
     def _derive(self) -> None:
-        if saved := vars(self).pop("saved", None):
-            self.track = Track.loaded(saved[0], Calendar(*saved[1]), 4)
-
-    def on(self, calendar: Calendar, size: int) -> Common:
-        return self.replaced(track=self.track.on(calendar, size))
+        if not isinstance(self.track, Track):
+            self.track = Track.loaded(self.track[0], Calendar(*self.track[1]))
 
     def index(self, start: int, end: int) -> Array:
         sums = self.track.past.span(start, end)
@@ -56,36 +57,60 @@ class Common(Part):
     def n_series(self) -> float:
         """Return about how many series have a value at each step."""
         end = self.track.past.end
-        return max(self._sums(end)[COUNT], self._sums(end - 1)[COUNT])
+        return max(self._sums(end)[COUNT], self._sums(end - 1)[COUNT], 1.0)
 
     def shape(self, step: int, period: int) -> float:
         """Return the index at a step's phase over its mean, in the latest seasons."""
         end = min(step - 1, self.track.past.end)
         index = self.index(end + 1 - 4 * period, end)
-        alike, usual = mean(index[(step - end - 1) % period :: period]), mean(index)
-        return alike / usual if usual and alike is not None else 1.0
+        ratio = mean(index[(step - end - 1) % period :: period]) / (mean(index) or math.nan)
+        return ratio if ratio >= 0 else 1.0
 
-    def add(
-        self, track: Track, at: Moment, y: float, old: float, look: Outlook | None, size: int
-    ) -> None:
-        """Share a series' value. If it replaces an `old` one, take that back."""
+    def add(self, track: Track, at: Moment, terms: list[float], size: int) -> None:
+        """Add a series' terms to the sums of a step."""
         sums = self._sums(step := track.step(at))
         if not sums[WEIGHT]:  # a trace of the usual index, which stands if no series can tell
-            usual = mean(self.index(step - 32, step - 1)) or 1.0
-            sums[INDEX], sums[WEIGHT] = 1e-9 * usual, 1e-9
-        for value, sign in [(y, 1)] if math.isnan(old) else [(y, 1), (old, -1)]:
-            sums[COUNT] += sign
-            if look and look.unit:
-                sums[ERROR] += sign * min(max((value - look.forecast) / look.unit, -5), 5)
-            if look and look.level and look.share > 0 and not track.signed:
-                # A series counts by how clear it is, so that sparse ones do not swamp the rest.
-                weight = sign / (0.01 + min(look.unit / look.level, 10) ** 2)
-                sums[INDEX] += weight * min(value / look.share, 1e100)
-                sums[WEIGHT] += weight
-        past = self.track.past.put(step, sums, size)
-        last, phase = (at, track.phase) if past.end == step else self.track[2:4]
+            usual = mean(self.index(step - 32, step - 1))
+            sums[INDEX], sums[WEIGHT] = 1e-9 * (usual if usual > 0 else 1.0), 1e-9
+        past = self.track.past.put(step, np.add(sums, terms), size)
+        last, phase = (at, track.phase) if past.end == step else (self.track.last, self.track.phase)
         self.track = Track((), track.calendar, last, phase, past)
-        if look and look.lead == 1 and look.level:
-            self.count += 1
-            share = min(abs(y - look.forecast) / look.level, 2.0)
-            self.noise += max(1 / self.count, 0.002) * (share - self.noise)
+
+    def add_noise(self, share: float) -> None:
+        self.count += 1
+        self.noise += max(1 / self.count, 0.002) * (min(share, 2.0) - self.noise)
+
+    def find_days(self) -> None:
+        """Look for days of the month on which the series keep missing their forecasts one way."""
+        calendar, sums = self.track.calendar, self.track.past.values[-400:]
+        if calendar.kind == NUMBER or calendar.stride != DAY:
+            return
+        errors = sums[:, ERROR] / (sums[:, COUNT] + 1)
+        days = [day_of(self.track.ahead(n).wall) for n in range(1 - len(errors), 1)]
+        falls = np.array([_falls_on(day, STAMPS) for day in days]).T
+        noise = 1.5 * mean(np.abs(errors))
+        while len(self.days) < MOST_SPECIAL:
+            is_open = ~np.isnan(errors) & ~falls[np.isin(STAMPS, self.days)].any(axis=0)
+            sizes = [_consistent(errors[row & is_open]) for row in falls]
+            if not max(sizes) > SIGNIFICANT * noise:
+                break
+            # The last day and the last business day may so far have been the same.
+            self.days += tuple(compress(STAMPS, np.equal(sizes, max(sizes))))
+
+    def with_days(self, at: Moment, x: Features) -> Features:
+        """Return a row with a flag for each special day."""
+        if not self.days:
+            return x
+        flags = zip(self.days, _falls_on(day_of(at.wall), self.days), strict=True)
+        return {**x, **{f"series.day {stamp}": float(flag) for stamp, flag in flags}}
+
+
+def _falls_on(day: date, stamps: Sequence[int]) -> list[bool]:
+    return [stamped(day.year, day.month, stamp) == day.day for stamp in stamps]
+
+
+def _consistent(errors: Array) -> float:
+    """Return how far some errors are from 0, which a holiday among them does not change."""
+    if len(errors) < 3:
+        return 0.0
+    return min(abs(np.median(errors)), abs(errors.mean())) * math.sqrt(len(errors))

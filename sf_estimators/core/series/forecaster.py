@@ -8,31 +8,36 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Callable, Collection, Hashable, Iterable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
 from contextlib import contextmanager
 from itertools import islice
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime.saving import Part
+from ..runtime.compiler import Array
+from ..runtime.parts import Part
+from .bands import GOLDEN, N_LEADS, YOUNG, Errors, Widths
+from .calendar import Moment
 from .common import Common
-from .errors import FORECASTS, GOLDEN, N_LEADS, VALUES, YOUNG, Errors, Quantiles, sample_of
-from .features import Features, as_usual, with_zeros
-from .moments import Moment
-from .outlook import Outlook, blank, outlook
-from .regressors import Regressors, clip
-from .seasons import find_season
-from .spacing import Spacing
+from .features import Features, with_zeros
+from .outlook import History, Outlook
+from .regressors import Lesson, Regressors, clip
+from .spacing import Spacing, find_season
 from .tracks import Track
 
 #: A series keeps at least this many steps, and errors are measured up to `REACH` steps ahead.
 WINDOW, REACH = 384, 128
-#: After this many values, only one in three starts a trial.
-THOROUGH = 10_000
+#: The series of a step teach much the same. So only some are `STUDIED`, and some start `TRIALS`: so
+#: many, and this share of all. Where a step is a week or more, there is time for more trials.
+STUDIED, STUDIED_SHARE = 8, 0.15
+TRIALS, SLOW_TRIALS, TRIAL_SHARE = 1.5, 16, 0.06
 REPEATED = "was given before, and the new value replaces the old"
 LATE = "is out of order, and its value only fills its place in the history"
 TOO_LATE = "is older than the history that is kept, and is ignored"
+LEAP = "is far ahead of the other times, and is set aside unless the series goes on from there"
+STRAY = "is far from the other times, and is ignored"
+WILD = "has a value far from the others, which counts as a gap unless more like it follow"
 
 
 class Series(NamedTuple):
@@ -41,38 +46,54 @@ class Series(NamedTuple):
     key: tuple[Any, ...]
 
 
+class Fault(NamedTuple):
+    series: Series
+    at: Moment
+    text: str
+
+
+Warn = Callable[[Fault], Any]
+
+
 class Forecaster(Part):
-    _derived = ("seasons", "size")
+    _derived = ("seasons", "size", "patience")
     #: The series of the batch that is being learned, which are not forgotten meanwhile.
     held: Collection[Hashable] = ()
 
     def __init__(self, regressors: Regressors, seasons: tuple[int, ...]) -> None:
         self.regressors, self.given, self.found = regressors, seasons, 1
-        self.spacing, self.common, self.errors = Spacing(), Common(), Errors()
+        self.spacing, self.common = Spacing(), Common()
+        self.errors, self.widths = Errors(), Widths()
         self.tracks: dict[Hashable, Track] = {}
-        #: The values learned, how often the newest time has advanced, and that time.
-        self.rows, self.age, self.newest = 0, 0, -math.inf
+        #: The values learned, and how often the newest time has advanced.
+        self.rows, self.age = 0, 0
         self._derive()
 
     def _attributes(self) -> dict[str, Any]:
-        tracks = ((name, self._track(name)) for name in self.tracks)
-        return vars(self) | {"tracks": tuple((name, t.saved()) for name, t in tracks if t)}
+        tracks = ((name, self.track(name)) for name in self.tracks)
+        return vars(self) | {"tracks": [[name, t.saved()] for name, t in tracks if t]}
 
     def _derive(self) -> None:
         calendar = self.spacing.calendar
-        if isinstance(self.tracks, tuple):
+        if isinstance(self.tracks, list):
             self.tracks = {name: Track.loaded(saved, calendar) for name, saved in self.tracks}
         seasons = self.given or calendar.seasons() or (self.found,)
-        self.seasons = seasons[0], seasons[-1]
-        #: The steps that a series keeps, and after which one that has stopped is forgotten.
-        self.size = max(WINDOW, sum(self.seasons) + 16)
+        self.seasons = short, long = seasons[0], seasons[-1]
+        #: The steps after which a series that has stopped is forgotten, and those that it keeps.
+        self.patience = max(WINDOW, short + long + 16)
+        self.size = max(self.patience, min(6 * long, 1092) + 4 * short, 2 * long)
 
     def _is_live(self, name: Hashable) -> bool:
-        return self.age - self.tracks[name].seen <= self.size or name in self.held
+        return self.age - self.tracks[name].seen <= self.patience or name in self.held
 
-    def _track(self, name: Hashable) -> Track | None:
+    def track(self, name: Hashable) -> Track | None:
         known = name in self.tracks and self._is_live(name)
         return self.tracks[name].on(self.spacing.calendar, self.size) if known else None
+
+    def history(self, track: Track, last: int) -> History | None:
+        """Return a series' history up to its latest value by a step, if it has one."""
+        origin = track.past.latest(last)
+        return None if origin is None else History(track, self.common, self.seasons, origin)
 
     def series(self) -> list[Series]:
         return [Series(name, t.key) for name, t in self.tracks.items() if self._is_live(name)]
@@ -85,11 +106,13 @@ class Forecaster(Part):
     def batch(self, names: Collection[Hashable]) -> Iterator[None]:
         """Learn values of these series, and undo all of them after an error or Ctrl-C."""
         before, regressors = dict(vars(self)), copy.deepcopy(vars(self.regressors))
-        self.common, self.errors = self.common.replaced(), self.errors.copy()
+        self.common = self.common.replaced(effects=dict(self.common.effects))
+        self.errors, self.widths = self.errors.copy(), self.widths.copy()
         self.tracks, self.held = self.tracks.copy(), names
         try:
             yield
-            self.tracks |= {name: self.tracks[name]._replace(seen=self.age) for name in names}
+            for name in self.tracks.keys() & names:
+                self.tracks[name] = self.tracks[name]._replace(seen=self.age)
         except BaseException:
             vars(self).update(before)
             self.regressors.restore(regressors)
@@ -97,100 +120,180 @@ class Forecaster(Part):
         finally:
             del self.held
 
-    def learn(
-        self, series: Series, at: Moment | None, y: float, x: Features, warn: Callable[[str], Any]
-    ) -> None:
-        """Learn a value. `warn` is told if it is not in order. All that may raise comes first."""
-        track = self._track(series.name)
+    def learn(self, series: Series, at: Moment | None, y: float, x: Features, warn: Warn) -> None:
+        """Learn a value, or a gap for NaN. All that may raise, as `warn` may, comes first."""
+        track = self.track(series.name)
         at = at or Moment(track.last.wall + 1 if track else 0)
         self.check_time(at)
-        model, spacing = self, self.spacing.after(track and track.last, at)
-        if (calendar := spacing.calendar) != self.common.track.calendar:
-            model = self.replaced(spacing=spacing)
-            model.common = self.common.on(calendar, model.size)
+        self.regressors.check(x)
+        if at.is_placeholder:
+            return warn(Fault(series, at, STRAY))
+        if track and self._must_wait(track, at):
+            warn(Fault(series, at, LEAP))
+            self.tracks[series.name] = track._replace(waiting=(tuple(at), y, tuple(x.items())))
+            return None
+        track = track and self._resumed(series, track, at, warn)
+        # A new series' first time may be a mistake, which is not to move the common steps.
+        is_trusted = track or not self.rows or self._is_current(at)
+        model = self._with_time(track, at)
+        calendar = model.spacing.calendar
         track = track.on(calendar, model.size) if track else Track.new(series.key, calendar, at)
-        x = with_zeros(track.memory, x)
-        after, look = track.after(at, y, x, model.size, self.age), model._outlook(track, at, x)
+        x = with_zeros(track.memory, model.common.with_days(at, x))
+        step, after = track.step(at), track.after(at, y, x, model.size, self.age)
+        is_new, terms = step > track.past.end or not len(track.past.values), [0.0, 0.0, 0.0, 1.0]
+        if not (is_new or track.repeats_hour(at)):
+            text = LATE if math.isnan(track.past.at(step)) else REPEATED
+            warn(Fault(series, at, TOO_LATE if after.past is track.past else text))
+        elif is_new and not math.isnan(y) and (history := model.history(track, step)):
+            after, terms = model._study(history, after, x, lambda: warn(Fault(series, at, WILD)))
 
-        lessons, old = [], float(track.past.at(track.step(at)))
-        if not track.is_before(at):
-            if not track.repeats_hour(at):
-                lost = after.past is track.past
-                warn(TOO_LATE if lost else LATE if math.isnan(old) else REPEATED)
-        elif look and look.lead < model.size:
-            lessons, after = model._lessons(track, look, at, x), model._with_trial(after, x)
-        if x and not lessons:  # so that the features are checked all the same
-            self.regressors.guess(blank(x))
+        self.spacing, self.common, self.tracks[series.name] = model.spacing, model.common, after
+        self.seasons, self.size, self.patience = model.seasons, model.size, model.patience
+        self.rows += 1
+        return self._share(after, at, terms) if is_new and is_trusted else None
+
+    def _is_current(self, at: Moment) -> bool:
+        return not self.spacing.is_leap(at.instant - self.common.track.last.instant)
+
+    def _must_wait(self, track: Track, at: Moment) -> bool:
+        gap = at.instant - track.last.instant
+        is_leap = gap > 0 and self.spacing.is_leap(gap) and not self._is_current(at)
+        return is_leap and not self._confirms(track, at)
+
+    def _confirms(self, track: Track, at: Moment) -> bool:
+        """Say whether a time goes on from the one that waits: soon after, or by a like leap."""
+        if not track.waiting:
+            return False
+        first = Moment(*track.waiting[0]).instant
+        gap, leap = at.instant - first, first - track.last.instant
+        return gap > 0 and (not self.spacing.is_leap(gap) or 0.7 < gap / leap < 1.5)
+
+    def _resumed(self, series: Series, track: Track, at: Moment, warn: Warn) -> Track | None:
+        """Return the track with a waiting row that this time confirms, and with no stray first."""
+        gap, is_lone = at.instant - track.last.instant, len(track.past.values) == 1
+        if is_lone and gap < 0 and self.spacing.is_leap(gap):
+            warn(Fault(series, track.last, STRAY))
+            return None
+        if not self._confirms(track, at):
+            return track
+        first, y, x = Moment(*track.waiting[0]), *track.waiting[1:]
+        if is_lone and gap > 100 * (at.instant - first.instant):
+            warn(Fault(series, track.last, STRAY))
+            track = Track.new(series.key, track.calendar, first)
+        return track.after(first, y, dict(x), self.size, self.age)
+
+    def _with_time(self, track: Track | None, at: Moment) -> Forecaster:
+        """Return the model with the calendar that a time tells. It is a twin if that is news."""
+        spacing = self.spacing.after(track and track.last, at)
+        if spacing is self.spacing:
+            return self
+        twin = self.replaced(spacing=spacing)
+        twin.common = self.common.replaced(track=self.common.track.on(spacing.calendar, twin.size))
+        return twin
+
+    def _is_wild(self, track: Track, step: int) -> bool:
+        history = self.history(track, track.past.end)
+        return bool(history and history.is_wild(step))
+
+    def stands(self, fault: Fault) -> bool:
+        """Say whether a fault is still one, now that later values may have cleared it."""
+        track = self.track(fault.series.name)
+        if not track or fault.text not in (LEAP, WILD):
+            return True
+        if (step := track.step(fault.at)) < track.past.start:
+            return fault.text == WILD
+        return self._is_wild(track, step) if fault.text == WILD else math.isnan(track.past.at(step))
+
+    def _study(
+        self, history: History, track: Track, x: Features, warn: Callable[[], Any]
+    ) -> tuple[Track, list[float]]:
+        """Learn from a track's newest value. Returns the track, and its common terms."""
+        y, n_series = float(track.past.values[-1]), self.common.n_series()
+        fit, shared = history.effects.learned(track.memory, history.given, track.past)
+        track, lift = track._replace(fit=fit), history.effects.lift(x)[0]
+        if history.is_surprised_by(y, lift) and self._is_wild(track, track.past.end):
+            warn()
+            return track, [0.0, 0.0, 0.0, 1.0]
+
+        lessons, error = self._settled(history.track, track.last, y, x), 0.0
+        share = min(STUDIED / n_series + STUDIED_SHARE, 1.0)
+        if self.rows * math.sqrt(3) % 1 < share:
+            look = history.outlook(track.last, x)
+            if look.unit and look.lead < self.size:
+                lessons.append(lesson := _lesson(history, look, self.regressors.guess(look), y))
+                error = clip(lesson.miss, 5) / share
+            track = track._replace(trials=self._trials(history, track, n_series * share))
         for lesson in lessons:
-            self.regressors.learn(*lesson, y, self.rows)
+            self.regressors.learn(lesson, self.rows)
 
-        self.spacing, self.common, self.tracks[series.name] = spacing, model.common, after
-        self.seasons, self.size, n_series = model.seasons, model.size, model.common.n_series()
+        self.common.effects |= shared
         for lesson in lessons:
-            self._score(*lesson, y, n_series)
-        for sample, value in (VALUES, y), (FORECASTS, look.forecast if look else y):
-            self.errors.add(sample, value, n_series / 8)
-        self.common.add(after, at, y, old, look, self.size)
-        self._advance(at)
+            self._score(lesson, n_series * share)
+        return track, [*history.index_terms(y, lift), error, 1.0]
 
-    def _outlook(
-        self, track: Track, at: Moment, x: Features, origin: int | None = None
-    ) -> Outlook | None:
-        """Look to a time from the latest value before it, or from the latest up to `origin`."""
-        origin = track.past.latest(track.step(at) - 1 if origin is None else origin)
-        return None if origin is None else outlook(track, self.common, self.seasons, origin, at, x)
-
-    def _lessons(
-        self, track: Track, look: Outlook, at: Moment, x: Features
-    ) -> list[tuple[Outlook, float]]:
-        """Return what a new value settles, each with its guess: the latest outlook, and trials."""
-        guess, trials = self.regressors.guess, track.trials
-        lessons = [(look, guess(look))]
-        for _, origin, guessed in trials[trials[:, 0] == track.step(at)].tolist():
-            if earlier := self._outlook(track, at, x, int(origin)):
+    def _settled(self, track: Track, at: Moment, y: float, x: Features) -> list[Lesson]:
+        """Return the lessons of the trials that awaited a value."""
+        guess, lessons = self.regressors.guess, []
+        for _, origin, guessed in track.trials[track.trials[:, 0] == track.step(at)].tolist():
+            history = self.history(track, int(origin))
+            if history and (look := history.outlook(at, x)).unit:
                 # The trial could not know this step's features, so their part is added now.
-                part = guess(earlier) - guess(earlier.as_usual(track.memory)) if x else 0.0
-                lessons.append((earlier, guessed + part))
-        return [lesson for lesson in lessons if lesson[0].unit]
+                part = guess(look) - guess(history.as_usual(look)) if x else 0.0
+                lessons.append(_lesson(history, look, guessed + part, y))
+        return lessons
 
-    def _with_trial(self, track: Track, x: Features) -> Track:
-        """Forecast a later step, at a lead that is log-uniform, to be learned when it comes.
+    def _trials(self, history: History, track: Track, n_studied: float) -> Array:
+        """Forecast some later steps, at leads that are log-uniform, to be learned when they come.
 
         In hindsight the regressor would know the steps between, and seem better than it is.
         """
-        if self.rows > THOROUGH and self.rows * math.sqrt(2) % 1 > 1 / 3:
-            return track
-        reach, end = min(REACH, 2 * len(track.past.values)), track.past.end
-        lead = round(1.51 * (reach / 1.51) ** (self.rows * GOLDEN % 1))
-        if not (look := self._outlook(track, track.ahead(lead), as_usual(track.memory, x))):
-            return track
-        trial = end + lead, end, self.regressors.guess(look)
-        return track._replace(trials=np.vstack([track.trials, trial]))
+        least = SLOW_TRIALS if track.calendar.is_slow else TRIALS
+        rate = min((least + TRIAL_SHARE * self.common.n_series()) / n_studied, 2.0)
+        n_trials = int(rate + self.rows * math.sqrt(2) % 1)
+        short, long = self.seasons
+        reach = min(REACH, max(24, 3 * short, long // 4), 2 * len(track.past.values))
+        trials = [track.trials]
+        for k in range(n_trials):
+            lead = round(1.51 * (reach / 1.51) ** ((self.rows * GOLDEN + k / n_trials) % 1)) - 1
+            guess = self.regressors.guess(history.outlook(track.ahead(lead), {}))
+            trials.append(np.array([[track.past.end + lead, history.origin, guess]]))
+        return np.concatenate(trials)
 
-    def _score(self, look: Outlook, guess: float, y: float, n_series: float) -> None:
-        error = clip((y - self.regressors.corrected(look, guess, self.age)) / look.unit, 1e3)
-        self.errors.add(_sample(look), error, n_series / (1 if look.lead == 1 else 2 * N_LEADS))
-        self.regressors.score(look, guess, y, n_series)
+    def _score(self, lesson: Lesson, n_studied: float) -> None:
+        look, width = lesson.look, self.widths.of(lesson.look.signs)
+        trusted = self.regressors.trusted(look, lesson.guess, self.age)
+        ratio = (lesson.miss - trusted) / width
+        if width > 0.2:  # the hours at which a shop is shut say nothing of the others
+            rivals = n_studied / (1 if look.lead == 1 else 2 * N_LEADS)
+            self.errors.add(look.sample, ratio, rivals)
+        if look.sample != YOUNG:
+            self.widths.learn(look.signs, ratio)
+        if look.lead == 1:
+            self.common.add_noise(abs(lesson.miss) * lesson.noise)
+        self.regressors.score(lesson, trusted, n_studied)
 
-    def _advance(self, at: Moment) -> None:
-        """Count a value, and at some new steps forget series and look for a season."""
-        self.rows += 1
-        if at.instant - self.newest < 0.5 * self.spacing.calendar.stride:
+    def _share(self, track: Track, at: Moment, terms: list[float]) -> None:
+        """Add a value to the common sums. At some new steps, forget series and look for seasons."""
+        newest = self.common.track.past.end
+        self.common.add(track, at, terms, self.size)
+        if self.common.track.past.end == newest:
             return
-        # One step at a time, so that a mistaken date cannot make the model forget everything.
-        self.age, self.newest = self.age + 1, at.instant
+        self.age += 1
         if self.age % 32 == 0:
             self.tracks = {name: t for name, t in self.tracks.items() if self._is_live(name)}
+            self.common.find_days()
         due = self.age % (4 if self.age <= 64 else 16 if self.age <= 192 else 96) == 0
         if due and not (self.given or self.spacing.calendar.seasons()):
-            tracks = islice(filter(None, map(self._track, self.tracks)), 256)
-            self.found = find_season(sorted((t.past.values for t in tracks), key=len)[-8:])
+            tracks = islice(filter(None, map(self.track, self.tracks)), 256)
+            longest = sorted(tracks, key=lambda track: len(track.past.values))[-8:]
+            histories = (self.history(track, track.past.end) for track in longest)
+            self.found = find_season(history.values for history in histories if history)
             self._derive()
 
     def start(self, series: Series, at: Moment | None = None) -> Track:
         """Return a series' track. An unknown series gets a blank one, whose next step is `at`, or
         else the one after the newest of all."""
-        if track := self._track(series.name):
+        if track := self.track(series.name):
             return track
         if at is None:
             return Track.new(series.key, self.spacing.calendar, self.common.track.last)
@@ -198,33 +301,9 @@ class Forecaster(Part):
         calendar = self.spacing.after(None, at).calendar
         return Track.new(series.key, calendar, Track.new((), calendar, at).ahead(-1))
 
-    def forecasts(
-        self, track: Track, steps: Iterable[tuple[Moment, Features]], quantiles: Quantiles | None
-    ) -> Iterator[list[float]]:
-        """Yield a series' forecast, and its quantiles, at each of these times."""
-        spread = np.zeros(len(quantiles.levels) if quantiles else 0)
-        for at, x in steps:
-            self.check_time(at)
-            if not (look := self._outlook(track, at, x)):
-                yield self._borrowed(track.step(at), quantiles)
-                continue
-            guess = self.regressors.guess(look)
-            values = [forecast := self.regressors.corrected(look, guess, self.age)]
-            if quantiles:
-                median, spread = quantiles.widened(spread, _sample(look), look.unit)
-                # Intermittent demand is exactly 0 so often that errors alone would not say it.
-                zeros = (track.past.values[-32:] == 0).mean() * (forecast < 2 * look.unit)
-                is_zero = (quantiles.levels < zeros - 0.1) & (not track.signed)
-                values += np.where(is_zero, 0.0, forecast + median + spread).tolist()
-            yield values if track.signed else [max(value, 0.0) for value in values]
 
-    def _borrowed(self, step: int, quantiles: Quantiles | None) -> list[float]:
-        """Forecast a series with no past from the others' recent values, and their season."""
-        values, others = (self.errors.of(j) if self.rows else [0.0] for j in (VALUES, FORECASTS))
-        spread: Any = np.quantile(values, quantiles.levels) if quantiles else []
-        shape = self.common.shape(step, self.seasons[0]) if np.min(values) >= 0 else 1.0
-        return [shape * float(value) for value in (np.median(others), *spread)]
-
-
-def _sample(look: Outlook) -> int:
-    return YOUNG if look.young else sample_of(look.lead)
+def _lesson(history: History, look: Outlook, guess: float, y: float) -> Lesson:
+    miss = (history.effects.moved(y, -look.lift) - look.forecast) / look.unit
+    return Lesson(
+        look, guess, clip(float(miss), 1e3), look.unit / (history.sizes.level + look.unit)
+    )

@@ -1,4 +1,4 @@
-"""What a series' past says of one later step: a first forecast, its unit, and a regressor's row."""
+"""What a series' past says of a later step: a first forecast, its unit, and a regressor's row."""
 
 from __future__ import annotations
 
@@ -8,16 +8,28 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from . import features
+from ..reading.cells import plain
+from ..runtime.compiler import Array, Indices, compiled
+from ..runtime.parts import lazy
+from . import views
+from .bands import SPARSE, YOUNG, sample_of
+from .calendar import Moment
 from .common import Common
-from .moments import Moment
+from .effects import Effects
+from .features import Features, typical_row
+from .outliers import WILD, follow_break, mark_outliers
 from .tracks import Track
-from .views import COMMON, N_FORMS, N_PROFILES, N_VIEWS, mix_views
+from .views import COMMON, N_FORMS, N_PROFILES, N_VIEWS, RECALLED, RECENT, Sizes, measure, roughness
+from .windows import Window
 
 #: A series with fewer past errors than this borrows part of its unit.
 MATURE = 4
 #: A regressor's inputs are clipped to this many units.
 LIMIT = 12.0
+#: A series is sparse if its usual change is more than this share of its level.
+NOISY = 0.7
+#: Leads share the views' weights if they are within this ratio of each other.
+RATIO = 1.3
 #: The single views that a regressor sees, besides each profile's mixture.
 SHOWN = {
     "last value": 0,
@@ -29,92 +41,227 @@ SHOWN = {
     "long seasonal growth": 8 * N_FORMS - 1,
     "common": COMMON * N_FORMS + 2,
 }
-UNUSUAL = "series.unusual "
-_PLACES = np.array([*SHOWN.values()])
-_GROUPS = np.eye(N_PROFILES).repeat(N_FORMS, axis=0)
+_PLACES, N_RECALLED = tuple(SHOWN.values()), len(RECALLED)
+IN_UNITS = (
+    *(f"profile {p}" for p in range(N_PROFILES)),
+    *SHOWN,
+    *(f"{season} {view}" for season in ("short", "long") for view in RECALLED),
+    *(f"error {lag}" for lag in ("1", "2", "3", "m", "m + 1", "2m")),
+)
+SHARED = (f"common error {lag}" for lag in ("1", "m", "on this weekday", "on this date"))
 NAMES = [
-    f"series.{name}"
-    for name in (
-        *(f"profile {p}" for p in range(N_PROFILES)),
-        *SHOWN,
-        *(f"error {lag}" for lag in ("1", "2", "3", "m", "m + 1", "2m")),
-        *(f"common error {lag}" for lag in ("1", "m", "on this weekday", "on this date")),
-        *("lead", "youth", "size", "phase", "long phase"),
-    )
+    f"series.{n}" for n in (*IN_UNITS, *SHARED, "lead", "youth", "size", "phase", "long phase")
 ]
+#: A recent oddity says less of a later step, so some views are also given over the lead's root.
+EARLY = {
+    f"series.early {season} {view}": f"series.{season} {view}"
+    for season in ("short", "long")
+    for view in ("median", "moved 0", "moved 1", "moved 2")
+}
+UNUSUAL, N_SIGNS = "series.unusual ", 5
 
 
 class Outlook(NamedTuple):
+    """Its sizes are those of a step with the series' usual features."""
+
     #: The steps from the latest value.
     lead: int
     forecast: float
     #: The forecast's typical error. It is 0 if the series has been forecast exactly.
     unit: float
-    young: bool
-    #: The mean size of the values, and the series' own size beside the common index.
-    level: float
-    share: float
+    #: The sample of errors that this one belongs to.
+    sample: int
+    #: What the step's own features add.
+    lift: float
     row: dict[Hashable, Any]
+    #: Signs of how large this error will be, by name.
+    signs: dict[Hashable, float]
 
-    def as_usual(self, memory: features.Memory) -> Outlook:
+
+class Mixture(NamedTuple):
+    weights: Array
+    #: Its past errors at some lead, their typical size, and their number.
+    errors: Array
+    unit: float
+    n_errors: int
+
+
+class History:
+    """A series up to the step `origin`, without its features' effects and its outliers.
+
+    All later steps are forecast from one history, and share its smoothers.
+    """
+
+    def __init__(self, track: Track, common: Common, seasons: tuple[int, int], origin: int) -> None:
+        self.track, self.common, self.origin = track, common, origin
+        self.periods = np.array([1, *seasons])
+        self.effects = effects = Effects(track.memory, track.fit, common.effects, track.signed)
+        # A young series is padded, so that the common profile has whole seasons.
+        padding = 2 * seasons[0] * (len(track.past.values) < 4 * seasons[0])
+        given = track.past.span(start := track.past.start - padding, origin)
+        values = effects.removed(given, origin)
+        self.marks = Window(_marks(values[padding:], self.periods), origin)
+        if effects.slopes and self.marks.values.any():
+            # Without effects, a slow seller's zeros are noise, beside which any sale stands out.
+            self.marks.values[_marks(given[padding:], self.periods) == 0] = 0
+        is_outlier = self.marks.values > 0
+        values[padding:][is_outlier] = given[padding:][is_outlier] = math.nan
+        follow_break.direct(values[padding:], seasons[0], track.signed)
+        self.given, self.values = Window(given, origin), track.on_wall(values, origin)
+        self.index = track.on_wall(common.index(start, origin), origin)
+        self.sizes = effects.sizes = Sizes(*measure.direct(self.values, self.index, self.periods))
+        self.is_sparse = self.sizes.noise > NOISY and not track.signed
+        self._mixtures: dict[tuple[int, float], Mixture] = {}
+
+    def is_wild(self, step: int) -> bool:
+        is_mature = len(self.track.past.values) >= max(2 * self.periods[1], 10)
+        return is_mature and self.marks.at(step) == WILD
+
+    def is_surprised_by(self, y: float, lift: float) -> bool:
+        """Say quickly whether the next value could be wild."""
+        y = self.effects.moved(y, -lift)
+        usual = max(3 * self.sizes.noise * self.sizes.level, abs(y) / 2)
+        return not abs(y - self.values[-1]) <= usual
+
+    def index_terms(self, y: float, lift: float) -> tuple[float, float]:
+        """Return what the next value adds to the common index, and its weight there."""
+        if self.track.signed or not self.sizes.share > 0:
+            return 0.0, 0.0
+        # A series counts by how clear it is, so that sparse ones do not swamp the rest.
+        weight = 1 / (0.01 + self.sizes.noise**2)
+        return weight * min(self.effects.moved(y, -lift) / self.sizes.share, 1e100), weight
+
+    @lazy
+    def _states(self) -> Array:
+        recent = self.index[-RECENT:]
+        recent[_marks(recent, self.periods) > 0] = math.nan
+        states = np.empty((N_PROFILES, len(self.values), views.N_FIELDS))
+        views.smooth.direct(self.values, self.index, self.periods, states)
+        return states
+
+    @lazy
+    def _typical(self) -> dict[Hashable, Any]:
+        return typical_row(self.effects.usual)
+
+    @lazy
+    def _reach(self) -> int:
+        """The longest lead at which the history can test a forecast."""
+        first = self.given.start + int(np.isnan(self.given.values).argmin())
+        return max(min(self.origin + 1 - first, RECENT) // 3, 1)
+
+    def mixture(self, lead: int, thinned: bool = True) -> Mixture:
+        """Return the views' mixture for a lead.
+
+        Errors of neighbouring steps are alike at a long lead, so a `thinned` sample tells more.
+        """
+        lead = min(round(RATIO ** round(math.log(lead, RATIO))), self._reach)
+        share, signed = 0.3 if thinned and lead > 1 else 1.0, self.track.signed
+        sparse = self.is_sparse
+        if (lead, share) not in self._mixtures:
+            weights, errors = np.empty(N_VIEWS), np.full(len(self.values), math.nan)
+            series = self.values, self._states, self.periods
+            unit, n_errors = views.weigh.direct(
+                *series, lead, share, sparse, signed, weights, errors
+            )
+            self._mixtures[lead, share] = Mixture(weights, errors, unit, n_errors)
+        return self._mixtures[lead, share]
+
+    def outlook(self, at: Moment, x: Features) -> Outlook:
+        """Look to the time `at`, whose features are x."""
+        track, origin, step, level = self.track, self.origin, self.track.step(at), self.sizes.level
+        x = self.common.with_days(at, x)
+        lift, unusual = self.effects.lift(x)
+        x = {**x, **{key: v for key, v in self._typical.items() if plain(x.get(key)) is None}}
+        phase = step + track.calendar.shift(at.offset)
+        lead = max(phase - origin - track.shift(origin), 1)  # as the wall clock counts
+        mixture, forecasts, last = self.mixture(lead), np.empty(N_VIEWS), len(self.values) - 1
+        views.forecast.direct(self._states, self.periods, last, lead, track.signed, forecasts)
+        anchor, count = forecasts[views.LEVEL], mixture.n_errors
+        forecast = float(anchor + mixture.weights @ (forecasts - anchor))  # exact for a constant
+        unit = mixture.unit * math.sqrt(max(lead / self._reach, 1.0))
+        if count < MATURE:
+            borrowed = self.common.noise * level * lead**0.25
+            unit = math.hypot(unit * count, borrowed * (MATURE - count)) / MATURE
+        if not unit > 1e-11 * level:  # mere rounding
+            return Outlook(step - origin, forecast, 0.0, 0, lift, blank(x), {})
+
+        inputs, signs = np.empty(len(IN_UNITS)), np.empty(N_SIGNS)
+        _describe.direct(
+            self.values, self.periods, lead, mixture, forecasts, forecast, unit, inputs, signs
+        )
+        m, long = self.periods[1:].tolist()
+        year = track.calendar.year_before(at, step) or (step, step)
+        earlier = origin, step - m * -(-lead // m), *year
+        shared = [self.common.error(t) if t <= origin else 0.0 for t in earlier]
+        youth = 1 / (1 + count) if count < 4 * MATURE else 0.0  # a clock would let trees recall
+        rest = math.log(lead), youth, math.log1p(level / unit), phase % m / m, phase % long / long
+        row: dict[Any, Any] = dict(zip(NAMES, [*inputs.tolist(), *shared, *rest], strict=True))
+        if step > origin + 1:
+            row |= {early: row[name] / math.sqrt(lead) for early, name in EARLY.items()}
+        row |= x | {f"{UNUSUAL}{name[0]}": v for name, v in unusual.items() if name[1] is None}
+        named: Any = (
+            dict(enumerate([*signs.tolist(), math.log(lead) / 4, youth, self.is_sparse])) | unusual
+        )
+        sample = YOUNG if count < MATURE else SPARSE if self.is_sparse else sample_of(lead)
+        return Outlook(step - origin, forecast, unit, sample, lift, row, named)
+
+    def as_usual(self, look: Outlook) -> Outlook:
         """Return the outlook whose row has the series' usual features."""
-        zeros = {key: 0.0 for key in self.row if str(key).startswith(UNUSUAL)}
-        return self._replace(row={**features.as_usual(memory, self.row), **zeros})
+        zeros = {name: 0.0 for key in self._typical if (name := f"{UNUSUAL}{key}") in look.row}
+        return look._replace(row=look.row | self._typical | zeros)
 
 
-def blank(x: features.Features) -> Outlook:
-    return Outlook(1, 0.0, 0.0, False, 0.0, 0.0, {**dict.fromkeys(NAMES, 0.0), **x})
+def _marks(values: Array, periods: Indices) -> Array:
+    mark_outliers.direct(values, periods, marks := np.zeros(len(values)))
+    return marks
 
 
-def outlook(
-    track: Track, common: Common, seasons: tuple[int, int], origin: int, at: Moment, x: Any
-) -> Outlook:
-    """Look from the value at step `origin` to the time `at`, whose features are x."""
-    (m, long), step = seasons, track.step(at)
-    lead = step - origin
-    start = track.past.start - (2 * m if len(track.past.values) < 4 * m else 0)
-    values, index = track.past.span(start, origin + 1), common.index(start, origin + 1)
-    values[-1] = index[-1] = math.nan
-    level, share = _sizes(values[-65:], index[-65:])
-    unusual = features.adjust(values[:-1], origin, track.memory, x, m)
-    x = features.completed(track.memory, x)
-
-    views, weights, errors = np.empty(N_VIEWS), np.empty(N_VIEWS), np.zeros(len(values))
-    clock, periods = track.clock(start, origin, step, at), np.array([1, m, long])
-    forecast, unit, count = mix_views.direct(
-        values, index, clock, periods, lead, track.signed, views, weights, errors
-    )
-    if count < MATURE:
-        borrowed = common.noise * level * lead**0.25
-        unit = math.hypot(unit * count, borrowed * (MATURE - count)) / MATURE
-    if not unit > 1e-11 * level:  # mere rounding
-        return blank(x)._replace(lead=lead, forecast=forecast, level=level, share=share)
-
-    views -= forecast
-    profiles = (weights * views) @ _GROUPS / (weights @ _GROUPS)
-    season_ago = m * -(-lead // m) + 1 - lead  # counted back from the origin, which is 1
-    lags = 1, 2, 3, season_ago, season_ago + 1, season_ago + m
-    own = [errors[-1 - lag] if lag < len(errors) else 0.0 for lag in lags]
-    inputs = np.concatenate([profiles, views[_PLACES], own]) / unit
-    year = track.calendar.year_before(at, step) or (step, step)
-    earlier = origin, origin + 1 - season_ago, *year
-    shared = [common.error(t) if t <= origin else 0.0 for t in earlier]
-    phase = int(clock[-1])
-    rest = (
-        math.log(lead),
-        1 / (1 + count) if count < 4 * MATURE else 0.0,  # a clock would let trees recall the past
-        math.log1p(level / unit),
-        phase % m / m,
-        phase % long / long,
-    )
-    row = dict(zip(NAMES, [*inputs.clip(-LIMIT, LIMIT).tolist(), *shared, *rest], strict=True)) | x
-    row |= {f"{UNUSUAL}{key}": size for key, size in unusual.items()}
-    return Outlook(lead, forecast, unit, count < MATURE, level, share, row)
+def blank(x: Features) -> dict[Hashable, Any]:
+    return {**dict.fromkeys(NAMES, 0.0), **x}
 
 
-def _sizes(values: Any, index: Any) -> tuple[float, float]:
-    sizes = np.abs(values[values == values])
-    both = values * 0 + index
-    known = both == both
-    total = float(both[known].sum())
-    return float(sizes.sum() / len(sizes)), float(values[known].sum()) / total if total else 0.0
+@compiled
+def _describe(
+    values: Array,
+    periods: Indices,
+    lead: int,
+    mixture: Mixture,
+    forecasts: Array,
+    forecast: float,
+    unit: float,
+    inputs: Array,
+    signs: Array,
+) -> None:
+    """Write a regressor's `inputs` that are in units, and the `signs` of a large error, as logs."""
+    n, m, i = len(values), periods[1], N_PROFILES
+    for p in range(N_PROFILES):
+        total = mass = 0.0
+        for e in range(p * N_FORMS, (p + 1) * N_FORMS):
+            total, mass = total + mixture.weights[e] * forecasts[e], mass + mixture.weights[e]
+        inputs[p] = total / mass
+    for place in _PLACES:
+        inputs[i], i = forecasts[place], i + 1
+    first = i
+    for season in (1, 2):
+        period = periods[season]
+        views.recall(values, lead, period, m, inputs[i : i + N_RECALLED])
+        # How much the values change at this phase, beside the others.
+        latest = n - 1 + lead - period * ((lead + period - 1) // period)
+        usual = roughness(values, n - 1, period, 1, max(4 * period, 64))
+        signs[season], i = roughness(values, latest, period, period, 16) / usual, i + N_RECALLED
+    ago = m * ((lead + m - 1) // m) + 1 - lead  # counted back from the origin, which is 1
+    for lag in (1, 2, 3, ago, ago + 1, ago + m):
+        inputs[i], i = forecast + (mixture.errors[n - lag] if lag <= n else 0.0), i + 1
+    for i in range(len(inputs)):
+        size = (inputs[i] - forecast) / unit
+        limit = LIMIT / 2 if 0 <= i - first < 2 * N_RECALLED else LIMIT
+        inputs[i] = min(max(size, -limit), limit) if math.isfinite(size) else 0.0
+
+    signs[0] = signs[3] = signs[4] = 0.0
+    for e in range(N_VIEWS):
+        signs[0] += mixture.weights[e] * abs(forecasts[e] - forecast) / unit
+    for i in range(2 * N_RECALLED):
+        signs[3] += abs(inputs[first + i]) / (2 * N_RECALLED)
+    signs[4] = abs(forecast) / abs(views.mean(values, n - 4 * max(m, 8), n))
+    for i in range(N_SIGNS):
+        signs[i] = math.log(min(signs[i], 20.0) + 0.05) if signs[i] >= 0 else 0.0

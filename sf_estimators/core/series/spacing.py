@@ -1,25 +1,18 @@
-"""Inferring the calendar from the times that have been learned."""
+"""Inferring the calendar from the times that have been learned, or a season from the values."""
 
 from __future__ import annotations
 
 import math
 from collections import Counter
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from ..runtime.saving import Part
-from .calendar import (
-    EARLY,
-    FIRST_BUSINESS_DAY,
-    LAST_BUSINESS_DAY,
-    MONTH,
-    WEEK,
-    Calendar,
-    day_of,
-    stamped,
-)
-from .moments import DAY, NUMBER, SECOND, Moment
+from ..runtime.compiler import Array
+from ..runtime.parts import Part
+from . import calendar
+from .calendar import DAY, EARLY, MONTH, NUMBER, SECOND, WEEK, Calendar, Moment, day_of, stamped
 
 #: The distinct times that are kept as evidence. While there are `FEW`, each one is weighed.
 KEPT, FEW = 1024, 32
@@ -28,6 +21,9 @@ WEEKS = 8
 #: Times that jitter are taken to aim at one of these lengths.
 ROUND = [n * unit * SECOND for unit in (1, 60) for n in (1, 2, 5, 10, 15, 20, 30)]
 ROUND += [n * 3600 * SECOND for n in (1, 2, 3, 4, 6, 8, 12, 24, 168)]
+STAMPS = [1, 31, *calendar.BUSINESS_DAYS, 30, 29, 28]
+#: The longest season that is looked for in the values.
+LONGEST = 168
 
 
 class Spacing(Part):
@@ -66,13 +62,36 @@ class Spacing(Part):
         new = _inferred(old, gaps, at)
         return self.replaced(gaps=gaps, fields=tuple(new))
 
+    def is_leap(self, gap: Any) -> bool:
+        """As for a calendar, if the times have told one yet."""
+        own = self.calendar
+        if len(self.gaps) >= 3:
+            return own.is_leap(gap)
+        limit = 400 * DAY if own.kind != NUMBER else 400 * own.stride if self.gaps else math.inf
+        return abs(gap) > limit
+
+    def is_irregular(self) -> bool:
+        """Say whether the calendar would have got many of the latest dates wrong."""
+        own, leads, wrong = self.calendar, [], 0
+        if own.kind == NUMBER or own.stride < DAY:
+            return False
+        for before, wall in _latest_pairs(self.gaps):
+            phase = own.phase(at := Moment(before, own.kind))
+            leads.append(own.step(wall, phase) - (step := own.step(before, phase)))
+            wrong += abs(own.after(at, step, leads[-1]).wall - wall) >= DAY
+        return len(leads) >= 6 and (4 * wrong > len(leads) or 1 not in leads)
+
+
+def _latest_pairs(gaps: dict[Any, Any]) -> list[tuple[Any, Any]]:
+    return [(wall - gap, wall) for wall, gap in list(gaps.items())[-FEW:] if gap < math.inf]
+
 
 def _slots(wall: Any, stride: int) -> Any:
     return (wall / stride + EARLY) // 1
 
 
 def _weekly(wall: int, stride: int) -> int:
-    return int(_slots(wall, stride)) % (WEEK // stride)
+    return int(_slots(wall, stride)) % (math.lcm(stride, WEEK) // stride)
 
 
 def _inferred(old: Calendar, gaps: dict[Any, Any], at: Moment) -> Calendar:
@@ -92,31 +111,39 @@ def _inferred(old: Calendar, gaps: dict[Any, Any], at: Moment) -> Calendar:
         stride = near[0] if near else old.stride if kept else stride
     elif math.isclose(stride, old.stride):
         stride = old.stride
-    if old.kind == NUMBER or stride > DAY or DAY % stride:
+    if old.kind == NUMBER or (DAY % stride and stride != 2 * DAY):
         return Calendar(old.kind, stride)
     return Calendar(old.kind, stride, _open(gaps, at, stride, old.open * (stride == old.stride)))
 
 
 def _monthly(kind: str, gaps: dict[Any, Any], stride: int) -> Calendar | None:
-    """Return a calendar of months, if the times keep to their place in the month."""
-    months = round(stride / MONTH)
-    if not months or abs(stride - months * MONTH) > 5 * DAY:
+    """Return a calendar of months or half-months, if the times keep to their places in them."""
+    halves = round(2 * stride / MONTH)
+    if not halves or abs(stride - halves * MONTH / 2) > 5 * DAY:
         return None
-    ends = list(gaps.items())[-FEW:]
-    pairs = [(day_of(wall - gap), day_of(wall)) for wall, gap in ends if gap < math.inf]
-    steady = [a.day == b.day or max(a.day, b.day) <= 4 or min(a.day, b.day) >= 26 for a, b in pairs]
-    if sum(steady) < 0.75 * len(pairs):
-        return None
+    pairs = [(day_of(before), day_of(wall)) for before, wall in _latest_pairs(gaps)]
     days = {day for pair in pairs for day in pair}
-    stamps = [1, 31, FIRST_BUSINESS_DAY, LAST_BUSINESS_DAY, 30, 29, 28]
-    votes = Counter({s: sum(stamped(d.year, d.month, s) == d.day for d in days) for s in stamps})
-    common = (stamp for stamp, n in votes.most_common() if 4 * n >= len(days))
-    return Calendar(kind, months * MONTH, (), tuple(common))
+
+    def common(stamps: Iterable[int], share: float) -> tuple[int, ...]:
+        votes = Counter(
+            {s: sum(stamped(d.year, d.month, s) == d.day for d in days) for s in stamps}
+        )
+        return tuple(stamp for stamp, n in votes.most_common() if n >= share * len(days))
+
+    if halves % 2:
+        stamps = tuple(sorted(common([31, *range(1, 28)], 0.35)))
+        return Calendar(kind, MONTH // 2, (), stamps) if (halves, len(stamps)) == (1, 2) else None
+    # Four weeks apart, several times in a row have the same weekday of their months.
+    stamps = common(calendar.WEEKDAYS, 0.9) if any((b - a).days != 28 for a, b in pairs) else ()
+    steady = [a.day == b.day or max(a.day, b.day) <= 4 or min(a.day, b.day) >= 26 for a, b in pairs]
+    if not stamps and sum(steady) < 0.75 * len(pairs):
+        return None
+    return Calendar(kind, halves // 2 * MONTH, (), stamps or common(STAMPS, 0.25))
 
 
 def _open(gaps: dict[Any, Any], at: Moment, stride: int, known: tuple[int, ...]) -> tuple[int, ...]:
     """Return the open slots of the week. Others are closed once chance cannot explain them."""
-    per_week, walls = WEEK // stride, np.array(list(gaps), float)
+    per_week, walls = math.lcm(stride, WEEK) // stride, np.array(list(gaps), float)
     recent = np.unique(_slots(walls[np.abs(walls - at.wall) < WEEKS * WEEK], stride))
     slots, counts = np.unique((recent % per_week).astype(int), return_counts=True)
     weeks = int(np.median(counts))
@@ -126,3 +153,23 @@ def _open(gaps: dict[Any, Any], at: Moment, stride: int, known: tuple[int, ...])
     elif known:
         known = tuple(sorted({*known, _weekly(at.wall, stride)}))
     return known if len(known) < per_week else ()
+
+
+def find_season(histories: Iterable[Array]) -> int:
+    """Return the period that classical decomposition fits best by BIC; 1 if none pays."""
+    gains = np.zeros(LONGEST + 1)
+    for values in histories:
+        known = np.flatnonzero(~np.isnan(values))
+        y = np.interp(np.arange(known[0], len(values)), known, values[known] - values[known[0]])
+        if not y.any():
+            continue
+        y /= np.abs(y).max()
+        sums = np.append(0, y.cumsum())
+        for m in range(2, min(int(len(y) / 2.6), len(y) - 8, LONGEST) + 1):
+            trend = (sums[m:] - sums[:-m]) / m
+            rest = y[m // 2 :][: len(trend)] - trend
+            n, phases = len(rest), np.arange(len(rest)) % m
+            profile = np.bincount(phases, rest) / np.bincount(phases)
+            ratio = (rest.var() + 1e-12) / ((rest - profile[phases]).var() + 1e-12)
+            gains[m] += (n - m / 2) * math.log(ratio) - (m - 1) * math.log(n)
+    return max(int(gains.argmax()), 1)

@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runtime.compiler import Array, Indices
-from .calendar import Calendar
-from .features import REMEMBERED, Features, Memory, remembered
-from .moments import Moment
+from ..runtime.compiler import Array
+from .calendar import Calendar, Moment
+from .effects import NO_FIT, Fit
+from .features import Features, Memory, remembered
 from .windows import Window
 
 
@@ -32,6 +32,9 @@ class Track(NamedTuple):
     trials: Array = np.empty((0, 3))
     #: The model's age when it last had a value of this series.
     seen: float = 0.0
+    #: A row so far ahead that it waits for a later one: its time, value and features, as tuples.
+    waiting: tuple[Any, ...] = ()
+    fit: Fit = NO_FIT
 
     @staticmethod
     def new(key: tuple[Any, ...], calendar: Calendar, last: Moment) -> Track:
@@ -40,8 +43,13 @@ class Track(NamedTuple):
     def step(self, at: Moment) -> int:
         return self.calendar.step(self.calendar.position(at), self.phase)
 
-    def is_before(self, at: Moment) -> bool:
-        return self.step(at) > self.past.end or not len(self.past.values)
+    def lead(self, at: Moment) -> int:
+        return self.step(at) - self.step(self.last)
+
+    def lead_within(self, at: Moment) -> int:
+        """Return the lead of the day, the month or other slot that a time is in."""
+        step = self.calendar.step(self.calendar.position(at), self.calendar.phase(at))
+        return step - self.step(self.last)
 
     def repeats_hour(self, at: Moment) -> bool:
         """Say whether summer time has ended, so that the wall clock shows an hour again."""
@@ -51,23 +59,29 @@ class Track(NamedTuple):
         """Return the time n steps after the latest."""
         return self.calendar.after(self.last, self.step(self.last), n)
 
-    def clock(self, start: int, end: int, step: int, at: Moment) -> Indices:
-        """Return the steps from `start` to `end`, then `step`, as the wall clock counts them."""
-        shift = self.calendar.shift
-        clock = np.arange(start, end + 2) + shift(self.last.offset)
-        if self.turn and self.turn[0] > start:
-            clock[: self.turn[0] - start] += shift(self.turn[1]) - shift(self.last.offset)
-        clock[-1] = step + shift(at.offset)
-        return clock
+    def shift(self, step: int) -> int:
+        """Return how many steps the wall clock was ahead at a past step."""
+        is_before = self.turn and step < self.turn[0]
+        return self.calendar.shift(self.turn[1] if self.turn and is_before else self.last.offset)
+
+    def on_wall(self, values: Array, end: int) -> Array:
+        """Return the values up to a step, with a place for each hour that the wall clock shows."""
+        start = end + 1 - len(values)
+        if not self.turn or not (change := self.shift(end) - self.shift(start)):
+            return values
+        before, after = np.split(values, [self.turn[0] - start])
+        return np.concatenate([before[: max(len(before) + change, 0)], [np.nan] * change, after])
 
     def after(self, at: Moment, y: float, x: Features, size: int, age: float) -> Track:
         step = self.step(at)
         past = self.past.put(step, y, size)
-        memory = remembered(self.memory, x, self.past, step) if x else self.memory
+        memory = remembered(self.memory, x, self.past, step, size) if x else self.memory
         last = at if past.end == step else self.last
         turn = self.turn if last.offset == self.last.offset else (step, self.last.offset)
         trials, signed = self.trials[self.trials[:, 0] > step], self.signed or y < 0
-        return Track(*self[:2], last, self.phase, past, memory, turn, signed, trials, age)
+        return Track(
+            *self[:2], last, self.phase, past, memory, turn, signed, trials, age, (), self.fit
+        )
 
     def on(self, calendar: Calendar, size: int) -> Track:
         """Return the track on the steps of another calendar."""
@@ -83,23 +97,22 @@ class Track(NamedTuple):
             calendar=calendar,
             phase=phase,
             past=self.past.moved(moved, size),
-            memory=_each(self.memory, Window, lambda window: window.moved(moved, REMEMBERED)),
+            memory=_each(self.memory, Window, lambda window: window.moved(moved, size)),
             trials=self.trials[:0],
             turn=self.turn and (moved(self.turn[0]), self.turn[1]),
         )
 
-    def saved(self) -> tuple[Any, ...]:
-        """Return plain data, without the calendar."""
-        memory = _each(self.memory, Window, list)
-        return self.key, tuple(self.last), self.phase, tuple(self.past), memory, *self[6:]
+    def saved(self) -> list[Any]:
+        """Return plain data, without the calendar; and the fit, if there is one."""
+        memory = tuple(_each(self.memory, Window, list).items())
+        own = self.key, tuple(self.last), self.phase, tuple(self.past), memory, *self[6:-1]
+        return [own, self.fit] if self.fit.names else [own]
 
     @staticmethod
-    def loaded(saved: tuple[Any, ...], calendar: Calendar, *shape: int) -> Track:
-        key, last, phase, (values, end), memory, turn, signed, trials, seen = saved
-        rest = turn, signed, np.array(trials, float).reshape(-1, 3), seen
-        memory = _each(memory, list, lambda window: Window.loaded(*window))
-        past = Window.loaded(values, end, *shape)
-        return Track(key, calendar, Moment(*last), phase, past, memory, *rest)
+    def loaded(saved: list[Any], calendar: Calendar) -> Track:
+        (key, last, phase, past, memory, *rest), *fit = saved
+        memory = _each(dict(memory), list, Window._make)
+        return Track(key, calendar, Moment(*last), phase, Window(*past), memory, *rest, *fit)
 
 
 def _each(memory: Memory, kind: type, change: Callable[[Any], Any]) -> Memory:

@@ -1,156 +1,188 @@
-"""Views of one series: exponential smoothers, mixed by their loss at the lead that is asked for.
+"""Views of a series' later step: exponential smoothers, and its values in past seasons.
 
 All are computed afresh from the window of recent values. So a gap, a correction and a forecast of
-several steps need no state of their own. In each kernel, the last place of `values` and `common`
-is empty and stands for the step to forecast, which is `lead` steps after the one before it.
+several steps need no state of their own. A step with no value holds NaN. `periods` has the steps in
+no season, the short one and the long one.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..runtime.compiler import Array, Indices, compiled, vectorised
 
-#: A profile is the smoothed value at each phase of a season: none, the short one or the long one.
-SEASON = (0, 0, 0, 0, 1, 1, 1, 2, 1)
-GAMMA = (1.0, 0.4, 0.12, 0.02, 1.0, 0.35, 0.1, 0.5, 0.25)
-#: The last profile is of the common index, and is scaled to the series.
-N_PROFILES, COMMON = len(GAMMA), len(GAMMA) - 1
+#: A profile is the smoothed value at each phase of a season. That of `COMMON` is of the index of
+#: all series, and is scaled to this one.
+SEASON = (0, 0, 0, 0, 1, 1, 1, 2, 1, 2)
+GAMMA = (1.0, 0.4, 0.12, 0.02, 1.0, 0.35, 0.1, 0.5, 0.25, 0.15)
+N_PROFILES, COMMON = len(GAMMA), 8
 #: A view is a profile, corrected by how it has lately missed: smoothed at one of these rates, as a
 #: difference or as a ratio. With no season that is a trend, which is straight or damped.
 ALPHA = (0.0, 0.03, 0.12, 0.4, 1.0)
 N_RATES, N_FORMS = len(ALPHA), 2 * len(ALPHA)
 N_VIEWS = N_PROFILES * N_FORMS
+#: A profile's state at a step: its value, the values in it, and the steps since the latest; the
+#: count of its misses, and at each rate the smoothed values and its smoothed forecasts of them.
+PROFILE, COUNT, AGE, MISSES, SEEN = range(5)
+EXPECTED, N_FIELDS = SEEN + N_RATES, SEEN + 2 * N_RATES
 #: The views that stand in for one that lacks the history: the common profile, or else the level.
 BORROWED, LEVEL = COMMON * N_FORMS + 4, N_FORMS
 MEAN = 3 * N_FORMS
-#: The views are scored on this many values, and each counts `FADE` times as much as the next.
-SCORED, FADE = 128, 0.985
+#: Misses are smoothed over the `RECENT` steps. The views are `SCORED` on the latest of them, and
+#: each counts `FADE` times as much as the next.
+RECENT, SCORED, FADE = 448, 128, 0.994
+#: Beyond the `UNBROKEN` latest, only a share of the steps may be scored, picked by this number.
+UNBROKEN, GOLDEN = 40, (math.sqrt(5) - 1) / 2
 #: A view's weight is its likelihood to about this power, as errors are not independent.
-TEMPER = 0.3
+TEMPER = 0.7
 #: One value counts for at most this many typical losses.
-CAP = 9.0
+CAP = 4.0
+#: What `recall` writes, from at most this many `CYCLES` of a season.
+RECALLED = ("last", "median", "mean", "moved 0", "moved 1", "moved 2", "scaled", "smoothed")
+CYCLES = 8
 
 
 @vectorised
-def _sources(values: Array, phases: Indices, period: int, lead: int, sources: Indices) -> None:
-    """Find each step's latest value of the same phase that is at least `lead` steps older."""
-    latest, n = np.full(period, -1), len(values) - 1
-    for t in range(n + lead):
-        if t >= lead and not math.isnan(values[t - lead]):
-            latest[phases[t - lead]] = t - lead
-        if t < n:
-            sources[t] = latest[phases[t]]
-    sources[n] = latest[phases[n]]
-
-
-@vectorised
-def _smooth(
-    values: Array, source: Array, before: Indices, period: int, p: int, state: Array
-) -> None:
-    """Fill in, as of each step: the profile, its count, the count of misses, and for each rate
-    the smoothed value and the smoothed forecast of the profile."""
-    last = 0
-    for t in range(len(values) - 1):
-        s, y = before[t], values[t]
-        if not math.isnan(source[t]):
-            count, old = (state[s, 1] + 1, state[s, 0]) if s >= 0 else (1.0, source[t])
-            state[t, 0], state[t, 1] = old + max(GAMMA[p], 1 / count) * (source[t] - old), count
-        if math.isnan(y):
-            continue
-        count, profile, scored = state[last, 2] if t else 0.0, state[s, 0], s >= 0
-        if scored and p != COMMON and t - s > period:  # a gap is not one large change
-            y = profile + (y - profile) / (1 + GAMMA[p] * ((t - s) / period - 1))
-        state[t, 2], least = count + scored, 1 / (count + 1)
-        for a in range(N_RATES):
-            mean = expected = 0.0
-            if count:
-                mean, expected = state[last, 3 + 2 * a], state[last, 4 + 2 * a]
-            if scored:
-                rate = max(ALPHA[a], least)
-                mean, expected = mean + rate * (y - mean), expected + rate * (profile - expected)
-            state[t, 3 + 2 * a], state[t, 4 + 2 * a] = mean, expected
-        last = t
+def smooth(values: Array, common: Array, periods: Indices, states: Array) -> None:
+    """Fill in each profile's states."""
+    n = len(values)
+    for p in range(N_PROFILES):
+        period, state = periods[SEASON[p]], states[p]
+        source, start = common if p == COMMON else values, max(n - RECENT - 4 * period, 0)
+        for t in range(start, n):
+            profile, count, age = math.nan, 0.0, 0.0
+            s = t - period
+            if s >= start:
+                profile, count, age = state[s, PROFILE], state[s, COUNT], state[s, AGE] + period
+            if t >= n - RECENT:
+                cycles = 1.0 if p == COMMON else age / period
+                _miss(state, t, t == max(n - RECENT, 0), values[t], profile, GAMMA[p], cycles)
+            if not math.isnan(source[t]):
+                rate = GAMMA[p] if GAMMA[p] * (count + 1) > 1 else 1 / (count + 1)
+                profile = profile + rate * (source[t] - profile) if count else source[t]
+                count, age = count + 1, 0.0
+            state[t, PROFILE], state[t, COUNT], state[t, AGE] = profile, count, age
 
 
 @compiled
-def _forecast(
-    profile: float, state: Array, cycles: float, p: int, seasonal: bool, signed: bool, views: Array
+def _miss(
+    state: Array, t: int, is_first: bool, y: float, profile: float, gamma: float, cycles: float
 ) -> None:
-    """Write the views of a profile that is `cycles` seasons old. `state` is the origin's."""
-    growth = (1 + GAMMA[p] * (cycles - 1)) * min(state[2] / 3, 1.0)
-    for a in range(N_RATES):
-        mean, expected, first, second = state[3 + 2 * a], state[4 + 2 * a], profile, profile
-        if p == COMMON:
-            first = second = profile * mean / expected if expected > 0 and not signed else math.nan
-        elif a and state[2]:
-            first = second = profile + growth * (mean - expected)
-            if not seasonal:
-                second = profile + growth / (1 + (growth - 1) / 8) * (mean - expected)
-            elif expected > 0 and not signed:
-                second = profile * max(1 + growth * (min(mean / expected, 3.0) - 1), 0.0)
-        views[p * N_FORMS + 2 * a], views[p * N_FORMS + 2 * a + 1] = first, second
+    """Smooth a value, and its forecast by a profile that is so many `cycles` old."""
+    count, scored = 0.0 if is_first else state[t - 1, MISSES], not math.isnan(y + profile)
+    if cycles > 1:  # a gap is not one large change
+        y = profile + (y - profile) / (1 + gamma * (cycles - 1))
+    state[t, MISSES], least = count + scored, 1 / (count + 1)
+    for a in range(1, N_RATES):
+        seen = state[t - 1, SEEN + a] if count else 0.0
+        expected = state[t - 1, EXPECTED + a] if count else 0.0
+        if scored:
+            rate = max(ALPHA[a], least)
+            seen, expected = seen + rate * (y - seen), expected + rate * (profile - expected)
+        state[t, SEEN + a], state[t, EXPECTED + a] = seen, expected
 
 
 @vectorised
-def _backtest(
+def forecast(
+    states: Array, periods: Indices, origin: int, lead: int, signed: bool, views: Array
+) -> None:
+    """Write each view's forecast of a step. `signed` rules out ratios."""
+    for p in range(N_PROFILES):
+        period, state = periods[SEASON[p]], states[p]
+        back = lead if period == 1 else period * ((lead + period - 1) // period)
+        source = origin + lead - back
+        profile = state[source, PROFILE] if source >= 0 else math.nan
+        cycles = (back + state[max(source, 0), AGE]) / period
+        growth = (1 + GAMMA[p] * (cycles - 1)) * min(state[origin, MISSES] / 3, 1.0)
+        damped = growth / (1 + (growth - 1) / 8)
+        for a in range(N_RATES):
+            seen, expected = state[origin, SEEN + max(a, 1)], state[origin, EXPECTED + max(a, 1)]
+            first = second = profile + growth * (seen - expected) if a else profile
+            if p == COMMON:
+                first = profile * seen / expected if expected > 0 and not signed else math.nan
+                second = first
+            elif a and period == 1:
+                second = profile + damped * (seen - expected)
+            elif a and expected > 0 and not signed:
+                second = profile * max(1 + growth * (min(seen / expected, 3.0) - 1), 0.0)
+            views[p * N_FORMS + 2 * a], views[p * N_FORMS + 2 * a + 1] = first, second
+    stand_in = views[BORROWED if math.isfinite(views[BORROWED]) else LEVEL]
+    for e in range(N_VIEWS):
+        views[e] = views[e] if math.isfinite(views[e]) else stand_in
+
+
+@vectorised
+def weigh(
     values: Array,
-    common: Array,
-    clock: Indices,
+    states: Array,
     periods: Indices,
     lead: int,
-    tested: int,
+    share: float,
+    sparse: bool,
     signed: bool,
-    steps: Indices,
-    forecasts: Array,
-) -> None:
-    """Write each view's forecast of these steps, made `tested` steps earlier."""
-    n = len(values) - 1
-    phases, origins = np.zeros(n + 1, np.int64), np.empty(n + 1, np.int64)
-    before, sources = np.empty(n + 1, np.int64), np.empty(n + 1, np.int64)
-    state = np.zeros((n + 1, 3 + N_FORMS))
-    _sources(values, phases, 1, tested, origins)
-    for p in range(N_PROFILES):
-        period, source = periods[SEASON[p]], common if p == COMMON else values
-        if p == 0 or SEASON[p] != SEASON[p - 1]:
-            for j in range(n + 1):
-                phases[j] = clock[j] % period if period > 1 else 0
-            _sources(source, phases, period, 1, before)
-            _sources(source, phases, period, tested, sources)
-        _smooth(values, source, before, period, p, state)
-        for i in range(len(steps)):
-            t = steps[i]
-            s, origin = sources[t], state[origins[t]]
-            if s >= 0:
-                cycles = (t - s + (lead - 1 if t == n else 0)) / period
-                _forecast(state[s, 0], origin, cycles, p, period > 1, signed, forecasts[i])
+    weights: Array,
+    errors: Array,
+) -> tuple[float, int]:
+    """Weigh the views by their past forecasts at this lead, and write the mixture's `errors`.
+
+    Returns its typical error, and how many errors that comes from.
+    """
+    n, first = len(values), max(len(values) - RECENT, 0)
+    while first < n - 1 and math.isnan(values[first]):
+        first += 1
+    # In the first season the views cannot yet differ, so it is left out if there is enough besides.
+    first += lead + min(periods[1] + 3, max(n - first - lead - 4, 0) // 2)
+    steps, misses, k = np.empty(SCORED, np.int64), np.empty((SCORED, N_VIEWS)), 0
+    for t in range(n - 1, first - 1, -1):
+        if k < SCORED and not math.isnan(values[t]) and (k < UNBROKEN or t * GOLDEN % 1 < share):
+            forecast(states, periods, t - lead, lead, signed, misses[k])
+            for e in range(N_VIEWS):
+                misses[k, e] = values[t] - misses[k, e]
+            steps[k], k = t, k + 1
+    _weights(misses[:k], lead, sparse, weights)
+
+    size, square, mass = 0.0, 0.0, 1e-300
+    for i in range(k):
+        errors[steps[i]], weight = _dot(weights, misses[i]), 0.97**i + 0.05
+        size, square = (
+            size + weight * abs(errors[steps[i]]),
+            square + weight * errors[steps[i]] ** 2,
+        )
+        mass += weight
+    return (size / mass + math.sqrt(square / mass)) / 2, k
 
 
 @vectorised
-def _weigh(forecasts: Array, targets: Array, lead: int, weights: Array) -> None:
-    """Weigh the views by a power of their discounted loss."""
-    n, scale = len(targets), 1e-300
+def _dot(a: Array, b: Array) -> float:
+    even = odd = 0.0
+    for e in range(0, N_VIEWS, 2):
+        even, odd = even + a[e] * b[e], odd + a[e + 1] * b[e + 1]
+    return even + odd
+
+
+@vectorised
+def _weights(misses: Array, lead: int, sparse: bool, weights: Array) -> None:
+    """Weigh the views by a power of their discounted loss. The latest misses come first.
+
+    The loss is absolute, but squared for a `sparse` series, of which the median says little.
+    """
+    n, typical = len(misses), 1e-290
     for i in range(n):
-        scale = max(scale, abs(targets[i] - forecasts[i, LEVEL]), 1e-9 * abs(targets[i]))
-    losses, totals, typical = np.empty((n, N_VIEWS)), np.zeros(n), 0.0
+        typical += (abs(misses[i, LEVEL]) + abs(misses[i, MEAN])) / (2 * n)
+    loss, mass, fade = np.full(N_VIEWS, 1e-9), 0.0, 1.0
     for i in range(n):
+        share = fade * min(CAP * typical / (abs(misses[i, LEVEL]) + 1e-300), 1.0)
         for e in range(N_VIEWS):
-            losses[i, e] = min(abs(forecasts[i, e] - targets[i]) / scale, 1e6) ** 2
-        for e in range(N_VIEWS):
-            totals[i] += losses[i, e]
-        typical += totals[i] / n
-    loss, mass, fade = np.full(N_VIEWS, 1e-10), 0.0, 1.0
-    for i in range(n - 1, -1, -1):
-        share = fade * CAP * typical / totals[i] if totals[i] > CAP * typical else fade
-        for e in range(N_VIEWS):
-            loss[e] += share * losses[i, e]
+            size = abs(misses[i, e]) / typical
+            loss[e] += fade * size * size if sparse else share * size
         mass, fade = mass + fade, fade * FADE
-    least, total, power = math.inf, 0.0, min(1 + mass / 4, 1.75) + TEMPER * mass / 2 / lead**0.4
+    least, total, power = math.inf, 0.0, min(2 + mass / 2, 3.5) + TEMPER * mass / 2 / lead**0.4
     for e in range(N_VIEWS):
         least = min(least, loss[e])
     for e in range(N_VIEWS):
         # The less history a series has, the more it borrows.
-        prior = 2 + 40 / (1 + n * n) + n / 32 if e >= COMMON * N_FORMS else 1.0
+        prior = 2 + 40 / (1 + n * n) + n / 32 if e // N_FORMS == COMMON else 1.0
         if SEASON[e // N_FORMS] == 0 and e % N_FORMS < 2:
             # No trend is as likely as any. Nor should the many lively views outvote a plain mean.
             prior = 4 + n / 3 if e >= MEAN else 4.0
@@ -161,66 +193,88 @@ def _weigh(forecasts: Array, targets: Array, lead: int, weights: Array) -> None:
 
 
 @compiled
-def mix_views(
-    values: Array,
-    common: Array,
-    clock: Indices,
-    periods: Indices,
-    lead: int,
-    signed: bool,
-    views: Array,
-    weights: Array,
-    errors: Array,
-) -> tuple[float, float, int]:
-    """Write the views' forecasts and weights, and the mixture's past errors at this lead.
-
-    Returns the mixture's forecast, its typical error, and how many errors that comes from.
-    `signed` rules out ratios. A lead beyond a third of the history is judged by a shorter one.
-    """
-    n, first = len(values) - 1, 0
-    while first < n - 1 and math.isnan(values[first]):
-        first += 1
-    tested, steps, k = max(min(lead, (n - first) // 3), 1), np.full(SCORED + 1, n), 0
-    # In the first season the views cannot yet differ, so it is left out if there is enough besides.
-    skipped = min(periods[1] + 3, max(n - first - tested - 4, 0) // 2)
-    for t in range(n - 1, first + tested + skipped - 1, -1):
-        if k < SCORED and not math.isnan(values[t]):
-            k += 1
-            steps[SCORED - k] = t
-    steps = steps[SCORED - k :]
-
-    forecasts = np.full((k + 1, N_VIEWS), math.nan)
-    _backtest(values, common, clock, periods, lead, tested, signed, steps, forecasts)
-    targets = np.empty(k)
-    for i in range(k + 1):
-        stand_in = forecasts[i, LEVEL if math.isnan(forecasts[i, BORROWED]) else BORROWED]
-        for e in range(N_VIEWS):
-            if not math.isfinite(forecasts[i, e]):
-                forecasts[i, e] = stand_in
-        if i < k:
-            targets[i] = values[steps[i]]
-    _weigh(forecasts, targets, tested, weights)
-
-    for i in range(k + 1):
-        mean = anchor = forecasts[i, LEVEL]  # so that a constant is forecast exactly
-        for e in range(N_VIEWS):
-            mean += weights[e] * (forecasts[i, e] - anchor)
-        errors[steps[i]] = targets[i] - mean if i < k else 0.0
-    for e in range(N_VIEWS):
-        views[e] = forecasts[k, e]
-    return mean, _typical(errors, steps[:k]) * math.sqrt(lead / tested), k
+def mean(values: Array, start: int, stop: int) -> float:
+    """Return the mean of the values that there are in a range, or NaN."""
+    total, count = 0.0, 0.0
+    for t in range(max(start, 0), min(stop, len(values))):
+        if not math.isnan(values[t]):
+            total, count = total + values[t], count + 1
+    return total / count
 
 
 @compiled
-def _typical(errors: Array, steps: Indices) -> float:
-    """Return a size between the mean absolute error and its root mean square, lately."""
-    size, square, mass, fade = 0.0, 0.0, 0.0, 1.0
-    for i in range(len(steps) - 1, -1, -1):
-        size, mass = size + (fade + 0.05) * abs(errors[steps[i]]), mass + fade + 0.05
-        fade *= 0.97
-    if size == 0:
-        return 0.0
-    size, fade = size / mass, 1.0
-    for i in range(len(steps) - 1, -1, -1):
-        square, fade = square + (fade + 0.05) * (errors[steps[i]] / size) ** 2, fade * 0.97
-    return size * (1 + math.sqrt(square / mass)) / 2
+def roughness(values: Array, last: int, lag: int, stride: int, most: int) -> float:
+    """Return the mean change over a lag, at the `most` steps back from `last` by a stride."""
+    total, count = 0.0, 0.0
+    for t in range(last, max(lag - 1, last - most * stride), -stride):
+        change = values[t] - values[t - lag]
+        if not math.isnan(change):
+            total, count = total + abs(change), count + 1
+    return total / count
+
+
+class Sizes(NamedTuple):
+    #: The mean size of the latest values, and their size beside the common index.
+    level: float = 0.0
+    share: float = 0.0
+    #: The period over which the values change least, and that change as a share of their level.
+    lag: int = 1
+    noise: float = 1.0
+
+
+@compiled
+def measure(values: Array, common: Array, periods: Indices) -> tuple[float, float, int, float]:
+    """Return a series' `Sizes`."""
+    size = count = own = index = 0.0
+    for t in range(len(values) - 1, -1, -1):
+        if not math.isnan(values[t] + common[t]):
+            own, index = own + values[t], index + common[t]
+        if not math.isnan(values[t]):
+            size, count = size + abs(values[t]), count + 1
+        if count == 64:
+            break
+    level, lag, least = size / max(count, 1.0), 1, math.inf
+    for period in periods:
+        change = roughness(values, len(values) - 1, period, 1, 128)
+        if change < least and not math.isnan(mean(values, 0, len(values) - 3 * period // 2)):
+            lag, least = period, change
+    noise = min(least / level, 3.0) if least < math.inf and level else 1.0
+    return level, own / index if index else 0.0, lag, noise
+
+
+@compiled
+def _median(values: Array) -> float:
+    ordered, n = np.full(len(values), math.nan), 0
+    for value in values:
+        if not math.isnan(value):
+            i, n = n, n + 1
+            while i and ordered[i - 1] > value:
+                ordered[i], i = ordered[i - 1], i - 1
+            ordered[i] = value
+    return (ordered[n // 2] + ordered[max(n - 1, 0) // 2]) / 2
+
+
+@compiled
+def recall(values: Array, lead: int, period: int, short: int, views: Array) -> None:
+    """Write the `RECALLED` views, of the values at a step's phase in past seasons.
+
+    Some are moved or scaled by the change of level since then. One odd value moves no median.
+    """
+    n, nearest = len(values), (lead + period - 1) // period
+    past = np.full((len(views), CYCLES), math.nan)
+    for j, width in enumerate((1, short, 4 * short)):
+        now = mean(values, n - width, n)
+        for k in range(CYCLES):
+            stop = n - period * (nearest + k)
+            step, then = stop - 1 + lead, mean(values, stop - width, stop) if k < 5 else math.nan
+            past[0, k] = mean(values, step, step + 1)
+            past[3 + j, k] = past[0, k] + now - then
+            past[6, k] = past[0, k] * min(max(now / then, 0.3), 3.0) if then > 0 else math.nan
+            if j == 2:
+                for i in range(3):
+                    past[1, i] = mean(values, step + (i - 1) * short, step + (i - 1) * short + 1)
+                past[7, k] = _median(past[1, :3]) + now - then
+    views[0], views[1], views[2] = past[0, 0], _median(past[0, :3]), mean(past[0], 0, CYCLES)
+    for j in range(3, 7):
+        views[j] = _median(past[j])
+    views[7] = mean(past[7], 0, CYCLES)

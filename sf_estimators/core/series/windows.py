@@ -9,13 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..runtime.compiler import Array
-from ..runtime.saving import require
+from . import views
 
 
-def mean(values: Array) -> float | None:
-    """Return the mean of the values that are there, if any are."""
-    values = values[values == values]
-    return float(values.sum()) / len(values) if len(values) else None
+def mean(values: Array) -> float:
+    """Return the mean of the values that are there, or NaN."""
+    return views.mean.direct(values.copy(), 0, len(values))
 
 
 class Window(NamedTuple):
@@ -35,29 +34,28 @@ class Window(NamedTuple):
 
     def span(self, start: int, end: int) -> Array:
         """Return a copy of the values from one step to another, both included."""
-        values = np.full((end + 1 - start, *self.values.shape[1:]), math.nan)
-        own = self.start
-        low, high = max(start, own), min(end, self.end) + 1
-        if low < high:
-            values[low - start : high - start] = self.values[low - own : high - own]
+        low, high = start - self.start, end + 1 - self.start
+        if low >= 0 and high <= len(self.values):
+            return self.values[low:high].copy()
+        values = np.empty((high - low, *self.values.shape[1:]))
+        values.fill(math.nan)
+        known = self.values[max(low, 0) : max(high, 0)]
+        values[max(-low, 0) :][: len(known)] = known
         return values
 
     def latest(self, step: int) -> int | None:
         """Return the latest step with a value, up to this one."""
-        if step >= self.end:
-            return self.end if len(self.values) else None
-        known = np.flatnonzero(~np.isnan(self.values[: max(step + 1 - self.start, 0)]))
-        return self.start + int(known[-1]) if len(known) else None
+        steps = range(min(step, self.end), self.start - 1, -1)
+        return next((t for t in steps if not math.isnan(self.at(t))), None)
 
     def put(self, step: int, value: Any, size: int) -> Window:
-        """Return the window of at most `size` steps that also has this value, unless it is too old.
-
-        A lone value gives way, as its time may have been a mistake.
-        """
-        if step <= self.end - size and len(self.values) > 1:
-            return self
-        if not len(self.values) or abs(step - self.end) >= size:
+        """Return the window of at most `size` steps with this value too, unless it is too old."""
+        if not len(self.values) or step - self.end >= size:
             return Window(np.array([value], float), step)
+        if step == self.end + 1:
+            return Window(np.concatenate([self.values[1 - size :], [value]]), step)
+        if step <= self.end - size:
+            return self
         end = max(step, self.end)
         start = max(min(step, self.start), end + 1 - size)
         values = self.span(start, end)
@@ -68,16 +66,11 @@ class Window(NamedTuple):
         """Return the window on other steps. Of two values that meet, the later stays."""
         if not len(self.values):
             return self
-        known = np.flatnonzero(~np.isnan(self.values).reshape(len(self.values), -1)[:, 0])
+        is_known = ~np.isnan(self.values).reshape(len(self.values), -1)[:, 0]
+        known = np.append(np.flatnonzero(is_known[:-1]), len(self.values) - 1)
         steps = np.array([new_step(self.start + i) for i in known.tolist()])
         kept = (steps > steps[-1] - size) & np.append(np.diff(steps) > 0, True)
         known, steps = known[kept], steps[kept]
         values = np.full((steps[-1] + 1 - steps[0], *self.values.shape[1:]), math.nan)
         values[steps - steps[0]] = self.values[known]
         return Window(values, int(steps[-1]))
-
-    @staticmethod
-    def loaded(values: Any, end: int, *shape: int) -> Window:
-        values = np.array(values, float)
-        require(values.ndim > 0 and values.shape[1:] == shape, "a window and its shape")
-        return Window(values, end)
