@@ -28,7 +28,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.quantiles $(DATA)
 	$(BIN)/python -m benchmarks.series $(DATA)
 	$(BIN)/python -m benchmarks.forest
-	$(BIN)/python -m benchmarks.released 4252423 $(DATA)
+	$(BIN)/python -m benchmarks.released f5183b1 $(DATA)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.endurance

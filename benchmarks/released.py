@@ -20,16 +20,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from sf_estimators import river as sf_river
 from sf_estimators.plot import progressive_losses
 
 from .accuracy import ESTIMATORS
 from .speed import raw_rows, stream_job
 from .tables import TASKS, standard_tables
-from .timing import dict_rows, race, seconds, table
+from .timing import dict_rows, race, table
 
 PACKAGES = ("sf_estimators", "sf_released")
 COLD = """
@@ -75,52 +73,41 @@ def cold(folder: Path) -> None:
     def first_use(package: str) -> float:
         with tempfile.TemporaryDirectory() as cache:
             env = os.environ | {"NUMBA_CACHE_DIR": cache, "PYTHONPATH": os.pathsep.join(sys.path)}
-            command = [sys.executable, "-c", COLD.format(package, "AKAARRegressor")]
+            command = [sys.executable, "-c", COLD.format(package, "AdaptiveRegressor")]
             return float(subprocess.check_output(command, env=env))
 
     new, old = np.median([[first_use(package) for package in PACKAGES] for _ in range(3)], axis=0)
-    print(f"Cold AKAARRegressor: {new:.1f} s, released {old:.1f} s, ratio {new / old:.2f}")
+    print(f"Cold AdaptiveRegressor: {new:.1f} s, released {old:.1f} s, ratio {new / old:.2f}")
 
 
 def pickles(folder: Path) -> None:
     new, old = (
-        len(pickle.dumps(m.fit(*table(4000, 10)))) for m in both("sklearn", "AKAARRegressor")
+        len(pickle.dumps(m.fit(*table(4000, 10)))) for m in both("sklearn", "AdaptiveRegressor")
     )
     print(f"Its pickle: {new / 1e6:.1f} MB, released {old / 1e6:.1f} MB, ratio {new / old:.2f}")
 
 
 def pairs(folder: Path) -> None:
     """Time of a predict-and-learn pair over the release's."""
-    for (task, _), name in ESTIMATORS.items():
+    for name in (*ESTIMATORS.values(), "AdaptiveRegressor", "AdaptiveClassifier"):
         for label, rows in (("numbers", dict_rows(*table(10_100, 10))), ("raw", raw_rows(10_100))):
-            rows = [(x, y if task == "regression" else y > 0) for x, y in rows]
+            rows = [(x, y if "Regressor" in name else y > 0) for x, y in rows]
             new, old = race([stream_job(model, rows, 100) for model in both("river", name)], 100)
             print(f"{name}, {label}: {1e4 * new:.1f} µs, ratio {new / old:.2f}", flush=True)
 
 
-def fits(folder: Path) -> None:
-    """Time of a linear `fit` on 8 numbers and 2 categories, over the release's."""
-    (X, y), rng = table(100_000, 8), np.random.default_rng(1)
-    frame = pd.DataFrame(X).add_prefix("x")
-    for n in (10, 200):
-        levels = rng.integers(0, n, len(y))
-        frame[f"of {n}"], y = [f"v{k}" for k in levels], y + rng.normal(size=n)[levels]
-    models = both("sklearn", "AdaptiveVAWRegressor")
-    new, old = race([partial(model.fit, frame, y) for model in models], 5)
-    print(f"AdaptiveVAWRegressor.fit, 100,000 rows: {new:.2f} s, ratio {new / old:.2f}")
-
-
-def forest(folder: Path) -> None:
-    """Time of the pairs of a stream of 30,000 x 10, over that of the release's kernel model."""
-    rows, kernel = dict_rows(*table(30_000, 10)), both("river", "AKAARRegressor")[1]
-    jobs = [stream_job(model, rows, 299) for model in (sf_river.AdaptiveRegressor(), kernel)]
-    race(jobs, 4)  # compiles
-    new, old = np.mean([[seconds(job) for job in jobs] for _ in range(295)], axis=0)
-    print(f"AdaptiveRegressor: {1e4 * new:.1f} µs, ratio {new / old:.2f} to AKAARRegressor")
+def batches(folder: Path) -> None:
+    """Time of a linear `fit`, and of `predict` for the same rows, over the release's."""
+    for name, n_classes in (("AdaptiveVAWRegressor", 0), ("AdaptiveLogisticClassifier", 2)):
+        for n_rows, n_columns in ((50_000, 5), (20_000, 50), (10_000, 200), (3000, 1000)):
+            (X, y), models = table(n_rows, n_columns, n_classes), both("sklearn", name)
+            fit = np.divide(*race([partial(model.fit, X, y) for model in models], 3))
+            predict = np.divide(*race([partial(model.predict, X) for model in models], 5))
+            print(f"{name}, {n_columns} columns: fit {fit:.2f}, predict {predict:.2f}", flush=True)
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (cold, pickles, pairs, fits, forest, forecasts)}
+    sections = {f.__name__: f for f in (cold, pickles, pairs, batches, forecasts)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("folder", type=Path, nargs="?")

@@ -95,7 +95,7 @@ def _score_block(own: Any, rows: Rows, practical: Array) -> None:
         describe(own, rows.codes[t], rows.notes[t])
         ridge_pairs(practical[row], rows.notes[row], True, rows.forecasts[:, row])
         mix_row(own, rows, t)
-        score_row(own, rows, t)
+        score_row(own, None, rows, t)
 
 
 def _learn_block(learner: MixedRegressor, X: Array, y: Array, weights: Array) -> tuple[int, int]:

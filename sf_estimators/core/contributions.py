@@ -76,7 +76,7 @@ def _walk(box: Callable, starts: Array, rows: Array, ends: Array, groups: list) 
 
 
 def _forgetful(learner: Learner) -> Learner:
-    """Return a twin that takes no row for a repeat, or a path's last step would get that too."""
+    """Return a variant that takes no row for a repeat, or a path's last step would get that too."""
     if not isinstance(learner, Mixed):
         return learner
     own = learner.aggregator

@@ -25,15 +25,15 @@ from .runtime.chunks import chunks
 from .runtime.compiler import Array, Indices
 from .runtime.parts import Part, require
 
-#: A wider twin is dropped once this many rows have been learned since it last forecast.
+#: A wider copy is dropped once this many rows have been learned since it last forecast.
 IDLE_ROWS = 64
 
 
 class Wider:
-    """A twin of a learner with spare columns, for numbers under keys that were never learned.
+    """A copy of a learner with spare columns, for numbers under keys that were never learned.
 
     Such a number makes a forecast less sure, as it will when the row is learned. Widening costs
-    as much as many rows, so the twin is kept, and learns along.
+    as much as many rows, so the copy is kept, and learns along.
     """
 
     def __init__(self, learner: Any, width: int) -> None:

@@ -227,14 +227,14 @@ def _reshaped(x: Mapping[Any, Any], forms: dict[Any, str]) -> dict[Any, Any] | N
 def _harmless_form(model: Any, x: Any, key: Any, y: Any, keywords: dict[str, Any]) -> str:
     """Return the first form of a gap that a copy of the model learns without keeping a NaN."""
     for form in (GAP, NONE, ABSENT):
-        twin = copy.deepcopy(model)
+        trial = copy.deepcopy(model)
         row: Any = _reshaped({**x, key: struct.unpack(">d", DYE)[0]}, {key: form})
         try:
             for _ in range(2):  # a first row is often only stored
                 if _anatomy.predictions_teach():
-                    twin.predict_one(dict(row))
-                twin.learn_one(dict(row), y, **keywords)
-                if _is_dyed(twin):
+                    trial.predict_one(dict(row))
+                trial.learn_one(dict(row), y, **keywords)
+                if _is_dyed(trial):
                     break
             else:
                 return form

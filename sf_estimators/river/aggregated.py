@@ -63,15 +63,15 @@ class _Aggregated(Saved, base.Estimator):
     def _learn_rows(self, X: Any, targets: Sequence[Any], w: Any) -> None:
         # Any member may refuse any row, so the batch is tried on a copy first.
         rows = list(zip(_frames.rows(X), targets, _frames.weights(w, len(X)).tolist(), strict=True))
-        twin = copy.deepcopy(self)
+        trial = copy.deepcopy(self)
         for row in rows:
-            twin.learn_one(*row)
+            trial.learn_one(*row)
         try:
             for row in rows:
                 self.learn_one(*row)
         except BaseException:
             vars(self).update(
-                vars(twin)
+                vars(trial)
             )  # members cannot unlearn, but the copy has the whole batch
             raise
 

@@ -16,7 +16,7 @@ from .aggregator import ClassAggregator
 from .bounds import EPSILON, FAST_HAS_NO_PROOF, OVERFLOWED, least, scaling_rounding
 from .interface import Classifier, named_weights
 from .mixed import Mixed
-from .route import play_one
+from .route import Task, play_one
 
 LEVEL_EFFECTS = {
     False: ((0.01, 0, 0), (0.1, 0, 0), (1, 0, 0)),
@@ -32,7 +32,6 @@ MOST_CLASSES = 26
 
 
 class MixedClassifier(Mixed, Classifier):
-    task_kernels = classifier_stages
     level_settings, rate = LEVEL_EFFECTS, 1.0
     state: Records = array(1, dtype=classifier_stages.STATE)
     certified: FolkloreExperts = field()
@@ -66,6 +65,10 @@ class MixedClassifier(Mixed, Classifier):
     @property
     def _n_forecasts(self) -> int:
         return self.pool.size + len(self.top_mixture)
+
+    def task(self, in_blocks: bool) -> Task:
+        own = classifier_stages
+        return Task.of(self, own.scale, own.blend, own.certify, own.mix, own.score)
 
     def predict_one(self, x: Array) -> Array:
         route = self._new_row_route() if self.fallible else self._row_route

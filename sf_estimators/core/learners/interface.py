@@ -80,8 +80,8 @@ class Learner(Part, ABC):
 
         A sparse learner must be told the `slots` that will be touched.
         """
-        twin = self.copy()
-        return lambda: twin
+        variant = self.copy()
+        return lambda: variant
 
     def predict_one(self, x: Any) -> Any:
         return self._step(x, self.no_target, 0.0)
@@ -131,14 +131,14 @@ class Learner(Part, ABC):
         """Become what the rows so far would have taught at `factor` times their weights."""
 
     def in_unit(self, unit: float) -> Self:
-        """Return a twin that measures weights in this unit."""
-        twin = self.copy()
-        tally = twin.state[0]["tally"]
+        """Return a variant that measures weights in this unit."""
+        variant = self.copy()
+        tally = variant.state[0]["tally"]
         if (factor := max(float(tally["unit"]) / unit, 1e-300)) != 1:
-            twin._rescale(factor)
-        tally["unit"], twin.weight_unit = unit, 0.0
+            variant._rescale(factor)
+        tally["unit"], variant.weight_unit = unit, 0.0
         tally["mass"], tally["squares"] = factor * tally["mass"], factor * factor * tally["squares"]
-        return twin
+        return variant
 
     def _loss(self, forecast: Any, y: Any) -> float:
         if isinstance(self.no_target, int):

@@ -18,7 +18,7 @@ from ..columns.encoder import Encoder
 from ..columns.layout import including
 from ..columns.level_means import LevelMeans
 from ..columns.roles import CATEGORY, CYCLE, NUMBER, TOKENS
-from ..columns.rows import ANY_ROWS, COLUMNS_DUE, Rows
+from ..columns.rows import COLUMNS_DUE, Rows
 from ..columns.scaler import REPLAYS, WARM_UP, deviations, is_milestone, review
 from ..columns.shifts import late_shift
 from ..experts.levels import LevelEffects
@@ -27,7 +27,6 @@ from ..experts.words import Words
 from ..mixtures.weights import favour, temper
 from ..runtime.compiler import Array, Indices, Records
 from ..runtime.parts import array, field, lazy, require
-from ..runtime.stages import stage
 from ..runtime.validation import MAX_BYTES, check_room, check_width
 from .interface import Learner
 from .lag import Lag
@@ -53,8 +52,6 @@ class Mixed(Learner):
     is_twin = False
     #: True from a row's start to the end of its upkeep.
     _interrupted = False
-    #: The module of its own stages, which are named as in a `Task`.
-    task_kernels: Any
     #: The level effects, without and with drift.
     level_settings: ClassVar[dict[bool, tuple]]
     #: The weight of an expert is exp(-rate * loss) in the forecast that later families build on.
@@ -86,15 +83,8 @@ class Mixed(Learner):
         """The experts see this many columns. `n_features` counts a raw row's slots."""
         return len(self.encoder.layout)
 
-    def task(self, in_blocks: bool) -> Task:
-        kernels, own = self.task_kernels, self.handle
-        return Task(
-            scale=stage(kernels.scale, own, ANY_ROWS),
-            blend=stage(kernels.blend, own, ANY_ROWS, ANY_ROWS.forecasts),
-            certify=stage(kernels.certify, own, ANY_ROWS),
-            mix=stage(kernels.mix, own, ANY_ROWS),
-            score=stage(kernels.score, own, ANY_ROWS),
-        )
+    @abstractmethod
+    def task(self, in_blocks: bool) -> Task: ...
 
     @lazy
     def route(self) -> Route:
@@ -284,8 +274,8 @@ class Mixed(Learner):
 
     def _with_experts_of(self, fresh: Self) -> Self:
         encoder = self.encoder.replaced(columns=fresh.encoder.columns, levels=fresh.encoder.levels)
-        twin = self.replaced(encoder=encoder, pool=fresh.pool)
-        return twin.warmed() if self.rows >= WARM_UP else twin
+        learner = self.replaced(encoder=encoder, pool=fresh.pool)
+        return learner.warmed() if self.rows >= WARM_UP else learner
 
     def warmed(self) -> Self:
         """Return a learner whose warm-up is over."""
@@ -366,7 +356,7 @@ class Mixed(Learner):
 
     @abstractmethod
     def _certifying(self, n_columns: int) -> Self:
-        """Return a twin whose certified experts have this many columns."""
+        """Return a learner whose certified experts have this many columns."""
 
     @abstractmethod
     def _slopes(self) -> Array:

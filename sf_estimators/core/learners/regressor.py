@@ -22,7 +22,7 @@ from ..mixtures.regret_budget import budget_cost
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
 from ..runtime.compiler import Array, Records
 from ..runtime.parts import array, field
-from ..runtime.stages import python_stage, stage
+from ..runtime.stages import python_stage
 from . import regressor_stages
 from .aggregator import NumberAggregator
 from .bounds import (
@@ -48,7 +48,6 @@ CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
 
 
 class MixedRegressor(Mixed, Regressor):
-    task_kernels = regressor_stages
     level_settings, rate = LEVEL_EFFECTS, RATE
     state: Records = array(1, dtype=regressor_stages.STATE)
     certified: VAWExperts = field()
@@ -83,11 +82,17 @@ class MixedRegressor(Mixed, Regressor):
         return play_one.direct(route, x, 0.0, 0.0, NOWHERE)[0]
 
     def task(self, in_blocks: bool) -> Task:
-        task, factors, axes = super().task(in_blocks), self.certified.factors, self.fixed_axes
-        if not in_blocks:
-            return task
-        task = task._replace(scale=stage(regressor_stages.scale_block, self.handle, ANY_ROWS))
-        if not len(factors) or self.state["retired"][0]:
+        kernels = regressor_stages
+        task = Task.of(
+            self,
+            scale=kernels.scale_block if in_blocks else kernels.scale,
+            blend=kernels.blend,
+            certify=kernels.certify,
+            mix=kernels.mix,
+            score=kernels.score_with_levels if self.encoder.levels else kernels.score,
+        )
+        factors, axes = self.certified.factors, self.fixed_axes
+        if not (in_blocks and len(factors)) or self.state["retired"][0]:
             return task
         frozen = FrozenFactors(factors, [True] * len(factors))
 
@@ -137,7 +142,7 @@ class MixedRegressor(Mixed, Regressor):
             forecasts,
             levels,
             rows=rows,
-            table=self.encoder.level_table.handle,
+            table=self.encoder.levels and self.encoder.levels.table.handle,
             widen=partial(widened_sizes, self, X),
         )
 

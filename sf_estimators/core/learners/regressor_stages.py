@@ -143,7 +143,8 @@ def show_scaler(own: Any, x: Array, z: Array, note: Record) -> None:
 
 
 @compiled
-def score_row(own: Any, rows: Rows, t: int) -> None:
+def score_row(own: Any, table: Any, rows: Rows, t: int) -> None:
+    """`table` is that of the level means, or None, which spares compiling what reads it."""
     state, note, aggregator = own.state[0], rows.notes[t], own.aggregator
     error, typical = note.given_y - rows.played[t, 0], aggregator.strata[FRESH].spread
     if typical > 0 and note.weight > 0 and note.given_y != note.target:
@@ -159,7 +160,7 @@ def score_row(own: Any, rows: Rows, t: int) -> None:
         weight=note.weight,
         offset=note.offset,
         pace=note.pace or 1.0,
-        table=own.encoder.level_table,
+        table=table,
         codes=rows.codes[t],
         z=rows.Z[t],
     )
@@ -173,4 +174,10 @@ def score_row(own: Any, rows: Rows, t: int) -> None:
 @compiled
 def score(own: Any, rows: Rows) -> None:
     show_scaler(own, rows.X[0], rows.Z[0], rows.notes[0])
-    score_row(own, rows, 0)
+    score_row(own, None, rows, 0)
+
+
+@compiled
+def score_with_levels(own: Any, rows: Rows) -> None:
+    show_scaler(own, rows.X[0], rows.Z[0], rows.notes[0])
+    score_row(own, own.encoder.level_table, rows, 0)

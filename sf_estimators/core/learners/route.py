@@ -4,7 +4,7 @@
 """
 
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -14,8 +14,8 @@ from ..columns.rows import ANY_ROWS, Rows
 from ..experts.family import step_stage
 from ..experts.turns import consultation
 from ..experts.words import encode_words
-from ..runtime.compiler import Array, Indices, compiled, exclusive
-from ..runtime.parts import bundle
+from ..runtime.compiler import Array, Indices, Kernel, compiled, exclusive
+from ..runtime.parts import Part, bundle
 from ..runtime.stages import Stage, call, stage, table_of
 
 #: From this many columns on, the linear experts are a good part of any forecast's time.
@@ -35,6 +35,25 @@ class Task(NamedTuple):
     mix: Stage
     #: What the scaler, the mixtures and the tally learn.
     score: Stage
+
+    @classmethod
+    def of(
+        cls,
+        learner: Part,
+        scale: Kernel,
+        blend: Kernel,
+        certify: Kernel,
+        mix: Kernel,
+        score: Kernel,
+    ) -> Self:
+        own = learner.handle
+        return cls(
+            scale=stage(scale, own, ANY_ROWS),
+            blend=stage(blend, own, ANY_ROWS, ANY_ROWS.forecasts),
+            certify=stage(certify, own, ANY_ROWS),
+            mix=stage(mix, own, ANY_ROWS),
+            score=stage(score, own, ANY_ROWS),
+        )
 
 
 class Route:

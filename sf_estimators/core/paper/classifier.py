@@ -127,7 +127,7 @@ class PaperClassifier(Classifier):
         self.state["charged"] = self.cumulative_loss
         self._start(self.n_classes)
 
-    def _watch(self, norm: float) -> None:
+    def _note_norm(self, norm: float) -> None:
         if norm * BELOW >= self.largest * self.unit:
             self.run, self.run_norm = 0, 0.0
         elif norm > 0:
@@ -170,7 +170,7 @@ class PaperClassifier(Classifier):
         z, p = x / (norm or 1.0) * size, np.empty(self.n_classes)
         step(self.state, bank.experts, bank.factors, self.mixture, z, y, weight, p)
         if weight > 0:
-            self._watch(norm)
+            self._note_norm(norm)
         return p
 
     def expert_weights(self) -> dict[str, float]:

@@ -4,7 +4,7 @@ The logarithm of that size is linear in *noise features*, plus an effect for eac
 levels. A diagonal Kalman filter learns both. The features are `OWN` of the forecast; each
 coordinate and its absolute value; and for each column, how far its value is unknown.
 
-`table` is that of the level means, whose entries hold the effects. It may be empty, or None.
+`table` is that of the level means, whose entries hold the effects, or None.
 """
 
 import math
@@ -84,7 +84,7 @@ def _level_effects(table: Any, codes: Array, work: Array) -> float:
 @vectorised
 def error_size(model: Array, table: Any, codes: Array, work: Array) -> float:
     """Return the size for a row that `work` describes, and centre its features."""
-    total = _level_effects(table, codes, work) if table is not None and len(table.sources) else 0.0
+    total = 0.0 if table is None else _level_effects(table, codes, work)
     for i in range(unsigned(model.shape[1])):
         work[VALUES, i] -= model[MEAN, i]
     return math.exp(min(max(total + dot(model[WEIGHT], work[VALUES]), -WIDEST), WIDEST))
@@ -111,7 +111,7 @@ def learn_size(
         prior = work[PRIORS, i] + 0.3 * min(model[WEIGHT, i] * model[WEIGHT, i], 1.0)
         pulls[i] = model[DOUBT, i] * prior * values[i]
     variance = 1 / pace + dot(pulls, values)
-    if table is not None and len(table.sources):
+    if table is not None:
         steps, found = work[PRIORS, len(values) - n :], work[FOUND].view(np.int64)
         for j in range(n):
             if found[j] >= 0:

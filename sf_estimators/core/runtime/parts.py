@@ -123,25 +123,25 @@ class Part:
         return bundle(**{name: getattr(self, name) for name in self._fields})
 
     def replaced(self, **changes: Any) -> Self:
-        """Return a twin that shares every attribute but those given."""
-        twin = object.__new__(type(self))
-        twin.__dict__ = {k: v for k, v in (vars(self) | changes).items() if k not in self._lazy}
-        twin._derive()
-        return twin
+        """Return a variant that shares every attribute but those given."""
+        variant = object.__new__(type(self))
+        variant.__dict__ = {k: v for k, v in (vars(self) | changes).items() if k not in self._lazy}
+        variant._derive()
+        return variant
 
     def copy(self, sharing: tuple[str, ...] = ()) -> Self:
-        """Return a twin that shares no other attribute, far faster than `copy.deepcopy` would."""
+        """Return a copy that shares no other attribute, far faster than `copy.deepcopy` would."""
         own = self._saved().items()
         return self.replaced(**{name: _copied(v) for name, v in own if name not in sharing})
 
-    def become(self, twin: Self) -> None:
-        """Take a twin's attributes, all at once. The handle keeps its address."""
-        if twin is self:
+    def become(self, variant: Self) -> None:
+        """Take a variant's attributes, all at once. The handle keeps its address."""
+        if variant is self:
             return
         if (handle := vars(self).get("handle")) is None:
-            self.__dict__ = vars(twin)
+            self.__dict__ = vars(variant)
             return
-        new, attributes = twin.handle, vars(twin) | {"handle": handle}
+        new, attributes = variant.handle, vars(variant) | {"handle": handle}
         # Python takes Ctrl-C only at a call or in a loop, and there is none from here on.
         handle.words[1:], handle.values = new.words[1:], new.values
         self.__dict__ = attributes

@@ -87,14 +87,14 @@ class Slotted(Learner):
 
     def checkpoint(self, slots: Indices | None = None) -> Callable[[], Self]:
         # The state is too large to copy, so only the slots that these rows touch are kept.
-        twin, n = self.copy(sharing=(*BY_SLOT, "baseline")), self.n_features + 1
+        saved, n = self.copy(sharing=(*BY_SLOT, "baseline")), self.n_features + 1
         slots = np.arange(n) if slots is None else slots[slots < n]
         slots = np.concatenate([[0], np.unique(slots), np.arange(n, n + MOST)])
         sizes, cells, crowds = (a.take(slots, 0) for a in (self.sizes, self.cells, self.crowds))
 
         def restore() -> Any:
-            twin.sizes[slots], twin.cells[slots], twin.crowds[slots] = sizes, cells, crowds
-            return twin
+            saved.sizes[slots], saved.cells[slots], saved.crowds[slots] = sizes, cells, crowds
+            return saved
 
         return restore
 

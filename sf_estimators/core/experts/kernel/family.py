@@ -106,11 +106,11 @@ class KernelMap(Family):
 
     def _halved(self) -> Self:
         """Return the experts without the later half of the atoms, which rows have left behind."""
-        twin = self.copy()
-        filling = twin.dictionary.filling[0]
+        variant = self.copy()
+        filling = variant.dictionary.filling[0]
         filling["size"], filling["strangers"] = filling["size"] // 2, 0.0
-        twin.bank.truncate(filling["size"] + 1)
-        return twin
+        variant.bank.truncate(filling["size"] + 1)
+        return variant
 
     def laid_out(self, roles: Indices, slot_roles: Indices, n_classes: int) -> Self:
         bank, n = self.bank, len(roles)
