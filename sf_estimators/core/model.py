@@ -37,8 +37,9 @@ class Wider:
     """
 
     def __init__(self, learner: Any, width: int) -> None:
-        self.learner = learner.widened(width).copy()
+        self.learner = learner.widened(width)
         self.row = np.zeros(width)
+        self.shares_state = True
         self.idle = 0
 
     def padded(self, row: Array, numbers: Sequence[float] = ()) -> Array:
@@ -48,6 +49,8 @@ class Wider:
         return self.row
 
     def learn_one(self, row: Array, y: Any, weight: float) -> None:
+        if self.shares_state:
+            self.learner, self.shares_state = self.learner.copy(), False
         self.learner.learn_one(self.padded(row), y, weight)
         self.idle += 1
 

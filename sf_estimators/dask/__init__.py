@@ -1,7 +1,5 @@
 """One linear model, trained across a Dask cluster. Needs the `dask` extra."""
 
-from __future__ import annotations
-
 import copy
 from typing import Any, TypeVar
 

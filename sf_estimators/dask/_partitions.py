@@ -1,7 +1,5 @@
 """A Dask table as partitions of rows, and dealing those rows afresh if the table is sorted."""
 
-from __future__ import annotations
-
 import pickle
 import re
 from typing import Any

@@ -1,7 +1,5 @@
 """Looking inside other people's river models, through public names only."""
 
-from __future__ import annotations
-
 import copy
 import inspect
 from collections.abc import Iterator, Mapping, Sequence

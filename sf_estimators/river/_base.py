@@ -1,7 +1,5 @@
 """What the river estimators share: their parameters, and the core's model."""
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import Collection, Hashable, Mapping

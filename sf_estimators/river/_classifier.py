@@ -1,7 +1,5 @@
 """river's conventions for classifiers."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Data frames and series of any library that narwhals supports, checked and turned into arrays."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator, Mapping, Set
 from typing import Any
 

@@ -1,7 +1,5 @@
 """river's conventions for regressors."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable
 from typing import Any

@@ -1,7 +1,5 @@
 """Single Python values, checked and turned into floats."""
 
-from __future__ import annotations
-
 import copy
 import math
 from collections.abc import KeysView, ValuesView

@@ -1,7 +1,5 @@
 """Mixtures of any river models, in place of a search for the best one."""
 
-from __future__ import annotations
-
 import copy
 import itertools
 import math

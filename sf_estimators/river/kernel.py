@@ -1,7 +1,5 @@
 """A-KAAR and kernel logistic regression."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Hashable
 
 from ..core import assembly

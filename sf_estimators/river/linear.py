@@ -1,7 +1,5 @@
 """Adaptive VAW and adaptive logistic regression."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Hashable
 from typing import Self
 

@@ -1,7 +1,5 @@
 """Forecasting a target without features."""
 
-from __future__ import annotations
-
 from ..core.learners.mean import MeanRegressor
 from ..core.model import Model
 from ..core.reading.rules import Rules

@@ -1,7 +1,5 @@
 """Classification and regression on text and other wide, sparse rows."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Hashable
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Fitted attributes that are computed on demand, as a solve would slow every `partial_fit`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any
 

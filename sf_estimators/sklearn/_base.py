@@ -1,7 +1,5 @@
 """What the scikit-learn estimators share: validation, and the core's model."""
 
-from __future__ import annotations
-
 import copy
 import numbers
 from abc import ABC, abstractmethod

@@ -1,7 +1,5 @@
 """scikit-learn's conventions for classifiers."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any, Self
 

@@ -1,7 +1,5 @@
 """Input that scikit-learn's validation would misread, or refuse without naming the cause."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping, Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """A-KAAR and kernel logistic regression."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from numpy.typing import ArrayLike

@@ -1,7 +1,5 @@
 """Adaptive VAW and adaptive logistic regression."""
 
-from __future__ import annotations
-
 from typing import Any, Self
 
 from sklearn.utils import Tags

@@ -1,7 +1,5 @@
 """Forecasting a target without features."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from sklearn.utils import Tags

@@ -1,7 +1,5 @@
 """Single values of any type, as numbers or timestamps."""
 
-from __future__ import annotations
-
 import math
 import sys
 from datetime import date, datetime, time, timedelta
@@ -11,7 +9,6 @@ from uuid import UUID
 
 import numpy as np
 
-from ..columns.values import as_float, is_missing
 from .text import (
     AMOUNT,
     CODE,
@@ -25,6 +22,7 @@ from .text import (
     WORD,
     form_of_text,
 )
+from .values import as_float, is_missing
 
 #: A timestamp fills this many columns after its seconds: hour, weekday, hour of the week, season.
 N_CYCLES = 4

@@ -1,7 +1,5 @@
 """Dates and times in text, read only where they can mean one thing."""
 
-from __future__ import annotations
-
 import re
 from contextlib import suppress
 from datetime import date, datetime, time

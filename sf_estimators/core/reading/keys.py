@@ -1,12 +1,10 @@
 """The names of features, which may be of any hashable type."""
 
-from __future__ import annotations
-
 import numbers
 from collections.abc import Collection, Hashable
 from typing import Any
 
-from ..columns.values import is_missing
+from .values import is_missing
 
 
 def canonical(keys: Collection[Any]) -> list[Hashable]:

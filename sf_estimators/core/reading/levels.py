@@ -1,7 +1,5 @@
 """The levels of a category: one name for each, whatever its type, and a hash of that name."""
 
-from __future__ import annotations
-
 import dataclasses
 import math
 import numbers
@@ -17,7 +15,6 @@ from typing import Any
 
 import numpy as np
 
-from ..columns.values import as_float
 from .cells import is_period, plain, seconds
 from .dates import timestamp
 from .text import (
@@ -32,6 +29,7 @@ from .text import (
     extra_words,
     form_of_text,
 )
+from .values import as_float
 
 #: The styles in which a level can come. Numerals are text as its number would be written, such
 #: as "7"; codes are text that its number would not give back, such as "07" and "3.10".

@@ -4,8 +4,6 @@ A value in another style is matched where that is safe, and otherwise named in a
 that has been learned is part of the habit, so learning warns of it once.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Container, Hashable, Mapping
 from datetime import UTC, datetime

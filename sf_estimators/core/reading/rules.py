@@ -1,7 +1,5 @@
 """Which kind of column some values make, and the errors and warnings for values that do not fit."""
 
-from __future__ import annotations
-
 import inspect
 import warnings
 from collections import Counter

@@ -1,7 +1,5 @@
 """Tables and series of any library, and their columns."""
 
-from __future__ import annotations
-
 import sys
 from collections.abc import Hashable, Iterator
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """Targets, weights and class labels, for every adapter."""
 
-from __future__ import annotations
-
 import math
 from numbers import Real
 from typing import Any

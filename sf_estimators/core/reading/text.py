@@ -1,7 +1,5 @@
 """What a piece of text looks like."""
 
-from __future__ import annotations
-
 import ast
 import csv
 import json

@@ -1,7 +1,5 @@
 """A text or a collection as a bag of tokens: hashes of words, parts and pairs, or of tags."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from functools import lru_cache

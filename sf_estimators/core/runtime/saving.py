@@ -5,8 +5,6 @@ for triangular matrices, or `{"keys": ..., "values": ...}` for a real one. So no
 user's can be mistaken for ours, and skops, whose keys are JSON's, can write any of them.
 """
 
-from __future__ import annotations
-
 import copy
 from typing import Any, ClassVar, Self
 

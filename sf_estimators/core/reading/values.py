@@ -1,7 +1,5 @@
 """What a single Python value is."""
 
-from __future__ import annotations
-
 import math
 import numbers
 import sys
