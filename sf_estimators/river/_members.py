@@ -16,12 +16,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from river import base, compose
 
-from ..core.reading.cells import amount, plain
+from ..core.reading.cells import amount, as_float, plain
 from ..core.reading.keys import canonical
 from ..core.reading.levels import level
 from ..core.reading.rules import infinite_feature, warnings_raise
 from ..core.reading.text import FLAG, NUMERAL, form_of_text
-from ..core.reading.values import as_float
 from ..core.runtime.parts import Part
 from ..core.runtime.saving import Saved
 from . import _anatomy

@@ -1,6 +1,7 @@
 """The layout that docs/contributing.md describes."""
 
 import ast
+import graphlib
 import importlib
 import pkgutil
 from pathlib import Path
@@ -37,6 +38,19 @@ def test_a_folder_imports_only_from_those_before_it(folder):
             elif isinstance(node, ast.Import | ast.ImportFrom) and not getattr(node, "level", 0):
                 names = [node.module] if hasattr(node, "module") else [a.name for a in node.names]
                 assert not {n.split(".")[0] for n in names} & {"river", "sklearn", "sf_estimators"}
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    imports = {}
+    for path in ROOT.rglob("*.py"):
+        imports[path] = set()
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level:
+                place = path.parents[node.level - 1].joinpath(*(node.module or "").split("."))
+                named = [place, *(place / alias.name for alias in node.names)]
+                imports[path] |= {each.with_suffix(".py") for each in named}
+    assert sum(map(len, imports.values())) > 500
+    graphlib.TopologicalSorter(imports).prepare()
 
 
 def test_no_folder_has_over_16_files():

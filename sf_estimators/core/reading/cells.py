@@ -1,8 +1,10 @@
 """Single values of any type, as numbers or timestamps."""
 
 import math
+import numbers
 import sys
 from datetime import date, datetime, time, timedelta
+from decimal import Decimal
 from enum import Enum
 from typing import Any
 from uuid import UUID
@@ -22,13 +24,35 @@ from .text import (
     WORD,
     form_of_text,
 )
-from .values import as_float, is_missing
 
 #: A timestamp fills this many columns after its seconds: hour, weekday, hour of the week, season.
 N_CYCLES = 4
 NO_TIME = (math.nan,) * (1 + N_CYCLES)
 COLLECTIONS, MOST_ITEMS = (list, tuple, set, frozenset), 10_000
 _EPOCH = date(1970, 1, 1).toordinal()
+
+
+def is_missing(value: Any) -> bool:
+    if isinstance(value, float | np.floating):
+        return math.isnan(value)
+    return (
+        value is None
+        or value is np.ma.masked
+        or value is getattr(sys.modules.get("pandas"), "NA", None)
+    )
+
+
+def as_float(value: Any) -> float | None:
+    """Return a number as a float, NaN for a missing value, and None for anything else."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        return math.nan if np.ma.is_masked(value) else as_float(value[()])
+    # NumPy counts time spans as integers.
+    if isinstance(value, numbers.Real | Decimal | np.bool_) and type(value) is not np.timedelta64:
+        try:
+            return float(value)
+        except OverflowError:
+            return math.inf
+    return math.nan if is_missing(value) else None
 
 
 def plain(value: Any) -> Any:

@@ -4,7 +4,7 @@ import numbers
 from collections.abc import Collection, Hashable
 from typing import Any
 
-from .values import is_missing
+from .cells import is_missing
 
 
 def canonical(keys: Collection[Any]) -> list[Hashable]:

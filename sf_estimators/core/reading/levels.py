@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from .cells import is_period, plain, seconds
+from .cells import as_float, is_period, plain, seconds
 from .dates import timestamp
 from .text import (
     CODE,
@@ -29,7 +29,6 @@ from .text import (
     extra_words,
     form_of_text,
 )
-from .values import as_float
 
 #: The styles in which a level can come. Numerals are text as its number would be written, such
 #: as "7"; codes are text that its number would not give back, such as "07" and "3.10".
