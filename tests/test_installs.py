@@ -53,6 +53,26 @@ def test_processes_that_fill_the_cache_at_once(tmp_path, expected):
     assert run(tmp_path, tmp_path) == expected
 
 
+CTRL_C = """
+import contextlib, itertools, sys
+from sf_estimators.river import AdaptiveMeanRegressor
+calls = itertools.count()
+def interrupt(frame, event, argument):
+    waits = frame.f_code.co_name == "result"
+    in_numba = frame.f_code.co_name == "sublist_iterator" and next(calls) == 20
+    if event == "call" and (waits or in_numba):
+        raise KeyboardInterrupt
+with contextlib.suppress(KeyboardInterrupt):
+    sys.setprofile(interrupt)
+    AdaptiveMeanRegressor().learn_one({}, 1.0)
+    sys.exit("Nothing was interrupted.")
+"""
+
+
+def test_ctrl_c_while_numba_starts(tmp_path, expected):
+    assert run(tmp_path, tmp_path, CTRL_C) == expected
+
+
 def test_a_full_disk(tmp_path, expected):
     pytest.importorskip("resource")
     prelude = "import resource; resource.setrlimit(resource.RLIMIT_FSIZE, (512, 512))"

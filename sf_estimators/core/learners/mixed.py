@@ -187,7 +187,7 @@ class Mixed(Learner):
                 self.become(self.with_joined(position))
         if not due & COLUMNS_DUE:
             return
-        if is_milestone.function(self.rows):
+        if is_milestone.direct(self.rows):
             with suppress(ValueError):  # the state would be too large
                 if not self.is_twin:
                     self.become(self._with_columns(self.encoder.earned(self.rows)))

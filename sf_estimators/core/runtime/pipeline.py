@@ -14,6 +14,7 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
+from concurrent.futures import Future
 from contextlib import contextmanager
 from typing import Any, ClassVar
 
@@ -33,8 +34,8 @@ IDLE_PASSES |= {"InlineInlinables", "LiteralUnroll", "LiteralPropagationSubPipel
 #: The seconds of compiling after which the user is told.
 PATIENCE = 3.0
 NOTICE = (
-    "sf_estimators is compiling, which takes some seconds at an estimator's first use and is then "
-    "cached. `python -m sf_estimators.warm` does it ahead of time."
+    "sf_estimators is compiling, which takes up to half a minute at an estimator's first use and "
+    "is then cached. `python -m sf_estimators.warm` does it ahead of time."
 )
 
 LOGGER = logging.getLogger("sf_estimators")
@@ -118,6 +119,19 @@ class CachingDispatcher(CPUDispatcher):
     """Looks in the cache first, so that numba's events and counters tell a load from a compile."""
 
     def compile(self, sig: Any) -> Any:
+        # Ctrl-C within numba would break it for the whole process, and reaches no other thread.
+        done: Future[Any] = Future()
+
+        def work() -> None:
+            try:
+                done.set_result(self._load_or_compile(sig))
+            except BaseException as error:
+                done.set_exception(error)
+
+        threading.Thread(target=work).start()
+        return done.result()
+
+    def _load_or_compile(self, sig: Any) -> Any:
         with global_compiler_lock:
             if (args := tuple(sig)) not in self.overloads:
                 self.targetctx.refresh()

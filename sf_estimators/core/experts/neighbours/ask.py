@@ -57,7 +57,7 @@ class Memory(Part):
     @lazy_field
     def last(self) -> Any:
         """The work of the last forecast, which learning that row can use. It changes no result."""
-        return bundle(**new_solved.function(len(self.points))._asdict())
+        return bundle(**_new_solved(len(self.points))._asdict())
 
 
 class Solved(NamedTuple):
@@ -70,12 +70,14 @@ class Solved(NamedTuple):
     point: Singles
 
 
-@compiled
-def new_solved(d: int) -> Solved:
+def _new_solved(d: int) -> Solved:
     m, nowhere = NEIGHBOURS + 1, np.empty(d, np.float32)
     if d:
         nowhere[0] = np.nan
     return Solved(np.empty((2, m), np.int64), np.empty((2, (2 * m + 1 + d) * m)), nowhere)
+
+
+new_solved = compiled(_new_solved)
 
 
 @compiled
