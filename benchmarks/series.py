@@ -2,8 +2,9 @@
 
 Usage: python -m benchmarks.series [FOLDER] [--only PART ...] [--models NAME ...] [--cache FOLDER]
 
-FOLDER has `long/regression/*.csv.gz` with the columns series, time and target, and the losses of
-retrained LightGBM in `long/peers.json`. Without it, river's airline and water series are used.
+FOLDER has `long/regression/*.csv.gz` and `panels/*.csv.gz` with the columns series, time and target,
+and the peers' losses in a `peers.json` in `long` and in `panels`. Without it, river's airline and
+water series are used.
 """
 
 from __future__ import annotations
@@ -24,6 +25,11 @@ import pandas as pd
 
 #: Each series is forecast a season ahead from this many origins, a season and a step apart.
 ORIGINS = 6
+LEVELS = [k / 10 for k in range(1, 10)]
+#: By the step in days: a panel's season and horizon.
+PANEL_STEPS = {0: (24, 48), 1: (7, 28), 30: (12, 12), 91: (4, 8)}
+WEEK = np.array([1.0, 0.9, 0.8, 1.0, 1.3, 1.7, 0.4])
+PARTS = ["panels", "step", "season", "totals", "speed", "scaling"]
 
 
 def tables(folder: Path | None) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -84,21 +90,91 @@ def rolling(table: pd.DataFrame, season: int, lefts: list[int]) -> Iterator[pd.D
         new, learned = table[(table["left"] >= left) & (table["left"] < learned)], left
         model.learn_many(new[["series", "time"]], new["target"])
         # A series whose last values are missing needs more steps to reach the same time.
-        yield model.forecast_many(season + 3, quantiles=[0.1, 0.9]).assign(origin=left)
+        yield model.forecast_many(season + 3).assign(origin=left)
 
 
 def ours(table: pd.DataFrame, season: int, frequency: str) -> Iterator[pd.DataFrame]:
     return rolling(table, season, origins(season))
 
 
-def bands(table: pd.DataFrame) -> str:
-    """Return how often the 80% bands hold, from origins all over the last third."""
-    table, season, _ = regular(table)
-    lefts = np.linspace(table["left"].max() / 3, season, 30).astype(int).tolist()
-    rows = pd.concat(rolling(table, season, lefts)).merge(table.dropna(subset="target"))
-    held = rows["target"].between(rows["q0.1"], rows["q0.9"])
-    shares = held.groupby(rows["origin"] - rows["left"]).mean()
-    return f"{shares[1]:.1%} at the first step, and {shares[season]:.1%} at the last"
+def pinball(table: pd.DataFrame) -> tuple[float, float]:
+    """Return the pinball loss, over each series' seasonal naive error; and the 80% band's share."""
+    steps = table["time"].rank(method="dense").astype(int) - 1
+    days = table["time"].drop_duplicates().diff().mean() / pd.Timedelta(days=1)
+    (season, horizon), n = PANEL_STEPS[round(days)], steps.max() + 1
+    firsts = np.linspace(n - horizon, min(n - 2 * horizon, 0.7 * n), ORIGINS).astype(int)[::-1]
+    model, X, parts = forecaster(), table.drop(columns="target"), []
+    for learned, first in zip([0, *firsts], firsts, strict=False):
+        new, ahead = steps.between(learned, first - 1), steps.between(first, first + horizon - 1)
+        model.learn_many(X[new], table["target"][new])
+        parts.append(model.forecast_many(horizon, X[ahead], LEVELS))
+    rows, past = pd.concat(parts).merge(table), table[steps < firsts[0]]
+    units = past.groupby("series")["target"].apply(lambda y: y.diff(season).abs().mean())
+    errors = rows[["target"]].to_numpy() - rows[[f"q{level}" for level in LEVELS]].to_numpy()
+    errors /= rows["series"].map(units).to_numpy()[:, None]
+    loss = 2 * np.maximum(errors * LEVELS, errors * LEVELS - errors).mean()
+    return loss, rows["target"].between(rows["q0.1"], rows["q0.9"]).mean()
+
+
+def panels(folder: Path) -> None:
+    peers, ratios = json.loads((folder / "peers.json").read_text()), []
+    for name, peer in peers.items():
+        loss, held = pinball(pd.read_csv(folder / f"{name}.csv.gz", parse_dates=["time"]))
+        ratios.append(loss / peer["chronos_2"]["pinball"])
+        print(
+            f"{name}: {ratios[-1]:.3f} of Chronos-2's loss; 80% bands hold {held:.0%}", flush=True
+        )
+    print(f"Geometric mean: {np.exp(np.log(ratios).mean()):.3f}")
+
+
+def sales(rates: np.ndarray, n_days: int, drift: float = 0.0) -> tuple[pd.DataFrame, np.ndarray]:
+    """Return daily counts that follow the week, a promotion, a price and a drifting level."""
+    rng, days = np.random.default_rng(0), pd.date_range("2023-01-01", periods=n_days)
+    X = pd.MultiIndex.from_product([days, range(len(rates))]).to_frame(False, ["time", "series"])
+    X["promotion"], X["price"] = 1 * (rng.random(len(X)) < 0.12), rng.uniform(4, 6, len(X))
+    levels = rates * np.exp(drift * rng.normal(size=(n_days, len(rates))).cumsum(axis=0))
+    means = levels.ravel() * WEEK[X["time"].dt.day_of_week] * (1 + X["promotion"]) * 5 / X["price"]
+    return X, rng.poisson(means)
+
+
+def totals() -> None:
+    """Say how often the 90% quantile of a 14-day total holds, by the daily rate of sales."""
+    rates = np.repeat([0.1, 0.5, 3, 20, 200], 8)
+    for drift in (0.0, 0.02):
+        X, y = sales(rates, 400, drift)
+        steps, sums = (forecaster().backtest(X, y, 14, 20, [0.9], flag) for flag in (False, True))
+        sums["daily"] = steps.groupby(["series", "origin"])["q0.9"].cumsum()
+        sums = sums[sums["step"] == 14].assign(held=sums["actual"] <= sums["q0.9"])
+        means = sums.groupby(rates[sums["series"]])[["held", "q0.9", "daily"]].mean()
+        for rate, (held, total, daily) in means.iterrows():
+            print(
+                f"Drift {drift}, {rate} a day: holds {held:.0%}, at {total / daily:.2f} of the sum "
+                "of the daily quantiles"
+            )
+
+
+def speed() -> None:
+    """Time a year of 40 series with two features, and a forecast of 28 days, beside mlforecast."""
+    from lightgbm import LGBMRegressor
+    from mlforecast import MLForecast
+
+    X, y = sales(np.geomspace(5, 500, 40), 365 + 28)
+    past, plan = X[: 40 * 365].assign(target=y[: 40 * 365]), X[40 * 365 :]
+    model, warm = forecaster(), forecaster()
+    warm.learn_many(X[:4000], y[:4000])
+    warm.forecast_many(2, quantiles=[0.5])
+    trees = LGBMRegressor(n_estimators=200, n_jobs=1, verbose=-1)
+    peer = MLForecast(trees, "D", lags=[*range(1, 9), 14], date_features=["dayofweek"])
+    calls = {
+        "learn_many": lambda: model.learn_many(past[X.columns], past["target"]),
+        "forecast_many": lambda: model.forecast_many(28, plan, [0.1, 0.9]),
+        "mlforecast's fit": lambda: peer.fit(past, "series", "time", "target", static_features=[]),
+        "mlforecast's predict": lambda: peer.predict(28, X_df=plan),
+    }
+    for name, call in calls.items():
+        start = time.process_time()
+        call()
+        print(f"{name} takes {time.process_time() - start:.3f} s")
 
 
 def pasts(table: pd.DataFrame, season: int) -> Iterator[pd.DataFrame]:
@@ -233,7 +309,7 @@ def scaling() -> None:
     ]
     few, many = np.median(times, axis=0)
     print(f"A row takes {few:.0f} µs among 100 series, and {many:.0f} µs among 100,000")
-    for n_series, n_days in (5000, 1), (200, 30), (30, 400):
+    for n_series, n_days in (5000, 1), (200, 30), (10, 1200):
         pair = [forecaster(AdaptiveMeanRegressor()) for _ in range(2)]
         for model, n in zip(pair, (1, 1 + n_series), strict=True):
             teach(model, range(n), range(n_days))
@@ -244,7 +320,7 @@ def scaling() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", nargs="?", type=Path)
-    parser.add_argument("--only", nargs="+", default=["step", "season", "bands", "scaling"])
+    parser.add_argument("--only", nargs="+", default=PARTS, choices=PARTS)
     parser.add_argument("--models", nargs="+", default=list(MODELS), help="the first is the base")
     parser.add_argument("--cache", type=Path, help="where to keep the peers' forecasts")
     options = parser.parse_args()
@@ -257,10 +333,11 @@ def main() -> None:
         if "season" in options.only:
             print(f"{name}, a season ahead, over {options.models[0]}:")
             a_season_ahead(name, table, options.cache, options.models)
-        if "bands" in options.only:
-            print(f"{name}, 80% bands hold {bands(table)}", flush=True)
-    if "scaling" in options.only:
-        scaling()
+    if "panels" in options.only and options.folder:
+        panels(options.folder / "panels")
+    for part in (totals, speed, scaling):
+        if part.__name__ in options.only:
+            part()
 
 
 if __name__ == "__main__":
