@@ -46,20 +46,18 @@ class Widths(Part):
         #: Each sign's place, after that of the intercept.
         self.places: dict[Hashable, int] = {}
 
-    def _inputs(self, signs: Mapping[Hashable, float]) -> Array:
-        inputs = np.zeros(MOST_SIGNS)
-        inputs[: len(self.places) + 1] = [1.0, *(signs.get(name, 0.0) for name in self.places)]
-        return inputs
-
     def of(self, signs: Mapping[Hashable, float]) -> float:
-        return math.exp(min(float(self.slopes @ self._inputs(signs)), 3.0))
+        slopes = self.slopes.tolist()
+        power = slopes[0] + sum(slopes[j] * signs.get(name, 0.0) for name, j in self.places.items())
+        return math.exp(min(power, 3.0))
 
     def learn(self, signs: Mapping[Hashable, float], ratio: float) -> None:
         """Learn an error that was so many times its width."""
         for name in signs:
             if name not in self.places and len(self.places) + 1 < MOST_SIGNS:
                 self.places[name] = len(self.places) + 1
-        inputs = self._inputs(signs)
+        inputs = np.zeros(MOST_SIGNS)
+        inputs[: len(self.places) + 1] = [1.0, *(signs.get(name, 0.0) for name in self.places)]
         spread = self.covariance @ inputs
         gain = spread / (1 + inputs @ spread)
         self.slopes += gain * (min(abs(ratio), 5.0) / TYPICAL - 1)

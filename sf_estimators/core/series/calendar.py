@@ -7,6 +7,7 @@ import numbers
 from bisect import bisect_left
 from calendar import monthrange
 from datetime import UTC, date, datetime, timedelta, tzinfo
+from functools import lru_cache
 from typing import Any, NamedTuple
 from zoneinfo import ZoneInfo
 
@@ -101,6 +102,13 @@ def day_of(wall: Any) -> date:
     return date.fromordinal(EPOCH.toordinal() + int(wall // DAY))
 
 
+@lru_cache(2**10)
+def _last_year(days: int) -> int:
+    """Return the time since the same date a year earlier."""
+    day = day_of(days * DAY)
+    return (day - date(day.year - 1, day.month, stamped(day.year - 1, day.month, day.day))) // TICK
+
+
 class Calendar(NamedTuple):
     """Time is cut into slots of one length. The slots that are open are the steps."""
 
@@ -191,9 +199,7 @@ class Calendar(NamedTuple):
         """For days, return the steps of the same weekday and of the same date a year earlier."""
         if self.kind == NUMBER or self.stride != DAY:
             return None
-        day = day_of(at.wall)
-        then = date(day.year - 1, day.month, stamped(day.year - 1, day.month, day.day))
-        same_date = self.step(at.wall - (day - then) // TICK, self.phase(at))
+        same_date = self.step(at.wall - _last_year(at.wall // DAY), self.phase(at))
         return step - 52 * (len(self.open) or 7), same_date
 
     def seasons(self) -> tuple[int, ...]:

@@ -25,8 +25,11 @@ def columns(memory: Memory, x: Features) -> dict[Name, float]:
     """Return the values of the columns that a row gives."""
     found: dict[Name, float] = {}
     for key, given in x.items():
+        if type(given) in (float, int) and abs(given) < 1e300:
+            found[key, None] = float(given)
+            continue
         levels = [name for name in memory if name[0] == key and name[1] is not None]
-        value = float(given) if type(given) is float else amount(given)
+        value = amount(given)
         if isinstance(given, str) and value == value and (levels or form_of(given) == CODE):
             value = None  # as "07" is, and "12" among such codes
         if value is None and isinstance(given, Hashable) and not isinstance(plain(given), date):

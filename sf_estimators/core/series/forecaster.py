@@ -31,7 +31,9 @@ WINDOW, REACH = 384, 128
 #: The series of a step teach much the same. So only some are `STUDIED`, and some start `TRIALS`: so
 #: many, and this share of all. Where a step is a week or more, there is time for more trials.
 STUDIED, STUDIED_SHARE = 8, 0.15
-TRIALS, SLOW_TRIALS, TRIAL_SHARE = 1.5, 16, 0.06
+TRIALS, SLOW_TRIALS, TRIAL_SHARE = 2, 16, 0.05
+#: Up to this many steps, each value of a series tells of its effects and of the common index.
+SETTLED = 48
 REPEATED = "was given before, and the new value replaces the old"
 LATE = "is out of order, and its value only fills its place in the history"
 TOO_LATE = "is older than the history that is kept, and is ignored"
@@ -144,7 +146,7 @@ class Forecaster(Part):
         if not (is_new or track.repeats_hour(at)):
             text = LATE if math.isnan(track.past.at(step)) else REPEATED
             warn(Fault(series, at, TOO_LATE if after.past is track.past else text))
-        elif is_new and not math.isnan(y) and (history := model.history(track, step)):
+        elif is_new and model._is_news(track, after) and (history := model.history(track, step)):
             after, terms = model._study(history, after, x, lambda: warn(Fault(series, at, WILD)))
 
         self.spacing, self.common, self.tracks[series.name] = model.spacing, model.common, after
@@ -191,6 +193,21 @@ class Forecaster(Part):
         twin.common = self.common.replaced(track=self.common.track.on(spacing.calendar, twin.size))
         return twin
 
+    @property
+    def _studied(self) -> tuple[bool, float]:
+        """Whether the next row is studied, and the share that are."""
+        share = min(STUDIED / self.common.n_series() + STUDIED_SHARE, 1.0)
+        return self.rows * math.sqrt(3) % 1 < share, share
+
+    def _is_news(self, track: Track, after: Track) -> bool:
+        """Say whether there is more to do with a series' newest value than to keep it."""
+        if math.isnan(after.past.values[-1]):
+            return False
+        is_awaited = len(after.trials) < len(track.trials)
+        return (
+            self._studied[0] or len(track.past.values) < SETTLED or is_awaited or after.stands_out()
+        )
+
     def _is_wild(self, track: Track, step: int) -> bool:
         history = self.history(track, track.past.end)
         return bool(history and history.is_wild(step))
@@ -209,15 +226,15 @@ class Forecaster(Part):
     ) -> tuple[Track, list[float]]:
         """Learn from a track's newest value. Returns the track, and its common terms."""
         y, n_series = float(track.past.values[-1]), self.common.n_series()
+        is_studied, share = self._studied
         fit, shared = history.effects.learned(track.memory, history.given, track.past)
         track, lift = track._replace(fit=fit), history.effects.lift(x)[0]
-        if history.is_surprised_by(y, lift) and self._is_wild(track, track.past.end):
+        if track.has_jumped() and self._is_wild(track, track.past.end):
             warn()
             return track, [0.0, 0.0, 0.0, 1.0]
 
         lessons, error = self._settled(history.track, track.last, y, x), 0.0
-        share = min(STUDIED / n_series + STUDIED_SHARE, 1.0)
-        if self.rows * math.sqrt(3) % 1 < share:
+        if is_studied:
             look = history.outlook(track.last, x)
             if look.unit and look.lead < self.size:
                 lessons.append(lesson := _lesson(history, look, self.regressors.guess(look), y))
@@ -229,7 +246,9 @@ class Forecaster(Part):
         self.common.effects |= shared
         for lesson in lessons:
             self._score(lesson, n_series * share)
-        return track, [*history.index_terms(y, lift), error, 1.0]
+        # Rows that stood out would bias the index.
+        is_fair = is_studied or len(track.past.values) <= SETTLED
+        return track, [*(history.index_terms(y, lift) if is_fair else (0.0, 0.0)), error, 1.0]
 
     def _settled(self, track: Track, at: Moment, y: float, x: Features) -> list[Lesson]:
         """Return the lessons of the trials that awaited a value."""

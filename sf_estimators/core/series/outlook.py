@@ -27,7 +27,7 @@ MATURE = 4
 #: A regressor's inputs are clipped to this many units.
 LIMIT = 12.0
 #: A series is sparse if its usual change is more than this share of its level.
-NOISY = 0.7
+NOISY = 1.0
 #: Leads share the views' weights if they are within this ratio of each other.
 RATIO = 1.3
 #: The single views that a regressor sees, besides each profile's mixture.
@@ -117,12 +117,6 @@ class History:
         is_mature = len(self.track.past.values) >= max(2 * self.periods[1], 10)
         return is_mature and self.marks.at(step) == WILD
 
-    def is_surprised_by(self, y: float, lift: float) -> bool:
-        """Say quickly whether the next value could be wild."""
-        y = self.effects.moved(y, -lift)
-        usual = max(3 * self.sizes.noise * self.sizes.level, abs(y) / 2)
-        return not abs(y - self.values[-1]) <= usual
-
     def index_terms(self, y: float, lift: float) -> tuple[float, float]:
         """Return what the next value adds to the common index, and its weight there."""
         if self.track.signed or not self.sizes.share > 0:
@@ -199,11 +193,9 @@ class History:
         if step > origin + 1:
             row |= {early: row[name] / math.sqrt(lead) for early, name in EARLY.items()}
         row |= x | {f"{UNUSUAL}{name[0]}": v for name, v in unusual.items() if name[1] is None}
-        named: Any = (
-            dict(enumerate([*signs.tolist(), math.log(lead) / 4, youth, self.is_sparse])) | unusual
-        )
+        named: Any = dict(enumerate([*signs.tolist(), math.log(lead) / 4, youth, self.is_sparse]))
         sample = YOUNG if count < MATURE else SPARSE if self.is_sparse else sample_of(lead)
-        return Outlook(step - origin, forecast, unit, sample, lift, row, named)
+        return Outlook(step - origin, forecast, unit, sample, lift, row, named | unusual)
 
     def as_usual(self, look: Outlook) -> Outlook:
         """Return the outlook whose row has the series' usual features."""

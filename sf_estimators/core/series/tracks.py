@@ -51,6 +51,22 @@ class Track(NamedTuple):
         step = self.calendar.step(self.calendar.position(at), self.calendar.phase(at))
         return step - self.step(self.last)
 
+    def has_jumped(self) -> bool:
+        """Say quickly whether the newest value could be wild."""
+        y, before = self.past.at(self.past.end), self.past.at(self.past.end - 1)
+        if abs(y - before) <= 2 * min(abs(y), abs(before)):
+            return False
+        return bool((np.abs(self.past.values[-17:-1] - y) <= abs(y) / 4).sum() < 3)
+
+    def stands_out(self) -> bool:
+        """Say whether the newest value has jumped, or a feature has a new or a large change."""
+        spreads = dict(zip(self.fit.names, self.fit.spreads.tolist(), strict=False))
+        return self.has_jumped() or any(
+            abs(known.at(known.end) - known.at(known.end - 1)) > 0.6 * spreads.get(name, 0.0)
+            for name, known in self.memory.items()
+            if type(known) is Window
+        )
+
     def repeats_hour(self, at: Moment) -> bool:
         """Say whether summer time has ended, so that the wall clock shows an hour again."""
         return at.offset < self.last.offset and at.instant > self.last.instant

@@ -77,7 +77,7 @@ class Layout(Part):
         features = dict(x)
         key = tuple(features.pop(column, None) for column in self.keys)
         time = None if self.time is None else features.pop(self.time, None)
-        with self.naming(key, time):
+        try:
             if series is None or any(column in x for column in self.keys):
                 series = self.series(key)
             if self.time is None or (plain(time) is None and not needs_time):
@@ -85,6 +85,9 @@ class Layout(Part):
             if plain(time) is None:
                 raise ValueError(f"The time, {self.time!r}, is missing.")
             return Row(series, moment(_decoded(time, self.code), self.order), features)
+        except (TypeError, ValueError, OverflowError):
+            with self.naming(key, time):  # only now, as it would slow every row
+                raise
 
     def proved_by(self, times: list[Any], is_fresh: bool) -> Layout:
         """Return the layout that reads times as these prove. Only the first can be in a code."""
