@@ -139,10 +139,10 @@ def sales(rates: np.ndarray, n_days: int, drift: float = 0.0) -> tuple[pd.DataFr
 
 def totals() -> None:
     """Say how often the 90% quantile of a 14-day total holds, by the daily rate of sales."""
-    rates = np.repeat([0.1, 0.5, 3, 20, 200], 8)
+    rates = np.repeat([0.1, 0.5, 3, 20, 200], 6)
     for drift in (0.0, 0.02):
-        X, y = sales(rates, 400, drift)
-        steps, sums = (forecaster().backtest(X, y, 14, 20, [0.9], flag) for flag in (False, True))
+        X, y = sales(rates, 330, drift)
+        steps, sums = (forecaster().backtest(X, y, 14, 15, [0.9], flag) for flag in (False, True))
         sums["daily"] = steps.groupby(["series", "origin"])["q0.9"].cumsum()
         sums = sums[sums["step"] == 14].assign(held=sums["actual"] <= sums["q0.9"])
         means = sums.groupby(rates[sums["series"]])[["held", "q0.9", "daily"]].mean()

@@ -53,11 +53,9 @@ NAMES = [
     f"series.{n}" for n in (*IN_UNITS, *SHARED, "lead", "youth", "size", "phase", "long phase")
 ]
 #: A recent oddity says less of a later step, so some views are also given over the lead's root.
-EARLY = {
-    f"series.early {season} {view}": f"series.{season} {view}"
-    for season in ("short", "long")
-    for view in ("median", "moved 0", "moved 1", "moved 2")
-}
+_FADING = ["last value", "profile 2", "short mean", "short median", "short moved 1", "long median"]
+_FADING += ["long moved 0", "long moved 1", "long moved 2"]
+EARLY = {f"series.early {view}": f"series.{view}" for view in _FADING}
 UNUSUAL, N_SIGNS = "series.unusual ", 5
 
 

@@ -17,6 +17,8 @@ from .outlook import Outlook, blank
 FAR = 30.0
 #: After this many steps, the second regressor's guess counts for half.
 PROBATION = 50
+#: A regressor is by now better than its record, which includes its youth.
+OPTIMISM = 1.25
 
 
 class Regressor(Protocol):
@@ -78,7 +80,7 @@ class Regressors(Part):
         """
         guess *= 1.0 if look.lead == 1 else age**2 / (age**2 + PROBATION**2)
         product, square = self.trust[int(look.lead > 1)].tolist()
-        return guess * min(max(product / square, 0.0), 1.0)
+        return guess * min(max(OPTIMISM * product / square, 0.0), 1.0)
 
     def learn(self, lesson: Lesson, rows: int) -> None:
         """While the model has had few `rows`, an outlier would sway it more."""
