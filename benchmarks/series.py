@@ -2,9 +2,9 @@
 
 Usage: python -m benchmarks.series [FOLDER] [--only PART ...] [--models NAME ...] [--cache FOLDER]
 
-FOLDER has `long/regression/*.csv.gz` and `panels/*.csv.gz` with the columns series, time and target,
-and the peers' losses in a `peers.json` in `long` and in `panels`. Without it, river's airline and
-water series are used.
+FOLDER has `long/regression/*.csv.gz` and `panels/*.csv.gz` with the columns series, time and
+target, and the peers' losses in a `peers.json` in `long` and in `panels`. Without it, river's
+airline and water series are used.
 """
 
 from __future__ import annotations

@@ -112,3 +112,13 @@ def test_the_programs_warning_filters_are_left_alone():
             warnings.warn("Shown once.", stacklevel=1)
             model.learn_one(x["y"], {"shop": x["shop"], "day": x["day"]})
     assert len(shown) == 1
+
+
+@pytest.mark.parametrize("row", [120, 147])
+def test_a_wild_feature_spoils_nothing(row):
+    table = TABLE.assign(price=np.random.default_rng(0).uniform(1, 1.5, len(TABLE)))
+    table[["y", "mean"]] = table[["y", "mean"]].div(table["price"], axis=0)
+    table.loc[row, "price"] = 999
+    model = taught(table[:150], "price")
+    rows = model.forecast_many(7, table[["shop", "day", "price"]][150:]).merge(table)
+    assert rows["forecast"].to_numpy() == pytest.approx(rows["mean"], rel=0.15)

@@ -14,9 +14,8 @@ from ..runtime.compiler import Array
 from ..runtime.parts import Part
 from .calendar import BUSINESS_DAYS, DAY, NUMBER, Calendar, Moment, day_of, stamped
 from .effects import Shared
-from .features import Features
 from .tracks import Track
-from .windows import Window, mean
+from .windows import Features, Window, mean
 
 #: Each step has a weighted sum of the values, each over its series' share; the sum of those
 #: weights; a sum of errors, in units; and the number of values.

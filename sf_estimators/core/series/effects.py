@@ -13,9 +13,8 @@ import numpy as np
 
 from ..runtime.compiler import Array, compiled
 from ..runtime.parts import Part, array
-from .features import Features, Memory, Name, columns, usual
 from .views import Sizes
-from .windows import Window
+from .windows import Features, Memory, Name, Window, columns, usual
 
 AMOUNT, FACTOR = range(2)
 #: A series' slope differs from the shared one by about this share of it, and by `APART` besides.
@@ -23,6 +22,8 @@ UNLIKE, APART = 0.3, 0.1
 #: A change counts for at most `GATE` standard deviations. It replaces the share `FADE` of what was
 #: known of the features that changed, so a rare event is never forgotten.
 GATE, FADE = 4.0, 0.004
+#: A feature's change is taken for a mistake if it is this many times its largest so far.
+WILD = 20.0
 #: A slope is shrunk to 0 where its square is this many times its variance.
 CHANCE, SWEEPS = 2.0, 30
 #: A factor's logarithm is at most `STRONGEST`. At most `MOST_SHARED` columns share their effects.
@@ -166,10 +167,14 @@ class Effects:
         if not _changes.direct(table, lag, floor, changes):
             return fit, {}
 
+        x = changes[2:]
+        if (is_wild := (np.abs(x) > WILD * fit.spreads) & (fit.spreads > 0)).any():
+            # Such changes are learned from only if they keep coming.
+            return fit.replaced(spreads=fit.spreads * (1 + 0.2 * is_wild)), {}
         sizes = np.array([*map(self._size, fit.names), 0.0])
         keys = list(zip(fit.names, (sizes > 0).tolist(), strict=False))
         shared = np.array([*(self.shared.get(key, NO_EVIDENCE) for key in keys), NO_EVIDENCE])
-        fit, x = fit.copy(), changes[2:]
+        fit = fit.copy()
         fit.spreads = np.maximum(np.abs(x), fit.spreads * (1 - FADE * (x != 0)))
         least = 0.5 if len(past.values) < 16 else 0.01  # a season may yet pass for an effect
         for form, scale in enumerate(self._scales(floor)[: 1 if self.signed else 2]):

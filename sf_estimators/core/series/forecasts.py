@@ -13,11 +13,10 @@ import numpy as np
 from ..runtime.compiler import Array
 from .bands import TYPICAL, dependence, totals
 from .calendar import Moment
-from .features import Features, Name, columns, usual
 from .forecaster import Forecaster
 from .outlook import History
 from .tracks import Track
-from .windows import mean
+from .windows import Features, Name, columns, mean, usual
 
 #: A new series is forecast from this many others.
 PEERS = 128

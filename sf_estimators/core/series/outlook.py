@@ -16,11 +16,10 @@ from .bands import SPARSE, YOUNG, sample_of
 from .calendar import Moment
 from .common import Common
 from .effects import Effects
-from .features import Features, typical_row
 from .outliers import WILD, follow_break, mark_outliers
 from .tracks import Track
 from .views import COMMON, N_FORMS, N_PROFILES, N_VIEWS, RECALLED, RECENT, Sizes, measure, roughness
-from .windows import Window
+from .windows import Features, Window, typical_row
 
 #: A series with fewer past errors than this borrows part of its unit.
 MATURE = 4
@@ -99,7 +98,7 @@ class History:
         given = track.past.span(start := track.past.start - padding, origin)
         values = effects.removed(given, origin)
         self.marks = Window(_marks(values[padding:], self.periods), origin)
-        if effects.slopes and self.marks.values.any():
+        if effects.slopes and self.marks.values.any() and (given == 0).any():
             # Without effects, a slow seller's zeros are noise, beside which any sale stands out.
             self.marks.values[_marks(given[padding:], self.periods) == 0] = 0
         is_outlier = self.marks.values > 0

@@ -10,8 +10,7 @@ import numpy as np
 from ..runtime.compiler import Array
 from .calendar import Calendar, Moment
 from .effects import NO_FIT, Fit
-from .features import Features, Memory, remembered
-from .windows import Window
+from .windows import Features, Memory, Window, remembered
 
 
 class Track(NamedTuple):

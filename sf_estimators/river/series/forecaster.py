@@ -20,9 +20,8 @@ from ...core.runtime.locking import reads, writes
 from ...core.runtime.saving import Saved
 from ...core.runtime.validation import check_flag, check_integer, check_levels
 from ...core.series.calendar import Moment
-from ...core.series.forecaster import Fault, Forecaster, Series, Warn
+from ...core.series.forecaster import Fault, Forecaster, Regressors, Series, Warn
 from ...core.series.forecasts import Forecasts
-from ...core.series.regressors import Regressors
 from ...core.series.spacing import Spacing
 from ...core.series.tracks import Track
 from .. import _frames, _values
@@ -44,8 +43,9 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
     """Forecasts of one time series or of many, from one model that never retrains.
 
     Each series keeps a window of its past. Exponential smoothers of that window give a first
-    forecast, and a regressor that all the series share corrects it. The time for a row does not
-    depend on the number of series.
+    forecast, and a regressor that all the series share corrects it. Features' effects are shared
+    too, and a wild value or time is passed over with a warning. The time for a row does not depend
+    on the number of series.
 
     Parameters
     ----------
@@ -133,9 +133,7 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
 
     def _learn(self, row: Row, notify: Warn) -> None:
         with self._layout.naming(row.series.key, row.at):
-            y = number("The target", row.y)
-            y = y if math.isnan(y) else _values.target(y)
-            self._core.learn(row.series, row.at, y, row.features, notify)
+            self._core.learn(row.series, row.at, _target(row.y), row.features, notify)
         if not row.features.keys() <= self._features.keys():
             self._features = self._features | dict.fromkeys(row.features)
 
@@ -356,7 +354,7 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
             parts.append(model._columns(new, Forecasts(model._core, levels, cumulative)))
             plans += new
             starts += [origin.value] * (horizon * len(new))
-        actual = np.array([[number("The target", row.y) for row in plan.rows] for plan in plans])
+        actual = np.array([[_target(row.y) for row in plan.rows] for plan in plans])
         numbers = {
             "step": np.tile(np.arange(1, horizon + 1), len(plans)),
             "actual": (actual.cumsum(axis=1) if cumulative else actual).ravel(),
@@ -382,6 +380,11 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
             columns = self._columns([plan], forecasts).values()
             paths[series.key] = times, values, np.column_stack([*columns])
         return paths
+
+
+def _target(y: Any) -> float:
+    y = number("The target", y)
+    return y if math.isnan(y) else _values.target(y)
 
 
 def _levels(quantiles: Any, cumulative: Any) -> list[float]:
