@@ -29,10 +29,10 @@ from .windows import Features, with_zeros
 WINDOW, REACH = 384, 128
 #: The series of a step teach much the same. So only some are `STUDIED`, and some start `TRIALS`: so
 #: many, and this share of all. Where a step is a week or more, there is time for more trials.
-STUDIED, STUDIED_SHARE = 8, 0.15
+STUDIED, STUDIED_SHARE = 6, 0.12
 TRIALS, SLOW_TRIALS, TRIAL_SHARE = 2, 16, 0.05
 #: Up to this many steps, each value of a series tells of its effects and of the common index.
-SETTLED = 48
+SETTLED = 32
 REPEATED = "was given before, and the new value replaces the old"
 LATE = "is out of order, and its value only fills its place in the history"
 TOO_LATE = "is older than the history that is kept, and is ignored"
