@@ -24,6 +24,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.accuracy $(DATA)
 	$(if $(DATA),$(BIN)/python -m benchmarks.tables $(DATA))
 	$(if $(DATA),$(BIN)/python -m benchmarks.boosting $(DATA))
+	$(if $(DATA),$(BIN)/python -m benchmarks.shuffles $(DATA))
 	$(if $(DATA),$(BIN)/python -m benchmarks.watching $(DATA))
 	$(BIN)/python -m benchmarks.quantiles $(DATA)
 	$(BIN)/python -m benchmarks.series $(DATA)

@@ -5,11 +5,13 @@ from pathlib import Path
 import pytest
 
 from tests.saved import mature
-from tests.saved.models import teach_table
+from tests.saved.models import as_well_as, teach_table
 
 TABLES = pickle.loads(
     gzip.decompress((Path(__file__).parent / "format_3/tables.pkl.gz").read_bytes())
 )
+#: Its `cumulative_loss` is about fresh labels, which it does not serve.
+LATE = "sklearn-AdaptiveClassifier-late"
 
 
 def reloaded(data):
@@ -24,9 +26,21 @@ def test_a_mature_model_forecasts_as_it_did_and_goes_on_learning(name):
     for kind, values in mature.answers(name, model).items():
         # That release multiplied large batches in 32 bits.
         assert values == pytest.approx(record["answers"][kind], rel=1e-6, abs=1e-6), kind
+    if name == LATE:
+        return
     before = getattr(model, "cumulative_loss" + "_" * name.startswith("sklearn"))
     loss = mature.teach(name, model, slice(mature.SAVED_AT, None)) - before
-    assert loss == pytest.approx(record["loss"], rel=1e-4)
+    assert loss == as_well_as(record["loss"], name, rel=1e-4)
+
+
+def test_a_mature_classifier_of_late_labels_goes_on_no_worse():
+    X, y, weights = mature.table(LATE)
+    model, loss = reloaded(mature.read(LATE)["model"]), 0.0
+    for t in range(mature.SAVED_AT, mature.N_ROWS - 20, 10):
+        model.partial_fit(X[t : t + 10], y[t : t + 10], sample_weight=weights[t : t + 10])
+        ahead = slice(t + 25, t + 35)
+        loss -= model.predict_log_proba(X[ahead])[y[ahead, None] == model.classes_].sum()
+    assert loss < 257.5  # as in commit f5183b1
 
 
 def test_a_mature_forecaster_forecasts_as_it_did_and_goes_on_learning():
@@ -42,4 +56,4 @@ def test_a_mature_forecaster_forecasts_as_it_did_and_goes_on_learning():
 @pytest.mark.parametrize("name", TABLES)
 def test_a_model_of_a_table_in_format_3_goes_on_as_in_its_release(name):
     data, n_classes, loss = TABLES[name]
-    assert teach_table(reloaded(data), n_classes, 1) == pytest.approx(loss)
+    assert teach_table(reloaded(data), n_classes, 1) == as_well_as(loss, name)

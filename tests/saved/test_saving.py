@@ -12,7 +12,15 @@ import pytest
 from sf_estimators import core, river, sklearn
 from sf_estimators.core.runtime import saving
 from tests.saved import released
-from tests.saved.models import FIRST_FORMAT, MODELS, SAVED_AT, half_trained, teach, teach_table
+from tests.saved.models import (
+    FIRST_FORMAT,
+    MODELS,
+    SAVED_AT,
+    as_well_as,
+    half_trained,
+    teach,
+    teach_table,
+)
 
 FIXTURES = sorted(Path(__file__).parent.glob("format_*/*.pkl"))
 RECORDED = {
@@ -31,9 +39,7 @@ REST = slice(SAVED_AT, None)
 def as_released(name, loss):
     """The regressors' mixture has since learned to stop at edges and to follow clear laws."""
     corrected = re.search("(VAW|AKAAR|Aggregated)Regressor", name) and "paper" not in name
-    # A young kernel classifier keeps its columns' emphasis, which its release refitted at row 256.
-    frozen = "KernelLogistic" in name and not name.startswith("old") and "fast" not in name
-    return pytest.approx(loss, rel=0.02 if corrected else 5e-4 if frozen else 1e-9)
+    return as_well_as(loss, name, rel=0.02 if corrected else 1e-9)
 
 
 @pytest.mark.parametrize("number", range(1, saving.FORMAT))
@@ -56,14 +62,14 @@ def test_a_fixture_goes_on_as_in_its_release(path):
     else:
         expected = json.loads((path.parent / "losses.json").read_text())[path.stem]
         # The forecaster has further views of a series than it had in format 3.
-        assert loss == pytest.approx(expected, rel=0.05 if "Series" in path.stem else 1e-6)
+        assert loss == as_well_as(expected, path.stem, rel=0.05 if "Series" in path.stem else 1e-6)
 
 
 @pytest.mark.parametrize("name", TABLES)
 def test_a_saved_model_of_a_table_goes_on_as_well_as_in_its_release(name):
     """Its level means now learn by today's rules."""
     data, n_classes, loss = TABLES[name]
-    assert teach_table(pickle.loads(data), n_classes, 1) == pytest.approx(loss, rel=5e-3)
+    assert teach_table(pickle.loads(data), n_classes, 1) == as_well_as(loss, name, rel=5e-3)
 
 
 @pytest.mark.parametrize("name", RECORDED)

@@ -12,15 +12,18 @@ from .axis import extended
 from .layout import COPY, PLACE, SHARE, derive, laid_out, places
 from .level_means import LevelMeans, encode_row
 from .level_table import LevelTable
-from .roles import CATEGORY, ENCODED, NUMBER, TAGS, WORDS, absent_is_gap, suited_rows
+from .roles import CATEGORY, CYCLE, ENCODED, NUMBER, TAGS, WORDS, absent_is_gap, suited_rows
 from .rows import Rows
 from .sample import Sample, offer
-from .scaler import BATCH, COLUMN, WARM_UP, fit_columns
+from .scaler import BATCH, COLUMN, WARM_UP, coarsen, fit_columns
 from .trials import Trials
 
 #: The most classes whose shares in a level are columns, the levels that a category needs for that,
 #: and the rows after which the commonest classes are chosen.
 MOST_SHARES, MANY_LEVELS, COUNTED = 4, 16, 64
+#: A level mean's scale is at least this share of the targets'. By its own spread, a category that
+#: says little would have its noise magnified, and its rare levels would be wild values.
+FINEST = 0.3
 
 
 @compiled
@@ -54,6 +57,8 @@ class Encoder(Part):
     counter: Indices = array(1, dtype=np.int64)
     trials: Trials = field()
     sample: Sample = field()
+    #: The targets' scale in the latest replay.
+    target_scale = 0.0
 
     def __init__(self, n_classes: int) -> None:
         self.slot_roles, self.layout = np.zeros(0, np.int64), np.zeros(0, PLACE)
@@ -146,6 +151,12 @@ class Encoder(Part):
             sample=self.sample.copy(),
         )
 
+    def coarsened(self, target_scale: float, among: Any = True) -> Self:
+        """Return an encoder whose level means have scales that suit the targets'."""
+        columns, is_mean = self.columns.copy(), np.isin(self.roles, (CATEGORY, CYCLE))
+        coarsen(columns, is_mean & among & (target_scale > 0), FINEST * target_scale)
+        return self.replaced(columns=columns, target_scale=target_scale)
+
     def suited(self, slot_roles: Indices) -> Self:
         """Return an encoder for slots with these roles. Follow with `laid_out`, for its columns."""
         before = np.pad(self.slot_roles, (0, len(slot_roles) - len(self.slot_roles)))
@@ -163,11 +174,13 @@ class Encoder(Part):
 
     def laid_out(self, layout: Records, means: LevelMeans, started: bool) -> Self:
         """Return an encoder with these columns. It takes fresh level `means`, if need be."""
-        roles, levels = layout["role"].copy(), self.levels
+        roles = layout["role"].copy()
         columns = extended(self.columns, len(roles), started)
-        if roles.any():
-            levels = (levels or means).resized(len(roles))
-            changed, centres = roles != levels.roles, columns["axis"]["centre"]
-            centres[changed] = np.where(started & ~absent_is_gap(roles), 0.0, np.nan)[changed]
-            levels = levels.replaced(table=levels.table.with_roles(roles))
-        return self.replaced(layout=layout, columns=columns, levels=levels)
+        if not roles.any():
+            return self.replaced(layout=layout, columns=columns)
+        levels = (self.levels or means).resized(len(roles))
+        changed, centres = roles != levels.roles, columns["axis"]["centre"]
+        centres[changed] = np.where(started & ~absent_is_gap(roles), 0.0, np.nan)[changed]
+        levels = levels.replaced(table=levels.table.with_roles(roles))
+        wide = self.replaced(layout=layout, columns=columns, levels=levels)
+        return wide.coarsened(self.target_scale, among=changed)

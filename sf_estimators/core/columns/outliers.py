@@ -11,9 +11,11 @@ practical experts then model the target less that effect.
 
 import math
 
+import numpy as np
+
 from ..runtime.compiler import Array, Record, Records, compiled
 from .axis import NUDGE, locate, settle
-from .scaler import RANGE
+from .scaler import RANGE, fit_columns
 
 #: A column trends when the recent mean of its steps' signs passes this.
 TRENDING, TREND_RATE = 0.9 + NUDGE, 1 / 16
@@ -28,6 +30,17 @@ ALIKE = 3 + NUDGE
 @compiled
 def limit(column: Record) -> float:
     return RANGE * max(column.extent, RANGE)
+
+
+def believable(y: Array) -> np.ndarray:
+    """Say which targets the filter would admit, if they came in order of their size.
+
+    A sentinel stands far beyond all else, whereas a heavy tail has values at every size in between.
+    """
+    centre, scale = fit_columns(y[:, None])["axis"][0].item()
+    sizes = np.abs(y - centre)
+    ordered = np.maximum(np.sort(sizes), RANGE * scale)
+    return sizes <= ordered[:-1].min(where=ordered[1:] > RANGE * ordered[:-1], initial=math.inf)
 
 
 @compiled

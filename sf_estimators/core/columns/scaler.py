@@ -21,6 +21,8 @@ RANGE = 8 + NUDGE
 BATCH, MOST = 16, 13
 #: It is also reviewed when this many batches in a row only jitter, within a speck of the scale.
 PATIENCE, SPECK = 16, 1 / (12 + 10 * NUDGE)
+#: After this many `shrinks`, the patience outlasts any stream.
+NEVER = 20
 
 COLUMN = record(
     axis=AXIS,
@@ -137,6 +139,14 @@ def fit_columns(values: Array) -> Records:
     return columns
 
 
+def coarsen(columns: Records, chosen: np.ndarray, finest: float) -> None:
+    """Give the chosen columns at least this scale, and see that no review shrinks it."""
+    axes = columns["axis"]
+    axes["centre"][chosen] = np.nan_to_num(axes["centre"][chosen])
+    axes["scale"][chosen] = np.maximum(axes["scale"][chosen], finest)
+    columns["mature"][chosen], columns["shrinks"][chosen] = 1, NEVER
+
+
 class Move(NamedTuple):
     """Coordinate `position` of a row that starts with 1 changed: old = shift + stretch * new."""
 
@@ -176,6 +186,8 @@ def _refit(column: Record, position: int, rows: int) -> Move | None:
     trending = mature and _is_trend(batch, gap / scale, new_scale / scale)
     if sparse or trending or new_scale == 0 or abs(new_centre - centre) < new_scale / (1 + NUDGE):
         new_centre, new_scale = centre, gap
+    if column["shrinks"] >= NEVER:
+        new_scale = max(new_scale, scale)
     shift = min(max((new_centre - centre) / scale, -HUGE), HUGE)
     stretch = min(max(new_scale / scale, 1 / HUGE), HUGE)
     if max(abs(shift), stretch, 1 / stretch) < RANGE / 4 and not awoke:

@@ -24,18 +24,21 @@ from ..columns.repeats import (
     share,
 )
 from ..columns.scaler import WARM_UP
-from ..mixtures.bayes import score_shared
+from ..mixtures.bayes import score_shared, score_standing, steady_step
 from ..mixtures.fast import fast_mean, score_fast
 from ..mixtures.target_range import clip_to_edges, keep_positive, note_kind, observe
-from ..mixtures.weights import EXPERT_WEIGHT, new_mixture, temper
+from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
 from ..quantiles import noise
 from ..quantiles.noise import MEAN, OWN, VALUES, with_features
 from ..quantiles.sketch import Sketch, around, knot_of, learn_error, scaled_quantiles
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
 from ..runtime.parts import Part, array, field, lazy_field, record
 
-#: `mass` is the weight of the rows scored, and `spread` a regressor's typical error.
+#: `mass` is the weight of the rows scored. `spread` is a regressor's typical error, or how much a
+#: classifier's experts have disagreed of late.
 STRATUM = record(mass=float, spread=float)
+#: Late errors come in runs, so no single row shows how far the experts disagree.
+LATE_STEP = 0.2
 
 
 @compiled
@@ -172,12 +175,17 @@ def score_classes(
         for k in range(forecasts.shape[1]):
             own.first[e, k] = forecasts[e, k]
     for b in range(N_STRATA if history.split else 1):
-        w = pace * weight * share(history, b)
+        w = weight * share(history, b)
         w *= _importance(own.classes, history, y) if b == FRESH else 1.0
         if w > 0:
             scored = forecasts if b == LAST else own.first
-            score_shared(own.mixtures[b], scored, y, w, own.strata[b].mass, n_linear)
-            own.strata[b].mass += w
+            stratum, mixture = own.strata[b], own.mixtures[b]
+            step = steady_step(stratum, mixture, scored, y, w)
+            step = step if pace == 1 else pace * min(step, LATE_STEP * w)
+            score_shared(mixture, scored, y, step, stratum.mass)
+            if n_linear < len(mixture):
+                score_standing(mixture, scored, y, pace * min(w, 1.0), stratum.mass, n_linear)
+            stratum.mass += pace * w
 
 
 class Aggregator(Part):
@@ -223,7 +231,6 @@ class Aggregator(Part):
         return weights / weights.sum()
 
     def rescale(self, factor: float) -> None:
-        temper(self.mixtures, factor)
         self.strata["mass"] *= factor
 
 

@@ -15,6 +15,7 @@ from . import classifier_stages
 from .aggregator import ClassAggregator
 from .bounds import EPSILON, FAST_HAS_NO_PROOF, OVERFLOWED, least, scaling_rounding
 from .interface import Classifier, named_weights
+from .lag import Lag
 from .mixed import Mixed
 from .route import Task, play_one
 
@@ -29,6 +30,9 @@ CERTIFIED_PRIOR = 0.025
 MOST_CERTIFIED = 256
 #: And the most classes. Their cost grows with its cube, and the others' only in proportion.
 MOST_CLASSES = 26
+#: Experts take late labels that come in runs for independent ones. Their scores are halved while
+#: the rows are worth this many independent observations, and less so after that.
+DOUBT = 8.0
 
 
 class MixedClassifier(Mixed, Classifier):
@@ -41,12 +45,14 @@ class MixedClassifier(Mixed, Classifier):
     top_mixture: Records = array("n_certified + 1", dtype=EXPERT_WEIGHT)
     #: The sum of `add_tangent` over the scored rows. It is empty if there is to be no bound.
     tangents: Array = array("n_tangents", "n_columns + 2")
+    #: The power to which the practical mixture's probabilities are raised.
+    confidence: Array = array(1)
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
         self.state = np.zeros(1, classifier_stages.STATE)
         self.aggregator = ClassAggregator(self.pool.size)
-        self.tangents = np.zeros((2 * certify, 2))
+        self.tangents, self.confidence = np.zeros((2 * certify, 2)), np.ones(1)
         self.become(self._with_fresh_proof(n_classes=2, n_inputs=1))
 
     def _check(self) -> None:
@@ -75,9 +81,21 @@ class MixedClassifier(Mixed, Classifier):
         play_one.direct(route, x, 0.0, 0.0, p := np.empty(self.n_outputs))
         return p
 
+    def _step_late(self, lag: Lag, x: Array, y: int, weight: float) -> None:
+        super()._step_late(lag, x, y, weight)
+        if self._is_late:
+            self.confidence[0] = lag.n_independent / (lag.n_independent + DOUBT)
+            if len(self.top_mixture) > 1:
+                self._restart_proof()
+
+    @property
+    def _is_late(self) -> bool:
+        """Certified experts are judged on fresh labels, and would win by trusting the last one."""
+        return self.lag is not None and self.lag.matters
+
     def _reaches(self, n_classes: int, n_inputs: int) -> Array:
         fits = n_classes <= MOST_CLASSES and (n_classes - 1) * n_inputs <= MOST_CERTIFIED
-        return REACHES[: None if len(self.tangents) and fits else 0]
+        return REACHES[: None if len(self.tangents) and fits and not self._is_late else 0]
 
     def _with_fresh_proof(self, n_classes: int, n_inputs: int) -> Self:
         reaches = self._reaches(n_classes, n_inputs)
@@ -141,7 +159,7 @@ class MixedClassifier(Mixed, Classifier):
         if certified.any():
             theta = self.certified.mean_coefficients(certified)
             total += to_user_units(self.fixed_axes["axis"], theta)
-        return total
+        return self.confidence * total
 
     @np.errstate(over="ignore", invalid="ignore")
     def regret_bound(self, coef: Array, intercept: Array) -> float:

@@ -16,6 +16,7 @@ from ..columns.scaler import RANGE, note_moments, show_row
 from ..columns.trials import note_errors
 from ..experts.folklore import folklore_step, raise_penalty, workspace
 from ..mixtures.bayes import bayes_base, bayes_mean, score_bayes
+from ..mixtures.softmax import softmax
 from ..runtime.compiler import Array, compiled
 from ..runtime.parts import record
 from .aggregator import score_classes
@@ -99,6 +100,10 @@ def mix(own: Any, rows: Rows) -> None:
         note, forecasts, p = rows.notes[t], rows.forecasts[:, t], rows.played[t]
         mixture = own.aggregator.mixtures[note.stratum]
         bayes_mean(mixture, forecasts, 0.0, p)
+        if own.confidence[0] < 1:
+            for k in range(len(p)):
+                p[k] = math.log(p[k])
+            softmax(p, own.confidence[0], p)
         if note.proven and len(own.top_mixture) > 1:
             for k in range(len(p)):
                 forecasts[len(mixture), k] = p[k]

@@ -72,6 +72,9 @@ class Learner(Part, ABC):
     def finish(self) -> None:
         """Follow the last row of a whole table."""
 
+    def match_total(self, y: Any, weights: Array, forecast: Callable[[], Array]) -> None:
+        """Follow a shuffled table, all of whose rows `forecast` predicts."""
+
     def check_room(self, X: Array) -> None:
         """Refuse a batch at once, if the state would outgrow its limit on the way."""
 

@@ -33,6 +33,8 @@ class Lag(Part):
         self.error: Any = 0.0
         self.noise = 0.0
         self.evidence: tuple[float, ...] = 0.0, 0.0
+        #: The sums of its errors' products with the last ones, and of their squares.
+        self.moments = 0.0, 0.0
         self.twin.is_twin = True
 
     def _check(self) -> None:
@@ -46,6 +48,12 @@ class Lag(Part):
     def pace(self) -> float:
         """Neighbouring rows' late errors are alike, so each is less evidence."""
         return max(1 / (self.count + 1), SLOWEST)
+
+    @property
+    def n_independent(self) -> float:
+        """What a classifier's rows are worth, if errors come in runs. Tiny ones show nothing."""
+        correlation = max(self.moments[0], 0.0) / (self.moments[1] + 2)
+        return (self.twin.rows + 1) * max((1 - correlation) / (1 + correlation), self.pace)
 
     def shows_lateness(self, fresh_forecast: Any, late_forecast: Any, y: Any) -> bool:
         """Take in a row. Say if the twin's errors come in runs, or it has fallen behind."""
@@ -62,7 +70,7 @@ class Lag(Part):
         gaps = alike, square * share * share - float(np.dot(fresh, fresh))
         steps = (min(max(gap / (self.noise or 1.0), -MOST), MOST) - SLACK for gap in gaps)
         self.evidence = tuple(max(a + b, 0.0) for a, b in zip(self.evidence, steps, strict=True))
-        self.error = error
+        self.error, self.moments = error, (self.moments[0] + alike, self.moments[1] + square)
         return max(self.evidence) > PROOF
 
     def push(self, x: Array, y: float, weight: float) -> None:

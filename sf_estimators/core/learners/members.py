@@ -52,9 +52,7 @@ def _classification_step(
     tally = state[0].tally
     bayes_mean(mixture, forecasts, 0.0, p)
     if weight > 0:
-        score_shared(
-            mixture, forecasts, y, relative_weight(tally, weight), tally.mass, len(mixture)
-        )
+        score_shared(mixture, forecasts, y, relative_weight(tally, weight), tally.mass)
         count_row(tally, weight, -math.log(p[y]))
 
 

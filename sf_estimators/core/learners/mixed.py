@@ -19,7 +19,7 @@ from ..columns.layout import including
 from ..columns.level_means import LevelMeans
 from ..columns.roles import CATEGORY, CYCLE, NUMBER, TOKENS
 from ..columns.rows import COLUMNS_DUE, Rows
-from ..columns.scaler import REPLAYS, WARM_UP, deviations, is_milestone, review
+from ..columns.scaler import REPLAYS, WARM_UP, deviations, fit_columns, is_milestone, review
 from ..columns.shifts import late_shift
 from ..experts.levels import LevelEffects
 from ..experts.pool import ExpertPool
@@ -172,7 +172,7 @@ class Mixed(Learner):
         if due:
             self.upkeep(due)
             lag = self.lag or lag
-        if not lag.matters and lag.shows_lateness(forecast, late_forecast, y):
+        if lag.shows_lateness(forecast, late_forecast, y) and not lag.matters:
             for family in (*self.pool.families, *lag.twin.pool.families):
                 family.expect_late_targets()
             temper(self.aggregator.mixtures, 0.0)  # the evidence so far was about fresh forecasts
@@ -236,11 +236,15 @@ class Mixed(Learner):
         teacher = self
         if self.encoder.levels:
             # The scaler is to suit the level means. Only a dry run gives those, and it needs no
-            # nonlinear expert.
+            # nonlinear expert. The first has plain means, or slopes would keep any effect that they
+            # share with the levels.
             linear = ExpertPool([family for family in self.pool.families if family.is_linear])
             teacher = self._restarted(self.encoder, linear, columns, y)
-            teacher._renew_slopes(self)
             columns = teacher._rehearse(X, y, weights)
+            if self.n_outputs == 1:  # a regressor's means are of what its slopes leave
+                plain, teacher = teacher, self._restarted(teacher.encoder, linear, columns, y)
+                teacher._renew_slopes(plain)
+                columns = teacher._rehearse(X, y, weights)
         fresh = self._restarted(teacher.encoder, self.pool, columns, y)
         fresh._renew_slopes(teacher)
         fresh._rehearse(X, y, weights)
@@ -253,7 +257,8 @@ class Mixed(Learner):
         pool = pool.changed(
             lambda f: f.restarted(encoder.columns).laid_out(*sizes).replaced(joined=f.joined)
         )
-        fresh = self._uncertified(encoder, pool)
+        target_scale = float(fit_columns(y[:, None])["axis"]["scale"][0])
+        fresh = self._uncertified(encoder.coarsened(target_scale), pool)
         fresh.state["tally"]["unit"] = self.state["tally"]["unit"]
         return fresh
 
@@ -273,8 +278,8 @@ class Mixed(Learner):
         return columns
 
     def _with_experts_of(self, fresh: Self) -> Self:
-        encoder = self.encoder.replaced(columns=fresh.encoder.columns, levels=fresh.encoder.levels)
-        learner = self.replaced(encoder=encoder, pool=fresh.pool)
+        own = {name: getattr(fresh.encoder, name) for name in ("columns", "levels", "target_scale")}
+        learner = self.replaced(encoder=self.encoder.replaced(**own), pool=fresh.pool)
         return learner.warmed() if self.rows >= WARM_UP else learner
 
     def warmed(self) -> Self:

@@ -1,7 +1,7 @@
 """The default adaptive VAW and A-KAAR: practical and certified experts, within a regret budget."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Self
 
@@ -9,6 +9,7 @@ import numpy as np
 
 from ..columns.axis import fixed_coordinates, to_coordinates, to_user_units
 from ..columns.encoder import Encoder
+from ..columns.outliers import believable
 from ..columns.roles import CLOCK, MEASURE, NUMBER
 from ..columns.rows import ANY_ROWS, Rows
 from ..columns.scaler import RANGE, fit_columns
@@ -45,6 +46,9 @@ LEVEL_EFFECTS = {
     True: ((0.003, 1e-4, 0), (0.03, 1e-4, 0), (0.3, 0.01, 0), (1, 1e-4, 1)),
 }
 CERTIFIED_PENALTIES = np.array([2.0**-20, 2.0**-4, 2.0**4])
+#: A tail is heavy if the targets' root mean square is this many times their mean size. Both are
+#: measured from the median. A normal law has 1.25, and an exponential one 1.5.
+HEAVY = 2.0
 
 
 class MixedRegressor(Mixed, Regressor):
@@ -128,6 +132,25 @@ class MixedRegressor(Mixed, Regressor):
         scale, spreads = target["column"]["axis"]["scale"][0], self.aggregator.strata["spread"]
         spreads[(scale > 0) & (scale < spreads / RANGE)] = scale
         return super()._with_experts_of(fresh).replaced(state=state)
+
+    def match_total(self, y: Array, weights: Array, forecast: Callable[[], Array]) -> None:
+        """Shift the practical experts, so that forecasts of a heavy tail add up to its total.
+
+        Where its few largest targets come in the order would otherwise decide that.
+        """
+        kept = weights > 0
+        kept[kept] = believed = believable(y[kept])
+        if (~believed).sum() > 1:  # the experts may have learned some of those
+            return
+        shares, gaps = weights[kept] / weights[kept].sum(), y[kept] - np.median(y[kept])
+        size = shares @ np.abs(gaps)
+        if size == 0 or shares @ (gaps / size) ** 2 < HEAVY**2:
+            return
+        practical = max(self.aggregator.weights[: self.pool.size].sum(), 0.5)
+        for _ in range(3):  # forecasts that stop at an edge do not follow
+            if abs(shortfall := shares @ (y - forecast())[kept]) < size / 100:
+                break
+            self.state["target"]["column"]["axis"]["centre"] += shortfall / practical
 
     def _rescale(self, factor: float) -> None:
         super()._rescale(factor)

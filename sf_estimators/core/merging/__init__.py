@@ -141,7 +141,7 @@ def _teach(pooled: Mixed, share: Share) -> None:
 def _lay_out(pooled: Mixed, shares: list[Share], roles: Indices) -> tuple[Mixed, list[Share]]:
     """Give a fresh learner the columns of all parts, and align theirs with them."""
     ours = shares[0][0].encoder
-    own = {name: getattr(ours, name) for name in ("slot_roles", "layout", "trials")}
+    own = {name: getattr(ours, name) for name in ("slot_roles", "layout", "trials", "target_scale")}
     blank = pooled.encoder.suited(ours.slot_roles)  # so that its kept rows are as wide as ours
     encoder = blank.replaced(**own).copy().suited(roles)
     layouts = [moved(part.encoder.layout, a.places(part.n_features)) for part, a in shares]

@@ -51,6 +51,7 @@ def pooled_columns(
     variances = stretches**2 * (columns["square"] - columns["mean"] ** 2)
     pooled["square"] = fractions @ (moved("mean") ** 2 + variances)
     pooled["mature"], pooled["shown"] = columns["mature"].max(axis=0), columns["shown"].sum(axis=0)
+    pooled["shrinks"] = columns["shrinks"].max(axis=0)
     pooled["confirmed"] = columns["confirmed"].sum(axis=0)
     pooled["effect"] = mean(columns["effect"] / stretches, columns["confirmed"] > 0)
     pooled["slope"] = np.nan_to_num(mean(columns["slope"] / stretches, stretches > 0))

@@ -4,9 +4,19 @@ import math
 
 import numpy as np
 
-from ..runtime.compiler import Array, Records, compiled
+from ..columns.axis import HUGE
+from ..runtime.compiler import Array, Record, Records, compiled
 from .softmax import FLOOR
 from .weights import EXPERT_WEIGHT, reweigh
+
+#: With `steady_step`, a row moves at most half of this share of the weights.
+BOLDNESS = 0.6
+#: A calm row takes this share of a step of Bayes. More would favour overconfident experts.
+FASTEST = 0.8
+#: Disagreement is remembered for this share of the rows, and for at most this many.
+RECENT, LONGEST = 1 / 6, 200
+#: A row adds at most this much to that, or one surprise would hold up the next drift.
+MOST_KEPT = 4.0
 
 
 @compiled
@@ -38,14 +48,11 @@ def score_bayes(mixture: Records, forecasts: Array, y: int, weight: float) -> No
 
 
 @compiled
-def score_shared(
-    mixture: Records, forecasts: Array, y: int, weight: float, rows: float, n_first: int
-) -> None:
+def score_shared(mixture: Records, forecasts: Array, y: int, weight: float, rows: float) -> None:
     """Update after rows of total weight `rows`; hand a share 1 / (rows + 2) to a flat prior.
 
     A light row takes a step of Soft-Bayes (Orseau, Lattimore and Legg, 2017), which seeks the best
-    blend of the experts. Tempering would seek the best single one. Each expert's `loss` keeps its
-    standing among the experts before it, or among the first `n_first`, for `bayes_base`.
+    blend of the experts. Tempering would seek the best single one.
     """
     best = mean = total = 0.0
     for e in range(len(mixture)):
@@ -56,19 +63,51 @@ def score_shared(
         else:
             factor = forecasts[e, y] / best if weight == 1 else (forecasts[e, y] / best) ** weight
         mixture[e].weight *= factor
-        if n_first < len(mixture):
-            mixture[e].loss -= math.log(max(factor, FLOOR))
         total += mixture[e].weight
     share = min(weight, 1.0) / (rows + 2)
     for e in range(len(mixture)):
         mixture[e].weight = (1 - share) * mixture[e].weight / total + share / len(mixture)
-    if n_first < len(mixture):
-        least, lag = math.inf, -math.log(share / n_first)
-        for e in range(n_first):
+
+
+@compiled
+def steady_step(
+    stratum: Record, mixture: Records, forecasts: Array, y: int, weight: float
+) -> float:
+    """Return a `weight` for `score_shared`, with which no few rows can overturn the mixture.
+
+    As in AdaGrad, it falls with the root of the recent squared gradients, this row's included. So a
+    surprising or heavy row takes a short step, and a calm one a long step. A heuristic.
+    """
+    mean = disagreement = 0.0
+    for e in range(len(mixture)):
+        mean += mixture[e].weight * forecasts[e, y]
+    for e in range(len(mixture)):
+        gradient = min(forecasts[e, y] / mean - 1, HUGE)
+        disagreement += mixture[e].weight * gradient * gradient
+    fading = min(weight, 1.0) / min(1 + RECENT * stratum.mass, LONGEST)
+    past, present = (1 - fading) * stratum.spread, weight * weight * disagreement
+    stratum.spread = past + min(present, MOST_KEPT)
+    rate = BOLDNESS / max(math.sqrt(past + present), BOLDNESS / FASTEST)
+    return min(weight * rate, 1.0)
+
+
+@compiled
+def score_standing(
+    mixture: Records, forecasts: Array, y: int, weight: float, rows: float, n_first: int
+) -> None:
+    """Keep each expert's `loss` for `bayes_base`.
+
+    It trails the best of those before it, or of the first `n_first`, by no more than a fixed share
+    would allow.
+    """
+    least, lag = math.inf, math.log(n_first * (rows + 2) / weight)
+    for e in range(len(mixture)):
+        mixture[e].loss -= weight * math.log(max(forecasts[e, y], FLOOR))
+        if e < n_first:
             least = min(least, mixture[e].loss)
-        for e in range(len(mixture)):
-            least = min(least, mixture[e].loss)
-            mixture[e].loss = min(mixture[e].loss, least + lag)
+    for e in range(len(mixture)):
+        least = min(least, mixture[e].loss)
+        mixture[e].loss = min(mixture[e].loss, least + lag)
 
 
 @compiled

@@ -11,7 +11,7 @@ from .weights import EXPERT_WEIGHT, reweigh
 
 RATE = 0.15
 MEMORY = 0.998
-#: One row counts for at most this many typical squared errors.
+#: One row, however heavy, counts for at most this many typical squared errors.
 CAP = 50.0
 #: An expert this far behind has weight 0, and is not evaluated for a mere prediction.
 CUTOFF = 16 + 10 * NUDGE
@@ -67,6 +67,6 @@ def score_fast(
         memory = 1 - min(weight, 1.0) * pace * (1 - MEMORY)
         for e in range(len(mixture)):
             error = min(abs(min(max(forecasts[e], low), high) - y) / stratum.spread, HUGE)
-            excess = min((error - least) * (error + least), CAP)
-            mixture[e].loss = memory * mixture[e].loss + weight * pace * excess
+            excess = min(weight * (error - least) * (error + least), min(weight, 1.0) * CAP)
+            mixture[e].loss = memory * mixture[e].loss + pace * excess
         reweigh(mixture, RATE, CUTOFF, mixture)

@@ -84,6 +84,7 @@ def note_kind(targets: Record, forecast: float, played: float, y: float) -> None
     if played > forecast and targets.low <= 0:
         targets.lifted += 1
         targets.least += (min(y, targets.high) - targets.least) / min(targets.lifted + 1, 200)
+        targets.least = min(targets.least, targets.mean / 4)  # or one large target would lift all
 
 
 @compiled

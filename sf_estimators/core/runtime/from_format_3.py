@@ -116,7 +116,8 @@ def _level_means(old: Attributes) -> Attributes:
 
 def _lag(old: Attributes) -> Attributes:
     old["twin"]["attributes"]["is_twin"] = True
-    return {"matters": True} | _without(old, "size")
+    untested = {"matters": True, "error": 0.0, "noise": 0.0, "evidence": (0.0, 0.0)}
+    return untested | {"moments": (0.0, 0.0)} | _without(old, "size")
 
 
 def _neighbours(old: Attributes) -> Attributes:
@@ -145,7 +146,7 @@ _CHANGED: dict[str, Callable[[Attributes], Attributes]] = {
     "Forecaster": series.forecaster,
     "Layout": series.layout,
     "MixedRegressor": _mixed,
-    "MixedClassifier": _mixed,
+    "MixedClassifier": lambda old: _mixed(old) | {"confidence": np.ones(1)},
     "ClassAggregator": lambda old: _without(old, "noise_features", "sketch"),
     "Encoder": _encoder,
     "LevelMeans": _level_means,
