@@ -4,13 +4,20 @@ BIN := $(VENV)/bin
 # A folder of benchmark streams. Without one, the sets bundled with the peers are used.
 DATA ?=
 
-.PHONY: demo test lint docs bench wheel install-check
+PYTEST := $(BIN)/python -m pytest -q -n logical --maxprocesses 4 --dist worksteal
+# These start new processes that compile, or cross all the features.
+SLOW := tests/test_installs.py tests/test_warm.py tests/real_use/test_crossings.py
+
+.PHONY: demo test test-slow lint docs bench wheel install-check
 
 demo: $(VENV)/.plot
 	$(BIN)/python examples/demo.py
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest -q -n logical --maxprocesses 4 --dist worksteal
+	$(PYTEST) $(addprefix --ignore=,$(SLOW))
+
+test-slow: $(VENV)/.dev
+	$(PYTEST) $(SLOW)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
