@@ -11,7 +11,7 @@ from ..experts.folklore import FolkloreExperts
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
 from ..runtime.compiler import Array, Records
 from ..runtime.parts import array, field, lazy_field, require
-from . import classifier_stages
+from . import classifier_stages as stages
 from .aggregator import ClassAggregator
 from .bounds import EPSILON, FAST_HAS_NO_PROOF, OVERFLOWED, least, scaling_rounding
 from .interface import Classifier, named_weights
@@ -37,7 +37,7 @@ DOUBT = 8.0
 
 class MixedClassifier(Mixed, Classifier):
     level_settings, rate = LEVEL_EFFECTS, 1.0
-    state: Records = array(1, dtype=classifier_stages.STATE)
+    state: Records = array(1, dtype=stages.STATE)
     certified: FolkloreExperts = field()
     #: The size by which each column's penalty is multiplied.
     sizes: Array = array("n_columns + 1")
@@ -50,7 +50,7 @@ class MixedClassifier(Mixed, Classifier):
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
-        self.state = np.zeros(1, classifier_stages.STATE)
+        self.state = np.zeros(1, stages.STATE)
         self.aggregator = ClassAggregator(self.pool.size)
         self.tangents, self.confidence = np.zeros((2 * certify, 2)), np.ones(1)
         self.become(self._with_fresh_proof(n_classes=2, n_inputs=1))
@@ -73,8 +73,7 @@ class MixedClassifier(Mixed, Classifier):
         return self.pool.size + len(self.top_mixture)
 
     def task(self, in_blocks: bool) -> Task:
-        own = classifier_stages
-        return Task.of(self, own.scale, own.blend, own.certify, own.mix, own.score)
+        return Task.of(self, stages.scale, stages.blend, stages.certify, stages.mix, stages.score)
 
     def predict_one(self, x: Array) -> Array:
         route = self._new_row_route() if self.fallible else self._row_route

@@ -24,7 +24,7 @@ from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
 from ..runtime.compiler import Array, Records
 from ..runtime.parts import array, field
 from ..runtime.stages import python_stage
-from . import regressor_stages
+from . import regressor_stages as stages
 from .aggregator import NumberAggregator
 from .bounds import (
     FAST_HAS_NO_PROOF,
@@ -53,13 +53,13 @@ HEAVY = 2.0
 
 class MixedRegressor(Mixed, Regressor):
     level_settings, rate = LEVEL_EFFECTS, RATE
-    state: Records = array(1, dtype=regressor_stages.STATE)
+    state: Records = array(1, dtype=stages.STATE)
     certified: VAWExperts = field()
     safe_mixture: Records = array("n_certified", dtype=EXPERT_WEIGHT)
 
     def __init__(self, families: Sequence[Family], certify: bool) -> None:
         super().__init__(families, certify)
-        self.state = np.zeros(1, regressor_stages.STATE)
+        self.state = np.zeros(1, stages.STATE)
         self.state["target"]["column"]["axis"]["centre"] = math.nan
         self.certified = VAWExperts(CERTIFIED_PENALTIES[: None if certify else 0], 1)
         self.safe_mixture = new_mixture(np.ones(len(self.certified.penalties)))
@@ -86,14 +86,13 @@ class MixedRegressor(Mixed, Regressor):
         return play_one.direct(route, x, 0.0, 0.0, NOWHERE)[0]
 
     def task(self, in_blocks: bool) -> Task:
-        kernels = regressor_stages
         task = Task.of(
             self,
-            scale=kernels.scale_block if in_blocks else kernels.scale,
-            blend=kernels.blend,
-            certify=kernels.certify,
-            mix=kernels.mix,
-            score=kernels.score_with_levels if self.encoder.levels else kernels.score,
+            scale=stages.scale_block if in_blocks else stages.scale,
+            blend=stages.blend,
+            certify=stages.certify,
+            mix=stages.mix,
+            score=stages.score_with_levels if self.encoder.levels else stages.score,
         )
         factors, axes = self.certified.factors, self.fixed_axes
         if not (in_blocks and len(factors)) or self.state["retired"][0]:
