@@ -76,3 +76,10 @@ def test_the_band_is_drawn_around_the_forecasts():
     assert inside.mean() == pytest.approx(0.9, abs=0.05)
     with pytest.raises(ValueError, match="no intervals"):
         plot.intervals(linear_model.LinearRegression(), stream(X, y))
+
+
+def test_the_picture_of_expert_weights_changes_with_the_rows():
+    X, y = streams.regression(300)
+    model, rows = sf.AdaptiveVAWRegressor(), list(zip(streams.rows(X), y, strict=True))
+    first = plot.expert_weights(model, rows).collections[0]
+    assert len(np.unique(first.get_paths()[0].vertices[:, 1].round(6))) > 10

@@ -130,7 +130,9 @@ def _regret_in_hindsight(model: Any, stream: Stream, ax: Axes | None) -> Axes:
         raise ValueError(
             f"{type(model).__name__} does not know its regret. Give a comparator, coef."
         )
-    points = {0: model.regret} | dict.fromkeys(_snapshots(model, _rows(stream)), model.regret)
+    points = {0: model.regret}
+    for t in _snapshots(model, _rows(stream)):
+        points[t] = model.regret
     ax = canvas(ax, "Rows seen", "Our loss minus the best linear model's")
     ax.plot(list(points), list(points.values()), label="Regret")
     ax.legend()
@@ -198,7 +200,8 @@ def expert_weights(model: Any, stream: Stream, ax: Axes | None = None, most: int
     'Weight'
     """
     history = {0: model.expert_weights}
-    history |= dict.fromkeys(_snapshots(model, _rows(stream)), model.expert_weights)
+    for t in _snapshots(model, _rows(stream)):
+        history[t] = model.expert_weights
     names = dict.fromkeys(name for weights in history.values() for name in weights)
     series = {name: np.array([w.get(name, 0.0) for w in history.values()]) for name in names}
     heaviest = sorted(series, key=lambda name: -series[name].sum())

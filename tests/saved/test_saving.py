@@ -42,7 +42,7 @@ def as_released(name, loss):
     return as_well_as(loss, name, rel=0.02 if corrected else 1e-9)
 
 
-@pytest.mark.parametrize("number", range(1, saving.FORMAT))
+@pytest.mark.parametrize("number", range(1, saving.FORMAT + 1))
 def test_a_format_has_a_fixture_of_every_model_of_its_time(number):
     saved = {path.stem for path in FIXTURES if path.parent.name == f"format_{number}"}
     assert saved == {name for name in MODELS if FIRST_FORMAT.get(name.split("-")[1], 1) <= number}

@@ -1,6 +1,5 @@
 """What a piece of text looks like."""
 
-import ast
 import csv
 import json
 import re
@@ -113,10 +112,14 @@ def listed(text: str) -> list | tuple | None:
         is_array = brackets == "{}" and not re.search("[{}:]", inner)
         return next(csv.reader([inner.replace("\n", " ")])) if is_array else None
     try:
-        items = [
-            json.loads(item) if item[0] in '"n' else ast.literal_eval(item)
-            for item in (match["item"] for match in _ITEM.finditer(inner))
-        ]
-    except (ValueError, SyntaxError):
+        items = [_item(match["item"]) for match in _ITEM.finditer(inner)]
+    except ValueError:
         return None
     return tuple(items) if brackets == "()" else items
+
+
+def _item(text: str) -> str | int | None:
+    """Read a literal of Python or JSON. Python's own parser fails when threads share it."""
+    if text[0] == "'":
+        return text[1:-1].encode("latin-1", "backslashreplace").decode("unicode_escape")
+    return None if text == "None" else json.loads(text)

@@ -6,6 +6,7 @@ user's can be mistaken for ours, and skops, whose keys are JSON's, can write any
 """
 
 import copy
+import sys
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -124,7 +125,7 @@ def _restore(value: Any) -> Any:
         if "arguments" in value:  # a migration asks for a part that the old format lacked
             return kind(*_restore(value["arguments"]))
         part = object.__new__(kind)
-        part.__dict__ = {name: _restore(item) for name, item in value["attributes"].items()}
+        part.__dict__ = {sys.intern(k): _restore(item) for k, item in value["attributes"].items()}
         part.check_loaded()
         part._derive()
         return part
