@@ -6,7 +6,6 @@ FOLDER is that of `benchmarks.tables`. It may also hold `business`, `long` and `
 layout, and sentences in `text`.
 """
 
-import argparse
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -20,7 +19,7 @@ from sf_estimators import river, sklearn
 
 from . import boosted
 from .accuracy import ESTIMATORS, report
-from .tables import TASKS, batch_loss, standard_tables, stream_loss
+from .tables import TASKS, batch_loss, run_sections, standard_tables, stream_loss
 
 FIRST_CHOICE = dict(zip(TASKS, ("AdaptiveRegressor", "AdaptiveClassifier"), strict=True))
 PLACES = {"Numeric": "", "Raw": "raw", "Business": "business"}
@@ -105,15 +104,5 @@ def worded(folder: Path) -> None:
         print(f"{path.name}: log loss {model.cumulative_loss / len(frame):.3f}")
 
 
-def main() -> None:
-    sections = {f.__name__: f for f in (stream, batch, long, worded)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
-    options = parser.parse_args()
-    for name in options.only:
-        sections[name](options.folder)
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, stream, batch, long, worded)

@@ -5,7 +5,6 @@ Usage: python -m benchmarks.shuffles FOLDER [--only SECTION ...]
 FOLDER is that of `benchmarks.boosting`.
 """
 
-import argparse
 from itertools import combinations
 from pathlib import Path
 
@@ -16,13 +15,9 @@ from sf_estimators.sklearn import AdaptiveClassifier, AdaptiveRegressor
 
 from . import boosted
 from .accuracy import report
-from .tables import standard_tables
+from .tables import run_sections, split, standard_tables
 
 SEEDS = range(5)
-
-
-def _split(n_rows: int) -> list[np.ndarray]:
-    return np.split(np.random.default_rng(0).permutation(n_rows), [int(0.75 * n_rows)])
 
 
 def _table(folder: Path, task: str, name: str) -> tuple:
@@ -38,7 +33,7 @@ def worst(folder: Path) -> None:
     ]:
         ratios = {}
         for name, X, y, _ in standard_tables(folder / "business", task):
-            (train, test), losses = _split(len(y)), []
+            (train, test), losses = split(len(y)), []
             weights = 1 / np.bincount(y[train])[y[test]] if options else None
             for seed in SEEDS:
                 model = make(random_state=seed, **options).fit(X.iloc[train], y[train])
@@ -54,7 +49,7 @@ def worst(folder: Path) -> None:
 def totals(folder: Path) -> None:
     """The mean forecast of the training rows over their mean target, which has a heavy tail."""
     X, y = _table(folder, "regression", "car_claims")
-    train, _ = _split(len(y))
+    train, _ = split(len(y))
     X, y = X.iloc[train], y[train]
     means = [AdaptiveRegressor(random_state=seed).fit(X, y).predict(X).mean() for seed in SEEDS]
     print(f"Totals of claims: {min(means) / y.mean():.3f} to {max(means) / y.mean():.3f}")
@@ -65,7 +60,7 @@ def reasons(folder: Path) -> None:
     import lightgbm
 
     X, y = _table(folder, "classification", "credit_default")
-    train, test = _split(len(y))
+    train, test = split(len(y))
     test, coded, ours, theirs = test[:200], boosted.features(X), [], []
     sampling = {"subsample": 0.8, "subsample_freq": 1, "colsample_bytree": 0.8}
     for seed in SEEDS[:3]:
@@ -80,15 +75,5 @@ def reasons(folder: Path) -> None:
         print(f"Same top reason, {name}: {np.mean([a == b for a, b in combinations(tops, 2)]):.0%}")
 
 
-def main() -> None:
-    sections = {f.__name__: f for f in (worst, totals, reasons)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--only", nargs="+", choices=sections, default=sections)
-    options = parser.parse_args()
-    for name in options.only:
-        sections[name](options.folder)
-
-
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, worst, totals, reasons)

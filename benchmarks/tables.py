@@ -84,8 +84,13 @@ def sparse(folder: Path) -> None:
     report("Raw stream, SparseLinearRegressor", ratios)
 
 
+def split(n_rows: int) -> list[np.ndarray]:
+    """Return the training rows and the test rows."""
+    return np.split(np.random.default_rng(0).permutation(n_rows), [int(0.75 * n_rows)])
+
+
 def batch_loss(model: Any, frame: pd.DataFrame, y: Any, fit: Callable | None = None) -> float:
-    train, test = np.split(np.random.default_rng(0).permutation(len(y)), [int(0.75 * len(y))])
+    train, test = split(len(y))
     model = (fit or type(model).fit)(model, frame.iloc[train], y[train])
     if y.dtype == float:
         return mean_squared_error(y[test], model.predict(frame.iloc[test]))
@@ -117,9 +122,10 @@ def merged(folder: Path) -> None:
         print(f"{way.__name__}: {gmean([*everything.values()]):.3f}")
 
 
-def main() -> None:
-    sections = {f.__name__: f for f in (encoded, sparse, merged)}
-    parser = argparse.ArgumentParser(description=__doc__)
+def run_sections(description: str, *functions: Callable[[Path], None]) -> None:
+    """Run the sections that the command line names, on its folder."""
+    sections = {f.__name__: f for f in functions}
+    parser = argparse.ArgumentParser(description=description)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
     options = parser.parse_args()
@@ -128,4 +134,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, encoded, sparse, merged)

@@ -15,7 +15,7 @@ from .from_format_1 import from_format_1
 from .from_format_2 import from_format_2
 from .from_format_3 import from_format_3
 from .locking import Lock, writes
-from .parts import PARTS, RECORDS, Part, record, require  # noqa: F401
+from .parts import PARTS, RECORDS, Part
 
 FORMAT = 4
 #: Each takes the attributes of its format to those of the next.
