@@ -37,6 +37,8 @@ NOTE = record(
     level_offset=float,  # the part of their forecast that is due to the level means
     trend=float,  # the part that is due to the row's distance from the box of past rows
     residual=float,  # the target, less the numbers' effects
+    linear=float,  # their forecast, if other families build on it
+    remoteness=float,  # the share of a target's variance that its neighbours leave unexplained
     mixed=float,  # the mixture's forecast, before any limit
 )
 #: A bit of `due`, for the scaler and the derived columns.

@@ -163,6 +163,7 @@ def _ask_linear_around(turns: Any, rows: Rows, weight: float) -> bool:
             notes[t].trend = base[t, 0]
     _ask_linear(turns, rows, rows.Z, weight * notes[0].trust)
     for t in range(len(notes)):
+        notes[t].linear = base[t, 0]
         notes[t].level_offset = base[t, 0] - notes[t].level_offset if has_levels else 0.0
         notes[t].trend = base[t, 0] - notes[t].trend if outside else 0.0
     return outside

@@ -114,7 +114,7 @@ def _read_row(
 def _write_numbers(
     own: Memory, note: Record, same: int, base: float, mu: Array, out: Array
 ) -> None:
-    both = (mu[0, 0] + mu[1, 0]) / 2
+    both, note.remoteness = (mu[0, 0] + mu[1, 0]) / 2, (mu[0, -1] + mu[1, -1]) / 2
     known = own.outputs[same, 0, 0] if same >= 0 and note.stratum != FRESH else both
     for e, value in enumerate((mu[0, 0], mu[1, 0], both, (both + base) / 2, known)):
         out[e] = note.centre + note.scale * value
