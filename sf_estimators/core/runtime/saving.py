@@ -82,8 +82,7 @@ def _flatten_all(attributes: dict[str, Any], derived: tuple[str, ...]) -> dict[s
 
 def _flatten(value: Any) -> Any:
     if isinstance(value, Part):
-        own = getattr(value, "_attributes", value.trimmed)()
-        attributes = _flatten_all(own, value._derived + value._lazy)
+        attributes = _flatten_all(value.trimmed(), ())
         triangular = [name for name, kind in value._fields.items() if kind.triangular]
         for name in triangular:
             matrices = attributes[name]

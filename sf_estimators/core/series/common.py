@@ -33,8 +33,8 @@ class Common(Part):
         #: The stamps of the special days of the month, each of which is a feature of every series.
         self.days: tuple[int, ...] = ()
 
-    def _attributes(self) -> dict[str, Any]:
-        return vars(self) | {"track": [self.track.saved(), tuple(self.track.calendar)]}
+    def trimmed(self) -> dict[str, Any]:
+        return self._saved() | {"track": [self.track.saved(), tuple(self.track.calendar)]}
 
     def _derive(self) -> None:
         if not isinstance(self.track, Track):

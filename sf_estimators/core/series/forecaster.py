@@ -98,8 +98,8 @@ class Regressors(Part):
         self.models = near, far
         self.trust = np.array([[0.002, 0.003], [0.001, 0.004]])
 
-    def _attributes(self) -> dict[str, Any]:
-        return copy.deepcopy(vars(self))  # the models go on learning once the lock is released
+    def trimmed(self) -> dict[str, Any]:
+        return copy.deepcopy(self._saved())  # the models go on learning once the lock is released
 
     def restore(self, saved: dict[str, Any]) -> None:
         """Go back to a copy of the attributes. In place, since a user may hold the first model."""
@@ -154,9 +154,9 @@ class Forecaster(Part):
         self.rows, self.age = 0, 0
         self._derive()
 
-    def _attributes(self) -> dict[str, Any]:
+    def trimmed(self) -> dict[str, Any]:
         tracks = ((name, self.track(name)) for name in self.tracks)
-        return vars(self) | {"tracks": [[name, t.saved()] for name, t in tracks if t]}
+        return self._saved() | {"tracks": [[name, t.saved()] for name, t in tracks if t]}
 
     def _derive(self) -> None:
         calendar = self.spacing.calendar
