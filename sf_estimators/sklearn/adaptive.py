@@ -6,9 +6,10 @@ from ..core import assembly, merging
 from ._attributes import column_kinds_, feature_importances_, learned, regret_
 from ._classifier import Classifier
 from ._regressor import Regressor
+from ._tabular import Tabular
 
 
-class AdaptiveRegressor(Regressor):
+class AdaptiveRegressor(Tabular, Regressor):
     """Regression on any table in one pass, with nothing to tune, scale or encode.
 
     It blends the linear model of `AdaptiveVAWRegressor`, whose regret bound it keeps, with
@@ -36,6 +37,8 @@ class AdaptiveRegressor(Regressor):
         Seeds the shuffle.
     verbose : bool, default=False
         Whether `fit` shows a progress bar.
+    n_jobs : int, default=None
+        Threads for large forecasts, in joblib's sense: -1 is all cores. It changes no number.
 
     Examples
     --------
@@ -62,6 +65,7 @@ class AdaptiveRegressor(Regressor):
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
+        n_jobs: int | None = None,
     ):
         self.drift = drift
         self.horizon = horizon
@@ -72,6 +76,7 @@ class AdaptiveRegressor(Regressor):
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
+        self.n_jobs = n_jobs
 
     def _new_learner(self) -> Any:
         return assembly.regressor(self)
@@ -81,7 +86,7 @@ class AdaptiveRegressor(Regressor):
         merging.refuse(self)
 
 
-class AdaptiveClassifier(Classifier):
+class AdaptiveClassifier(Tabular, Classifier):
     """Classification on any table in one pass, with nothing to tune, scale or encode.
 
     It blends the linear model of `AdaptiveLogisticClassifier`, whose regret bound it keeps, with
@@ -111,6 +116,8 @@ class AdaptiveClassifier(Classifier):
         Seeds the shuffle.
     verbose : bool, default=False
         Whether `fit` shows a progress bar.
+    n_jobs : int, default=None
+        Threads for large forecasts, in joblib's sense: -1 is all cores. It changes no number.
 
     Examples
     --------
@@ -137,6 +144,7 @@ class AdaptiveClassifier(Classifier):
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
+        n_jobs: int | None = None,
     ):
         self.drift = drift
         self.horizon = horizon
@@ -148,6 +156,7 @@ class AdaptiveClassifier(Classifier):
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
+        self.n_jobs = n_jobs
 
     def _new_learner(self) -> Any:
         return assembly.classifier(self)

@@ -11,9 +11,10 @@ from ..core.runtime.validation import check_norm_alone
 from ._attributes import column_kinds_, feature_importances_, learned, regret_
 from ._classifier import Classifier
 from ._regressor import Regressor
+from ._tabular import Tabular
 
 
-class AKAARRegressor(Regressor):
+class AKAARRegressor(Tabular, Regressor):
     """Kernel regression in one pass and bounded memory, with no width or penalty to choose.
 
     It adds neighbour experts and a kernel map to `AdaptiveVAWRegressor`.
@@ -54,6 +55,8 @@ class AKAARRegressor(Regressor):
         Seeds the shuffle.
     verbose : bool, default=False
         Whether `fit` shows a progress bar.
+    n_jobs : int, default=None
+        Threads for large forecasts, in joblib's sense: -1 is all cores. It changes no number.
 
     Examples
     --------
@@ -85,6 +88,7 @@ class AKAARRegressor(Regressor):
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
+        n_jobs: int | None = None,
     ):
         self.method = method
         self.alpha = alpha
@@ -99,6 +103,7 @@ class AKAARRegressor(Regressor):
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
+        self.n_jobs = n_jobs
 
     def _new_learner(self) -> Any:
         return assembly.kernel_regressor(self)
@@ -123,7 +128,7 @@ class AKAARRegressor(Regressor):
         return self._learner.norm_bound(norm)
 
 
-class KernelLogisticClassifier(Classifier):
+class KernelLogisticClassifier(Tabular, Classifier):
     """Kernel classification in one pass and bounded memory, with no width or penalty to choose.
 
     It adds neighbour experts and a kernel map to `AdaptiveLogisticClassifier`, and keeps
@@ -162,6 +167,8 @@ class KernelLogisticClassifier(Classifier):
         Seeds the shuffle.
     verbose : bool, default=False
         Whether `fit` shows a progress bar.
+    n_jobs : int, default=None
+        Threads for large forecasts, in joblib's sense: -1 is all cores. It changes no number.
 
     Examples
     --------
@@ -192,6 +199,7 @@ class KernelLogisticClassifier(Classifier):
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
+        n_jobs: int | None = None,
     ):
         self.method = method
         self.drift = drift
@@ -206,6 +214,7 @@ class KernelLogisticClassifier(Classifier):
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
+        self.n_jobs = n_jobs
 
     def _new_learner(self) -> Any:
         return assembly.kernel_classifier(self)

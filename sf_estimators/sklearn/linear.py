@@ -9,9 +9,10 @@ from ..core.runtime.compiler import Array
 from ._attributes import column_kinds_, feature_importances_, learned, regret_
 from ._classifier import Classifier
 from ._regressor import Regressor
+from ._tabular import Tabular
 
 
-class AdaptiveVAWRegressor(Regressor):
+class AdaptiveVAWRegressor(Tabular, Regressor):
     """Linear regression in one pass, with no scaler, learning rate or penalty to choose.
 
     It runs a few ridge and Vovk-Azoury-Warmuth (VAW) forecasters and mixes them by their past
@@ -41,6 +42,8 @@ class AdaptiveVAWRegressor(Regressor):
         Seeds the shuffle.
     verbose : bool, default=False
         Whether `fit` shows a progress bar.
+    n_jobs : int, default=None
+        Threads for large forecasts, in joblib's sense: -1 is all cores. It changes no number.
 
     See Also
     --------
@@ -72,6 +75,7 @@ class AdaptiveVAWRegressor(Regressor):
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
+        n_jobs: int | None = None,
     ):
         self.method = method
         self.alpha = alpha
@@ -82,6 +86,7 @@ class AdaptiveVAWRegressor(Regressor):
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
+        self.n_jobs = n_jobs
 
     def _new_learner(self) -> Any:
         return assembly.linear_regressor(self)
@@ -109,7 +114,7 @@ class AdaptiveVAWRegressor(Regressor):
         return self._merge(other)
 
 
-class AdaptiveLogisticClassifier(Classifier):
+class AdaptiveLogisticClassifier(Tabular, Classifier):
     """Logistic regression in one pass, with no scaler, learning rate or penalty to choose.
 
     It runs a few second-order learners and mixes them by their past log loss. Features may be in
@@ -138,6 +143,8 @@ class AdaptiveLogisticClassifier(Classifier):
         Seeds the shuffle.
     verbose : bool, default=False
         Whether `fit` shows a progress bar.
+    n_jobs : int, default=None
+        Threads for large forecasts, in joblib's sense: -1 is all cores. It changes no number.
 
     See Also
     --------
@@ -169,6 +176,7 @@ class AdaptiveLogisticClassifier(Classifier):
         shuffle: bool = True,
         random_state: Any = 0,
         verbose: bool = False,
+        n_jobs: int | None = None,
     ):
         self.method = method
         self.drift = drift
@@ -179,6 +187,7 @@ class AdaptiveLogisticClassifier(Classifier):
         self.shuffle = shuffle
         self.random_state = random_state
         self.verbose = verbose
+        self.n_jobs = n_jobs
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()

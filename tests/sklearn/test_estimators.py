@@ -76,7 +76,7 @@ def test_fit_equals_partial_fit_in_any_chunks(model, table, size):
 def test_the_adapters_agree(model, table):
     X, y = table
     names = model.get_params().keys() - {"shuffle", "random_state", "verbose", "class_weight"}
-    names -= {"categorical_features", "text_features"}
+    names -= {"categorical_features", "text_features", "n_jobs"}
     params = {name: getattr(model, name) for name in names}
     params |= {"classes": [0, 1, 2]} if is_classifier(model) else {}
     twin = getattr(sf_river, type(model).__name__)(**params)
