@@ -6,18 +6,20 @@ which makes the pair exact up to interactions of two columns. The rows and the o
 a row always gets the same answer.
 """
 
+import math
 from collections.abc import Callable, Hashable
 from functools import partial
 
 import numpy as np
 
 from .batch import prediction_route
+from .columns.layout import COPY
 from .columns.repeats import Repeats
+from .columns.roles import CATEGORY
 from .columns.sample import Sample
 from .columns.scaler import WARM_UP
 from .learners.interface import Classifier, Learner
 from .learners.mixed import Mixed
-from .learners.unknown import typical_rows
 from .reading.keys import canonical
 from .reading.schema import Schema
 from .runtime.chunks import chunks
@@ -27,6 +29,8 @@ from .runtime.compiler import Array
 FORECASTS = 40
 #: The typical rows whose mean forecast is the base value, and over which each column averages 0.
 BACKGROUND = 32
+#: A code that no level has.
+NEW_LEVEL = -math.pi
 
 
 def contributions(learner: Learner, schema: Schema, X: Array, forecasts: Array) -> Array:
@@ -37,7 +41,7 @@ def contributions(learner: Learner, schema: Schema, X: Array, forecasts: Array) 
     keys: list[Hashable] = canonical(schema.slots)  # so that their order changes nothing
     groups = [np.array(schema.slots_of(key)) - 1 for key in keys]
     blank = Sample().suited(schema.roles)
-    typical = partial(typical_rows, learner) if isinstance(learner, Mixed) else blank.typical
+    typical = partial(_typical_rows, learner) if isinstance(learner, Mixed) else blank.typical
     starts = typical(max(FORECASTS // max(2 * len(keys) - 2, 1), 1), groups)
     link = np.log if isinstance(learner, Classifier) else np.asarray
     predict, size = prediction_route(_forgetful(learner), 2**20)
@@ -54,6 +58,16 @@ def contributions(learner: Learner, schema: Schema, X: Array, forecasts: Array) 
     places = {key: place for place, key in enumerate(keys)}
     parts = parts[..., [places[key] for key in schema.slots]]
     return np.concatenate([parts, (base + rest * (sizes == 0))[..., None]], axis=-1)
+
+
+def _typical_rows(learner: Mixed, n: int, groups: list) -> Array:
+    """Return the sample's typical rows. An id is new in them, as it is in rows that are to come."""
+    rows, encoder = learner.encoder.sample.typical(n, groups), learner.encoder
+    if encoder.levels is not None:
+        sources, layout = encoder.levels.table.sources, encoder.layout
+        ids = (sources["novel"] > 0.75 * sources["rows"] + 16) & (layout["role"] == CATEGORY)
+        rows[:, layout["slot"][ids & (layout["kind"] == COPY)]] = NEW_LEVEL
+    return rows
 
 
 def _walk(box: Callable, starts: Array, rows: Array, ends: Array, groups: list) -> Array:
