@@ -5,6 +5,7 @@ import itertools
 import os
 import pickle
 import re
+import signal
 import subprocess
 import sys
 import threading
@@ -12,6 +13,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 
+import joblib
 import numpy as np
 import pandas as pd
 import pytest
@@ -19,6 +21,8 @@ from river import linear_model
 
 from sf_estimators import river, sklearn
 from sf_estimators.core import model as core_model
+from sf_estimators.core import predictor
+from sf_estimators.core.batch import prediction_route
 from sf_estimators.core.runtime import locking
 from tests import streams
 
@@ -224,3 +228,57 @@ def test_ctrl_c_in_a_row_leaves_keys_labels_and_learner_in_step(kind, news, labe
         asked = x | {"request": 7}
         assert model.predict_proba_one(asked) == pytest.approx(loaded.predict_proba_one(asked))
     assert at > 3
+
+
+@pytest.mark.parametrize(
+    "name", ["AdaptiveRegressor", "AdaptiveClassifier", "AdaptiveVAWRegressor"]
+)
+def test_n_jobs_changes_no_number(name, monkeypatch):
+    (X, y), threads = streams.shops(400, 0, 2 * ("Classifier" in name)), set()
+    model = getattr(sklearn, name)().fit(X, y)
+    X = streams.shops(9000 if "VAW" in name else 700, 1)[0]
+
+    def answers():
+        if hasattr(model, "classes_"):
+            return model.predict_proba(X), model.predict_contributions(X[:300])
+        return model.predict(X), model.predict_quantiles(X, [0.2]), model.predict_contributions(X)
+
+    def route(*args):
+        threads.add(threading.get_ident())
+        return prediction_route(*args)
+
+    monkeypatch.setattr(predictor, "prediction_route", route)
+    alone = answers()
+    assert len(threads) == 1
+    model.set_params(n_jobs=3)
+    assert all(map(np.array_equal, answers(), alone))
+    assert len(threads) > 1
+
+
+def test_n_jobs_is_joblibs():
+    model, cores = sklearn.AdaptiveVAWRegressor(), joblib.cpu_count()
+    for n_jobs, expected in [(None, 1), (5, 5), (-1, cores), (-cores - 9, 1)]:
+        assert model.set_params(n_jobs=n_jobs)._n_threads(10_000) == expected
+    with joblib.parallel_config(n_jobs=3):
+        assert model.set_params(n_jobs=None)._n_threads(10_000) == 3
+    for wrong in (0, 1.5, True, "2"):
+        with pytest.raises(ValueError, match="n_jobs must be"):
+            model.set_params(n_jobs=wrong).fit(*streams.regression(5))
+
+
+def test_ctrl_c_stops_the_threads_of_a_prediction(monkeypatch):
+    X, y = streams.regression(20, 30)
+    model, calls = sklearn.AdaptiveVAWRegressor(n_jobs=2).fit(X, y), itertools.count()
+
+    def slow(rows):
+        if next(calls) == 3:
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+        time.sleep(0.02)
+        return rows[:, 0]
+
+    monkeypatch.setattr(predictor, "prediction_route", lambda *_: (slow, 1))
+    before = threading.active_count()
+    with pytest.raises(KeyboardInterrupt):
+        model.predict(np.tile(X, (20, 1)))
+    assert next(calls) < 200
+    assert threading.active_count() <= before

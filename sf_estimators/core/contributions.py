@@ -12,7 +12,6 @@ from functools import partial
 
 import numpy as np
 
-from .batch import prediction_route
 from .columns.layout import COPY
 from .columns.repeats import Repeats
 from .columns.roles import CATEGORY
@@ -20,9 +19,9 @@ from .columns.sample import Sample
 from .columns.scaler import WARM_UP
 from .learners.interface import Classifier, Learner
 from .learners.mixed import Mixed
+from .predictor import Predictor
 from .reading.keys import canonical
 from .reading.schema import Schema
-from .runtime.chunks import chunks
 from .runtime.compiler import Array
 
 #: A row costs at most this many forecasts, unless one pair of paths needs more.
@@ -33,7 +32,9 @@ BACKGROUND = 32
 NEW_LEVEL = -math.pi
 
 
-def contributions(learner: Learner, schema: Schema, X: Array, forecasts: Array) -> Array:
+def contributions(
+    learner: Learner, schema: Schema, X: Array, forecasts: Array, n_threads: int = 1
+) -> Array:
     """Return (rows, *outputs, keys + 1): each key's part in each forecast, and the base value.
 
     A classifier's are parts of the logarithms of its forecasts.
@@ -44,10 +45,10 @@ def contributions(learner: Learner, schema: Schema, X: Array, forecasts: Array) 
     typical = partial(_typical_rows, learner) if isinstance(learner, Mixed) else blank.typical
     starts = typical(max(FORECASTS // max(2 * len(keys) - 2, 1), 1), groups)
     link = np.log if isinstance(learner, Classifier) else np.asarray
-    predict, size = prediction_route(_forgetful(learner), 2**20)
+    predict = Predictor(_forgetful(learner), schema, 2**20, n_threads)
 
     def box(rows: Array) -> Array:
-        return link(np.concatenate([predict(rows[s]) for s in chunks(rows, len(rows), fixed=size)]))
+        return link(predict(rows))
 
     rows = np.vstack([typical(BACKGROUND, groups), X])
     usual, parts = np.split(_walk(box, starts, rows, ends := box(rows), groups), [BACKGROUND])

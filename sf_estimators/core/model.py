@@ -13,9 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from .batch import learning_route, prediction_route
+from .batch import learning_route
 from .contributions import contributions
 from .merging import merged
+from .predictor import Predictor
 from .reading.labels import Labels
 from .reading.rules import warnings_raise
 from .reading.schema import Oddities, Schema, Table
@@ -109,28 +110,25 @@ class Model(Part):
         wider.idle = 0
         return wider.learner, wider.padded(row, numbers)
 
-    def forecasts(self, table: Table) -> Iterator[tuple[Any, Any, Array]]:
-        """Yield the learner, a chunk of rows as it takes them, and their forecasts."""
+    def _predictor(self, table: Table, n_threads: int) -> Predictor:
+        """Warn of what has changed in a table, and return what forecasts its rows."""
         rows, new = table
         learner = self.schema.suit(self.learner, new) if new else self.learner
         if self.watch:
             self.watch.check(rows, new or self.schema, learner.encoder)
-        predict, size = prediction_route(learner, rows.shape[0])
-        for span in chunks(rows, rows.shape[0], fixed=size):
-            chunk = self.schema.encoded(rows[span])
-            yield learner, chunk, predict(chunk)
+        return Predictor(learner, self.schema, rows.shape[0], n_threads)
 
-    def predict(self, table: Table) -> Array:
-        return np.concatenate([forecasts for _, _, forecasts in self.forecasts(table)])
+    def predict(self, table: Table, n_threads: int = 1) -> Array:
+        return self._predictor(table, n_threads)(table.rows)
 
-    def quantiles(self, table: Table, levels: Array) -> Array:
-        each = self.forecasts(table)
-        return np.concatenate([learner.quantiles(*chunk, levels) for learner, *chunk in each])
+    def quantiles(self, table: Table, levels: Array, n_threads: int = 1) -> Array:
+        predict = self._predictor(table, n_threads)
+        return predict(table.rows, lambda *chunk: predict.learner.quantiles(*chunk, levels))
 
-    def contributions(self, table: Table) -> Array:
-        learners, rows, forecasts = zip(*self.forecasts(table), strict=True)
-        schema = table.new or self.schema
-        return contributions(learners[0], schema, np.vstack(rows), np.concatenate(forecasts))
+    def contributions(self, table: Table, n_threads: int = 1) -> Array:
+        predict, schema = self._predictor(table, n_threads), table.new or self.schema
+        rows = schema.encoded(table.rows)
+        return contributions(predict.learner, schema, rows, predict(rows), n_threads)
 
     def learn_one(self, x: Any, y: Any, weight: float) -> None:
         """Learn a dict, with its target or its label."""

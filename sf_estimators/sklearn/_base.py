@@ -189,6 +189,7 @@ class Estimator(Saved, BaseEstimator, ABC):
         learner = self._new_learner()
         check_flag("shuffle", self.shuffle)
         check_random_state(self.random_state)
+        self._n_threads(0)  # for its check
         if not isinstance(self.verbose, numbers.Integral | np.bool_):
             raise ValueError(f"verbose must be True or False; got {self.verbose!r}.")
         self._model = Model(learner, schema, labels)
@@ -219,13 +220,18 @@ class Estimator(Saved, BaseEstimator, ABC):
     def _merge_classes(self, other: Self) -> Labels | None:
         return None
 
+    def _n_threads(self, n_rows: int) -> int:
+        return 1
+
     @reads
     def _predict(self, X: ArrayLike) -> Array:
-        return self._fitted.predict(self._read(X))
+        table = self._read(X)
+        return self._model.predict(table, self._n_threads(table.rows.shape[0]))
 
     @reads
     def _contributions(self, X: ArrayLike) -> Array:
-        return self._fitted.contributions(self._read(X))
+        table = self._read(X)
+        return self._model.contributions(table, self._n_threads(table.rows.shape[0]))
 
     @property
     def _model_keys(self) -> Sequence[Any]:

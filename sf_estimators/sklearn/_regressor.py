@@ -75,7 +75,8 @@ class Regressor(RegressorMixin, Estimator):
             Infinite until two rows have been learned.
         """
         model, levels = self._fitted, check_levels(quantiles)
-        return model.quantiles(self._read(X), levels)
+        table = self._read(X)
+        return model.quantiles(table, levels, self._n_threads(table.rows.shape[0]))
 
     def predict_interval(self, X: ArrayLike, coverage: float = 0.9) -> tuple[Array, Array]:
         """Return the two quantiles that hold the target `coverage` of the time, with equal tails.
