@@ -1,7 +1,5 @@
 """Quantiles: a width for each forecast, and the shape of the recent errors over their widths."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable, Mapping
 

@@ -126,6 +126,10 @@ class Calendar(NamedTuple):
         return 0 if self.kind == NUMBER or self.stride % MONTH else self.stride // MONTH
 
     @property
+    def is_daily(self) -> bool:
+        return self.kind != NUMBER and self.stride == DAY
+
+    @property
     def is_slow(self) -> bool:
         return self.kind != NUMBER and self.stride >= WEEK
 
@@ -197,7 +201,7 @@ class Calendar(NamedTuple):
 
     def year_before(self, at: Moment, step: int) -> tuple[int, int] | None:
         """For days, return the steps of the same weekday and of the same date a year earlier."""
-        if self.kind == NUMBER or self.stride != DAY:
+        if not self.is_daily:
             return None
         same_date = self.step(at.wall - _last_year(at.wall // DAY), self.phase(at))
         return step - 52 * (len(self.open) or 7), same_date
@@ -216,4 +220,5 @@ class Calendar(NamedTuple):
             days = len({slot * self.stride // DAY for slot in self.open})
             week = len(self.open)
             steps = {DAY: 0 if week % days else week // days, WEEK: week, 52 * WEEK: 52 * week}
-        return tuple(k for n, k in steps.items() if 1 < k <= LONGEST_SEASON * (1 + (n == DAY)))[-2:]
+        longest = dict.fromkeys(lengths, LONGEST_SEASON) | {DAY: 2 * LONGEST_SEASON}
+        return tuple(n for length, n in steps.items() if 1 < n <= longest[length])[-2:]

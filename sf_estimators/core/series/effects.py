@@ -34,8 +34,12 @@ Shared = dict[tuple[Name, bool], list[list[float]]]
 NO_EVIDENCE = [[0.0, 0.0], [0.0, 0.0]]
 
 
+def clip(value: float, limit: float) -> float:
+    return min(max(value, -limit), limit)
+
+
 class Fit(Part):
-    """Never changed. The last of its `k` columns is for a trend, which is no feature's effect."""
+    """Never changed once a track holds it. The last of its `k` columns is for a trend."""
 
     #: For each form: the normal equations, with their right side in front; the slopes; the noise.
     equations: Array = array(2, "k", "k + 1")
@@ -65,6 +69,12 @@ class Fit(Part):
             slopes=np.insert(self.slopes, front, 0, axis=1),
             spreads=np.insert(self.spreads, front, 0),
         )
+
+    def choose_form(self, size: float) -> None:
+        """The noises compare as their likelihoods do, through the values' geometric mean."""
+        self.log_size += max(1 / self.n_rows, 0.02) * (math.log(size + self.floor) - self.log_size)
+        as_amount = math.exp(2 * self.log_size) * self.variances[FACTOR]
+        self.form = FACTOR if as_amount < 1.05 * self.variances[AMOUNT] else AMOUNT
 
 
 NO_FIT = Fit()
@@ -129,20 +139,15 @@ class Effects:
         if self.form == AMOUNT:
             return values + lifts
         if type(lifts) is float:  # far quicker than NumPy
-            return values + (values + self.floor) * math.expm1(
-                min(max(lifts, -STRONGEST), STRONGEST)
-            )
+            return values + (values + self.floor) * math.expm1(clip(lifts, STRONGEST))
         return values + (values + self.floor) * np.expm1(lifts.clip(-STRONGEST, STRONGEST))
 
     def _size(self, name: Name) -> float:
         """Return the usual size of a number that is always above 0, such as a price; else 0."""
         known, size = self.memory.get(name), self.usual.get(name) or 0.0
-        is_size = name[1] is None and size > 0
-        return (
-            0.0
-            if not is_size or (isinstance(known, Window) and (known.values <= 0).any())
-            else size
-        )
+        if name[1] is not None or (isinstance(known, Window) and (known.values <= 0).any()):
+            return 0.0
+        return max(size, 0.0)
 
     def _scales(self, floor: float) -> tuple[float, float]:
         """Return the lift, in each form, that adds about the level itself."""
@@ -153,17 +158,17 @@ class Effects:
 
         `memory` and `past` include that value's row. `before` has the others, without outliers.
         """
-        fit, (level, _, lag, noise) = self.fit, self.sizes
-        if new := [
-            n for n, known in memory.items() if type(known) is Window and n not in self.slopes
-        ]:
-            fit = fit.widened(new)
+        level, _, lag, noise = self.sizes
+        varying = (name for name, known in memory.items() if type(known) is Window)
+        new = [name for name in varying if name not in self.slopes]
+        fit = self.fit.widened(new) if new else self.fit
         if not (fit.names and level):
             return fit, {}
-        start, floor = past.end - 3 * lag - 1, level * (0.1 + noise**2)
+        floor = level * (0.1 + noise**2)
         windows = before, *(memory[name] for name in fit.names)
-        table = np.array([window.span(start, past.end) for window in windows])
-        table[0, -1], changes = past.values[-1], np.empty(len(windows) + 2)
+        table = np.array([window.span(past.end - 3 * lag - 1, past.end) for window in windows])
+        table[0, -1] = past.values[-1]
+        changes = np.empty(len(windows) + 2)
         if not _changes.direct(table, lag, floor, changes):
             return fit, {}
 
@@ -184,18 +189,12 @@ class Effects:
             fit.variances[form] = _regress.direct(change, variance, *own, shared[:, form])
         if not math.isfinite(fit.slopes.sum() + fit.variances.sum()):
             return self.fit, {}
-        fit.n_rows, fit.floor = fit.n_rows + 1, floor
-        # The noises compare as their likelihoods do, through the values' geometric mean.
-        log = math.log(min(abs(past.values[-1]), 10 * level) + floor)
-        fit.log_size += max(1 / fit.n_rows, 0.02) * (log - fit.log_size)
-        noises = fit.variances[AMOUNT], math.exp(2 * fit.log_size) * fit.variances[FACTOR]
-        fit.form = FACTOR if noises[FACTOR] < 1.05 * noises[AMOUNT] else AMOUNT
-        is_full = len(self.shared) >= MOST_SHARED
-        return fit, {
-            k: v
-            for k, v in zip(keys, shared.tolist(), strict=False)
-            if k in self.shared or not is_full
-        }
+        fit.n_rows += 1
+        fit.floor = floor
+        fit.choose_form(min(abs(past.values[-1]), 10 * level))
+        has_room = len(self.shared) < MOST_SHARED
+        evidence = zip(keys, shared.tolist(), strict=False)
+        return fit, {key: value for key, value in evidence if has_room or key in self.shared}
 
 
 @compiled
@@ -233,7 +232,7 @@ def _regress(
     k, x = len(slopes), change.columns
     # For each column: the slope that is 1 to all series, and its prior's mean and precision.
     units, means, precisions = np.empty(k), np.empty(k), np.empty(k)
-    lift = doubt = known = 0.0
+    lift = doubt = 0.0
     for j in range(k):
         units[j] = change.scale / (change.sizes[j] or 1.0)
         reach = change.scale / (change.spreads[j] + 1e-100)  # a slope that doubles the values
@@ -251,16 +250,7 @@ def _regress(
     limit = GATE * math.sqrt(noise + doubt)
     error = min(max(change.value - lift, -limit), limit)
 
-    told = np.zeros(k + 1)
-    for j in range(k):
-        for i in range(k + 1):
-            told[i] += x[j] * equations[j, i]
-    for j in range(k):
-        known += x[j] * told[j + 1]
-    for j in range(k):
-        faded = FADE * told[j + 1] / known if known > 0 else 0.0
-        for i in range(k + 1):
-            equations[j, i] += x[j] * (x[i - 1] if i else lift + error) / noise - faded * told[i]
+    _add_equation(equations, x, lift + error, noise)
     _solve(equations, means, precisions, slopes)
 
     rest = lift + error
@@ -275,6 +265,22 @@ def _regress(
         slopes[j] *= 1 - CHANCE / evidence if evidence > CHANCE else 0.0
     square = max(error**2 * variance / (variance + doubt), (1e-3 * change.scale) ** 2)
     return variance + max(3 / (change.n_rows + 10), 0.02) * (square - variance)
+
+
+@compiled
+def _add_equation(equations: Array, x: Array, y: float, noise: float) -> None:
+    """Add a row to the normal equations, and let what they said along that row fade."""
+    k = len(x)
+    along, known = np.zeros(k + 1), 0.0
+    for j in range(k):
+        for i in range(k + 1):
+            along[i] += x[j] * equations[j, i]
+    for j in range(k):
+        known += x[j] * along[j + 1]
+    for j in range(k):
+        faded = FADE * along[j + 1] / known if known > 0 else 0.0
+        for i in range(k + 1):
+            equations[j, i] += x[j] * (x[i - 1] if i else y) / noise - faded * along[i]
 
 
 @compiled

@@ -1,7 +1,5 @@
 """From what a forecaster has learned to forecasts and quantiles, of steps or of running totals."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Sequence
 from functools import cache
@@ -38,16 +36,18 @@ class Forecasts:
         for at, x in steps:
             with naming(at):
                 rows.append(self._own(history, at, x) if history else self._borrowed(track, at, x))
-        table, sizes = np.array([row for row, _ in rows]), np.array([size for _, size in rows])
-        table = table if track.signed or not history else np.maximum(table, 0.0)
+        table, sizes = map(np.array, zip(*rows, strict=True))
+        if history and not track.signed:
+            table = np.maximum(table, 0.0)
         if not self.cumulative:
             return table
-        found = np.tile([1.3, 1.0], (len(steps), 1))  # a new series' size is in doubt throughout
+        # A new series' size is in doubt throughout, so its errors go together.
+        ratios, coherences = np.full(len(steps), 1.3), np.ones(len(steps))
         if history:
             for n, (at, _) in enumerate(steps):
                 errors = history.mixture(track.step(at) - history.origin, thinned=False).errors
-                found[n] = dependence(errors, n + 1)
-        return totals(table, sizes * found[:, 0], found[:, 1], self.levels)
+                ratios[n], coherences[n] = dependence(errors, n + 1)
+        return totals(table, sizes * ratios, coherences, self.levels)
 
     def _own(self, history: History, at: Moment, x: Features) -> tuple[Array, float]:
         """Return a step's forecast and quantiles, and the mean size of its error."""
@@ -70,7 +70,7 @@ class Forecasts:
             return np.zeros(1 + len(self.levels)), 0.0
         levels = np.array([mean(row) for row in values])
         sizes = np.ones(len(peers))
-        if levels.min() >= 0 < levels.max():
+        if levels.min() >= 0 and levels.any():
             shape = self.model.common.shape(track.step(at), self.model.seasons[0])
             sizes *= shape * _sizes(peers, levels, x)
         forecast, values = np.median(levels * sizes), (values * sizes[:, None]).ravel()
@@ -80,17 +80,18 @@ class Forecasts:
 
 def _chance_of_zero(values: Array, forecast: float) -> float:
     """Intermittent demand is exactly 0 so often that errors alone would not say it."""
-    sales = values[-128:][values[-128:] > 0]
-    share = 1 - len(sales) / max(np.isfinite(values[-128:]).sum(), 1)
-    return min(share, 1 - forecast / sales.mean()) - 0.05 if len(sales) else share - 0.05
+    recent = values[-128:]
+    sales = recent[recent > 0]
+    share = 1 - len(sales) / max(np.isfinite(recent).sum(), 1)
+    if len(sales):
+        share = min(share, 1 - forecast / sales.mean())
+    return share - 0.05
 
 
 def _peers(model: Forecaster) -> tuple[list[Track], Array]:
     """Return some series that are current, and their latest values."""
-    n, names = (
-        max(model.seasons[0], 8),
-        islice(model.tracks, 0, None, len(model.tracks) // PEERS + 1),
-    )
+    n = max(model.seasons[0], 8)
+    names = islice(model.tracks, 0, None, len(model.tracks) // PEERS + 1)
     peers = [t for t in map(model.track, names) if t and not math.isnan(mean(t.past.values[-n:]))]
     peers = [t for t in peers if model.age - t.seen <= n] or peers
     return peers, np.array([t.past.span(t.past.end + 1 - n, t.past.end) for t in peers])

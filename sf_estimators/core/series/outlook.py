@@ -1,7 +1,5 @@
 """What a series' past says of a later step: a first forecast, its unit, and a regressor's row."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Hashable
 from typing import Any, NamedTuple

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +11,12 @@ from ..runtime.compiler import Array
 from .calendar import Calendar, Moment
 from .effects import NO_FIT, Fit
 from .windows import Features, Memory, Window, remembered
+
+
+class Series(NamedTuple):
+    #: The same for 7, 7.0 and "7", which `key` tells apart.
+    name: Hashable
+    key: tuple[Any, ...]
 
 
 class Track(NamedTuple):
@@ -76,8 +82,9 @@ class Track(NamedTuple):
 
     def shift(self, step: int) -> int:
         """Return how many steps the wall clock was ahead at a past step."""
-        is_before = self.turn and step < self.turn[0]
-        return self.calendar.shift(self.turn[1] if self.turn and is_before else self.last.offset)
+        if self.turn and step < self.turn[0]:
+            return self.calendar.shift(self.turn[1])
+        return self.calendar.shift(self.last.offset)
 
     def on_wall(self, values: Array, end: int) -> Array:
         """Return the values up to a step, with a place for each hour that the wall clock shows."""
@@ -88,14 +95,19 @@ class Track(NamedTuple):
         return np.concatenate([before[: max(len(before) + change, 0)], [np.nan] * change, after])
 
     def after(self, at: Moment, y: float, x: Features, size: int, age: float) -> Track:
+        """Return the track with one more row."""
         step = self.step(at)
         past = self.past.put(step, y, size)
-        memory = remembered(self.memory, x, self.past, step, size) if x else self.memory
         last = at if past.end == step else self.last
-        turn = self.turn if last.offset == self.last.offset else (step, self.last.offset)
-        trials, signed = self.trials[self.trials[:, 0] > step], self.signed or y < 0
-        return Track(
-            *self[:2], last, self.phase, past, memory, turn, signed, trials, age, (), self.fit
+        return self._replace(
+            last=last,
+            past=past,
+            memory=remembered(self.memory, x, self.past, step, size) if x else self.memory,
+            turn=self.turn if last.offset == self.last.offset else (step, self.last.offset),
+            signed=self.signed or y < 0,
+            trials=self.trials[self.trials[:, 0] > step],
+            seen=age,
+            waiting=(),
         )
 
     def on(self, calendar: Calendar, size: int) -> Track:
@@ -120,7 +132,8 @@ class Track(NamedTuple):
     def saved(self) -> list[Any]:
         """Return plain data, without the calendar; and the fit, if there is one."""
         memory = tuple(_each(self.memory, Window, list).items())
-        own = self.key, tuple(self.last), self.phase, tuple(self.past), memory, *self[6:-1]
+        rest = self.turn, self.signed, self.trials, self.seen, self.waiting
+        own = self.key, tuple(self.last), self.phase, tuple(self.past), memory, *rest
         return [own, self.fit] if self.fit.names else [own]
 
     @staticmethod

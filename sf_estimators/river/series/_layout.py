@@ -18,7 +18,7 @@ from ...core.reading.levels import level
 from ...core.reading.rules import MUTED, UnreadableValue
 from ...core.runtime.parts import Part
 from ...core.series.calendar import Moment, moment
-from ...core.series.forecaster import Series
+from ...core.series.tracks import Series
 
 #: The ways to write a date as a number, each with the range in which a number is taken for one.
 SERIAL, EXCEL_EPOCH = "Excel's days", datetime(1899, 12, 30)
@@ -94,11 +94,8 @@ class Layout(Part):
         orders = (day_order(time) for time in times if isinstance(time, str))
         order = next(filter(None, orders), self.order)
         code = _code_of(times, str(self.time)) if is_fresh else self.code
-        return (
-            self
-            if (order, code) == (self.order, self.code)
-            else self.replaced(order=order, code=code)
-        )
+        is_news = (order, code) != (self.order, self.code)
+        return self.replaced(order=order, code=code) if is_news else self
 
     def series(self, key: tuple[Any, ...]) -> Series:
         names = tuple(level(value)[0] if isinstance(value, Hashable) else None for value in key)
@@ -126,10 +123,7 @@ class Layout(Part):
         types = dict(self.types) if library == self.library else {}
         for name, dtype in schema.items():
             if name in (*self.keys, self.time):
-                fields = ("time_unit", "time_zone") if isinstance(dtype, nw.Datetime) else ()
-                arguments = [getattr(dtype, field) for field in fields]
-                arguments += [dtype.categories] if isinstance(dtype, nw.Enum) else []
-                types[name] = type(dtype).__name__, *arguments
+                types[name] = type(dtype).__name__, *_arguments(dtype)
         is_plain = schema.get(self.time, nw.Date) not in (nw.Date, nw.Datetime)
         times = X.get_column(self.time).to_list() if is_plain else []
         return self.proved_by(times, is_fresh).replaced(library=library, types=types)
@@ -153,28 +147,33 @@ class Layout(Part):
     def _keys(self, name: Any, values: list[Any], library: Any) -> nw.Series[Any]:
         kind, *arguments = self.types.get(name, ("",))
         column = nw.new_series(name, values, backend=library)
-        is_text = all(isinstance(value, str) for value in values)
-        fits = kind == "Categorical" and (is_text or library == "pandas")
-        if (
-            fits
-            or (kind == "Enum" and set(values) <= set(arguments[0]))
-            or (kind == "String" and not values)
-        ):
-            return column.cast(getattr(nw, kind)(*arguments))
-        return column
+        fits = {
+            "Categorical": library == "pandas" or all(isinstance(value, str) for value in values),
+            "Enum": kind == "Enum" and set(values) <= set(arguments[0]),
+            "String": not values,
+        }
+        return column.cast(getattr(nw, kind)(*arguments)) if fits.get(kind) else column
 
     def _times(self, name: Any, values: list[Any], library: Any) -> nw.Series[Any]:
         kind, *arguments = self.types.get(self.time, ("",))
         if values and (zone := getattr(values[0], "tzinfo", None)):
             values = [value.astimezone(zone) for value in values]  # a column has one zone
-        if self.code or kind == "Date":
-            values = [_encoded(value, self.code) if self.code else value.date() for value in values]
+        if self.code:
+            values = [_encoded(value, self.code) for value in values]
+        elif kind == "Date":
+            values = [value.date() for value in values]
         column = nw.new_series(name, values, backend=library)
         if kind == "Datetime" and isinstance(column.dtype, nw.Datetime):
             if arguments[1] and column.dtype.time_zone:
                 column = column.dt.convert_time_zone(arguments[1])
             return column.cast(nw.Datetime(arguments[0], column.dtype.time_zone))  # type: ignore
         return column
+
+
+def _arguments(dtype: Any) -> tuple[Any, ...]:
+    if isinstance(dtype, nw.Datetime):
+        return dtype.time_unit, dtype.time_zone
+    return (dtype.categories,) if isinstance(dtype, nw.Enum) else ()
 
 
 def _decoded(time: Any, code: str | None) -> Any:

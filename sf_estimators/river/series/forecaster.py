@@ -1,14 +1,11 @@
 """Many time series through one model."""
 
-from __future__ import annotations
-
 import copy
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from functools import partial
 from itertools import count, pairwise
-from typing import Any, NamedTuple, Self
+from typing import Any, Self
 
 import numpy as np
 from river import base, time_series
@@ -19,24 +16,15 @@ from ...core.runtime.compiler import Array
 from ...core.runtime.locking import reads, writes
 from ...core.runtime.saving import Saved
 from ...core.runtime.validation import check_flag, check_integer, check_levels
+from ...core.series import intake
 from ...core.series.calendar import Moment
-from ...core.series.forecaster import Fault, Forecaster, Regressors, Series, Warn
-from ...core.series.forecasts import Forecasts
-from ...core.series.spacing import Spacing
-from ...core.series.tracks import Track
+from ...core.series.forecaster import Forecaster
+from ...core.series.regressors import Regressors
 from .. import _frames, _values
-from .._base import NO_NEW_PARAMETERS
+from .._base import NO_NEW_PARAMETERS, Features
 from ..adaptive import AdaptiveRegressor
 from ._layout import Layout, Row, natural
-
-Features = dict[Hashable, Any]
-
-
-class Plan(NamedTuple):
-    series: Series
-    track: Track
-    #: The steps to forecast, each with its time and what was given for it.
-    rows: list[Any]
+from ._plans import Planner, folds
 
 
 class SeriesForecaster(Saved, time_series.base.Forecaster):
@@ -96,7 +84,7 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         if regressor is None:
             regressor = AdaptiveRegressor(drift=False, memory=0, forest_memory=2**15)
         self._core = Forecaster(Regressors(regressor, regressor.clone()), seasons)
-        #: The features that have been learned. A forecast passes over any others.
+        #: The features that have been learned, in their order.
         self._features: dict[Hashable, None] = {}
 
     def _attributes(self) -> dict[str, Any]:
@@ -131,13 +119,13 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         self._learn(layout.read(x)._replace(y=y), lambda fault: self._warn([fault]))
         self._layout = layout
 
-    def _learn(self, row: Row, notify: Warn) -> None:
+    def _learn(self, row: Row, notify: intake.Warn) -> None:
         with self._layout.naming(row.series.key, row.at):
-            self._core.learn(row.series, row.at, _target(row.y), row.features, notify)
+            intake.learn(self._core, row.series, row.at, _target(row.y), row.features, notify)
         if not row.features.keys() <= self._features.keys():
             self._features = self._features | dict.fromkeys(row.features)
 
-    def _warn(self, faults: list[Fault]) -> None:
+    def _warn(self, faults: list[intake.Fault]) -> None:
         """Warn once of each kind of fault, with its first row and their number."""
         for text in dict.fromkeys(fault.text for fault in faults):
             first, *rest = (fault for fault in faults if fault.text == text)
@@ -164,13 +152,13 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         return layout, rows
 
     def _learn_table(self, layout: Layout, rows: list[Row]) -> None:
-        faults: list[Fault] = []
+        faults: list[intake.Fault] = []
         features = self._features
         try:
             with self._core.batch({row.series.name for row in rows}):
                 for row in rows:
                     self._learn(row, faults.append)
-                self._warn(list(filter(self._core.stands, faults)))
+                self._warn([fault for fault in faults if fault.stands(self._core)])
                 self._layout = layout
         except BaseException:
             self._features = features
@@ -188,73 +176,9 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         """
         horizon = check_integer("horizon", horizon, 0)
         given = [] if xs is None else [xs] if isinstance(xs, Mapping) else list(xs)
-        known = self._core.series() if self._layout.keys and not (given and given[0]) else []
-        series, plans = known[0] if len(known) == 1 else None, list[Plan]()
-        # Each series' track, and the lead that it has reached.
-        places: dict[Hashable, tuple[Track, int]] = {}
-        for x in [*given, *[None] * horizon][:horizon]:
-            row = self._layout.read(x, False, series)
-            self._check_names(row.features)
-            series = row.series
-            track, lead = places.get(series.name) or (self._start(row), 0)
-            lead = lead + 1 if row.at is None else self._lead(track, row)
-            # Steps after a series' latest value share its history.
-            if not plans or plans[-1].track is not track or min(lead, places[series.name][1]) < 1:
-                plans.append(Plan(series, track, []))
-            plans[-1].rows.append(row._replace(at=track.ahead(lead)))
-            places[series.name] = track, lead
-        return self._columns(plans, Forecasts(self._core))["forecast"].tolist()
-
-    def _columns(self, plans: list[Plan], forecasts: Forecasts) -> dict[str, Array]:
-        """Return the forecasts of all the plans' steps, and each of their quantiles."""
-        names = ["forecast", *(f"q{level}" for level in forecasts.levels.tolist())]
-        tables = [np.empty((0, len(names)))]
-        for series, track, rows in plans:
-            steps = [
-                (row.at, {k: row.features[k] for k in self._features if k in row.features})
-                for row in rows
-            ]
-            tables.append(forecasts.of(track, steps, partial(self._layout.naming, series.key)))
-        return dict(zip(names, np.concatenate(tables).T, strict=True))
-
-    def _check_names(self, names: Any) -> None:
-        unknown = [name for name in names if name not in self._features]
-        if unknown and (absent := [name for name in self._features if name not in names]):
-            warn(
-                f"The features {unknown} were never learned and are passed over, while {absent} "
-                "are not given. Check how they are spelled."
-            )
-
-    def _start(self, row: Row) -> Track:
-        with self._layout.naming(row.series.key, row.at):
-            return self._core.start(row.series, row.at)
-
-    def _lead(self, track: Track, row: Any) -> int:
-        """Return how many steps after a series' latest a plan's row belongs."""
-        with self._layout.naming(row.series.key, row.at):
-            self._core.check_time(row.at)
-            lead = track.lead(row.at)
-            offset = abs(track.ahead(lead).instant - row.at.instant)
-        if row.features and offset > track.calendar.slack:
-            lead = track.lead_within(row.at)
-            warn(
-                f"{self._layout.describe(row.series.key, row.at.value)} is not on one of its "
-                f"steps, so its features are taken for those of {track.ahead(lead).value}."
-            )
-        return lead
-
-    def _plan(self, series: Series, rows: list[Row], horizon: int, origin: Any = None) -> Plan:
-        """Match rows to the steps after a series' latest, or after the time `origin`."""
-        first = min((row.at for row in rows if row.at), key=lambda at: at.instant, default=None)
-        track = self._start(Row(series, first, {}))
-        start = 1 if origin is None else track.lead(origin) + 1
-        leads = range(start, start + horizon)
-        given = {self._lead(track, row) if row.at else j: row for j, row in enumerate(rows, 1)}
-        if rows and self._features and given.keys().isdisjoint(leads):
-            name = self._layout.describe(series.key, track.ahead(start).value)
-            warn(f"{name} starts the forecast, and X has no features for any of its steps.")
-        blank = Row(series, None, {})
-        return Plan(series, track, [given.get(n, blank)._replace(at=track.ahead(n)) for n in leads])
+        planner = Planner(self._core, self._layout, self._features)
+        plans = planner.for_dicts([*given, *[None] * horizon][:horizon])
+        return planner.forecasts(plans)[:, 0].tolist()
 
     @reads
     def forecast_many(
@@ -280,34 +204,19 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         The series' columns, the time (or `step`, from 1), `forecast`, and a column such as `q0.9`
         for each quantile. The library is that of X, or of the last table learned, or else pandas.
         """
-        horizon, layout = check_integer("horizon", horizon), self._layout
-        forecasts = Forecasts(self._core, _levels(quantiles, cumulative), cumulative)
-        rows, anyone = [], Series((), ())
-        is_keyed = False
+        horizon, levels = check_integer("horizon", horizon), _levels(quantiles, cumulative)
+        layout = self._layout
         if X is not None:
-            layout = layout.like(X := _frames.frame(X), not self._core.rows)
-            is_keyed = any(key in X.columns for key in layout.keys)
-            layout.require(X, layout.keys * is_keyed)
-            rows = layout.rows(X, anyone)
-            self._check_names(
-                [name for name in X.columns if name not in (*layout.keys, layout.time)]
-            )
-        if is_keyed:
-            groups = _by_series(rows)
-        else:
-            everyone = self._core.series() if layout.keys else [anyone]
-            groups = {one: [row._replace(series=one) for row in rows] for one in everyone}
-        if self._core.spacing.is_irregular():
-            warn(
-                "The times follow no calendar that is known, so those of the forecasts may be "
-                "wrong. Number the periods instead, or add the dates that are missing."
-            )
-        plans = [self._plan(series, rows, horizon) for series, rows in groups.items()]
+            X = _frames.frame(X)
+            layout = layout.like(X, not self._core.rows)
+        planner = Planner(self._core, layout, self._features)
+        plans = planner.for_table(X, horizon)
         keys = [plan.series.key for plan in plans for _ in plan.rows]
         times = {layout.time: [row.at.value for plan in plans for row in plan.rows]}
         if layout.time is None:
             times = {"step": [*range(1, horizon + 1)] * len(plans)}
-        return layout.table(keys, times, self._columns(plans, forecasts))
+        numbers = _by_name(planner.forecasts(plans, levels, cumulative), levels)
+        return layout.table(keys, times, numbers)
 
     @reads
     def backtest(
@@ -336,29 +245,19 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         if layout.time is None:
             counters: dict[Hashable, Iterator[int]] = defaultdict(count)
             rows = [row._replace(at=Moment(next(counters[row.series.name]))) for row in rows]
-        end = _end(rows)
-        # The rows up to the first origin, those of each horizon, and any whose time is wild.
-        blocks: dict[int, list[Row]] = defaultdict(list)
-        for row in rows:
-            blocks[max(-(-end.lead(row.at) // horizon), -origins)].append(row)
-        if not blocks[-origins]:
-            raise ValueError(
-                f"{origins} origins, {horizon} steps apart, need a table of more than "
-                f"{origins * horizon} steps. Ask for fewer, or for a shorter horizon."
-            )
-        plans, starts, parts = list[Plan](), [], []
-        for k in range(-origins, 0):
-            model._learn_table(layout, blocks[k])
-            origin, groups = end.ahead(k * horizon), _by_series(blocks[k + 1])
-            new = [model._plan(series, rows, horizon, origin) for series, rows in groups.items()]
-            parts.append(model._columns(new, Forecasts(model._core, levels, cumulative)))
+        plans, starts, forecasts = [], [], []
+        for origin, past, future in folds(rows, horizon, origins):
+            model._learn_table(layout, past)
+            planner = Planner(model._core, layout, model._features)
+            new = planner.for_rows(future, horizon, origin)
+            forecasts.append(planner.forecasts(new, levels, cumulative))
             plans += new
             starts += [origin.value] * (horizon * len(new))
         actual = np.array([[_target(row.y) for row in plan.rows] for plan in plans])
         numbers = {
             "step": np.tile(np.arange(1, horizon + 1), len(plans)),
             "actual": (actual.cumsum(axis=1) if cumulative else actual).ravel(),
-            **{name: np.concatenate([part[name] for part in parts]) for name in parts[0]},
+            **_by_name(np.concatenate(forecasts), levels),
         }
         keys = [plan.series.key for plan in plans for _ in plan.rows]
         times = [row.at.value for plan in plans for row in plan.rows]
@@ -369,16 +268,15 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
     def _paths(self, keys: list[Any] | None, horizon: int, levels: Any) -> dict[Any, Any]:
         """For a picture: each series' times, its kept values, and its forecasts with quantiles."""
         known = {series.name: series for series in self._core.series()}
-        forecasts, paths = Forecasts(self._core, levels), {}
+        planner, paths = Planner(self._core, self._layout, self._features), {}
         for key in [series.key for series in known.values()][:5] if keys is None else keys:
             key = key if isinstance(key, tuple) else (key,)
             if (series := known.get(self._layout.series(key).name)) is None:
                 raise ValueError(f"The model knows no series {', '.join(map(repr, key))}.")
-            plan = self._plan(series, [], check_integer("horizon", horizon))
+            plan = planner.plan(series, [], check_integer("horizon", horizon))
             values = plan.track.past.values
             times = [plan.track.ahead(n).value for n in range(1 - len(values), horizon + 1)]
-            columns = self._columns([plan], forecasts).values()
-            paths[series.key] = times, values, np.column_stack([*columns])
+            paths[series.key] = times, values, planner.forecasts([plan], levels)
         return paths
 
 
@@ -392,20 +290,5 @@ def _levels(quantiles: Any, cumulative: Any) -> list[float]:
     return [] if quantiles is None else list(dict.fromkeys(check_levels(quantiles).tolist()))
 
 
-def _by_series(rows: list[Row]) -> dict[Series, list[Row]]:
-    groups: dict[Hashable, list[Row]] = defaultdict(list)
-    for row in rows:
-        groups[row.series.name].append(row)
-    return {group[0].series: group for group in groups.values()}
-
-
-def _end(rows: list[Any]) -> Track:
-    """Return a blank track at the rows' last time that is not wild, on their calendar."""
-    spacing, lasts = Spacing(), dict[Hashable, Moment]()
-    for row in rows:
-        spacing = spacing.after(lasts.get(row.series.name), row.at)
-        lasts[row.series.name] = row.at
-    times = sorted({row.at for row in rows}, key=lambda at: at.instant) or [Moment(0)]
-    while len(times) > 1 and spacing.is_leap(times[-1].instant - times[-2].instant):
-        times.pop()
-    return Track.new((), spacing.calendar, times[-1])
+def _by_name(forecasts: Array, levels: list[float]) -> dict[str, Array]:
+    return dict(zip(["forecast", *(f"q{level}" for level in levels)], forecasts.T, strict=True))
