@@ -13,9 +13,9 @@ class AdaptiveVAWRegressor(LinearRegressor):
     """Linear regression that needs no scaler, learning rate or penalty.
 
     It runs a few ridge and Vovk-Azoury-Warmuth (VAW) forecasters and mixes them by their past
-    errors. Features and target may be in any units. Text is a category, and a date a timestamp.
-    An absent number is 0; `None` and NaN are missing. A row costs O(d^2) for d features, of which
-    there may be 2,048.
+    errors. Features and target may be in any units. A word such as "red" is a category, a sentence
+    is read word by word, and a date is a timestamp. An absent number is 0; `None` and NaN are
+    missing. A row costs O(d^2) for d features, of which there may be 2,048.
 
     Parameters
     ----------
@@ -87,9 +87,9 @@ class AdaptiveLogisticClassifier(LinearClassifier):
     """Binary and multiclass logistic regression that needs no scaler, learning rate or penalty.
 
     It runs a few second-order learners and mixes them by their past log loss. Features may be in
-    any units. Text is a category, and a date a timestamp. An absent number is 0; `None` and NaN
-    are missing. Labels are any hashable values, and
-    a new one may come at any row. A row costs O(K d^2) for K classes and d features, and O(K d)
+    any units. A word such as "red" is a category, a sentence is read word by word, and a date is a
+    timestamp. An absent number is 0; `None` and NaN are missing. Labels are any hashable values,
+    and a new one may come at any row. A row costs O(K d^2) for K classes and d features, and O(K d)
     on very wide problems.
 
     Parameters
