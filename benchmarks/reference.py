@@ -93,10 +93,11 @@ def filtering_errors(variance: float | None, size: float, n_rows: int, seed: int
 
 def besov() -> None:
     horizons = [250 * 2**j for j in range(8)]
-    for s in (1, 2):
-        mean = np.mean([smooth_regrets(BesovLogistic(1, s), 2, horizons, i) for i in range(4)], 0)
+    for s, n in product((1, 2), (64, 5)):
+        runs = [smooth_regrets(BesovLogistic(1, s, n_basis=n), 2, horizons, i) for i in range(4)]
+        mean = np.mean(runs, axis=0)
         slopes = [np.polyfit(np.log(horizons[j:]), np.log(mean[j:]), 1)[0] for j in (0, 4)]
-        print(f"BesovLogistic, s = {s}: slope {slopes[0]:.2f}, from 4,000 rows {slopes[1]:.2f}")
+        print(f"s = {s}, {n} cosines: slope {slopes[0]:.2f}, from 4,000 rows {slopes[1]:.2f}")
     for s, size in product((1, 2), (0.3, 3, 30)):
         variances = [None, *2.0 ** np.arange(-8, 17)]
         mixed, *single = (

@@ -34,6 +34,9 @@ def test_example(script, tmp_path, monkeypatch, capsys):
     assert output
     for picture in re.findall(r"Saved (\S+\.png)", output):
         assert (tmp_path / picture).stat().st_size > 10_000
+    if script.stem == "besov_and_hinge_rates":
+        three_cosines, enough_cosines, _ = map(float, re.findall(r"T\^([\d.]+)", output))
+        assert enough_cosines < 1 / 3 < three_cosines
     if script.stem == "sobolev_rate":
         assert 0.2 < float(re.findall(r"T\^([\d.]+);", output)[0]) < 0.5
 

@@ -91,7 +91,7 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         return vars(self) | {"regressor": self.regressor is not None}  # the core saves it
 
     def _derive(self) -> None:
-        self.regressor = self._core.regressors.models[0] if self.regressor else None  # type: ignore
+        self.regressor = self._core.regressors.models[0] if self.regressor else None
 
     @writes
     def clone(
