@@ -57,6 +57,12 @@ def test_keys_of_several_columns_and_steps_without_times():
     assert model.forecast(2, [{"store": "2", "item": "a"}, {"store": 1.0, "item": "b"}]) == [3, 2]
 
 
+def test_a_forecast_reads_no_more_of_xs_than_its_horizon():
+    xs = iter([{"shop": "s0"}, {"shop": "s1"}, {"shop": "s2"}])
+    assert len(taught(TABLE[:9]).forecast(2, xs)) == 2
+    assert list(xs) == [{"shop": "s2"}]
+
+
 def test_a_table_without_keys_applies_to_every_series():
     model, X = taught(TABLE, "price"), pd.DataFrame({"day": ["2024-01-18"], "price": [4.5]})
     each = X.merge(TABLE[["shop"]][:3], how="cross")
@@ -92,6 +98,7 @@ def test_a_table_warns_once_and_the_last_of_two_rows_counts():
         ({"y": np.inf}, "'s1' at time 2024-01-19.*must be finite"),
         ({"y": "many"}, "'s1' at time 2024-01-19.*must be a number"),
         ({"price": np.inf}, "'s1' at time 2024-01-19.*'price' is infinite"),
+        ({"price": np.inf, "day": "2030-01-01"}, "'s1' at time 2030-01-01.*'price' is infinite"),
         ({"price": "dear"}, "'s1' at time 2024-01-19.*'price' has the value 'dear'"),
         ({"shop": "new", "price": [1]}, "'new' at time 2024-01-19.*'price' has the"),
         ({"shop": None}, "at time 2024-01-19.*'shop', is missing"),
@@ -130,6 +137,7 @@ def test_bad_input_is_named_and_changes_nothing(change, message):
         (lambda m: m.learn_one({"shop": "s0"}, 1.0), "x must be a dict"),
         (lambda m: m.forecast_many(1, cumulative="yes"), "True or False"),
         (lambda m: m.backtest(TABLE[["shop", "day"]], TABLE["y"], 4), "more than 20 steps"),
+        (lambda m: m.backtest(TABLE[["shop", "day"]], [1] * 47 + ["many"], 1), "'s2' at time 2024"),
         (lambda m: SeriesForecaster("shop"), "river regressor"),
         (lambda m: SeriesForecaster(series="a", time="a"), "different columns"),
         (lambda m: SeriesForecaster(season=0), "season must be"),

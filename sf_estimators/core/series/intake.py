@@ -9,7 +9,7 @@ from .common import ONLY_COUNTED
 from .forecaster import Forecaster
 from .study import study
 from .tracks import Series, Track
-from .windows import Features, with_zeros
+from .windows import Features, columns, with_zeros
 
 REPEATED = "was given before, and the new value replaces the old"
 LATE = "is out of order, and its value only fills its place in the history"
@@ -42,35 +42,40 @@ def learn(
     model: Forecaster, series: Series, at: Moment | None, y: float, x: Features, warn: Warn
 ) -> None:
     """Learn a value, or a gap for NaN. All that may raise, as `warn` may, comes first."""
-    track = model.track(series.name)
-    at = at or Moment(track.last.wall + 1 if track else 0)
+    old = model.track(series.name)
+    at = at or Moment(old.last.wall + 1 if old else 0)
     model.check_time(at)
     model.regressors.check(x)
     if at.is_placeholder:
         warn(Fault(series, at, STRAY))
-    elif track and _must_wait(model, track, at):
+        return
+    if old and _must_wait(model, old, at):
+        columns(old.memory, x)  # a bad feature must fail now, and not with each later row
         warn(Fault(series, at, LEAP))
-        model.tracks[series.name] = track._replace(waiting=(tuple(at), y, tuple(x.items())))
-    else:
-        track = track and _resumed(model, series, track, at, warn)
-        # A new series' first time may be a mistake, which is not to move the common steps.
-        is_trusted = track or not model.rows or _is_current(model, at)
-        new = model.with_spacing(model.spacing.after(track and track.last, at))
-        calendar = new.spacing.calendar
-        before = track.on(calendar, new.size) if track else Track.new(series.key, calendar, at)
-        x = with_zeros(before.memory, new.common.with_days(at, x))
-        track, sums = before.after(at, y, x, new.size, new.age), ONLY_COUNTED
-        if is_newest := before.step(at) > before.past.end or not len(before.past.values):
-            track, sums = study(new, before, track, x, lambda: warn(Fault(series, at, WILD)))
-        elif not before.repeats_hour(at):
-            text = LATE if math.isnan(before.past.at(before.step(at))) else REPEATED
-            warn(Fault(series, at, TOO_LATE if track.past is before.past else text))
+        model.tracks[series.name] = old._replace(waiting=(tuple(at), y, tuple(x.items())))
+        return
+    old = _resumed(model, series, old, at, warn) if old else None
+    # A new series' first time may be a mistake, which is not to move the common steps.
+    is_trusted = old or not model.rows or _is_current(model, at)
 
-        model.become(new)
-        model.tracks[series.name] = track
-        model.rows += 1
-        if is_newest and is_trusted:
-            model.share(track, at, sums)
+    variant = model.with_spacing(model.spacing.after(old.last if old else None, at))
+    calendar = variant.spacing.calendar
+    old = old.on(calendar, variant.size) if old else Track.new(series.key, calendar, at)
+    x = with_zeros(old.memory, variant.common.with_days(at, x))
+    track, sums = old.after(at, y, x, variant.size, variant.age), ONLY_COUNTED
+    step = old.step(at)
+    is_newest = step > old.past.end or not len(old.past.values)
+    if is_newest:
+        track, sums = study(variant, old, track, x, lambda: warn(Fault(series, at, WILD)))
+    elif not old.repeats_hour(at):
+        text = LATE if math.isnan(old.past.at(step)) else REPEATED
+        warn(Fault(series, at, TOO_LATE if track.past is old.past else text))
+
+    model.become(variant)
+    model.tracks[series.name] = track
+    model.rows += 1
+    if is_newest and is_trusted:
+        model.share(track, at, sums)
 
 
 def _is_current(model: Forecaster, at: Moment) -> bool:

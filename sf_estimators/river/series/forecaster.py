@@ -4,7 +4,7 @@ import copy
 import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
-from itertools import count, pairwise
+from itertools import chain, count, islice, pairwise, repeat
 from typing import Any, Self
 
 import numpy as np
@@ -175,9 +175,9 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
         names no series goes on with the one before it.
         """
         horizon = check_integer("horizon", horizon, 0)
-        given = [] if xs is None else [xs] if isinstance(xs, Mapping) else list(xs)
+        given: Any = [] if xs is None else [xs] if isinstance(xs, Mapping) else xs
         planner = Planner(self._core, self._layout, self._features)
-        plans = planner.for_dicts([*given, *[None] * horizon][:horizon])
+        plans = planner.for_dicts(list(islice(chain(given, repeat(None)), horizon)))
         return planner.forecasts(plans)[:, 0].tolist()
 
     @reads
@@ -253,7 +253,7 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
             forecasts.append(planner.forecasts(new, levels, cumulative))
             plans += new
             starts += [origin.value] * (horizon * len(new))
-        actual = np.array([[_target(row.y) for row in plan.rows] for plan in plans])
+        actual = np.array([[_actual(layout, row) for row in plan.rows] for plan in plans])
         numbers = {
             "step": np.tile(np.arange(1, horizon + 1), len(plans)),
             "actual": (actual.cumsum(axis=1) if cumulative else actual).ravel(),
@@ -283,6 +283,11 @@ class SeriesForecaster(Saved, time_series.base.Forecaster):
 def _target(y: Any) -> float:
     y = number("The target", y)
     return y if math.isnan(y) else _values.target(y)
+
+
+def _actual(layout: Layout, row: Row) -> float:
+    with layout.naming(row.series.key, row.at):
+        return _target(row.y)
 
 
 def _levels(quantiles: Any, cumulative: Any) -> list[float]:
