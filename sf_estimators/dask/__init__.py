@@ -33,18 +33,20 @@ Result = tuple[Any, list[_partitions.Rows]]
 
 
 def _learn(model: Any, rows: Any, options: dict[str, Any]) -> Any:
-    return model.partial_fit(rows[0], rows[1], sample_weight=rows[2], **options)
+    X, y, weights = rows
+    return model.partial_fit(X, y, sample_weight=weights, **options)
 
 
 def _start(model: Any, rows: Any, options: dict[str, Any], seed: list[int], most: int) -> Result:
-    check_weights(rows[2])
-    order = np.flatnonzero(rows[2])
+    _, _, weights = rows
+    check_weights(weights)
+    order = np.flatnonzero(weights)
     if len(order) == 0:
         return None, []
     order = np.random.default_rng(seed).permutation(order) if model.shuffle else order
     n_held = min(int(HELD_SHARE * len(order)), most)
     own, held = (_partitions.take(rows, part) for part in np.split(order, [len(order) - n_held]))
-    return _learn(clone(model), own, options), [held] * (n_held > 0)
+    return _learn(clone(model), own, options), [held] if n_held else []
 
 
 def _merge(first: Result, second: Result) -> Result:
@@ -128,11 +130,8 @@ def fit(estimator: Model, X: Any, y: Any, sample_weight: Any = None) -> Model:
     seed = int(check_random_state(params["random_state"]).randint(2**31))
     parts = list(map(delayed(_partitions.as_rows), features, targets, weights, kinds))
     with dask.config.set({"dataframe.convert-string": False}):
-        parts = (
-            _partitions.dealt(parts, seed)
-            if _partitions.is_sorted(summaries, classifies)
-            else parts
-        )
+        if _partitions.is_sorted(summaries, classifies):
+            parts = _partitions.dealt(parts, seed)
         most = -(-HELD_ROWS // len(parts)) if len(parts) > 1 else 0
         models = [
             delayed(_start)(model, part, options, [seed, i], most) for i, part in enumerate(parts)

@@ -42,10 +42,11 @@ def forecasts(
     ax = canvas(ax, xlabel, f"Value, and forecast with its {100 * coverage:g}% band")
     shown = max(5 * horizon, 3 * min(model.seasons, default=0), 30)
     for key, (times, values, ahead) in paths.items():
-        past, future, label = times[:-horizon][-shown:], times[-horizon:], ", ".join(map(str, key))
+        past, label = times[:-horizon][-shown:], ", ".join(map(str, key))
         (line,) = ax.plot(past, values[-shown:], ".-", linewidth=1, markersize=3, label=label)
-        # Both start at the last value, so that even one step can be seen.
-        future, (mean, lower, upper) = [past[-1], *future], np.vstack([[values[-1]] * 3, ahead]).T
+        # The forecast and its band start at the last value, so that even one step can be seen.
+        future = times[-horizon - 1 :]
+        mean, lower, upper = np.vstack([[values[-1]] * 3, ahead]).T
         ax.plot(future, mean, "--", color=line.get_color(), linewidth=1.5)
         ax.fill_between(future, lower, upper, color=line.get_color(), alpha=0.25, linewidth=0)
     if model.series is not None:

@@ -106,7 +106,8 @@ def intervals(model: Any, stream: Stream, coverage: float = 0.9, ax: Axes | None
         model.learn_one(x, y)
     lower, upper, forecasts, targets = np.array(points, dtype=float).T
     times, known = np.arange(1, len(points) + 1), np.isfinite(upper)
-    ax, held = canvas(ax, "Rows seen", "Target"), ((lower <= targets) & (targets <= upper))[known]
+    held = ((lower <= targets) & (targets <= upper))[known]
+    ax = canvas(ax, "Rows seen", "Target")
     label = f"{100 * coverage:g}% interval (held {held.sum():,} of {len(held):,})"
     ax.fill_between(times[known], lower[known], upper[known], alpha=0.3, linewidth=0, label=label)
     ax.plot(times[known], forecasts[known], linewidth=1, label="Forecast")

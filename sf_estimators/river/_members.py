@@ -9,7 +9,7 @@ import pickle
 import re
 import struct
 import zlib
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from types import FunctionType
 from typing import Any, NamedTuple
 
@@ -106,15 +106,16 @@ class Members(Part):
             return x
         return {key: v if type(v) is float else _cell(v, self.converts) for key, v in x.items()}
 
-    def _rows(self, x: Any) -> Iterator[Any]:
-        """Yield each member's own copy of a row, as it takes it; None if it cannot."""
+    def _rows(self, x: Any) -> list[Any]:
+        """Return each member's own copy of a row, as it takes it; None if it cannot."""
         x = self._readable(x)
         gaps = [kind for kind in _unusual_kinds(x) if kind[1] == GAP and kind in self.forms]
-        for e in range(self.n_members):
-            row = x
-            if isinstance(x, Mapping):
-                row = _reshaped(x, {kind[0]: self.forms[kind][e] for kind in gaps})
-            yield row
+        if not isinstance(x, Mapping):
+            return [x] * self.n_members
+        return [
+            _reshaped(x, {key: self.forms[key, GAP][e] for key, _ in gaps})
+            for e in range(self.n_members)
+        ]
 
     def _with_numerals(self, attempt: Callable[[Members], Any]) -> Any:
         """Make an attempt with the first numerals as they are, and failing that as numbers."""
@@ -145,9 +146,10 @@ class Members(Part):
             raise ValueError("The list of models was changed. Make a new aggregator instead.")
         if self.converts is None and _has_numerals(x):
             return self._with_numerals(lambda own: own.ask(models, method, x, keywords, scoring))
-        bypass, answers = scoring and _anatomy.predictions_teach(), []
+        must_bypass = scoring and _anatomy.predictions_teach()
+        answers = []
         for e, (model, row) in enumerate(zip(models, self._rows(x), strict=True)):
-            if row is not None and bypass:
+            if row is not None and must_bypass:
                 model, row = unless_diverged(_anatomy.bypass, model, row) or (model, None)
             own = self._keywords(e, model, method, keywords) if keywords else keywords
             answer = None if row is None else unless_diverged(getattr(model, method), row, **own)
@@ -160,21 +162,18 @@ class Members(Part):
         """Return members that know how to take this row, or raise if one refuses it."""
         if self.converts is None and _has_numerals(x):
             return self._with_numerals(lambda own: own.tried(models, x, y, keywords, True))
-        kinds = _unusual_kinds(x := self._readable(x))
+        x = self._readable(x)
+        kinds = _unusual_kinds(x)
         untried = [kind for kind in kinds if kind not in self.forms]
         if not (untried or new_label or warnings_raise()):
             return self
-        members = self.replaced(forms=dict(self.forms))
-        whole = {**x, **{key: 1.0 for key, k in kinds if k == GAP}} if isinstance(x, Mapping) else x
+        members = self.replaced(forms=self.forms | {kind: [GAP] * len(models) for kind in untried})
         for key, kind in untried:
-            members.forms[key, kind] = [
-                _harmless_form(
-                    model, whole, key, y, self._keywords(e, model, "learn_one", keywords)
-                )
-                if kind == GAP and isinstance(x, Mapping)
-                else GAP
-                for e, model in enumerate(models)
-            ]
+            if kind == GAP and isinstance(x, Mapping):
+                whole = {**x, **{name: 1.0 for name, other in kinds if other == GAP}}
+                for e, model in enumerate(models):
+                    own = self._keywords(e, model, "learn_one", keywords)
+                    members.forms[key, GAP][e] = _harmless_form(model, whole, key, y, own)
         members.teach(copy.deepcopy(models), x, y, keywords)
         return members
 

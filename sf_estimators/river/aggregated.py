@@ -68,9 +68,8 @@ class _Aggregated(Saved, base.Estimator):
             for row in rows:
                 self.learn_one(*row)
         except BaseException:
-            vars(self).update(
-                vars(trial)
-            )  # members cannot unlearn, but the copy has the whole batch
+            # Members cannot unlearn, but the copy has the whole batch.
+            vars(self).update(vars(trial))
             raise
 
     @writes
@@ -139,13 +138,13 @@ class AggregatedRegressor(_Aggregated, base.MiniBatchRegressor):
     @writes
     def predict_one(self, x: Any, **kwargs: Any) -> float:
         """Forecast the target of one row."""
-        return self._learner.predict_one(self._forecasts(x, kwargs, False))
+        return self._learner.predict_one(self._forecasts(x, kwargs, scoring=False))
 
     @writes
     def predict_quantiles_one(self, x: Any, quantiles: Iterable[float]) -> dict[float, float]:
         """Return the target's quantile at each level in (0, 1), by level."""
         levels = check_levels(quantiles)
-        values = self._learner.quantiles_one(self._forecasts(x, {}, False), levels)
+        values = self._learner.quantiles_one(self._forecasts(x, {}, scoring=False), levels)
         return dict(zip(levels.tolist(), values.tolist(), strict=True))
 
     predict_interval_one = Regressor.predict_interval_one
@@ -153,7 +152,8 @@ class AggregatedRegressor(_Aggregated, base.MiniBatchRegressor):
     @writes
     def learn_one(self, x: Any, y: float, w: float = 1.0, **kwargs: Any) -> None:
         """Learn from one row. Members get the keywords that they take, and a relative weight."""
-        y, w, forecasts = _values.target(y), _values.weight(w), self._forecasts(x, kwargs, True)
+        y, w = _values.target(y), _values.weight(w)
+        forecasts = self._forecasts(x, kwargs, scoring=True)
         if w > 0:
             self._teach(x, y, w, kwargs, new_label=False)
             self._learner.learn_one(forecasts, y, w)
@@ -226,14 +226,15 @@ class AggregatedClassifier(_Aggregated, base.MiniBatchClassifier):
     @writes
     def predict_proba_one(self, x: Any, **kwargs: Any) -> dict[Any, float]:
         """Return the probability of each known label; `{}` while none is known."""
-        labels, forecasts = self._forecasts(x, kwargs, False)
+        labels, forecasts = self._forecasts(x, kwargs, scoring=False)
         return dict(zip(labels, self._learner.predict_one(forecasts).tolist(), strict=True))
 
     @writes
     def learn_one(self, x: Any, y: Hashable, w: float = 1.0, **kwargs: Any) -> None:
         """Learn from one row. Members get the keywords that they take, and a relative weight."""
         check_label(y)
-        w, (labels, forecasts) = _values.weight(w), self._forecasts(x, kwargs, True)
+        w = _values.weight(w)
+        labels, forecasts = self._forecasts(x, kwargs, scoring=True)
         if w == 0:
             return
         self._teach(x, y, w, kwargs, new_label=y not in self._labels)

@@ -98,13 +98,13 @@ def _pool_targets(pooled: Any, shares: Sequence[Share], fractions: Array) -> lis
     own["mean"] = targets["mass"] @ (targets["mean"] + gaps) / own["mass"]
     pool_ranges(state["target_range"], states["target_range"], fractions)
     effects = np.r_[0.0, pooled.encoder.columns["effect"]]
+    slopes = np.r_[0.0, pooled.encoder.columns["slope"]]
     shifted = []
     for (part, a), gap in zip(shares, gaps, strict=True):
-        own, slopes = part.encoder.columns, np.r_[0.0, pooled.encoder.columns["slope"]] @ a.matrix
-        shift = np.r_[gap, own["effect"]] - effects @ a.matrix
-        shifted.append(
-            (part, a._replace(shift=shift, residual=-slopes[0] - own["slope"] @ own["pivot"]))
-        )
+        columns = part.encoder.columns
+        shift = np.r_[gap, columns["effect"]] - effects @ a.matrix
+        residual = -(slopes @ a.matrix)[0] - columns["slope"] @ columns["pivot"]
+        shifted.append((part, a._replace(shift=shift, residual=residual)))
     return shifted
 
 
@@ -130,9 +130,10 @@ def _pool(pooled: Any, shares: Sequence[Share]) -> None:
         reweigh_ridges(pooled)
 
 
-def _teach(pooled: Mixed, share: Share) -> None:
-    encoder, alignment = share[0].encoder, share[1]._replace(sources=share[1].slots)
-    (slots, y, weights), roles = encoder.kept(), pooled.encoder.slot_roles
+def _teach(pooled: Mixed, encoder: Any, alignment: Alignment) -> None:
+    """Teach the rows that a part has kept from its warm-up."""
+    slots, y, weights = encoder.kept()
+    roles, alignment = pooled.encoder.slot_roles, alignment._replace(sources=alignment.slots)
     X = alignment.aligned(slots, np.zeros((len(slots), len(roles))))
     X[:, _lacks_time(alignment, encoder.slot_roles, roles)] = np.nan
     pooled.learn(X, alignment.classes[y.astype(int)] if len(alignment.classes) else y, weights)
@@ -169,9 +170,8 @@ def _linear_family(*learners: Any) -> Any:
     for family in learners[0].pool.families:
         if not family.is_linear:
             raise ValueError(f"This model cannot be merged, as its {type(family).__name__} cannot.")
-    fewer, more = sorted(
-        (learner.pool.linear for learner in learners), key=lambda f: len(f.names())
-    )
+    banks = [learner.pool.linear for learner in learners]
+    fewer, more = sorted(banks, key=lambda bank: len(bank.names()))
     # A regressor from format 1 lacks one expert that forgets.
     odd = set(fewer.names()) ^ set(more.names())
     if len(odd) > 2 or any("memory" not in name for name in odd):
@@ -192,8 +192,10 @@ def merged(
     `sources` has each one's place among theirs, or -1. For classifiers, `labels` has the new
     numbers of our labels, and of theirs.
     """
-    linear, places, shares = _linear_family(ours, theirs), np.arange(len(roles)), []
+    linear = _linear_family(ours, theirs)
+    places = np.arange(len(roles))
     places[ours.n_features :] = -1
+    shares = []
     for i, (learner, own) in enumerate([(ours, places), (theirs, sources)]):
         # A learner of one label has a spare class.
         classes = [*labels[i], *(k for k in range(2) if k not in labels[i])] if labels else []
@@ -208,9 +210,9 @@ def merged(
         if old[0] is shares[0]:
             pooled.aggregator.repeats = ours.aggregator.repeats.copy()
         pooled = pooled.warmed()
-    for share in shares:
-        if share[0].encoder.is_warming:
-            _teach(pooled, share)
+    for part, alignment in shares:
+        if part.encoder.is_warming:
+            _teach(pooled, part.encoder, alignment)
     pooled.state["tally"]["loss"] = ours.cumulative_loss + theirs.cumulative_loss
     pooled.state["tally"]["merged"] = 1
     return pooled.replaced(lag=ours.lag and Lag(pooled.copy(), ours.lag.horizon))

@@ -49,7 +49,8 @@ def smooth(values: Array, common: Array, periods: Indices, states: Array) -> Non
     n = len(values)
     for p in range(N_PROFILES):
         period, state = periods[SEASON[p]], states[p]
-        source, start = common if p == COMMON else values, max(n - RECENT - 4 * period, 0)
+        source = common if p == COMMON else values
+        start = max(n - RECENT - 4 * period, 0)
         for t in range(start, n):
             profile, count, age = math.nan, 0.0, 0.0
             s = t - period
@@ -70,10 +71,12 @@ def _miss(
     state: Array, t: int, is_first: bool, y: float, profile: float, gamma: float, cycles: float
 ) -> None:
     """Smooth a value, and its forecast by a profile that is so many `cycles` old."""
-    count, scored = 0.0 if is_first else state[t - 1, MISSES], not math.isnan(y + profile)
+    count = 0.0 if is_first else state[t - 1, MISSES]
+    scored = not math.isnan(y + profile)
     if cycles > 1:  # a gap is not one large change
         y = profile + (y - profile) / (1 + gamma * (cycles - 1))
-    state[t, MISSES], least = count + scored, 1 / (count + 1)
+    state[t, MISSES] = count + scored
+    least = 1 / (count + 1)
     for a in range(1, N_RATES):
         seen = state[t - 1, SEEN + a] if count else 0.0
         expected = state[t - 1, EXPECTED + a] if count else 0.0
@@ -133,22 +136,23 @@ def weigh(
         first += 1
     # In the first season the views cannot yet differ, so it is left out if there is enough besides.
     first += lead + min(periods[1] + 3, max(n - first - lead - 4, 0) // 2)
-    steps, misses, k = np.empty(SCORED, np.int64), np.empty((SCORED, N_VIEWS)), 0
+    steps, misses = np.empty(SCORED, np.int64), np.empty((SCORED, N_VIEWS))
+    k = 0
     for t in range(n - 1, first - 1, -1):
         if k < SCORED and not math.isnan(values[t]) and (k < UNBROKEN or t * GOLDEN % 1 < share):
             forecast(states, periods, t - lead, lead, signed, misses[k])
             for e in range(N_VIEWS):
                 misses[k, e] = values[t] - misses[k, e]
-            steps[k], k = t, k + 1
+            steps[k] = t
+            k += 1
     _weights(misses[:k], lead, sparse, weights)
 
     size, square, mass = 0.0, 0.0, 1e-300
     for i in range(k):
-        errors[steps[i]], weight = _dot(weights, misses[i]), 0.97**i + 0.05
-        size, square = (
-            size + weight * abs(errors[steps[i]]),
-            square + weight * errors[steps[i]] ** 2,
-        )
+        error, weight = _dot(weights, misses[i]), 0.97**i + 0.05
+        errors[steps[i]] = error
+        size += weight * abs(error)
+        square += weight * error**2
         mass += weight
     return (size / mass + math.sqrt(square / mass)) / 2, k
 
@@ -176,8 +180,10 @@ def _weights(misses: Array, lead: int, sparse: bool, weights: Array) -> None:
         for e in range(N_VIEWS):
             size = abs(misses[i, e]) / typical
             loss[e] += fade * size * size if sparse else share * size
-        mass, fade = mass + fade, fade * FADE
-    least, total, power = math.inf, 0.0, min(2 + mass / 2, 3.5) + TEMPER * mass / 2 / lead**0.4
+        mass += fade
+        fade *= FADE
+    power = min(2 + mass / 2, 3.5) + TEMPER * mass / 2 / lead**0.4
+    least, total = math.inf, 0.0
     for e in range(N_VIEWS):
         least = min(least, loss[e])
     for e in range(N_VIEWS):
@@ -247,10 +253,12 @@ def _median(values: Array) -> float:
     ordered, n = np.full(len(values), math.nan), 0
     for value in values:
         if not math.isnan(value):
-            i, n = n, n + 1
+            i = n
             while i and ordered[i - 1] > value:
-                ordered[i], i = ordered[i - 1], i - 1
+                ordered[i] = ordered[i - 1]
+                i -= 1
             ordered[i] = value
+            n += 1
     return (ordered[n // 2] + ordered[max(n - 1, 0) // 2]) / 2
 
 

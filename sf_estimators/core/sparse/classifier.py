@@ -89,6 +89,32 @@ def _slopes(scores: Array, y: int, hinge: bool, slopes: Array) -> float:
 
 
 @compiled
+def _place_bets(
+    parts: tuple, slots: Indices, values: Array, learn: bool, bets: Array, scores: Array
+) -> None:
+    """Write what each cell adds to its class, and the scores. To `learn` keeps any new sizes."""
+    state, sizes, cells, _ = parts
+    fixed = len(scores) - cells.shape[1]
+    for k in range(len(scores)):
+        scores[k] = 0.0
+    for i in range(len(bets)):
+        j = slots[i]
+        size = max(sizes[j], abs(values[i]))
+        shrink, pooled = sizes[j] / size, _pooled(state[0], cells[j])
+        for c in range(cells.shape[1]):
+            total, squares = cells[j, c, SUM] * shrink, cells[j, c, SQUARES] * shrink * shrink
+            bets[i, c] = _bet(total, max(squares, pooled), cells[j, c, WON]) * (values[i] / size)
+            scores[fixed + c] += bets[i, c]
+            if learn:
+                cells[j, c, SUM], cells[j, c, SQUARES] = total, squares
+        if learn:
+            sizes[j] = size
+    factor = math.exp(state[0].boldness) if state[0].boldness else 1.0
+    for k in range(len(scores)):
+        scores[k] *= factor
+
+
+@compiled
 def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Array) -> None:
     """Learn the row if `weight` is positive; otherwise, fill `scores` with the forecast.
 
@@ -103,41 +129,24 @@ def step(parts: tuple, hinge: bool, row: Row, y: int, weight: float, scores: Arr
     bets, slopes = np.empty((n, cells.shape[1])), np.empty(n_classes)
     w, loss = relative_weight(state[0].tally, weight), 0.0
     for part in range(max(math.ceil(min(w, MOST_PARTS)), 1)):
-        for k in range(n_classes):
-            scores[k] = 0.0
-        for i in range(n):
-            j = slots[i]
-            size = max(sizes[j], abs(values[i]))
-            shrink, pooled = sizes[j] / size, _pooled(state[0], cells[j])
-            for c in range(cells.shape[1]):
-                total, squares = cells[j, c, SUM] * shrink, cells[j, c, SQUARES] * shrink * shrink
-                bets[i, c] = _bet(total, max(squares, pooled), cells[j, c, WON]) * (
-                    values[i] / size
-                )
-                scores[fixed + c] += bets[i, c]
-                if weight > 0:
-                    cells[j, c, SUM], cells[j, c, SQUARES] = total, squares
-            if weight > 0:
-                sizes[j] = size
-        factor = math.exp(state[0].boldness) if state[0].boldness else 1.0
-        for k in range(n_classes):
-            scores[k] *= factor
+        _place_bets(parts, slots, values, weight > 0, bets, scores)
         if weight == 0:
             if not hinge:
                 softmax(scores, 1.0, scores)
             return
 
+        share = min(w - part, 1.0)
         part_loss = _slopes(scores, y, hinge, slopes)
         loss = loss if part else part_loss
         if n_classes > 3 and not hinge:
             along = 0.0
             for k in range(n_classes):
                 along += slopes[k] * scores[k]
-            _learn_boldness(state[0], n_classes, min(w - part, 1.0) * along)
+            _learn_boldness(state[0], n_classes, share * along)
         for i in range(n):
             j = slots[i]
             for c in range(cells.shape[1]):
-                slope = min(w - part, 1.0) * slopes[fixed + c]
+                slope = share * slopes[fixed + c]
                 gradient = slope * (values[i] / sizes[j])
                 cells[j, c, SUM] -= gradient
                 cells[j, c, SQUARES] += gradient * gradient

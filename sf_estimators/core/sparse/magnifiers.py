@@ -27,8 +27,9 @@ CROWD = record(centre=float, reach=float, row=np.int32, votes=np.int16, magnifie
 @compiled
 def _vote(crowds: Records, j: int, value: float, size: float) -> None:
     crowd, speck = crowds[j], size / RANGE
+    gap = value - crowd.centre
     # The zeros of the rows that it has missed are outside a crowd that is far from 0.
-    gap, missed = value - crowd.centre, crowds[0].row - crowd.row > 1 and abs(value) > speck
+    missed = crowds[0].row - crowd.row > 1 and abs(value) > speck
     crowd.row = crowds[0].row
     if missed or not abs(gap) < max(speck, OFFSET * abs(crowd.centre)):
         crowd.votes = max(crowd.votes - AGAINST, 0)
@@ -51,16 +52,20 @@ def magnify(
     n = i = 0
     if learn:
         crowds[0].row += 1
-    for k in range(len(row[0])):
-        if row[0][k] >= 0 and row[1][k] != 0:
-            slots[n], values[n], n = row[0][k], row[1][k], n + 1
+    given_slots, given_values = row
+    for k in range(len(given_slots)):
+        if given_slots[k] >= 0 and given_values[k] != 0:
+            slots[n], values[n] = given_slots[k], given_values[k]
+            n += 1
     while i < n:  # a magnifier may have one too
-        j, value, i = slots[i], values[i], i + 1
+        j, value = slots[i], values[i]
+        i += 1
         crowd = crowds[j]
         if crowd.magnifier:
             if 0 < abs(value - crowd.centre) < crowd.reach and n < len(slots):
                 slots[n] = len(crowds) - MOST + crowd.magnifier - 1
-                values[n], n = value - crowd.centre, n + 1
+                values[n] = value - crowd.centre
+                n += 1
         elif learn and j > 0 and crowds[0].votes < MOST:
             _vote(crowds, j, value, max(sizes[j], abs(value)))
     return n

@@ -64,9 +64,12 @@ class Slotted(Learner):
         return 1 + self.n_features + int(self.crowds["votes"][0])
 
     def _derive(self) -> None:
-        for name in BY_SLOT if len(self.sizes) < 1 + self.n_features + MOST else ():
+        n_slots = 1 + self.n_features + MOST
+        if len(self.sizes) >= n_slots:
+            return
+        for name in BY_SLOT:  # a pickle leaves out the spare room
             used = getattr(self, name)
-            room = np.zeros((1 + self.n_features + MOST, *used.shape[1:]), used.dtype)
+            room = np.zeros((n_slots, *used.shape[1:]), used.dtype)
             room[: len(used)] = used
             setattr(self, name, room)
 
