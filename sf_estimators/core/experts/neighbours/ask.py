@@ -8,14 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...runtime.compiler import Array, Indices, Records, Singles, compiled
+from ...runtime.compiler import Array, Indices, Records, Singles, compiled, unsigned
 from ...runtime.parts import Part, array, bundle, field, lazy_field, record
 from . import local
 from .coordinates import COORDINATE
-from .local import NOISE, RHO, WIDTHS, scan, select
+from .local import DOUBLES, GROUPS, NOISE, RHO, WIDTHS, scan, select
 
-#: With the row itself, a whole number of vectors.
-NEIGHBOURS = 47
+#: The neighbours and the row itself.
+NEAR = 3 * DOUBLES
 
 #: `mass` is the weight behind a remembered row's outputs, and `worth` the part that is no copy.
 REMEMBERED = record(key=np.int64, mass=float, worth=float)
@@ -66,15 +66,15 @@ class Solved(NamedTuple):
     #: The neighbours, and last their number.
     nearest: Indices
     #: Room for the factor, the kernel's slopes and beta; and then the coordinates of all the rows.
-    flat: Array
+    work: Array
     point: Singles
 
 
 def _new_solved(d: int) -> Solved:
-    m, nowhere = NEIGHBOURS + 1, np.empty(d, np.float32)
+    nowhere = np.empty(d, np.float32)
     if d:
         nowhere[0] = np.nan
-    return Solved(np.empty((2, m), np.int64), np.empty((2, (2 * m + 1 + d) * m)), nowhere)
+    return Solved(np.empty((2, NEAR), np.int64), np.empty((2, 2 * NEAR + 1 + d, NEAR)), nowhere)
 
 
 new_solved = compiled(_new_solved)
@@ -85,19 +85,20 @@ def _local_solve(
     own: Memory, e: int, nearest: Indices, point: Singles, weights: Array, work: Array
 ) -> None:
     k, noise = len(nearest), math.exp(own.settings[e, NOISE])
-    factor, slopes, beta = work[: k + 1], work[k + 1 : 2 * k + 2], work[2 * k + 2]
-    near = work[2 * k + 3 :]
+    factor, slopes = work[: k + 1], work[NEAR : NEAR + k + 1]
+    beta, near = work[2 * NEAR], work[2 * NEAR + 1 :]
     for j in range(len(point)):
-        near[j, k] = point[j]
-        for a in range(k):
-            near[j, a] = own.points[j, nearest[a]]
+        for a in range(unsigned(k)):
+            near[j, a] = own.points[j, unsigned(nearest[a])]
+        for a in range(k, NEAR):
+            near[j, a] = point[j]
     local.similarities(own.coordinates, near, weights, e == 1, factor, slopes)
     for a in range(k):
         factor[a, a] += noise / own.remembered[nearest[a]].worth
     factor[k, k] = 1 + noise
     local.factorise(factor)
-    for a in range(k):
-        beta[a] = factor[a, k]
+    for a in range(NEAR):
+        beta[a] = factor[a, k] if a < k else 0.0
     local.back_substitute(factor, beta)
 
 
@@ -107,10 +108,10 @@ def _local_forecast(
 ) -> None:
     """Fill `mu` with expert e's forecasts and their variance. Train if there is a weight."""
     k, settings = len(nearest), own.settings[e]
-    factor, slopes, beta = work[: k + 1], work[k + 1 : 2 * k + 2], work[2 * k + 2]
-    near = work[2 * k + 3 :]
+    factor, slopes = work[: k + 1], work[NEAR : NEAR + k + 1]
+    beta, near = work[2 * NEAR], work[2 * NEAR + 1 :]
     noise, rho = math.exp(settings[NOISE]), settings[RHO]
-    alpha, gradient = np.zeros(k + 1), np.zeros(len(settings))
+    alpha, gradient = np.zeros(NEAR), np.zeros(len(settings))
     # A trend in time is built on whatever rho is, as a future row's neighbours all lie before it.
     trends = np.zeros(k + 1)
     for j in range(len(own.coordinates)):
@@ -158,22 +159,22 @@ def ask(
     for j in range(d):
         known &= whole and solved.point[j] == point[j]
         solved.point[j] = point[j] if whole and weight == 0 else np.nan
-    weights, distances = np.empty((2, d)), np.empty((2, min(rows, size)), np.float32)
+    n, weights = min(rows, size), np.empty((2, d))
+    distances = np.empty((2, n + -n % GROUPS), np.float32)
     if not known:
         for e in range(2):
             for j in range(d):
                 weights[e, j] = math.exp(own.settings[e, WIDTHS + j])
-        scan(own.coordinates, own.points, point, weights, distances)
+        scan(own.coordinates, own.points, point, weights, n, distances)
     if weight > 0:
         own.progress[0].steps += weight
     for e in range(2):
         nearest = solved.nearest[e]
         if not known:
             for i in range(hidden[0], hidden[1]):
-                distances[e, i % distances.shape[1]] = np.inf
+                distances[e, i % n] = np.inf
             nearest[-1] = select(distances[e], (rows - 1) % size if rows else -1, nearest[:-1])
-        k = nearest[-1]
-        work = solved.flat[e][: (2 * k + 3 + d) * (k + 1)].reshape((2 * k + 3 + d, k + 1))
+        k, work = nearest[-1], solved.work[e]
         if not known:
             _local_solve(own, e, nearest[:k], point, weights[e], work)
         _local_forecast(own, e, nearest[:k], work, outputs, weight, mu[e])

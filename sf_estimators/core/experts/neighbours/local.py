@@ -9,93 +9,128 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime.compiler import Array, Indices, Records, Singles, compiled, unsigned, vectorised
-from ...runtime.vectors import LANES, decay
+from ...runtime.compiler import (
+    Array,
+    Indices,
+    Record,
+    Records,
+    Singles,
+    compiled,
+    unsigned,
+    vectorised,
+)
+from ...runtime.vectors import at_most, decay, load, lowest_bit, store
 from .coordinates import LEVEL
 
 NOISE, RHO, WIDTHS = range(3)
 RATE = 0.1
-#: Rows are scanned in blocks whose sums stay in the nearest cache.
-BLOCK = 1024
+LARGEST_BITS = int(np.finfo(np.float32).max.view(np.int32))
+#: The lengths of vectors. Either fills four registers of a usual processor.
+SINGLES, DOUBLES = 32, 16
 #: A coordinate whose weights are below this share of the largest is not read.
 DEAD = 1e-4
-#: Rows are dealt into this many groups, whose minima spare `select` most of its insertions.
-GROUPS = 128
+#: Rows are dealt into this many groups, whose minima spare `select` most of the rows.
+GROUPS = 4 * SINGLES
+
+
+@compiled
+def _cap(coordinate: Record) -> float:
+    return 1.0 if coordinate.kind == LEVEL else math.inf
 
 
 @vectorised
 def scan(
-    coordinates: Records, points: Singles, query: Singles, weights: Array, out: Singles
+    coordinates: Records, points: Singles, query: Singles, weights: Array, n: int, out: Singles
 ) -> None:
-    """Fill `out` with the query's rough and smooth distances to the first rows."""
-    n, most_rough, most_smooth = out.shape[1], 0.0, 0.0
+    """Fill `out` with the query's rough and smooth distances to the first n rows; then infinity."""
+    most_rough, most_smooth = 0.0, 0.0
     for j in range(len(points)):
         if coordinates[j].live:
             most_rough = max(most_rough, weights[0, j])
             most_smooth = max(most_smooth, weights[1, j])
-    for start in range(0, n, BLOCK):
-        stop = min(start + BLOCK, n)
-        rough, smooth = out[0][start:stop], out[1][start:stop]
-        for i in range(unsigned(stop - start)):
-            rough[i] = smooth[i] = 0.0
+    n_read, read, terms = 0, np.empty(len(points), np.int64), np.empty((len(points), 4), np.float32)
+    for j in range(len(points)):
+        dead = weights[0, j] < DEAD * most_rough and weights[1, j] < DEAD * most_smooth
+        read[n_read], term = j, terms[n_read]
+        term[0], term[1] = query[j], _cap(coordinates[j])
+        term[2], term[3] = weights[0, j], weights[1, j]
+        n_read += coordinates[j].live and not dead
+    if points.shape[1] < SINGLES:
+        few, points = points, np.zeros((len(points), SINGLES), np.float32)
         for j in range(len(points)):
-            dead = weights[0, j] < DEAD * most_rough and weights[1, j] < DEAD * most_smooth
-            if dead or not coordinates[j].live:
-                continue
-            values, value = points[j][start:stop], query[j]
-            first, second = np.float32(weights[0, j]), np.float32(weights[1, j])
-            cap = np.float32(1.0 if coordinates[j].kind == LEVEL else np.inf)
-            for i in range(unsigned(stop - start)):
-                gap = min(abs(values[i] - value), cap)
-                rough[i] += first * gap
-                smooth[i] += second * gap * gap
+            for i in range(n):
+                points[j, i] = few[j, i]
+    for block in range(0, n, SINGLES):
+        start = min(block, points.shape[1] - SINGLES)
+        rough = smooth = np.float32(0)
+        for j in range(unsigned(n_read)):
+            values = load(points, read[j] * points.shape[1] + start, SINGLES)
+            gap = min(abs(values - terms[j, 0]), terms[j, 1])
+            rough = rough + terms[j, 2] * gap
+            smooth = smooth + terms[j, 3] * gap * gap
+        store(out[0], start, rough)
+        store(out[1], start, smooth)
+    for i in range(n, out.shape[1]):
+        out[0, i] = out[1, i] = np.inf
 
 
 @vectorised
-def _ceiling(distances: Singles, k: int) -> np.float32:
-    """Return a distance that at least k rows are within: the k-th least of the groups' minima."""
-    minima, ceiling = np.full(GROUPS, np.float32(np.inf)), np.float32(np.inf)
-    for start in range(0, len(distances) - GROUPS + 1, GROUPS):
-        part = distances[start : start + GROUPS]
-        for i in range(unsigned(len(part))):
-            minima[i] = part[i] if part[i] < minima[i] else minima[i]
-    for least in minima:
-        rank = np.int32(0)
-        for i in range(unsigned(len(minima))):
-            rank = np.int32(rank + (minima[i] <= least))
-        ceiling = min(ceiling, least if rank >= k else ceiling)
-    return ceiling
+def _kth_least(distances: Singles, k: int) -> np.float32:
+    """Bisect on the bits, whose order is the distances'. The result is finite."""
+    found, bit = 0, 2**30
+    while bit:
+        trial, count = np.int32(min(found + bit, LARGEST_BITS)), np.int32(0)
+        for i in range(unsigned(len(distances))):
+            count = np.int32(count + (np.float32(distances[i]).view(np.int32) < trial))
+        found, bit = int(trial) if count < k else found, bit // 2
+    return np.int32(found).view(np.float32)
 
 
 @vectorised
 def select(distances: Singles, latest: int, nearest: Indices) -> int:
-    """Fill `nearest`, and return how many were found. Ties go to the later row of the ring."""
-    k, found = len(nearest), 0
-    best = np.full(k, np.float32(np.inf))
-    worst = np.nextafter(_ceiling(distances, k), np.float32(np.inf))
-    for top, bottom in ((latest, -1), (len(distances) - 1, latest)):
-        for i in range(top, bottom, -1):
-            distance = distances[unsigned(i)]
-            if distance < worst:
-                place, found = min(found, k - 1), min(found + 1, k)
-                while place > 0 and best[unsigned(place - 1)] > distance:
-                    above, below = unsigned(place), unsigned(place - 1)
-                    best[above], nearest[above], place = best[below], nearest[below], place - 1
-                best[place], nearest[place] = distance, i
-                worst = min(worst, best[k - 1])
+    """Fill `nearest` from the `latest` row of the ring back, and return how many were found.
+
+    Ties go to the later row. There must be a whole number of distances for each group.
+    """
+    k, n, minima = len(nearest), 0, np.full(GROUPS, np.float32(np.inf))
+    for start in range(0, len(distances), SINGLES):
+        group = start % GROUPS
+        store(minima, group, min(load(distances, start, SINGLES), load(minima, group, SINGLES)))
+    ceiling, n_newer = _kth_least(minima, k), 0
+    rows, close = np.empty(len(distances), np.int64), np.empty(len(distances), np.float32)
+    for start in range(0, len(distances), SINGLES):
+        bits = at_most(load(distances, start, SINGLES), ceiling)
+        while bits:
+            i = start + lowest_bit(bits)
+            rows[n], close[n] = i, distances[i]
+            n, n_newer, bits = n + 1, n_newer + (i <= latest), bits & bits - 1
+    worst, n_ties, found = _kth_least(close[:n], k), k, 0
+    for a in range(n):
+        n_ties -= close[a] < worst
+    for a in range(n_newer - 1, n_newer - 1 - n, -1):
+        distance = close[:n][a]
+        n_ties -= distance == worst
+        if distance < worst or (distance == worst and n_ties >= 0):
+            nearest[found], found = rows[:n][a], found + 1
     return found
 
 
-@compiled
-def _from(column: int) -> Any:
-    """Loops over a triangle start a little early, to run on whole vectors."""
-    return unsigned(column // LANES * LANES)
+@vectorised
+def _varying(coordinates: Records, near: Array, out: Indices) -> int:
+    """List the live coordinates in which these rows differ, and return their number."""
+    n = 0
+    for j in range(len(near)):
+        spread: Any = 0.0
+        for c in range(0, near.shape[1], DOUBLES):
+            spread = spread + abs(load(near[j], c, DOUBLES) - near[j, 0])
+        out[n] = j
+        n += coordinates[j].live and sum(spread) > 0
+    return n
 
 
 @compiled
-def _gap(difference: float, cap: float, smooth: bool) -> float:
-    gap = min(abs(difference), cap)
-    return gap * gap if smooth else gap
+def _gap(difference: Any, cap: float, smooth: bool) -> Any:
+    return min(difference * difference if smooth else abs(difference), cap)
 
 
 @vectorised
@@ -104,42 +139,38 @@ def similarities(
 ) -> None:
     """Fill the upper triangles with the kernel, and its derivative in the weighted sum of gaps.
 
-    `near` has a column for each neighbour, and a last one for the row itself.
+    `near` has a column for each neighbour, and the rest for the row itself. Triangles are made of
+    whole vectors, so they include square blocks on the diagonal.
     """
-    m = near.shape[1]
-    for a in range(m):
-        for c in range(unsigned(m)):
-            kernel[a, c] = slopes[a, c] = 0.0
-    for j in range(len(near)):
-        if coordinates[j].live:
-            cap, weight = 1.0 if coordinates[j].kind == LEVEL else math.inf, weights[j]
-            for a in range(m - 1):
-                value = near[j, a]
-                for c in range(_from(a), unsigned(m)):
-                    kernel[a, c] += weight * _gap(near[j, c] - value, cap, smooth)
-    for a in range(m - 1):
-        row, own = kernel[a], slopes[a]
-        for c in range(_from(a), unsigned(m)):
-            r = min(math.sqrt(3 * row[c]) if smooth else row[c], 100.0)
+    varying, terms = np.empty(len(near), np.int64), np.empty((len(near), 2))
+    n = _varying(coordinates, near, varying)
+    for i in range(n):
+        terms[i, 0], terms[i, 1] = weights[varying[i]], _cap(coordinates[varying[i]])
+    for c in range(0, len(kernel), DOUBLES):
+        for a in range(min(c + DOUBLES, len(kernel))):
+            total = 0.0
+            for i in range(unsigned(n)):
+                values = near[unsigned(varying[i])]
+                gap = _gap(load(values, c, DOUBLES) - values[unsigned(a)], terms[i, 1], smooth)
+                total = total + terms[i, 0] * gap
+            r = min(math.sqrt(3 * total) if smooth else total, 100.0)
             e = decay(r)
-            row[c], own[c] = ((1 + r) * e, -1.5 * e * (c > a)) if smooth else (e, -e * (c > a))
+            store(kernel[a], c, (1 + r) * e if smooth else e)
+            store(slopes[a], c, (-1.5 if smooth else -1.0) * e)
 
 
 @vectorised
 def factorise(kernel: Array) -> None:
     """Eliminate in place, down all rows but the last. That leaves D U, where K = U' D U."""
-    m, ratios = len(kernel), np.zeros(len(kernel) + 3)
+    m, inverses = len(kernel), np.empty(len(kernel))
     for b in range(m):
-        row = kernel[b]
-        for a in range(b):
-            ratios[a] = kernel[a, b] / kernel[a, a]
-        for a in range(0, b, 4):  # four rows at a time, with ratios of 0 past the last
-            r0, r1, r2, r3 = ratios[a], ratios[a + 1], ratios[a + 2], ratios[a + 3]
-            a1, a2, a3 = min(a + 1, b - 1), min(a + 2, b - 1), min(a + 3, b - 1)
-            k0, k1, k2, k3 = kernel[a], kernel[a1], kernel[a2], kernel[a3]
-            for c in range(_from(b), unsigned(m)):
-                row[c] -= r0 * k0[c] + r1 * k1[c] + r2 * k2[c] + r3 * k3[c]
-        row[b] = max(row[b], 1e-9) if b < m - 1 else row[b]
+        for c in range(b // DOUBLES * DOUBLES, m, DOUBLES):
+            total = load(kernel[b], c, DOUBLES)
+            for a in range(unsigned(b)):
+                total = total - kernel[a, unsigned(b)] * inverses[a] * load(kernel[a], c, DOUBLES)
+            store(kernel[b], c, total)
+        kernel[b, b] = max(kernel[b, b], 1e-9) if b < m - 1 else kernel[b, b]
+        inverses[b] = 1 / kernel[b, b]
 
 
 @vectorised
@@ -164,24 +195,23 @@ def solve(factor: Array, v: Array) -> None:
 def width_gradient(
     places: Records, near: Array, smooth: bool, slopes: Array, alpha: Array, beta: Array, out: Array
 ) -> None:
-    """In the weights: the forecast moves by alpha' (dv - dK beta). Those two end in 0 and -1."""
-    m = near.shape[1]
-    sums = np.empty(m)
-    for a in range(m - 1):
-        for c in range(unsigned(m)):
-            slopes[a, c] *= -(alpha[a] * beta[c] + alpha[c] * beta[a])
-    for j in range(len(near)):
-        out[j] = 0.0
-        if places[j].live:
-            cap = 1.0 if places[j].kind == LEVEL else math.inf
-            for c in range(unsigned(m)):
-                sums[c] = 0.0
-            for a in range(m - 1):
-                value = near[j, a]
-                for c in range(_from(a), unsigned(m)):
-                    sums[c] += slopes[a, c] * _gap(near[j, c] - value, cap, smooth)
-            for c in range(unsigned(m)):
-                out[j] += sums[c]
+    """In the weights: the forecast moves by alpha' (dv - dK beta). Those two have 0 and -1 for
+    the row itself, and then zeros.
+    """
+    m, varying = len(slopes), np.empty(len(near), np.int64)
+    for c in range(0, m, DOUBLES):
+        for a in range(min(c + DOUBLES, m)):
+            pairs = alpha[a] * load(beta, c, DOUBLES) + beta[a] * load(alpha, c, DOUBLES)
+            share = -1.0 if a < c else -0.5  # a block on the diagonal has each pair twice
+            store(slopes[a], c, share * pairs * load(slopes[a], c, DOUBLES))
+    for j in varying[: _varying(places, near, varying)]:
+        total: Any = 0.0
+        cap = _cap(places[j])
+        for c in range(0, m, DOUBLES):
+            values = load(near[j], c, DOUBLES)
+            for a in range(unsigned(min(c + DOUBLES, m))):
+                total = total + load(slopes[a], c, DOUBLES) * _gap(values - near[j, a], cap, smooth)
+        out[j] = sum(total)
 
 
 @compiled

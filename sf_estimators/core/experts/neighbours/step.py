@@ -149,7 +149,7 @@ def _calibrate(
 def _step(own: Memory, calibrators: Any, rows: Rows, Z: Array, weight: float, out: Array) -> None:
     """Classes have a calibrator for fresh rows, and one for repeats; numbers have None."""
     point, work = np.empty(len(own.points), np.float32), np.empty((2, 2, len(own.means) + 1))
-    solved = Solved(own.last.nearest, own.last.flat, own.last.point)
+    solved = Solved(own.last.nearest, own.last.work, own.last.point)
     if not rows.is_private:
         solved = new_solved(len(point))
     progress, size, outputs, mu = own.progress[0], len(own.remembered), work[0], work[1]

@@ -60,7 +60,7 @@ def test_forecast_and_gradient(e, n_classes, seed):
         return ((local_ridge(family, e, settings, point, outputs[1]) - outputs[0]) ** 2).sum() / 2
 
     mu, family.progress["steps"] = np.empty(len(family.means) + 1), 1
-    nearest, work = np.arange(20), np.empty((43 + len(point), 21))
+    nearest, work = np.arange(20), ask._new_solved(len(point)).work[0]
     ask._local_solve(family.handle, e, nearest, point, np.exp(settings[2:]), work)
     ask._local_forecast(family.handle, e, nearest, work, outputs, 1.0, mu)
     assert mu[:-1] == pytest.approx(local_ridge(family, e, settings, point, outputs[1]))
@@ -78,11 +78,12 @@ def test_the_search_finds_the_nearest_and_prefers_the_later(seed, n):
     coordinates, latest = filled(rng, 3).coordinates, int(rng.integers(n))
     points = rng.integers(0, 4, (4, n)).astype(np.float32)
     point, weights = points[:, 0].copy(), 2.0 ** rng.integers(-3, 2, (2, 4))
-    distances, nearest = np.empty((2, n), np.float32), np.empty(47, np.int64)
-    local.scan(coordinates, points, point, weights, distances)
+    distances, nearest = np.empty((2, n + -n % local.GROUPS), np.float32), np.empty(47, np.int64)
+    local.scan(coordinates, points, point, weights, n, distances)
     for e in (0, 1):
         expected = weights[e] @ gaps(points, point[:, None])[..., 0] ** (1 + e)
         order = np.lexsort(((latest - np.arange(n)) % n, expected))[:47]
+        order = order[np.argsort((latest - order) % n)]
         assert nearest[: local.select(distances[e], latest, nearest)].tolist() == order.tolist()
 
 
