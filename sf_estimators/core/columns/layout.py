@@ -34,7 +34,7 @@ def value_at(place: Record, slots: Array) -> float:
     """Return a column's value. The code of a derived level is 0 where there is none."""
     kind, value = place.kind, slots[place.slot]
     if kind in (COPY, SHARE):
-        return 0.0 if place.role == ENCODED else value
+        return 0.0 if place.role >= ENCODED else value
     if kind == SPAN:
         return value - slots[place.other]
     if kind == GAP:

@@ -14,6 +14,13 @@ NUMBER, CATEGORY, CLOCK, CYCLE, MEASURE = range(5)
 WORDS, TAGS, TOKENS, MOST_TOKENS = 5, 6, 7, 256
 #: A column that has no value of its own: the encoder or the words fill it in.
 ENCODED = 8
+#: A number with which the forecast may only rise, or only fall. Its column is 0 in every row, so
+#: only experts that keep the order see it, in the slot. Such a slot and its column have one index.
+RISING, FALLING = 9, 10
+
+
+def directions(roles: Indices) -> Indices:
+    return 1 * (roles == RISING) - (roles == FALLING)
 
 
 def absent_is_gap(roles: Indices) -> np.ndarray:

@@ -93,9 +93,8 @@ def test_the_blend_finds_the_least_squares_weights():
     base, gaps = rng.normal(size=2000), rng.normal(size=(2000, 3))
     y = base + gaps @ [-0.2, 0.3, 0.6] + 0.5 * rng.normal(size=2000)
     for t in range(2000):
-        blend.blend_number(
-            state, base[t], (base[t] + gaps[t, :, None]).astype(np.float32), y[t], 1.0
-        )
+        scores = (base[t] + gaps[t, :, None]).astype(np.float32)
+        blend.blend_number(state, base[t], scores, y[t], 1.0, blend.DRIFT)
     assert state[-1, 1:] == pytest.approx(np.linalg.lstsq(gaps, y - base)[0], abs=0.02)
 
 

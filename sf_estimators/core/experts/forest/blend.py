@@ -9,15 +9,18 @@ import math
 import numpy as np
 
 from ...mixtures.calibration import calibrate
-from ...runtime.compiler import Array, Singles, compiled
+from ...runtime.compiler import Array, Indices, Singles, compiled
 
 STAGES = 3
+STAGE_WEIGHTS = np.arange(1, STAGES + 1)
 #: The whole forest's first weight, and the variances of the weights and of their steps.
 START, PRIOR, DRIFT = 0.4, 0.2, 1e-6
 #: Probabilities are raised to this before their logarithms are blended.
 LEAST = 1e-5
 #: For numbers, the place of the mixture's own weight holds the recent squared error, and its mass.
 NOISE, MASS = (-1, 0), (0, 0)
+#: Under a constraint, the earlier experts keep this weight, which rounding cannot make negative.
+KEPT = 0.01
 
 
 def new_blend(classifies: bool) -> Array:
@@ -29,10 +32,13 @@ def new_blend(classifies: bool) -> Array:
 
 
 @compiled
-def blend_number(blend: Array, base: float, scores: Singles, y: float, weight: float) -> float:
+def blend_number(
+    blend: Array, base: float, scores: Singles, y: float, weight: float, drift: float
+) -> float:
     """Return how far the blend is from `base`, and learn if `weight` is positive."""
-    gaps, pulls, weights, shift = np.empty(STAGES), np.zeros(STAGES), blend[-1][1:], 0.0
-    for s in range(STAGES):
+    n = len(scores)
+    gaps, pulls, weights, shift = np.empty(n), np.zeros(n), blend[-1][1:], 0.0
+    for s in range(n):
         gaps[s] = scores[s, 0] - base
         shift += weights[s] * gaps[s]
     if weight == 0:
@@ -40,16 +46,42 @@ def blend_number(blend: Array, base: float, scores: Singles, y: float, weight: f
     error, variance = y - base - shift, 0.0
     blend[MASS] += weight
     blend[NOISE] += max(weight / blend[MASS], 0.002 * weight) * (error * error - blend[NOISE])
-    for s in range(STAGES):
-        for u in range(STAGES):
+    for s in range(n):
+        for u in range(n):
             pulls[s] += blend[s + 1, u + 1] * gaps[u]
         variance += pulls[s] * gaps[s]
     total = max(blend[NOISE], error * error / 25, 1e-20) / weight + max(variance, 0.0)
-    for s in range(STAGES):
+    for s in range(n):
         weights[s] += pulls[s] * error / total
-        for u in range(STAGES):
-            blend[s + 1, u + 1] += DRIFT * weight * (s == u) - pulls[s] * pulls[u] / total
+        for u in range(n):
+            blend[s + 1, u + 1] += drift * weight * (s == u) - pulls[s] * pulls[u] / total
     return shift
+
+
+@compiled
+def keep_signs(blend: Array, signed: Indices) -> None:
+    """Raise these weights to 0 or more. The others make up for it, by their covariances."""
+    weights = blend[-1]
+    for _ in range(4):
+        for i in signed:
+            step = -weights[i] / max(blend[i, i], 1e-300)
+            for j in range(len(weights) if step > 0 else 0):
+                weights[j] += step * blend[i, j]
+    for i in signed:
+        weights[i] = max(weights[i], 0.0)
+
+
+@compiled
+def keep_rising(blend: Array, classifies: bool) -> None:
+    """See that the blend rises with each stage's score, and with the earlier experts' forecast."""
+    weights, total = blend[-1], 0.0
+    keep_signs(blend, STAGE_WEIGHTS)
+    for i in STAGE_WEIGHTS:
+        total += weights[i]
+    if classifies:
+        weights[0] = max(weights[0], total + KEPT)
+    for i in STAGE_WEIGHTS:
+        weights[i] /= 1.0 if classifies else max(total / (1 - KEPT), 1.0)
 
 
 @compiled

@@ -7,12 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from ...columns.repeats import novelty_of
-from ...columns.roles import CATEGORY, CYCLE
+from ...columns.roles import CATEGORY, CYCLE, directions
 from ...columns.rows import Rows
 from ...runtime.compiler import Array, Indices, Kernel, Records, Singles, compiled
 from ...runtime.parts import array, field, lazy_field, require
 from ..family import Family
-from .blend import STAGES, blend_classes, blend_number, new_blend
+from .blend import DRIFT, STAGES, blend_classes, blend_number, keep_rising, new_blend
 from .growing import Grower
 from .store import Store, place, snapped
 from .trees import TREES, Trees, add_trees, to_bins
@@ -46,11 +46,13 @@ def _step(own: Forest, tally: Array | None, rows: Rows, weight: float, out: Arra
         note = rows.notes[t]
         points[t, 0] = snapped(note) if tally is None else note.y
         points[t, 1] = min(weight * novelty_of(note), 1e12)
-        place(store.features, rows.codes[t], rows.X[t], weight > 0, points[t][2:])
+        place(store.features, rows, t, weight > 0, points[t][2:])
         for k in range(out.shape[2]):
             out[0, t, k] = rows.base[t, k]
     if len(own.served.start):
         _serve(own.served, own.blend, tally, rows, points, out)
+    if own.is_constrained and weight > 0:
+        keep_rising(own.blend, tally is not None)
     if points[0, 1] > 0:  # a copy is not kept
         for f in range(points.shape[1]):
             store.rows[store.counter[0] % len(store.rows), f] = points[0, f]
@@ -84,7 +86,7 @@ def _serve(
             blend_classes(blend, tally, base, scores[:, t], int(note.y), weight, out[0, t])
         else:
             position = min(max((base[0] - note.centre) / note.scale, -1e12), 1e12)
-            shift = blend_number(blend, position, scores[:, t], points[t, 0], weight)
+            shift = blend_number(blend, position, scores[:, t], points[t, 0], weight, DRIFT)
             out[0, t, 0] = base[0] + note.scale * shift
 
 
@@ -123,6 +125,10 @@ class Forest(Family):
     def served(self) -> Trees:
         """The trees that serve; until there are any, some without a score."""
         return self.serving or Trees(0, 0)
+
+    @lazy_field
+    def is_constrained(self) -> bool:
+        return bool(directions(self.roles).any())
 
     def names(self) -> list[str]:
         return ["forest blend"]
@@ -179,6 +185,9 @@ class Forest(Family):
                 f"With {n_classes:,} classes the forest holds about {MOST_CELLS // n_classes:,} "
                 "features, and these rows have more. Set forest_memory=0 to leave it out."
             )
+        if (directions(self.roles) * directions(roles[: len(self.roles)]) < 0).any():
+            # Directions turn only at a second label, so the rows that are lost were of one class.
+            return type(self)(self.store.limit, n_classes).laid_out(roles, slot_roles, n_classes)
         tally = np.vstack([self.tally, np.ones((n_classes - self.n_classes, 2))])
         store = self.store.laid_out(roles)
         return self.replaced(roles=roles, n_classes=n_classes, store=store, tally=tally)

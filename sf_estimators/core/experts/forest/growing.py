@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ...runtime.compiler import Singles, compiled
-from .splitting import Drawn, choose_split, descend, draw, fill_leaves
-from .store import LEVEL, Store
+from ...runtime.compiler import Indices, Records, Singles, compiled
+from .splitting import Drawn, choose_split, descend, draw, fill_leaves, order_leaves
+from .store import LARGEST, LEVEL, ORDERED, Store
 from .trees import BINS, DEPTH, Bytes, Trees, add_trees, amount_edges, level_edges, to_bins
 
 RATE = 0.12
@@ -49,6 +49,7 @@ class Grower:
         self.scores = np.empty((size, len(trees.start)), np.float32)
         self.found = np.empty(size, np.uint8)
         self.candidates: Any = None
+        self.is_constrained = ORDERED in store.features["kind"][: len(trees.edges)]
         #: The tree in hand, and the steps that are left of it.
         self.tree = -1
         self.steps: Iterator[bool] = iter(())
@@ -92,7 +93,17 @@ class Grower:
             )
         yield True
         fill_leaves.direct(drawn, RATE, penalty, trees.leaves[tree])
+        if self.is_constrained:
+            order_leaves.direct(drawn, self._rises(trees.splits[tree]), penalty, trees.leaves[tree])
         self._add(slice(tree, tree + 1), first, first + n)
+
+    def _rises(self, splits: Records) -> Indices:
+        """Return 1 where a score must rise on entering a split, and -1 where on leaving it."""
+        features, upper = splits["feature"], splits["low"] > 0
+        edges = self.trees.edges[features, np.where(upper, splits["low"] - 1, splits["high"])]
+        # A split that only sets the gaps apart is free.
+        ordered = (self.store.features["kind"][features] == ORDERED) & (edges >= -LARGEST)
+        return (2 * upper - 1) * (ordered & (splits["low"] <= splits["high"]))
 
     def _room(self, size: int) -> Drawn:
         gradients = np.empty((size, len(self.trees.start), 2), np.float32)

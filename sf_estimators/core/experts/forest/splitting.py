@@ -179,3 +179,22 @@ def fill_leaves(drawn: Drawn, rate: float, penalty: float, out: Singles) -> None
     for leaf in range(len(out)):
         for k in range(out.shape[1]):
             out[leaf, k] = rate * sums[leaf, k, 0] / (sums[leaf, k, 1] + penalty)
+
+
+@compiled
+def order_leaves(drawn: Drawn, rises: Indices, penalty: float, leaves: Singles) -> None:
+    """Put a tree's one score in order across each level that `rises` marks.
+
+    Leaves that are out of order are pooled. The last round only raises them, which ends it exactly.
+    """
+    masses = np.full(len(leaves), penalty)
+    for a in range(len(drawn.rows)):
+        masses[drawn.leaves[a]] += drawn.gradients[a, 0, 1]
+    for rounds_left in range(8, -1, -1):
+        for level in range(len(rises)):
+            for low in range(len(leaves) if rises[level] else 0):
+                high = low ^ 1 << level
+                if (high - low) * rises[level] > 0 and leaves[low, 0] > leaves[high, 0]:
+                    share = masses[high] / (masses[high] + masses[low]) if rounds_left else 0.0
+                    leaves[low, 0] += share * (leaves[high, 0] - leaves[low, 0])
+                    leaves[high, 0] = leaves[low, 0]

@@ -6,12 +6,14 @@ from typing import Self
 import numpy as np
 
 from ...columns.axis import AXIS, NUDGE, locate, settle
-from ...columns.roles import CATEGORY, CYCLE, level_bits
-from ...runtime.compiler import Array, Indices, Record, Records, Singles, compiled
+from ...columns.roles import CATEGORY, CYCLE, directions, level_bits
+from ...columns.rows import Rows
+from ...runtime.compiler import Indices, Record, Records, Singles, compiled
 from ...runtime.parts import Part, array, record, require
 
-#: A feature is a column's number or level mean; a category's level; or a position in a cycle.
-AMOUNT, LEVEL, CALENDAR = range(3)
+#: A feature is a column's number or level mean; a category's level; a position in a cycle; or a
+#: constrained number, whose `sign` is its direction.
+AMOUNT, LEVEL, CALENDAR, ORDERED = range(4)
 #: Its axis never moves, so a refit of the scaler changes neither the store nor the trees. Its
 #: `sign` makes its first value off the centre positive, so a column's direction does not matter.
 FEATURE = record(kind=np.int64, source=np.int64, axis=AXIS, sign=float)
@@ -22,22 +24,24 @@ GRID = 2**13 * (1 + NUDGE)
 
 
 @compiled
-def place(features: Records, codes: Array, x: Array, learn: bool, point: Singles) -> None:
+def place(features: Records, rows: Rows, t: int, learn: bool, point: Singles) -> None:
+    slots, codes, x = rows.slots[t], rows.codes[t], rows.X[t]
     for f in range(len(features)):
         kind, j, axis = features[f].kind, features[f].source, features[f].axis
+        value = x[j] if kind == AMOUNT else slots[j] if kind == ORDERED else codes[j]
         if kind == LEVEL:  # 22 bits, so that a float32 holds the halves between them
             point[f] = level_bits(CATEGORY, codes[j]) % np.uint64(2**22 - 3)
-        elif math.isnan(x[j] if kind == AMOUNT else codes[j]):
+        elif math.isnan(value):
             point[f] = GAP
         elif kind == CALENDAR:
-            point[f] = codes[j]
+            point[f] = value
         else:
-            z = min(max(locate(axis, x[j]), -LARGEST), LARGEST)
+            z = min(max(locate(axis, value), -LARGEST), LARGEST)
             sign = features[f].sign or (z > OFF) - (z < -OFF)
             point[f] = sign * z
             if learn:
                 features[f].sign = sign
-                settle(axis, x[j])
+                settle(axis, value)
 
 
 @compiled
@@ -96,15 +100,18 @@ class Store(Part):
         wanted = [(AMOUNT, j) for j in range(len(roles))]
         wanted += [(LEVEL, j) for j in np.flatnonzero(roles == CATEGORY).tolist()]
         wanted += [(CALENDAR, j) for j in np.flatnonzero(roles == CYCLE).tolist()]
+        wanted += [(ORDERED, j) for j in np.flatnonzero(directions(roles)).tolist()]
         known = set(self.features[["kind", "source"]].tolist())
         axis = 0.0 if self.count else math.nan, 0.0
         new = np.array([(*pair, axis, 0.0) for pair in wanted if pair not in known], FEATURE)
         features = np.concatenate([self.features, new], dtype=FEATURE)
+        features["sign"][features["kind"] == ORDERED] = [*filter(None, directions(roles))]
         return self.replaced(features=features, rows=np.pad(self.rows, [(0, 0), (0, len(new))]))
 
     def emptied(self, columns: Records) -> "Store":
         """Return a store without rows, whose axes are the scaler's."""
         features = np.sort(self.features, order=["kind", "source"])
-        features["axis"], features["sign"] = columns["axis"][features["source"]], 0.0
+        features["axis"] = columns["axis"][features["source"]]
+        features["sign"][features["kind"] != ORDERED] = 0.0
         rows = np.zeros((0, len(features) + 2), np.float32)
         return self.replaced(counter=0 * self.counter, features=features, rows=rows)
