@@ -43,9 +43,8 @@ def _typical(sizes: Array) -> float:
             if 0 < size <= limit:
                 total, count, largest = total + size, count + 1, max(largest, size)
         typical = total / count
-        limit = 5 * (
-            min(typical, (total - largest) / (count - 1) + 1e-9 * typical) if count > 3 else typical
-        )
+        rest = (total - largest) / (count - 1) + 1e-9 * typical if count > 3 else typical
+        limit = 5 * min(typical, rest)
     return typical
 
 
@@ -61,7 +60,8 @@ def mark_outliers(values: Array, periods: Indices, marks: Array) -> None:
     for t in range(n):
         ranks[t, 2] = ranks[t, 3] = -math.inf
     # Where a season has seldom come round, one neighbour counts as two.
-    third, yearly = 3 * short if n > 3 * short else short, long if long > short else n
+    third = 3 * short if n > 3 * short else short
+    yearly = long if long > short else n
     for lag in (1, 2, short, 2 * short, third, yearly, yearly):
         if lag < n:
             _admit(values[lag:], ranks)
@@ -86,7 +86,9 @@ def mark_outliers(values: Array, periods: Indices, marks: Array) -> None:
 @compiled
 def follow_break(values: Array, period: int, signed: bool) -> None:
     """If the latest values have all left their level, by much the same, move the others there."""
-    n, best, start, factor, amount = len(values), 0.0, 0, 1.0, 0.0
+    n, best = len(values), 0.0
+    # The best break so far: its first step, and what takes the old level to the new.
+    start, factor, amount = 0, 1.0, 0.0
     earliest = max(n - max(LATEST, 2 * period), 2 * period, 8)
     usual = roughness(values, earliest - 1, period, 1, 128)
     for first in range(earliest, n - max(period // 2, 3) + 1):
@@ -102,7 +104,8 @@ def follow_break(values: Array, period: int, signed: bool) -> None:
                 before = values[first - period + (t - first) % period]
                 within = max(within, abs(values[t] - times * before - plus))
             if abs(new - old) > 2 * within * count:
-                best, start, factor, amount = abs(new - old), first, times, plus
+                best = abs(new - old)
+                start, factor, amount = first, times, plus
     width = period * max(4 // period, 1)
     level = mean(values, start - width, start)
     for stop in range(start, 0, -width):

@@ -16,7 +16,7 @@ from .common import Common
 from .effects import Effects
 from .outliers import WILD, follow_break, mark_outliers
 from .tracks import Track
-from .views import COMMON, N_FORMS, N_PROFILES, N_VIEWS, RECALLED, RECENT, Sizes, measure, roughness
+from .views import COMMON, N_FORMS, N_PROFILES, N_VIEWS, RECALLED, RECENT, Sizes, roughness
 from .windows import Features, Window, typical_row
 
 #: A series with fewer past errors than this borrows part of its unit.
@@ -39,21 +39,25 @@ SHOWN = {
     "common": COMMON * N_FORMS + 2,
 }
 _PLACES, N_RECALLED = tuple(SHOWN.values()), len(RECALLED)
+#: The inputs that `_describe` writes, and where each kind of them starts. m is the short season.
 IN_UNITS = (
     *(f"profile {p}" for p in range(N_PROFILES)),
     *SHOWN,
     *(f"{season} {view}" for season in ("short", "long") for view in RECALLED),
     *(f"error {lag}" for lag in ("1", "2", "3", "m", "m + 1", "2m")),
 )
-SHARED = (f"common error {lag}" for lag in ("1", "m", "on this weekday", "on this date"))
-NAMES = [
-    f"series.{n}" for n in (*IN_UNITS, *SHARED, "lead", "youth", "size", "phase", "long phase")
-]
+FIRST_RECALLED, FIRST_ERROR = IN_UNITS.index("short last"), IN_UNITS.index("error 1")
+SHARED = tuple(f"common error {lag}" for lag in ("1", "m", "on this weekday", "on this date"))
+OTHERS = "lead", "youth", "size", "phase", "long phase"
+NAMES = [f"series.{name}" for name in (*IN_UNITS, *SHARED, *OTHERS)]
 #: A recent oddity says less of a later step, so some views are also given over the lead's root.
 _FADING = ["last value", "profile 2", "short mean", "short median", "short moved 1", "long median"]
 _FADING += ["long moved 0", "long moved 1", "long moved 2"]
 EARLY = {f"series.early {view}": f"series.{view}" for view in _FADING}
-UNUSUAL, N_SIGNS = "series.unusual ", 5
+UNUSUAL = "series.unusual "
+#: Signs of a large error: how the views disagree, how rough the values are at this phase of each
+#: season, how far the recalled views are off, and the forecast's size.
+DISAGREEMENT, SHORT_ROUGHNESS, LONG_ROUGHNESS, RECALLED_GAP, HEIGHT, N_SIGNS = range(6)
 
 
 class Outlook(NamedTuple):
@@ -93,7 +97,8 @@ class History:
         self.effects = effects = Effects(track.memory, track.fit, common.effects, track.signed)
         # A young series is padded, so that the common profile has whole seasons.
         padding = 2 * seasons[0] * (len(track.past.values) < 4 * seasons[0])
-        given = track.past.span(start := track.past.start - padding, origin)
+        start = track.past.start - padding
+        given = track.past.span(start, origin)
         values = effects.removed(given, origin)
         self.marks = Window(_marks(values[padding:], self.periods), origin)
         if effects.slopes and self.marks.values.any() and (given == 0).any():
@@ -104,7 +109,8 @@ class History:
         follow_break.direct(values[padding:], seasons[0], track.signed)
         self.given, self.values = Window(given, origin), track.on_wall(values, origin)
         self.index = track.on_wall(common.index(start, origin), origin)
-        self.sizes = effects.sizes = Sizes(*measure.direct(self.values, self.index, self.periods))
+        self.sizes = Sizes(*views.measure.direct(self.values, self.index, self.periods))
+        effects.sizes = self.sizes
         self.is_sparse = self.sizes.noise > NOISY and not track.signed
         self._mixtures: dict[tuple[int, float], Mixture] = {}
 
@@ -144,50 +150,62 @@ class History:
         Errors of neighbouring steps are alike at a long lead, so a `thinned` sample tells more.
         """
         lead = min(round(RATIO ** round(math.log(lead, RATIO))), self._reach)
-        share, signed = 0.3 if thinned and lead > 1 else 1.0, self.track.signed
-        sparse = self.is_sparse
+        share = 0.3 if thinned and lead > 1 else 1.0
         if (lead, share) not in self._mixtures:
             weights, errors = np.empty(N_VIEWS), np.full(len(self.values), math.nan)
             series = self.values, self._states, self.periods
             unit, n_errors = views.weigh.direct(
-                *series, lead, share, sparse, signed, weights, errors
+                *series, lead, share, self.is_sparse, self.track.signed, weights, errors
             )
             self._mixtures[lead, share] = Mixture(weights, errors, unit, n_errors)
         return self._mixtures[lead, share]
 
+    def _unit(self, mixture: Mixture, lead: int) -> float:
+        unit = mixture.unit * math.sqrt(max(lead / self._reach, 1.0))
+        if (count := mixture.n_errors) >= MATURE:
+            return unit
+        borrowed = self.common.noise * self.sizes.level * lead**0.25
+        return math.hypot(unit * count, borrowed * (MATURE - count)) / MATURE
+
+    def _common_errors(self, at: Moment, step: int, lead: int) -> list[float]:
+        """Return the `SHARED` inputs. Those of steps after the origin are 0."""
+        m = int(self.periods[1])
+        last_year = self.track.calendar.year_before(at, step) or (step, step)
+        steps = self.origin, step - m * math.ceil(lead / m), *last_year
+        return [self.common.error(t) if t <= self.origin else 0.0 for t in steps]
+
     def outlook(self, at: Moment, x: Features) -> Outlook:
         """Look to the time `at`, whose features are x."""
-        track, origin, step, level = self.track, self.origin, self.track.step(at), self.sizes.level
         x = self.common.with_days(at, x)
         lift, unusual = self.effects.lift(x)
         x = {**x, **{key: v for key, v in self._typical.items() if plain(x.get(key)) is None}}
-        phase = step + track.calendar.shift(at.offset)
-        lead = max(phase - origin - track.shift(origin), 1)  # as the wall clock counts
-        mixture, forecasts, last = self.mixture(lead), np.empty(N_VIEWS), len(self.values) - 1
+
+        track, origin = self.track, self.origin
+        step = track.step(at)
+        wall_step = step + track.calendar.shift(at.offset)
+        lead = max(wall_step - origin - track.shift(origin), 1)  # as the wall clock counts
+        mixture, forecasts = self.mixture(lead), np.empty(N_VIEWS)
+        last = len(self.values) - 1
         views.forecast.direct(self._states, self.periods, last, lead, track.signed, forecasts)
-        anchor, count = forecasts[views.LEVEL], mixture.n_errors
+        anchor = forecasts[views.LEVEL]
         forecast = float(anchor + mixture.weights @ (forecasts - anchor))  # exact for a constant
-        unit = mixture.unit * math.sqrt(max(lead / self._reach, 1.0))
-        if count < MATURE:
-            borrowed = self.common.noise * level * lead**0.25
-            unit = math.hypot(unit * count, borrowed * (MATURE - count)) / MATURE
-        if not unit > 1e-11 * level:  # mere rounding
+        unit = self._unit(mixture, lead)
+        if not unit > 1e-11 * self.sizes.level:  # mere rounding
             return Outlook(step - origin, forecast, 0.0, 0, lift, blank(x), {})
 
         inputs, signs = np.empty(len(IN_UNITS)), np.empty(N_SIGNS)
         _describe.direct(
             self.values, self.periods, lead, mixture, forecasts, forecast, unit, inputs, signs
         )
-        m, long = self.periods[1:].tolist()
-        year = track.calendar.year_before(at, step) or (step, step)
-        earlier = origin, step - m * -(-lead // m), *year
-        shared = [self.common.error(t) if t <= origin else 0.0 for t in earlier]
+        count = mixture.n_errors
         youth = 1 / (1 + count) if count < 4 * MATURE else 0.0  # a clock would let trees recall
-        rest = math.log(lead), youth, math.log1p(level / unit), phase % m / m, phase % long / long
-        row: dict[Any, Any] = dict(zip(NAMES, [*inputs.tolist(), *shared, *rest], strict=True))
+        phases = [wall_step % m / m for m in self.periods[1:].tolist()]
+        others = math.log(lead), youth, math.log1p(self.sizes.level / unit), *phases
+        values = *inputs.tolist(), *self._common_errors(at, step, lead), *others
+        row: dict[Any, Any] = dict(zip(NAMES, values, strict=True))
         if step > origin + 1:
             row |= {early: row[name] / math.sqrt(lead) for early, name in EARLY.items()}
-        row |= x | {f"{UNUSUAL}{name[0]}": v for name, v in unusual.items() if name[1] is None}
+        row |= x | {f"{UNUSUAL}{key}": v for (key, level), v in unusual.items() if level is None}
         named: Any = dict(enumerate([*signs.tolist(), math.log(lead) / 4, youth, self.is_sparse]))
         sample = YOUNG if count < MATURE else SPARSE if self.is_sparse else sample_of(lead)
         return Outlook(step - origin, forecast, unit, sample, lift, row, named | unusual)
@@ -199,7 +217,8 @@ class History:
 
 
 def _marks(values: Array, periods: Indices) -> Array:
-    mark_outliers.direct(values, periods, marks := np.zeros(len(values)))
+    marks = np.zeros(len(values))
+    mark_outliers.direct(values, periods, marks)
     return marks
 
 
@@ -220,35 +239,34 @@ def _describe(
     signs: Array,
 ) -> None:
     """Write a regressor's `inputs` that are in units, and the `signs` of a large error, as logs."""
-    n, m, i = len(values), periods[1], N_PROFILES
+    n, m = len(values), periods[1]
     for p in range(N_PROFILES):
         total = mass = 0.0
         for e in range(p * N_FORMS, (p + 1) * N_FORMS):
-            total, mass = total + mixture.weights[e] * forecasts[e], mass + mixture.weights[e]
+            total += mixture.weights[e] * forecasts[e]
+            mass += mixture.weights[e]
         inputs[p] = total / mass
-    for place in _PLACES:
-        inputs[i], i = forecasts[place], i + 1
-    first = i
-    for season in (1, 2):
-        period = periods[season]
-        views.recall(values, lead, period, m, inputs[i : i + N_RECALLED])
-        # How much the values change at this phase, beside the others.
-        latest = n - 1 + lead - period * ((lead + period - 1) // period)
+    for i, place in enumerate(_PLACES):
+        inputs[N_PROFILES + i] = forecasts[place]
+    for k, period in enumerate(periods[1:]):
+        first = FIRST_RECALLED + k * N_RECALLED
+        views.recall(values, lead, period, m, inputs[first : first + N_RECALLED])
+        latest = n - 1 + lead - views.whole_seasons(lead, period)
         usual = roughness(values, n - 1, period, 1, max(4 * period, 64))
-        signs[season], i = roughness(values, latest, period, period, 16) / usual, i + N_RECALLED
-    ago = m * ((lead + m - 1) // m) + 1 - lead  # counted back from the origin, which is 1
-    for lag in (1, 2, 3, ago, ago + 1, ago + m):
-        inputs[i], i = forecast + (mixture.errors[n - lag] if lag <= n else 0.0), i + 1
+        signs[SHORT_ROUGHNESS + k] = roughness(values, latest, period, period, 16) / usual
+    ago = views.whole_seasons(lead, m) + 1 - lead  # counted back from the origin, which is 1
+    for i, lag in enumerate((1, 2, 3, ago, ago + 1, ago + m)):
+        inputs[FIRST_ERROR + i] = forecast + (mixture.errors[n - lag] if lag <= n else 0.0)
     for i in range(len(inputs)):
         size = (inputs[i] - forecast) / unit
-        limit = LIMIT / 2 if 0 <= i - first < 2 * N_RECALLED else LIMIT
+        limit = LIMIT / 2 if FIRST_RECALLED <= i < FIRST_ERROR else LIMIT
         inputs[i] = min(max(size, -limit), limit) if math.isfinite(size) else 0.0
 
-    signs[0] = signs[3] = signs[4] = 0.0
+    signs[DISAGREEMENT] = signs[RECALLED_GAP] = 0.0
     for e in range(N_VIEWS):
-        signs[0] += mixture.weights[e] * abs(forecasts[e] - forecast) / unit
-    for i in range(2 * N_RECALLED):
-        signs[3] += abs(inputs[first + i]) / (2 * N_RECALLED)
-    signs[4] = abs(forecast) / abs(views.mean(values, n - 4 * max(m, 8), n))
+        signs[DISAGREEMENT] += mixture.weights[e] * abs(forecasts[e] - forecast) / unit
+    for i in range(FIRST_RECALLED, FIRST_ERROR):
+        signs[RECALLED_GAP] += abs(inputs[i]) / (2 * N_RECALLED)
+    signs[HEIGHT] = abs(forecast) / abs(views.mean(values, n - 4 * max(m, 8), n))
     for i in range(N_SIGNS):
         signs[i] = math.log(min(signs[i], 20.0) + 0.05) if signs[i] >= 0 else 0.0

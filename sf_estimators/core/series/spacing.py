@@ -59,25 +59,28 @@ class Spacing(Part):
             del gaps[next(iter(gaps))]
         if gap == old.stride and len(gaps) > FEW and not closed:
             return self.replaced(gaps=gaps)
-        new = _inferred(old, gaps, at)
-        return self.replaced(gaps=gaps, fields=tuple(new))
+        return self.replaced(gaps=gaps, fields=tuple(_inferred(old, gaps, at)))
 
     def is_leap(self, gap: Any) -> bool:
         """As for a calendar, if the times have told one yet."""
         own = self.calendar
         if len(self.gaps) >= 3:
             return own.is_leap(gap)
-        limit = 400 * DAY if own.kind != NUMBER else 400 * own.stride if self.gaps else math.inf
-        return abs(gap) > limit
+        if own.kind != NUMBER:
+            return abs(gap) > 400 * DAY
+        return bool(self.gaps) and abs(gap) > 400 * own.stride
 
     def is_irregular(self) -> bool:
         """Say whether the calendar would have got many of the latest dates wrong."""
-        own, leads, wrong = self.calendar, [], 0
+        own = self.calendar
         if own.kind == NUMBER or own.stride < DAY:
             return False
+        leads, wrong = [], 0
         for before, wall in _latest_pairs(self.gaps):
-            phase = own.phase(at := Moment(before, own.kind))
-            leads.append(own.step(wall, phase) - (step := own.step(before, phase)))
+            at = Moment(before, own.kind)
+            phase = own.phase(at)
+            step = own.step(before, phase)
+            leads.append(own.step(wall, phase) - step)
             wrong += abs(own.after(at, step, leads[-1]).wall - wall) >= DAY
         return len(leads) >= 6 and (4 * wrong > len(leads) or 1 not in leads)
 
@@ -113,7 +116,8 @@ def _inferred(old: Calendar, gaps: dict[Any, Any], at: Moment) -> Calendar:
         stride = old.stride
     if old.kind == NUMBER or (DAY % stride and stride != 2 * DAY):
         return Calendar(old.kind, stride)
-    return Calendar(old.kind, stride, _open(gaps, at, stride, old.open * (stride == old.stride)))
+    known = old.open if stride == old.stride else ()
+    return Calendar(old.kind, stride, _open(gaps, at, stride, known))
 
 
 def _monthly(kind: str, gaps: dict[Any, Any], stride: int) -> Calendar | None:
@@ -125,9 +129,7 @@ def _monthly(kind: str, gaps: dict[Any, Any], stride: int) -> Calendar | None:
     days = {day for pair in pairs for day in pair}
 
     def common(stamps: Iterable[int], share: float) -> tuple[int, ...]:
-        votes = Counter(
-            {s: sum(stamped(d.year, d.month, s) == d.day for d in days) for s in stamps}
-        )
+        votes = Counter(s for s in stamps for d in days if stamped(d.year, d.month, s) == d.day)
         return tuple(stamp for stamp, n in votes.most_common() if n >= share * len(days))
 
     if halves % 2:

@@ -38,9 +38,9 @@ UNBROKEN, GOLDEN = 40, (math.sqrt(5) - 1) / 2
 TEMPER = 0.7
 #: One value counts for at most this many typical losses.
 CAP = 4.0
-#: What `recall` writes, from at most this many `CYCLES` of a season.
+#: What `recall` writes, from at most this many `CYCLES` of a season. Fewer are moved in level.
 RECALLED = ("last", "median", "mean", "moved 0", "moved 1", "moved 2", "scaled", "smoothed")
-CYCLES = 8
+CYCLES, MOVED_CYCLES = 8, 5
 
 
 @vectorised
@@ -86,6 +86,12 @@ def _miss(
         state[t, SEEN + a], state[t, EXPECTED + a] = seen, expected
 
 
+@compiled
+def whole_seasons(lead: int, period: int) -> int:
+    """Return how far back from a later step its phase was last seen."""
+    return period * ((lead + period - 1) // period)
+
+
 @vectorised
 def forecast(
     states: Array, periods: Indices, origin: int, lead: int, signed: bool, views: Array
@@ -93,7 +99,7 @@ def forecast(
     """Write each view's forecast of a step. `signed` rules out ratios."""
     for p in range(N_PROFILES):
         period, state = periods[SEASON[p]], states[p]
-        back = lead if period == 1 else period * ((lead + period - 1) // period)
+        back = lead if period == 1 else whole_seasons(lead, period)
         source = origin + lead - back
         profile = state[source, PROFILE] if source >= 0 else math.nan
         cycles = (back + state[max(source, 0), AGE]) / period
@@ -268,21 +274,27 @@ def recall(values: Array, lead: int, period: int, short: int, views: Array) -> N
 
     Some are moved or scaled by the change of level since then. One odd value moves no median.
     """
-    n, nearest = len(values), (lead + period - 1) // period
-    past = np.full((len(views), CYCLES), math.nan)
+    n, back = len(values), whole_seasons(lead, period)
+    same, around = np.empty(CYCLES), np.empty(3)
+    moved, scaled, smoothed = np.empty(MOVED_CYCLES), np.empty(MOVED_CYCLES), np.empty(MOVED_CYCLES)
+    for k in range(CYCLES):
+        same[k] = _at(values, n - 1 + lead - back - k * period)
+    views[0], views[1], views[2] = same[0], _median(same[:3]), mean(same, 0, CYCLES)
     for j, width in enumerate((1, short, 4 * short)):
         now = mean(values, n - width, n)
-        for k in range(CYCLES):
-            stop = n - period * (nearest + k)
-            step, then = stop - 1 + lead, mean(values, stop - width, stop) if k < 5 else math.nan
-            past[0, k] = mean(values, step, step + 1)
-            past[3 + j, k] = past[0, k] + now - then
-            past[6, k] = past[0, k] * min(max(now / then, 0.3), 3.0) if then > 0 else math.nan
+        for k in range(MOVED_CYCLES):
+            stop = n - back - k * period
+            then = mean(values, stop - width, stop)
+            moved[k] = same[k] + now - then
             if j == 2:
+                scaled[k] = same[k] * min(max(now / then, 0.3), 3.0) if then > 0 else math.nan
                 for i in range(3):
-                    past[1, i] = mean(values, step + (i - 1) * short, step + (i - 1) * short + 1)
-                past[7, k] = _median(past[1, :3]) + now - then
-    views[0], views[1], views[2] = past[0, 0], _median(past[0, :3]), mean(past[0], 0, CYCLES)
-    for j in range(3, 7):
-        views[j] = _median(past[j])
-    views[7] = mean(past[7], 0, CYCLES)
+                    around[i] = _at(values, stop - 1 + lead + (i - 1) * short)
+                smoothed[k] = _median(around) + now - then
+        views[3 + j] = _median(moved)
+    views[6], views[7] = _median(scaled), mean(smoothed, 0, MOVED_CYCLES)
+
+
+@compiled
+def _at(values: Array, t: int) -> float:
+    return values[t] if 0 <= t < len(values) else math.nan
