@@ -38,6 +38,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.forest
 	$(BIN)/python -m benchmarks.released f5183b1 $(DATA)
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.serving
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.endurance
 	$(BIN)/python -m benchmarks.cluster

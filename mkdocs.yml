@@ -35,6 +35,7 @@ nav:
       - series.md
       - inspecting.md
       - deploying.md
+      - clusters.md
       - watching.md
   - Understanding it:
       - how-it-works.md

@@ -138,7 +138,9 @@ def regressor(params: Any) -> Regressor:
 
 def classifier(params: Any) -> Classifier:
     _check(params)
-    others = *_neighbours(params, 2), _kernel_filters("matern32", None, 128), *_forest(params, 2)
+    # The kernel map remembers rows too, and without it a copy for serving holds none.
+    kernel = [_kernel_filters("matern32", None, 128)] if params.memory else []
+    others = *_neighbours(params, 2), *kernel, *_forest(params, 2)
     return _mixed(MixedClassifier, params, FilterExperts(FILTERS[params.drift]), *others)
 
 

@@ -60,6 +60,7 @@ class Model(Part):
     """A regressor has no `labels`, and a sparse model no `watch`."""
 
     _derived = ("_wider",)
+    only_serves = False
 
     def __init__(
         self, learner: Any, schema: Schema | Vocabulary, labels: Labels | None = None
@@ -80,6 +81,21 @@ class Model(Part):
         if self.labels:
             codes = list(self.labels.codes.values())
             require(codes == list(range(self.learner.n_labels)), "the labels and the learner")
+
+    def _without_rows(self) -> dict[str, Any]:
+        learner, schema = self.learner, self.schema
+        if encoder := learner.encoder:
+            groups = [np.array(schema.slots_of(key)) - 1 for key in schema.slots]
+            sample = encoder.sample.of_quantiles(groups)
+            learner = learner.replaced(encoder=encoder.replaced(sample=sample))
+        return {"learner": learner, "only_serves": True}
+
+    def check_learns(self) -> None:
+        if self.only_serves:
+            raise ValueError(
+                "This model is a copy for serving, which lacks what it takes to learn or merge. "
+                "Use the model that it was made from, and then call for_serving again."
+            )
 
     def predict_one(self, x: Any) -> Any:
         row, odd = self.schema.read(x, False)
@@ -132,11 +148,15 @@ class Model(Part):
 
     def learn_one(self, x: Any, y: Any, weight: float) -> None:
         """Learn a dict, with its target or its label."""
+        if self.only_serves:  # a call would slow a short row
+            self.check_learns()
         row, new = self.schema.read(x, True)
         learner, labels, watch = self.learner, self.labels, self.watch
         if labels:
             labels = labels.including(y)
             y = labels.codes[y]
+            if labels.weights is not None:
+                weight = float(labels.weighted(y, weight))
         if weight == 0.0:
             return
         if labels is not self.labels or learner.fallible:
@@ -193,6 +213,7 @@ class Model(Part):
         self, table: Table, y: Any, weights: Array, changes: Mapping[int, Labels] | None = None
     ) -> None:
         """Learn rows in order. `changes` has the labels after each row that changes them."""
+        self.check_learns()
         rows, order = table.rows, weights.nonzero()[0]
         may_fail = len(y) > 1 or changes or self.learner.fallible or warnings_raise()
         with self._all_or_nothing(getattr(rows, "indices", None)) if may_fail else nullcontext():
@@ -254,6 +275,8 @@ class Model(Part):
 
     def merged(self, other: Model, labels: Labels | None = None) -> Model:
         """Return a model of the rows of both. A classifier's `labels` may be given an order."""
+        self.check_learns()
+        other.check_learns()
         schema, sources = self.schema.merged(other.schema)
         codes = []
         if self.labels:

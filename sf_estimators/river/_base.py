@@ -70,6 +70,15 @@ class Estimator(Saved, base.Estimator):
             raise ValueError(NO_NEW_PARAMETERS)
         return fresh
 
+    def for_serving(self) -> Self:
+        """Return a small copy that forecasts new rows as this model does, and refuses to learn.
+
+        It has none of the rows that only learning needs. Neighbours and kernel maps keep theirs.
+        """
+        served = copy.copy(self)
+        served._model = served._model.for_serving()
+        return served
+
     def _predict_frame(self, X: Any) -> Array:
         return self._model.predict(self._model.schema.read_frame(X, False))
 

@@ -42,6 +42,7 @@ class Classifier(Estimator, base.MiniBatchClassifier):
         table = model.schema.read_frame(X, True)
         given, weights = _frames.labels(y, len(X)), _frames.weights(w, len(X))
         codes, changes = model.labels.read(given, weights)
+        weights = model.labels.weighted(codes, weights)
         if weights.any():
             model.learn(table, codes, weights, changes)
 

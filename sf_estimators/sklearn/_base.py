@@ -1,6 +1,7 @@
 """What the scikit-learn estimators share: validation, and the core's model."""
 
 import copy
+import inspect
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -13,6 +14,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.utils import Tags, check_array, check_random_state, check_X_y
+from sklearn.utils.metaestimators import available_if
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from ..core.merging import check_models
@@ -76,6 +78,8 @@ class Estimator(Saved, BaseEstimator, ABC):
     @contextmanager
     def _changing(self) -> Iterator[None]:
         """The model undoes its own changes, but scikit-learn's validation sets attributes too."""
+        if self.__sklearn_is_fitted__():
+            self._model.check_learns()
         attributes = self._attributes()
         for name in self._derived:
             attributes.pop(name, None)
@@ -106,7 +110,12 @@ class Estimator(Saved, BaseEstimator, ABC):
         schema = self._fitted.schema
         if self._is_plain(X):
             return schema.read_matrix(X, False)
-        return self._validated(schema, self._table(X, NO_TARGETS, reset=False), NO_TARGETS)[0]
+        X = as_table(X)
+        is_named = isinstance(X, nw.DataFrame) and hasattr(self, "feature_names_in_")
+        if is_named and isinstance(schema, Schema) and (table := schema.read_lone_row(X)):
+            return table
+        self._check_columns(X, NO_TARGETS, reset=False)
+        return self._validated(schema, X, NO_TARGETS)[0]
 
     def _training_data(
         self, X: Any, y: Any, reset: bool, whole: bool, numeric: bool = False
@@ -118,16 +127,14 @@ class Estimator(Saved, BaseEstimator, ABC):
         if not reset and plain_y and self._is_plain(X) and len(y) == len(X):
             return schema, schema.read_matrix(X, True), y
         y = one_per_row("y", y, "The target" if numeric else None)
-        table = self._table(X, y, reset)
+        self._check_columns(X := as_table(X), y, reset)
         schema = schema or self._new_schema()
-        return schema, *self._validated(schema, table, y, whole and bool(self.shuffle))
+        return schema, *self._validated(schema, X, y, whole and bool(self.shuffle))
 
-    def _table(self, X: Any, y: Any, reset: bool) -> Any:
+    def _check_columns(self, X: Any, y: Any, reset: bool) -> None:
         """Check or, if `reset`, note the number and the names of the columns."""
-        table = as_table(X)
-        native = nw.to_native(table, pass_through=True)
+        native = nw.to_native(X, pass_through=True)
         validate_data(self, native, y, reset=reset, skip_check_array=True)
-        return table
 
     def _validated(self, schema: Any, X: Any, y: Any, shuffled: bool = False) -> tuple[Table, Any]:
         learning = y is not NO_TARGETS
@@ -162,13 +169,15 @@ class Estimator(Saved, BaseEstimator, ABC):
         if self._is_sparse:
             return Vocabulary(by_position=True)
         check_width(self.n_features_in_)
-        keys, names = self._keys(), getattr(self, "feature_names_in_", None)
-        nominal, texts = (
-            [keys[j] for j in positions(name, getattr(self, name, None), len(keys), names)]
-            for name in ("categorical_features", "text_features")
-        )
+        nominal, texts = self._named("categorical_features"), self._named("text_features")
         schema = Schema(Rules("categorical_features"), nominal, texts)
-        return schema.including(dict.fromkeys(keys, UNSETTLED))
+        return schema.including(dict.fromkeys(self._keys(), UNSETTLED))
+
+    def _named(self, parameter: str) -> list[Any]:
+        """Return the keys of the columns that a parameter lists."""
+        keys, names = self._keys(), getattr(self, "feature_names_in_", None)
+        given = getattr(self, parameter, None)
+        return [keys[j] for j in positions(parameter, given, len(keys), names)]
 
     @staticmethod
     def _row_weights(sample_weight: Any, n_rows: int) -> Array:
@@ -200,6 +209,40 @@ class Estimator(Saved, BaseEstimator, ABC):
             self._model.fit(table, y, weights, random, bool(self.verbose))
         else:
             self._model.learn(table, y, weights)
+
+    def for_serving(self) -> Self:
+        """Return a small copy that forecasts new rows as this model does, and refuses to learn.
+
+        It has none of the rows that only learning needs. Neighbours and kernel maps keep theirs.
+        """
+        served = copy.copy(self)
+        served._model = served._fitted.for_serving()
+        return served
+
+    @available_if(is_dense)
+    def to_river(self) -> Any:
+        """Return a copy of this fitted model as its river twin, which takes dicts and learns on.
+
+        The keys are `feature_names_in_`, or else the columns' positions. A classifier's twin
+        weights the classes as `partial_fit` would.
+        """
+        from .. import river  # only here, as it would slow every start
+
+        model, params = copy.copy(self)._for_river()
+        if getattr(model.learner, "target_shape", ()):
+            raise ValueError("river's targets are single numbers, but this model's are vectors.")
+        name = next(kind.__name__ for kind in type(self).__mro__ if kind.__name__ in river.__all__)
+        taken = inspect.signature(kind := getattr(river, name)).parameters
+        twin = kind(**{name: value for name, value in params.items() if name in taken})
+        twin._model = model.replaced(schema=model.schema.in_manner_of(twin._model.schema))
+        return twin
+
+    def _for_river(self) -> tuple[Model, dict[str, Any]]:
+        """Return the twin's model, and its parameters among others."""
+        return self._fitted, self.get_params(deep=False) | {
+            "nominal_attributes": self._named("categorical_features") or None,
+            "text_attributes": self._named("text_features") or None,
+        }
 
     def _merge(self, other: Self) -> Self:
         check_models(self, other)

@@ -9,6 +9,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.metaestimators import available_if
 from sklearn.utils.multiclass import check_classification_targets, unique_labels
 
+from ..core.model import Model
 from ..core.reading.labels import Labels
 from ..core.reading.schema import Table
 from ..core.reading.targets import check_label
@@ -88,6 +89,13 @@ class Classifier(ClassifierMixin, Estimator):
     def _merge_classes(self, other: Self) -> Labels:
         self.classes_ = unique_labels(self.classes_, other.classes_)
         return Labels(self.classes_.tolist())
+
+    def _for_river(self) -> tuple[Model, dict[str, Any]]:
+        model, params = super()._for_river()
+        if self.class_weight is not None:
+            weights = self._class_weights(np.zeros(0, np.int64), np.zeros(0), whole=False)
+            model = model.replaced(labels=model.labels.replaced(weights=weights))
+        return model, params | {"classes": list(model.labels.codes)}
 
     def _codes(self, y: Any) -> Indices:
         known = self._model.labels.codes

@@ -8,6 +8,7 @@ from ..core.batch import FEWEST_ROWS
 
 
 class Tabular:
+    __slots__ = ()  # or it would hide the `__dict__` that the estimators publish
     #: For the pickles from before this parameter.
     n_jobs: int | None = None
 

@@ -1,10 +1,12 @@
 """A random table gives the same forecasts in every form that is accepted."""
 
 import io
+import warnings
 from datetime import UTC, datetime, time, timedelta
 from decimal import Decimal
 
 import dask.dataframe as dd
+import narwhals.stable.v2 as nw
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -14,6 +16,7 @@ from pyarrow import parquet
 from river import stream
 
 from sf_estimators import river, sklearn
+from sf_estimators.core.reading.schema import Schema
 from sf_estimators.dask import fit
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "ignore:.*both a duration and a")
@@ -142,3 +145,29 @@ def test_a_category_keeps_its_levels_and_order_in_every_storage(levels, ordered)
     for table in tables:
         assert model.fit(table, y).predict(table) == pytest.approx(expected)
         assert model.column_kinds_ == {"grade": "ordered category" if ordered else "category"}
+
+
+def outcome(model, X):
+    """Return the bits of the row that is read, or else the error; and the warnings."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        try:
+            result = np.array(model._read(X).rows, float).tobytes()
+        except (TypeError, ValueError) as error:
+            result = repr(error)
+    return result, {str(warning.message) for warning in caught}
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_lone_row_is_read_as_a_table_is(seed, monkeypatch):
+    rows, y = random_table(seed, kinds := list(COLUMNS)[seed::2])
+    model = sklearn.AdaptiveVAWRegressor().fit(pd.DataFrame(rows), y)
+    rng, row = np.random.default_rng(seed), pd.DataFrame(rows[:1])
+    lone = [X[t : t + 1] for t in range(2) for k, X in frames(rows).items() if k != "dask"]
+    lone += [row.iloc[:, ::-1], row.iloc[:, 1:], row.assign(c0=np.inf), row.assign(c3=2**60 + 1)]
+    for key in rows[0]:  # with a value of another kind
+        lone.append(row.assign(**{key: [COLUMNS[rng.choice(kinds)](rng)]}))
+    quick = [outcome(model, X) for X in lone]
+    assert model._model.schema.read_lone_row(nw.from_native(row))
+    monkeypatch.setattr(Schema, "read_lone_row", lambda *_: None)
+    assert quick == [outcome(model, X) for X in lone]

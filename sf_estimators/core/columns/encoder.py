@@ -79,6 +79,11 @@ class Encoder(Part):
         require(self.levels or len(layout) == n_slots, "the levels and the slots")
         require(np.isin(read, range(n_slots)).all(), "the columns and the slots")
 
+    def _without_rows(self) -> dict[str, Any]:
+        columns = self.columns.copy()
+        columns[["batch", "low", "high", "last"]] = 0
+        return self.warmed()._saved() | {"columns": columns, "trials": Trials(self.trials.n_sums)}
+
     @lazy_field
     def level_table(self) -> LevelTable:
         """That of the level means, or else an empty one."""

@@ -199,6 +199,21 @@ class Repeats(Part):
     def _check(self) -> None:
         require(self.size >= WARM_UP and self.size.bit_count() == 1, "the table and its size")
 
+    def _without_rows(self) -> dict[str, Any]:
+        """Where most rows share their features, the fresh stratum has learned too little to serve.
+
+        So there the keys that came more than once are kept, without their targets.
+        """
+        count = int(self.history["count"][0])
+        keys, times = np.unique(self.ring["key"][:count], return_counts=True)
+        shared = keys[times > 1] if self.usual_stratum else keys[:0]
+        small = Repeats(max(WARM_UP, 1 << len(shared).bit_length()))
+        entries = np.zeros(min(count, small.size), ENTRY)
+        entries["key"] = np.r_[shared, 1 + np.arange(len(entries) - len(shared))]  # no row's keys
+        entries[["target", "residual"]], small.history[:] = math.nan, self.history
+        _refill(small.history, small.ring, entries)
+        return small._saved()
+
     def enlarged(self, size: int) -> Repeats:
         if size <= self.size:
             return self

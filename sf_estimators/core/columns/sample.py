@@ -9,10 +9,12 @@ from ..runtime.compiler import Array, Indices, compiled
 from ..runtime.parts import Part, array
 from .alignment import Alignment
 from .repeats import scramble
-from .roles import NUMBER, absent_is_gap, suited_rows
+from .roles import CLOCK, NUMBER, WORDS, absent_is_gap, suited_rows
 
 #: Each place is offered every 256th row, and keeps one of about the last 16 that it was offered.
 PLACES, OFFERS = 256, 16
+#: Without its rows, it has a quantile for each run of this many values.
+RUN = 8
 
 
 @compiled
@@ -45,6 +47,23 @@ class Sample(Part):
             rows, slots = own.rows[span], alignment._replace(sources=alignment.slots)
             self.rows[span, 0] = rows[:, 0]
             self.rows[span, 1:] = slots.aligned(rows[:, 1:], self.rows[span, 1:])
+
+    def of_quantiles(self, groups: Sequence[Any]) -> Self:
+        """Return a sample with about the same `typical` rows, and no row that was learned.
+
+        Each group of slots is sorted apart. A number is halfway between two that were learned, and
+        each slot of a bag is from another row.
+        """
+        kept, rows = self.rows[self.rows[:, 0] > 0, 1:], np.zeros_like(self.rows)
+        n, rows[: len(kept), 0] = len(kept), 1
+        middles = np.minimum(np.arange(n) // RUN * RUN + RUN // 2, n - 1)[:, None]
+        for slots in groups if n else ():
+            order, roles = _order(kept[:, slots[0]]), self.roles[slots]
+            ranks = (middles + np.cumsum(roles >= WORDS)) % n
+            upper, lower = kept[order[ranks], slots], kept[order[ranks - 1], slots]
+            is_number = np.isin(roles, (NUMBER, CLOCK))
+            rows[:n, slots + 1] = np.where(is_number, lower / 2 + upper / 2, upper)
+        return self.replaced(rows=rows)
 
     def typical(self, n: int, groups: Sequence[Any]) -> Array:
         """Return n rows, in which each group of slots runs evenly through its values.

@@ -78,6 +78,9 @@ class Mixed(Learner):
         alike = not self.lag or self.lag.twin.aggregator.first.shape == self.aggregator.first.shape
         require(alike, "the learner and its late twin")
 
+    def _without_rows(self) -> dict[str, Any]:
+        return {"lag": None}
+
     @property
     def n_columns(self) -> int:
         """The experts see this many columns. `n_features` counts a raw row's slots."""
@@ -289,7 +292,12 @@ class Mixed(Learner):
         return self.replaced(encoder=self.encoder.warmed(), aggregator=aggregator)
 
     def prepared(self, X: Array, y: Any, rows: Indices) -> Self:
-        return self._with_columns(late_shift(X, y, rows, self.encoder.slot_roles))
+        """The certified experts measure from medians, or their axes would be two learned rows."""
+        fixed_axes, roles = self.fixed_axes.copy(), self.encoder.roles
+        axes = fit_columns(np.asarray(X[rows[:: len(rows) // WARM_UP + 1]], float))["axis"]
+        fixed_axes["axis"][roles == NUMBER] = axes[self.encoder.layout["slot"][roles == NUMBER]]
+        centred = self.replaced(fixed_axes=fixed_axes)
+        return centred._with_columns(late_shift(X, y, rows, self.encoder.slot_roles))
 
     def finish(self) -> None:
         for family, span in self.pool.places:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..runtime.compiler import Array, Indices
 from ..runtime.parts import Part
-from ..runtime.validation import check_class_count
+from ..runtime.validation import check_class_count, check_weights
 from .keys import canonical
 from .levels import level
 from .rules import warn
@@ -22,6 +22,9 @@ PARTNERS = {0: 1, 1: 0, -1: 1}
 
 class Labels(Part):
     """Never changed: `including` returns new ones."""
+
+    #: The weights of the first classes, in a river model that was fitted in scikit-learn.
+    weights: Array | None = None
 
     def __init__(self, classes: Any) -> None:
         self.codes: dict[Hashable, int] = {}
@@ -71,6 +74,14 @@ class Labels(Part):
                 changes[t] = labels = after
             codes[t] = labels.codes[label]
         return codes, changes
+
+    @np.errstate(over="ignore")
+    def weighted(self, codes: Any, weights: Any) -> Any:
+        """Multiply rows' weights by those of their classes."""
+        if self.weights is not None:
+            weights = weights * np.append(self.weights, 1.0).take(codes, mode="clip")
+            check_weights(np.atleast_1d(weights))
+        return weights
 
     def merged(self, other: Labels) -> Labels:
         return reduce(Labels.including, other.seen, self)

@@ -7,7 +7,7 @@ import operator
 import struct
 import sys
 from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
@@ -153,6 +153,11 @@ class Schema(Part):
 
     def described(self) -> dict[Hashable, str]:
         return {key: self.kind_of(key) for key in self.slots}
+
+    def in_manner_of(self, fresh: Schema) -> Schema:
+        """Return this schema of a table for another adapter. Each key has been in every row."""
+        steady = tuple(self.slots) if fresh.steady is None else ()
+        return self.replaced(rules=fresh.rules, steady=steady)
 
     def checkpoint(self) -> Callable[[], Schema]:
         return lambda: self
@@ -311,6 +316,23 @@ class Schema(Part):
         check_width(X.shape[1])
         columns = {column.key: column for column in columns_of(X)}
         return self.read_table([columns[key] for key in canonical(columns)], len(X), learning)
+
+    def read_lone_row(self, X: nw.DataFrame[Any]) -> Table | None:
+        """Read a row to forecast as a dict, since each column of a frame costs more than all that.
+
+        None leaves the frame to `read_table`, which also words the errors.
+        """
+        if len(X) != 1 or X.columns != [*self.slots] or len(self._settled) < len(self.slots):
+            return None
+        is_pandas = X.implementation.is_pandas()
+        try:
+            values = X.to_native().to_numpy(object)[0] if is_pandas else next(X.iter_rows())
+            if timedelta in map(type, values):  # it may have lost nanoseconds
+                return None
+            x = dict(zip(self.slots, values, strict=True))
+            return Table(self._read_cells(x, False, self)[0][None])
+        except (TypeError, ValueError):
+            return None
 
     def read_matrix(self, X: Any, learning: bool) -> Table:
         """Take an array or a sparse matrix as it is. It has no infinity, and a column a slot."""

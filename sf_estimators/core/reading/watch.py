@@ -200,6 +200,9 @@ class Watch(Part):
         #: is learned at once, so it has to count as new for a while.
         self.n_levels = 0, 0
 
+    def _without_rows(self) -> dict[str, Any]:
+        return {"latest": np.zeros_like(self.latest)}
+
     def fits(self, width: int) -> bool:
         return max(self.n_profiles, self.width) <= width
 

@@ -146,6 +146,15 @@ class Part:
         handle.words[1:], handle.values = new.words[1:], new.values
         self.__dict__ = attributes
 
+    def _without_rows(self) -> dict[str, Any]:
+        """Return stand-ins for the attributes that hold rows which only learning needs."""
+        return {}
+
+    def for_serving(self) -> Self:
+        """Return a variant that is fit for forecasts only, with those stand-ins in every part."""
+        own = self._saved() | self._without_rows()
+        return self.replaced(**{name: _for_serving(value) for name, value in own.items()})
+
     def _saved(self) -> dict[str, Any]:
         unsaved = self._derived + self._lazy
         return {name: value for name, value in vars(self).items() if name not in unsaved}
@@ -193,6 +202,12 @@ class Part:
                 factor, size, extra = _SIZE.findall(str(declared))[0]
                 length = (getattr(self, name).shape[axis] - int(extra or 0)) / int(factor or 1)
                 yield f"the shape of {type(self).__name__}.{name}", size, length
+
+
+def _for_serving(value: Any) -> Any:
+    if type(value) is list:
+        return [_for_serving(item) for item in value]
+    return value.for_serving() if isinstance(value, Part) else value
 
 
 def _copied(value: Any) -> Any:

@@ -121,6 +121,10 @@ class Forest(Family):
             require(len(trees.edges) <= len(self.store.features), "the trees and the features")
             require(len(trees.start) <= max(self.n_classes, 1), "the trees and the classes")
 
+    def _without_rows(self) -> dict[str, Any]:
+        store = self.store.replaced(counter=0 * self.store.counter, rows=self.store.rows[:0])
+        return {"store": store, "growing": None}
+
     @lazy_field
     def served(self) -> Trees:
         """The trees that serve; until there are any, some without a score."""
