@@ -61,6 +61,10 @@ class Family(Part):
     def upkeep(self) -> None:
         """Do occasional work, such as growing arrays. A step asks for it by its note's `due`."""
 
+    def expecting(self, n_rows: int) -> Self:
+        """Return this fresh family, set for a shuffled table of so many rows and then `finish`."""
+        return self
+
     def finish(self) -> float:
         """Do what is worth doing at the end of a table; return the evidence so earned, in nats."""
         return 0.0

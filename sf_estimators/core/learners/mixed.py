@@ -296,7 +296,8 @@ class Mixed(Learner):
         fixed_axes, roles = self.fixed_axes.copy(), self.encoder.roles
         axes = fit_columns(np.asarray(X[rows[:: len(rows) // WARM_UP + 1]], float))["axis"]
         fixed_axes["axis"][roles == NUMBER] = axes[self.encoder.layout["slot"][roles == NUMBER]]
-        centred = self.replaced(fixed_axes=fixed_axes)
+        pool = self.pool.changed(lambda family: family.expecting(len(rows)))
+        centred = self.replaced(fixed_axes=fixed_axes, pool=pool)
         return centred._with_columns(late_shift(X, y, rows, self.encoder.slot_roles))
 
     def finish(self) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import Any, Self
 
 import numpy as np
@@ -101,6 +102,8 @@ class Forest(Family):
     tally: Array = array("n_classes", 2)
     #: The store's count at which there is upkeep to do.
     idle_until: Array = field(saved=False)
+    #: Within a table of known length: the count at which the first forest is grown. Else 0.
+    first_due = 0.0
 
     def __init__(self, limit: int, n_classes: int) -> None:
         self.store, self.n_classes, self.blend = Store(limit), n_classes, new_blend(n_classes > 0)
@@ -145,6 +148,8 @@ class Forest(Family):
         store = self.store
         if store.count >= store.full_at:
             store.become(store.replaced())
+        if self.first_due and store.count >= self.due:
+            self._regrow(next_due=2 * self.due)
         busy = self._advance(finish=False)
         while store.count >= self.due:
             busy = True
@@ -172,14 +177,25 @@ class Forest(Family):
         serving = self.growing or self.serving
         self.become(self.replaced(serving=serving, growing=trees, tree=0, begun=count, due=due))
 
-    def finish(self) -> float:
+    def _regrow(self, next_due: float) -> None:
         """Serve a forest that has seen all the rows."""
-        if self.serving is None:
-            return 0.0
         self.growing = None
         for _ in range(TREES + 1):
             self._next_tree()
-        self.growing, self.due = None, self.begun + 1.0
+        self.growing, self.due = None, next_due
+
+    def expecting(self, n_rows: int) -> Self:
+        """Only the last forest will serve. To teach the blend, one at each doubling is enough."""
+        if n_rows < 4 * FIRST_ROW:
+            return self
+        due = (n_rows + 1) / 2 ** int(math.log2(n_rows / FIRST_ROW))
+        return self.replaced(first_due=due, due=due)
+
+    def finish(self) -> float:
+        self.first_due = 0.0
+        if self.serving is None:
+            return 0.0
+        self._regrow(next_due=self.store.count + 1.0)
         return 0.0 if self.n_classes else HEAD_START
 
     def laid_out(self, roles: Indices, slot_roles: Indices, n_classes: int) -> Self:
@@ -198,6 +214,7 @@ class Forest(Family):
 
     def restarted(self, columns: Records) -> Self:
         fresh = type(self)(self.store.limit, self.n_classes)
+        fresh.first_due, fresh.due = self.first_due, self.first_due or fresh.due
         return fresh.replaced(roles=self.roles, store=self.store.emptied(columns))
 
     def rescale(self, factor: float) -> None:

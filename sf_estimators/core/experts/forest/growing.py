@@ -80,7 +80,7 @@ class Grower:
             np.sort(rng.permutation(len(self.candidates))[: len(self.histograms)])
         ]
         tried = rng.random((len(candidates), DEPTH)) < FEATURE_SHARE
-        candidates = np.c_[candidates, tried @ 2 ** np.arange(DEPTH)]
+        candidates = np.column_stack([candidates, tried @ 2 ** np.arange(DEPTH)])
         rows = drawn
         for level, split in enumerate(trees.splits[tree]):
             yield True

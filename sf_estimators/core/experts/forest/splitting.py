@@ -11,6 +11,7 @@ import numpy as np
 
 from ...columns.repeats import scramble
 from ...runtime.compiler import Indices, Singles, compiled, unsigned, vectorised
+from ...runtime.vectors import load, store
 from .trees import Bytes
 
 #: A split must beat an earlier one by this factor, which rounding cannot reach.
@@ -81,15 +82,13 @@ def descend(values: Bytes, split: Any, level: int, drawn: Drawn, inside: Drawn) 
 def _count(values: Bytes, rows: Drawn, n: int, level: int, histogram: Singles) -> None:
     """Count the rows inside the last split. The other leaves get what their parents have left."""
     width, gradients = unsigned(2 * rows.gradients.shape[1]), rows.gradients.reshape(-1)
-    half, end = unsigned((1 << level) // 2) * width, unsigned(1 << level) * width
-    for b in range(len(histogram)):
-        for c in range(half, end):
-            histogram[b, c] = 0.0
+    half = unsigned((1 << level) // 2) * width
+    if level == 0:
+        histogram[:] = 0.0
     if width == 2:
         for a in range(unsigned(n)):
-            b, c = values[rows.rows[a]], width * rows.leaves[a]
-            histogram[b, c] += gradients[a + a]
-            histogram[b, c + unsigned(1)] += gradients[a + a + unsigned(1)]
+            cell = values[rows.rows[a]] * histogram.shape[1] + 2 * rows.leaves[a]
+            store(histogram, cell, load(histogram, cell, 2) + load(gradients, a + a, 2))
     else:
         for a in range(unsigned(n)):
             cell, own = (
