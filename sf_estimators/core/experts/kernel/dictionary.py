@@ -191,10 +191,12 @@ class Dictionary(Part):
             whitened = times_triangle(np.array(U), root)
             features = np.zeros((len(Z), self.capacity + 1))
             features[:, 0], features[:, 1 : size + 1] = 1.0, whitened / math.sqrt(self.unit or 1)
-            for t, explained in enumerate(np.einsum("ti,ti->t", whitened, whitened).tolist()):
-                _check_residual(residual := squares[t] - explained, squares[t])
-                if last := extend.direct(self.handle, Z[t], U[t], squares[t], residual, False):
-                    features[t, size + 1] = last
+            residuals = squares - np.einsum("ti,ti->t", whitened, whitened)
+            worst = np.argmin(residuals + 1e-6 * np.abs(squares))
+            _check_residual(residuals[worst], squares[worst])
+            for t in range(len(Z) if size < self.capacity else 0):
+                last = extend.direct(self.handle, Z[t], U[t], squares[t], residuals[t], False)
+                features[t, size + 1] = last
             return features
 
         return embed

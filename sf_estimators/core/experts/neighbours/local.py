@@ -19,6 +19,7 @@ from ...runtime.compiler import (
     unsigned,
     vectorised,
 )
+from ...runtime.parts import record
 from ...runtime.vectors import at_most, decay, load, lowest_bit, store
 from .coordinates import LEVEL
 
@@ -31,11 +32,8 @@ SINGLES, DOUBLES = 32, 16
 DEAD = 1e-4
 #: Rows are dealt into this many groups, whose minima spare `select` most of the rows.
 GROUPS = 4 * SINGLES
-
-
-@compiled
-def _cap(coordinate: Record) -> float:
-    return 1.0 if coordinate.kind == LEVEL else math.inf
+#: A coordinate that is scanned: its place, the query's value, and both weights.
+TERM = record(row=np.int32, value=np.float32, rough=np.float32, smooth=np.float32)
 
 
 @vectorised
@@ -48,13 +46,13 @@ def scan(
         if coordinates[j].live:
             most_rough = max(most_rough, weights[0, j])
             most_smooth = max(most_smooth, weights[1, j])
-    n_read, read, terms = 0, np.empty(len(points), np.int64), np.empty((len(points), 4), np.float32)
+    terms, n_read = np.empty((2, len(points)), TERM), np.zeros(2, np.int64)  # numbers, and levels
     for j in range(len(points)):
         dead = weights[0, j] < DEAD * most_rough and weights[1, j] < DEAD * most_smooth
-        read[n_read], term = j, terms[n_read]
-        term[0], term[1] = query[j], _cap(coordinates[j])
-        term[2], term[3] = weights[0, j], weights[1, j]
-        n_read += coordinates[j].live and not dead
+        is_level = int(coordinates[j].kind == LEVEL)
+        term = terms[is_level, n_read[is_level]]
+        term.row, term.value, term.rough, term.smooth = j, query[j], weights[0, j], weights[1, j]
+        n_read[is_level] += coordinates[j].live and not dead
     if points.shape[1] < SINGLES:
         few, points = points, np.zeros((len(points), SINGLES), np.float32)
         for j in range(len(points)):
@@ -63,11 +61,12 @@ def scan(
     for block in range(0, n, SINGLES):
         start = min(block, points.shape[1] - SINGLES)
         rough = smooth = np.float32(0)
-        for j in range(unsigned(n_read)):
-            values = load(points, read[j] * points.shape[1] + start, SINGLES)
-            gap = min(abs(values - terms[j, 0]), terms[j, 1])
-            rough = rough + terms[j, 2] * gap
-            smooth = smooth + terms[j, 3] * gap * gap
+        for term in terms[0][: n_read[0]]:
+            gap = load(points[unsigned(term.row)], start, SINGLES) - term.value
+            rough, smooth = rough + term.rough * abs(gap), smooth + term.smooth * gap * gap
+        for term in terms[1][: n_read[1]]:
+            gap = min(abs(load(points[unsigned(term.row)], start, SINGLES) - term.value), 1.0)
+            rough, smooth = rough + term.rough * gap, smooth + term.smooth * gap
         store(out[0], start, rough)
         store(out[1], start, smooth)
     for i in range(n, out.shape[1]):
@@ -115,22 +114,12 @@ def select(distances: Singles, latest: int, nearest: Indices) -> int:
     return found
 
 
-@vectorised
-def _varying(coordinates: Records, near: Array, out: Indices) -> int:
-    """List the live coordinates in which these rows differ, and return their number."""
-    n = 0
-    for j in range(len(near)):
-        spread: Any = 0.0
-        for c in range(0, near.shape[1], DOUBLES):
-            spread = spread + abs(load(near[j], c, DOUBLES) - near[j, 0])
-        out[n] = j
-        n += coordinates[j].live and sum(spread) > 0
-    return n
-
-
 @compiled
-def _gap(difference: Any, cap: float, smooth: bool) -> Any:
-    return min(difference * difference if smooth else abs(difference), cap)
+def _varies(coordinate: Record, values: Array) -> bool:
+    spread: Any = 0.0
+    for c in range(0, len(values), DOUBLES):
+        spread = spread + abs(load(values, c, DOUBLES) - values[0])
+    return coordinate.live > 0 and sum(spread) > 0
 
 
 @vectorised
@@ -142,17 +131,23 @@ def similarities(
     `near` has a column for each neighbour, and the rest for the row itself. Triangles are made of
     whole vectors, so they include square blocks on the diagonal.
     """
-    varying, terms = np.empty(len(near), np.int64), np.empty((len(near), 2))
-    n = _varying(coordinates, near, varying)
-    for i in range(n):
-        terms[i, 0], terms[i, 1] = weights[varying[i]], _cap(coordinates[varying[i]])
+    scaled, caps = np.empty(near.shape), np.empty(len(near))
+    low, high = 0, len(near)  # numbers are listed from the front, and levels from the back
+    for j in range(len(near)):
+        if _varies(coordinates[j], near[j]):
+            is_level = coordinates[j].kind == LEVEL
+            i, low, high = (high - 1, low, high - 1) if is_level else (low, low + 1, high)
+            caps[i] = math.sqrt(weights[j]) if smooth and not is_level else weights[j]
+            for c in range(0, near.shape[1], DOUBLES):
+                store(scaled[i], c, caps[i] * load(near[j], c, DOUBLES))
     for c in range(0, len(kernel), DOUBLES):
-        for a in range(min(c + DOUBLES, len(kernel))):
+        for a in range(unsigned(min(c + DOUBLES, len(kernel)))):
             total = 0.0
-            for i in range(unsigned(n)):
-                values = near[unsigned(varying[i])]
-                gap = _gap(load(values, c, DOUBLES) - values[unsigned(a)], terms[i, 1], smooth)
-                total = total + terms[i, 0] * gap
+            for i in range(unsigned(low)):
+                gap = load(scaled[i], c, DOUBLES) - scaled[i, a]
+                total = total + (gap * gap if smooth else abs(gap))
+            for i in range(unsigned(high), unsigned(len(near))):
+                total = total + min(abs(load(scaled[i], c, DOUBLES) - scaled[i, a]), caps[i])
             r = min(math.sqrt(3 * total) if smooth else total, 100.0)
             e = decay(r)
             store(kernel[a], c, (1 + r) * e if smooth else e)
@@ -198,19 +193,20 @@ def width_gradient(
     """In the weights: the forecast moves by alpha' (dv - dK beta). Those two have 0 and -1 for
     the row itself, and then zeros.
     """
-    m, varying = len(slopes), np.empty(len(near), np.int64)
+    m = len(slopes)
     for c in range(0, m, DOUBLES):
         for a in range(min(c + DOUBLES, m)):
             pairs = alpha[a] * load(beta, c, DOUBLES) + beta[a] * load(alpha, c, DOUBLES)
             share = -1.0 if a < c else -0.5  # a block on the diagonal has each pair twice
             store(slopes[a], c, share * pairs * load(slopes[a], c, DOUBLES))
-    for j in varying[: _varying(places, near, varying)]:
+    for j in range(len(near)):
         total: Any = 0.0
-        cap = _cap(places[j])
-        for c in range(0, m, DOUBLES):
-            values = load(near[j], c, DOUBLES)
+        is_level = places[j].kind == LEVEL
+        for c in range(0, m if _varies(places[j], near[j]) else 0, DOUBLES):
             for a in range(unsigned(min(c + DOUBLES, m))):
-                total = total + load(slopes[a], c, DOUBLES) * _gap(values - near[j, a], cap, smooth)
+                gap = load(near[j], c, DOUBLES) - near[j, a]
+                gap = min(abs(gap), 1.0) if is_level else gap * gap if smooth else abs(gap)
+                total = total + load(slopes[a], c, DOUBLES) * gap
         out[j] = sum(total)
 
 
