@@ -13,6 +13,7 @@ from llvmlite import ir
 from numba import extending, types
 from numba.core.cgutils import get_or_insert_function
 from numba.core.typeconv import Conversion
+from numba.cpython.unsafe.numbers import trailing_zeros
 from numba.extending import (
     lower_builtin,
     lower_cast,
@@ -30,6 +31,7 @@ _TAYLOR = tuple(1 / math.factorial(n) for n in range(12, -1, -1))
 #: A sum with this is rounded to a whole number, and ends in the bits of a float's exponent.
 _ROUNDER = 1.5 * 2**52 + 1023
 #: These have no signature that a type checker could follow.
+lowest_bit: Any = trailing_zeros
 intrinsic: Any = extending.intrinsic
 
 
@@ -85,7 +87,7 @@ _define(math.sqrt, lambda to, v: _call(to, "sqrt", v.type, v), 1)
 _define(sum, lambda to, v: _call(to, "vector.reduce.fadd", v.type.element, v.type.element(0), v), 1)
 
 
-def _address(context: Any, builder: Any, array: Any, args: Any, kind: Vector) -> Any:
+def _address(context: Any, builder: Any, array: Any, args: Any, kind: Any) -> Any:
     first = builder.gep(context.make_array(array)(context, builder, args[0]).data, [args[1]])
     return builder.bitcast(first, context.get_value_type(kind).as_pointer())
 
@@ -121,8 +123,16 @@ def at_most(typing: Any, vector: Any, limit: Any) -> Any:
 
 
 @intrinsic
-def lowest_bit(typing: Any, bits: Any) -> Any:
-    return bits(bits), lambda _, builder, kinds, args: builder.cttz(args[0], ir.IntType(1)(0))
+def prefetch(typing: Any, array: Any, index: Any) -> Any:
+    """Have an element brought into the cache. It may lie past the array's end."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        address = _address(context, builder, array, args, types.uint8)
+        values = address, *map(ir.IntType(32), (0, 3, 1))  # to be read, soon, as data
+        kind = ir.FunctionType(ir.VoidType(), [each.type for each in values])
+        builder.call(get_or_insert_function(builder.module, kind, "llvm.prefetch.p0"), values)
+
+    return types.none(array, types.intp), emit
 
 
 @intrinsic

@@ -20,7 +20,7 @@ from ...runtime.compiler import (
     vectorised,
 )
 from ...runtime.parts import record
-from ...runtime.vectors import at_most, decay, load, lowest_bit, store
+from ...runtime.vectors import at_most, decay, load, lowest_bit, prefetch, store
 from .coordinates import LEVEL
 
 NOISE, RHO, WIDTHS = range(3)
@@ -34,6 +34,14 @@ DEAD = 1e-4
 GROUPS = 4 * SINGLES
 #: A coordinate that is scanned: its place, the query's value, and both weights.
 TERM = record(row=np.int32, value=np.float32, rough=np.float32, smooth=np.float32)
+
+
+@compiled
+def _gaps(points: Singles, term: Record, start: int) -> Any:
+    values = points[unsigned(term.row)]
+    for ahead in (2 * SINGLES, 5 * SINGLES // 2):  # the processor cannot follow so many streams
+        prefetch(values, start + ahead)
+    return load(values, start, SINGLES) - term.value
 
 
 @vectorised
@@ -62,10 +70,10 @@ def scan(
         start = min(block, points.shape[1] - SINGLES)
         rough = smooth = np.float32(0)
         for term in terms[0][: n_read[0]]:
-            gap = load(points[unsigned(term.row)], start, SINGLES) - term.value
+            gap = _gaps(points, term, start)
             rough, smooth = rough + term.rough * abs(gap), smooth + term.smooth * gap * gap
         for term in terms[1][: n_read[1]]:
-            gap = min(abs(load(points[unsigned(term.row)], start, SINGLES) - term.value), 1.0)
+            gap = min(abs(_gaps(points, term, start)), 1.0)
             rough, smooth = rough + term.rough * gap, smooth + term.smooth * gap
         store(out[0], start, rough)
         store(out[1], start, smooth)
