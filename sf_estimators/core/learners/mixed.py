@@ -237,21 +237,18 @@ class Mixed(Learner):
         codes = self.route.read(self.new_rows(X)).codes
         columns = np.where(np.isin(self.encoder.roles, (CATEGORY, CYCLE)), 0.0, codes)
         teacher = self
-        if self.encoder.levels:
-            # The scaler is to suit the level means. Only a dry run gives those, and it needs no
-            # nonlinear expert. The first has plain means, or slopes would keep any effect that they
-            # share with the levels.
-            linear = ExpertPool([family for family in self.pool.families if family.is_linear])
-            teacher = self._restarted(self.encoder, linear, columns, y)
-            columns = teacher._rehearse(X, y, weights)
-            if self.n_outputs == 1:  # a regressor's means are of what its slopes leave
-                plain, teacher = teacher, self._restarted(teacher.encoder, linear, columns, y)
-                teacher._renew_slopes(plain)
-                columns = teacher._rehearse(X, y, weights)
+        if self.encoder.levels:  # the scaler is to suit the level means
+            teacher, columns = self._dry_run(columns, X, y, weights)
         fresh = self._restarted(teacher.encoder, self.pool, columns, y)
         fresh._renew_slopes(teacher)
         fresh._rehearse(X, y, weights)
         return self._with_experts_of(fresh)
+
+    def _dry_run(self, columns: Array, X: Array, y: Array, weights: Array) -> tuple[Self, Array]:
+        """Return a linear learner of these rows, and their columns with its level means."""
+        linear = ExpertPool([family for family in self.pool.families if family.is_linear])
+        teacher = self._restarted(self.encoder, linear, columns, y)
+        return teacher, teacher._rehearse(X, y, weights)
 
     def _restarted(self, encoder: Encoder, pool: ExpertPool, columns: Array, y: Array) -> Self:
         """Return a learner with fresh practical experts, and a scaler fitted to these columns."""

@@ -110,6 +110,13 @@ class MixedRegressor(Mixed, Regressor):
         fresh.state["target"]["column"] = fit_columns(y[:, None])
         return fresh
 
+    def _dry_run(self, columns: Array, X: Array, y: Array, weights: Array) -> tuple[Self, Array]:
+        """Means are of what slopes leave. Plain ones go first, lest slopes keep their part."""
+        plain, columns = super()._dry_run(columns, X, y, weights)
+        teacher = self._restarted(plain.encoder, plain.pool, columns, y)
+        teacher._renew_slopes(plain)
+        return teacher, teacher._rehearse(X, y, weights)
+
     @np.errstate(all="ignore")
     def _renew_slopes(self, teacher: Self) -> None:
         encoder, roles = self.encoder, self.encoder.roles

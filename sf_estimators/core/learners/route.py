@@ -105,12 +105,13 @@ def _level_learning(learner: Any) -> Iterator[Stage]:
 def _experts(learner: Any, blend: Stage, in_blocks: bool) -> Stage:
     pool, aggregator = learner.pool, learner.aggregator
     n_needed = pool.size if learner.is_twin else pool.n_built_on
-    wanted = aggregator.weights_in_use[: pool.size] + (np.arange(pool.size) < n_needed)
-    steps = []
-    for family, span in pool.places:
-        pays = in_blocks and (not family.is_linear or _rests_on_linear_algebra(learner))
-        block_step = family.block_step(wanted[span]) if pays else None
-        steps.append(step_stage(block_step) if block_step else family.stage())
+    steps = [family.stage() for family in pool.families]
+    if in_blocks:
+        wanted = aggregator.weights_in_use[: pool.size] + (np.arange(pool.size) < n_needed)
+        for i, (family, span) in enumerate(pool.places):
+            pays = not family.is_linear or _rests_on_linear_algebra(learner)
+            if pays and (block_step := family.block_step(wanted[span])):
+                steps[i] = step_stage(block_step)
     return consultation(pool, steps, blend, learner.encoder, aggregator.mixtures, n_needed)
 
 
