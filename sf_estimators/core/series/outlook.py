@@ -54,7 +54,6 @@ NAMES = [f"series.{name}" for name in (*IN_UNITS, *SHARED, *OTHERS)]
 _FADING = ["last value", "profile 2", "short mean", "short median", "short moved 1", "long median"]
 _FADING += ["long moved 0", "long moved 1", "long moved 2"]
 EARLY = {f"series.early {view}": f"series.{view}" for view in _FADING}
-UNUSUAL = "series.unusual "
 #: Signs of a large error: how the views disagree, how rough the values are at this phase of each
 #: season, how far the recalled views are off, and the forecast's size.
 DISAGREEMENT, SHORT_ROUGHNESS, LONG_ROUGHNESS, RECALLED_GAP, HEIGHT, N_SIGNS = range(6)
@@ -205,15 +204,11 @@ class History:
         row: dict[Any, Any] = dict(zip(NAMES, values, strict=True))
         if step > origin + 1:
             row |= {early: row[name] / math.sqrt(lead) for early, name in EARLY.items()}
-        row |= x | {f"{UNUSUAL}{key}": v for (key, level), v in unusual.items() if level is None}
+        row |= x
+        row |= {f"series.unusual {key}": v for (key, level), v in unusual.items() if level is None}
         named: Any = dict(enumerate([*signs.tolist(), math.log(lead) / 4, youth, self.is_sparse]))
         sample = YOUNG if count < MATURE else SPARSE if self.is_sparse else sample_of(lead)
         return Outlook(step - origin, forecast, unit, sample, lift, row, named | unusual)
-
-    def as_usual(self, look: Outlook) -> Outlook:
-        """Return the outlook whose row has the series' usual features."""
-        zeros = {name: 0.0 for key in self._typical if (name := f"{UNUSUAL}{key}") in look.row}
-        return look._replace(row=look.row | self._typical | zeros)
 
 
 def _marks(values: Array, periods: Indices) -> Array:

@@ -97,13 +97,11 @@ def _finished_trials(
     model: Forecaster, track: Track, at: Moment, y: float, x: Features
 ) -> list[Lesson]:
     """Return the lessons of the trials that awaited a value."""
-    guess, lessons = model.regressors.guess, []
-    for _, origin, guessed in track.trials[track.trials[:, 0] == track.step(at)].tolist():
+    lessons = []
+    for _, origin, guess in track.trials[track.trials[:, 0] == track.step(at)].tolist():
         history = model.history(track, int(origin))
         if history and (look := history.outlook(at, x)).unit:
-            # The trial could not know this step's features, so their part is added now.
-            part = guess(look) - guess(history.as_usual(look)) if x else 0.0
-            lessons.append(_lesson(history, look, guessed + part, y))
+            lessons.append(_lesson(history, look, guess, y))
     return lessons
 
 
