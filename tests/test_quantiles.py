@@ -8,7 +8,9 @@ from scipy import stats
 from sklearn.metrics import mean_poisson_deviance
 
 from sf_estimators import river, sklearn
-from sf_estimators.core.quantiles.sketch import Sketch, learn_error, scaled_quantiles
+from sf_estimators.core.mixtures.target_range import TARGET_RANGE
+from sf_estimators.core.quantiles.inverse import inverse, plain_outlooks
+from sf_estimators.core.quantiles.sketch import Sketch, learn_error
 from tests import streams
 
 pytestmark = pytest.mark.filterwarnings("ignore::sf_estimators.InputChangeWarning")
@@ -33,10 +35,11 @@ def coverage(model, X, y):
 )
 def test_a_sketch_finds_the_quantiles_of_a_law(law):
     errors, levels = Sketch(1).errors, np.r_[0.002, LEVELS, 0.998]
-    errors["steady"] = 1
+    errors["steady"], targets = 1, np.zeros(1, TARGET_RANGE)[0]
+    outlooks = plain_outlooks(errors, targets, np.zeros(1))
     for error in law.rvs(12_000, random_state=0):
-        learn_error(errors[0], 3.5, error, 1.0)
-    found = law.cdf(scaled_quantiles(errors[0], np.array([3.5]), levels)[0])
+        learn_error(errors[0], outlooks[0], error, 1.0, 1.0)
+    found = law.cdf(inverse(errors, targets, levels)(outlooks)[0])
     assert (np.abs(found - levels) < 0.04 * np.sqrt(levels * (1 - levels))).all()
 
 

@@ -28,14 +28,18 @@ LEARNED, VALUES = 256, 2**16
 FEWEST_RIDGE_COLUMNS = 12
 
 
-def prediction_route(learner: Learner, n_rows: int) -> tuple[Callable[[Any], Array], int]:
+def prediction_route(
+    learner: Any, n_rows: int, levels: Array | None = None
+) -> tuple[Callable[[Any], Array], int]:
+    """With `levels`, the route gives a regressor's quantiles."""
     pays = n_rows >= FEWEST_ROWS and n_rows * (learner.n_features + 1) >= FEWEST_VALUES
     if not (pays and isinstance(learner, Mixed) and learner.rows):
-        return learner.predict, 0
+        return learner.predict if levels is None else partial(learner.quantiles, levels=levels), 0
     # Nonlinear experts are slow, and Ctrl-C should be answered.
     width = learner.n_columns + 1 if learner.pool.is_linear else VALUES
     size = max(VALUES // (width * learner.n_outputs), LEARNED // learner.n_outputs, 16)
-    return learner.block_predictor(), min(size, 4096)
+    then = None if levels is None else learner.quantile_reader(levels)
+    return learner.block_predictor(then), min(size, 4096)
 
 
 def learning_route(learner: Learner, n_rows: int) -> tuple[Callable[..., None], int]:

@@ -126,20 +126,19 @@ class Model(Part):
         wider.idle = 0
         return wider.learner, wider.padded(row, numbers)
 
-    def _predictor(self, table: Table, n_threads: int) -> Predictor:
+    def _predictor(self, table: Table, n_threads: int, levels: Array | None = None) -> Predictor:
         """Warn of what has changed in a table, and return what forecasts its rows."""
         rows, new = table
         learner = self.schema.suit(self.learner, new) if new else self.learner
         if self.watch:
             self.watch.check(rows, new or self.schema, learner.encoder)
-        return Predictor(learner, self.schema, rows.shape[0], n_threads)
+        return Predictor(learner, self.schema, rows.shape[0], n_threads, levels)
 
     def predict(self, table: Table, n_threads: int = 1) -> Array:
         return self._predictor(table, n_threads)(table.rows)
 
     def quantiles(self, table: Table, levels: Array, n_threads: int = 1) -> Array:
-        predict = self._predictor(table, n_threads)
-        return predict(table.rows, lambda *chunk: predict.learner.quantiles(*chunk, levels))
+        return self._predictor(table, n_threads, levels)(table.rows)
 
     def contributions(self, table: Table, n_threads: int = 1) -> Array:
         predict, schema = self._predictor(table, n_threads), table.new or self.schema

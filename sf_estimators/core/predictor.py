@@ -1,7 +1,7 @@
 """Forecasting a table chunk by chunk, on one thread or several."""
 
-from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from threading import get_ident
 from typing import Any
 
@@ -13,25 +13,26 @@ from .runtime.compiler import Array
 
 
 class Predictor:
-    """It suits tables of about `n_rows`, and holds until a row is learned.
+    """It gives forecasts, or quantiles at these `levels`, until a row is learned.
 
-    The chunks are the same on any number of threads, and so the rounding is too.
+    It suits tables of about `n_rows`. The chunks are the same on any number of threads, and so
+    the rounding is too.
     """
 
-    def __init__(self, learner: Any, schema: Any, n_rows: int, n_threads: int) -> None:
-        self.learner, self.schema, self.n_rows, self.n_threads = learner, schema, n_rows, n_threads
-        predict, self.size = prediction_route(learner, n_rows)
+    def __init__(
+        self, learner: Any, schema: Any, n_rows: int, n_threads: int, levels: Array | None = None
+    ) -> None:
+        self.learner, self.schema, self.n_threads = learner, schema, n_threads
+        self.new_route = partial(prediction_route, learner, n_rows, levels)
+        predict, self.size = self.new_route()
         #: A route has room for its work, so each thread has its own.
         self.routes = {get_ident(): predict}
 
-    def __call__(self, rows: Any, then: Callable[[Array, Array], Array] | None = None) -> Array:
-        """Return the forecasts, or what is `then` made of each chunk and its forecasts."""
-
+    def __call__(self, rows: Any) -> Array:
         def work(span: slice) -> Array:
             if (thread := get_ident()) not in self.routes:
-                self.routes[thread] = prediction_route(self.learner, self.n_rows)[0]
-            forecasts = self.routes[thread](chunk := self.schema.encoded(rows[span]))
-            return then(chunk, forecasts) if then else forecasts
+                self.routes[thread] = self.new_route()[0]
+            return self.routes[thread](self.schema.encoded(rows[span]))
 
         spans = chunks(rows, rows.shape[0], fixed=self.size)
         if self.n_threads == 1 or not 0 < 2 * self.size < rows.shape[0]:

@@ -2,6 +2,7 @@ import gzip
 import pickle
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 from tests.saved import mature
@@ -23,9 +24,13 @@ def reloaded(data):
 def test_a_mature_model_forecasts_as_it_did_and_goes_on_learning(name):
     record = mature.read(name)
     model = reloaded(record["model"])
-    for kind, values in mature.answers(name, model).items():
-        # That release multiplied large batches in 32 bits.
-        assert values == pytest.approx(record["answers"][kind], rel=1e-6, abs=1e-6), kind
+    now, then = mature.answers(name, model), record["answers"]
+    # That release multiplied large batches in 32 bits.
+    assert now["forecasts"] == pytest.approx(then["forecasts"], rel=1e-6, abs=1e-6)
+    if "quantiles" in then:  # they are read from the same errors in a new way, and with doubt
+        moves = np.abs(now["quantiles"] - then["quantiles"]) / np.ptp(then["quantiles"], 1)[:, None]
+        assert np.median(moves) < 0.02
+        assert moves.max() < 0.25
     if name == LATE:
         return
     before = getattr(model, "cumulative_loss" + "_" * name.startswith("sklearn"))

@@ -40,6 +40,9 @@ NOTE = record(
     linear=float,  # their forecast, if other families build on it
     remoteness=float,  # the share of a target's variance that its neighbours leave unexplained
     mixed=float,  # the mixture's forecast, before any limit
+    pull=float,  # the share of it that gives way to the `anchor`, near an end of the targets' range
+    anchor=float,
+    limited=float,  # the forecast within its limits, from which the quantiles are measured
 )
 #: A bit of `due`, for the scaler and the derived columns.
 COLUMNS_DUE = 2

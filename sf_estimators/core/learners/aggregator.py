@@ -7,7 +7,6 @@ that a row's evidence is worth. Otherwise the pace is 1.
 from __future__ import annotations
 
 import math
-from statistics import NormalDist
 from typing import Any, Self
 
 import numpy as np
@@ -25,12 +24,13 @@ from ..columns.repeats import (
 )
 from ..columns.scaler import WARM_UP
 from ..mixtures.bayes import score_shared, score_standing, steady_step
+from ..mixtures.ends import pulled
 from ..mixtures.fast import fast_mean, score_fast
 from ..mixtures.target_range import clip_to_edges, keep_positive, note_kind, observe
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
-from ..quantiles import noise
-from ..quantiles.noise import MEAN, OWN, VALUES, with_features
-from ..quantiles.sketch import Sketch, around, knot_of, learn_error, scaled_quantiles
+from ..quantiles.inverse import inverse
+from ..quantiles.noise import MEAN, OWN, UNTAUGHT, VALUES, foresee, learn_noise, with_features
+from ..quantiles.sketch import OUTLOOK, Sketch
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
 from ..runtime.parts import Part, array, field, lazy_field, record
 
@@ -46,28 +46,22 @@ def _foresee(
     own: NumberAggregator,
     targets: Record,
     table: Any,
-    codes: Array,
-    Z: Array,
-    strata: Indices,
+    rows: tuple,
     forecasts: Array,
-    out: Array,
+    outlooks: Records,
+    unknown: Array,
 ) -> None:
-    """Fill `out` with each row's error size and knot, and how unknown each of its columns is.
-
-    A kind of repeat that is rare gives way to the stratum before it.
-    """
-    model, errors = own.noise_features, own.sketch.errors
+    """Fill in the rows' outlooks. A kind of repeat that is rare gives way to the stratum before."""
+    model, errors, (codes, X, Z) = own.noise_features, own.sketch.errors, rows
     work, first = np.empty((4, model.shape[1])), model.shape[1] - codes.shape[1]
-    for t in range(len(out)):
-        b = strata[t]
+    for t in range(len(outlooks)):
+        b = outlooks[t].stratum
         while b and not (is_common(own.repeats.history[0], b) and errors[b].rows):
             b -= 1
-        strata[t] = b
-        noise.describe_row(targets, errors[b], codes[t], Z[t], forecasts[t], work)
-        out[t, 0] = noise.error_size(model, table, codes[t], work)
-        out[t, 1] = knot_of(targets, forecasts[t])
+        outlooks[t].stratum, row = b, (codes[t], X[t], Z[t])
+        foresee(model, errors[b], targets, table, row, forecasts[t], work, outlooks[t])
         for j in range(codes.shape[1]):
-            out[t, 2 + j] = work[VALUES, first + j] + model[MEAN, first + j]
+            unknown[t, j] = work[VALUES, first + j] + model[MEAN, first + j]
 
 
 @compiled
@@ -90,15 +84,16 @@ def score_numbers(
     forecasts: Array,
     y: float,
     weight: float,
-    offset: float,
+    mass: float,
+    adjustment: tuple,
     pace: float,
     table: Any,
-    codes: Array,
-    z: Array,
+    row: tuple,
 ) -> None:
     """Score forecasts of y - `offset`. With a weight of 0, only the quantiles take note.
 
-    The last three are for the noise model: the level means' table, and the row's columns.
+    `adjustment` is a note's `offset`, `pull` and `anchor`. `mass`, `table` and `row` are
+    for the quantiles, as `sketch` and `noise` describe.
     """
     for e in range(len(own.first) if _begin(own, repeat, y) else 0):
         own.first[e] = forecasts[e]
@@ -106,15 +101,14 @@ def score_numbers(
     pace = math.sqrt(math.sqrt(pace))
     history, fresh = own.repeats.history[0], y != repeat.target
     forecast = fast_mean(targets, own.mixtures[repeat.stratum], forecasts)
-    clipped = clip_to_edges(targets, forecast) + offset
+    offset, pull, anchor = adjustment
+    clipped = clip_to_edges(targets, pulled(forecast, pull, anchor)) + offset
     played = keep_positive(targets, clipped)
     if history.fresh + history.same + history.different > 1:  # the first forecast is a blind 0
         model, work, errors = own.noise_features, own.noise_work, own.sketch.errors[repeat.kind]
-        noise.describe_row(targets, errors, codes, z, played, work)
-        scaled = (y - played) / noise.error_size(model, table, codes, work)
-        if fresh and weight > 0:
-            noise.learn_size(model, errors, table, len(codes), work, scaled, pace)
-        learn_error(errors, knot_of(targets, played), scaled, pace)
+        foresee(model, errors, targets, table, row, played, work, own.outlook[0])
+        weights = mass, pace, pace * weight * fresh
+        learn_noise(model, errors, table, work, own.outlook[0], y, weights)
     for b in range(N_STRATA if history.split else 1):
         w = weight * share(history, b)
         if w > 0:
@@ -133,10 +127,11 @@ def score_forecasts(
     forecasts: Array,
     y: float,
     weight: float,
+    mass: float,
 ) -> None:
     """`score_numbers`, for a learner that has no columns."""
-    nothing = forecasts[:0]
-    score_numbers(own, targets, repeat, forecasts, y, weight, 0.0, 1.0, None, nothing, nothing)
+    row = forecasts[:0], forecasts[:0], forecasts[:0]
+    score_numbers(own, targets, repeat, forecasts, y, weight, mass, (0.0, 0.0, 0.0), 1.0, None, row)
 
 
 @compiled
@@ -254,13 +249,13 @@ class NumberAggregator(Aggregator):
     """It also learns the errors of its forecasts, in each stratum, for their quantiles."""
 
     first: Array = array("n_experts")
-    noise_features: Array = array(3, f"3 * n_columns + {OWN}")
+    noise_features: Array = array(len(UNTAUGHT), f"3 * n_columns + {OWN}")
     sketch: Sketch = field()
 
     def __init__(self, n_experts: int) -> None:
         super().__init__(n_experts)
         self.first, self.sketch = np.zeros(n_experts), Sketch(N_STRATA)
-        self.noise_features = with_features(np.zeros((3, 0)), 0, OWN)
+        self.noise_features = UNTAUGHT.repeat(OWN, axis=1)
 
     def _check(self) -> None:
         self.sketch.check_sizes(n_streams=N_STRATA)
@@ -268,6 +263,10 @@ class NumberAggregator(Aggregator):
     @lazy_field
     def noise_work(self) -> Array:
         return np.zeros((4, self.noise_features.shape[1]))
+
+    @lazy_field
+    def outlook(self) -> Records:
+        return np.zeros(1, OUTLOOK)
 
     @property
     def n_columns(self) -> int:
@@ -279,32 +278,16 @@ class NumberAggregator(Aggregator):
         features = with_features(features, OWN + 2 * n, 2 * (n_columns - n))
         return self.replaced(noise_features=features)
 
-    def quantiles(
-        self,
-        targets: Record,
-        strata: Indices,
-        forecasts: Array,
-        levels: Array,
-        rows: Any = None,
-        table: Any = None,
-        widen: Any = None,
-    ) -> Array:
-        """Return a row of quantiles for each forecast.
+    def outlooks(
+        self, targets: Record, strata: Indices, forecasts: Array, rows: tuple, table: Any = None
+    ) -> tuple[Records, Array]:
+        """Return the rows' outlooks, and how unknown each of their columns is."""
+        outlooks, unknown = np.zeros(len(strata), OUTLOOK), np.empty_like(rows[0])
+        outlooks["stratum"] = strata
+        _foresee(self.handle, targets, table, rows, forecasts, outlooks, unknown)
+        return outlooks, unknown
 
-        A dense learner gives its `rows` and its level means' `table`, and may `widen` the rows'
-        error sizes for the columns that are unknown in them.
-        """
-        blank, errors = np.zeros((len(strata), 0)), self.sketch.errors
-        codes, Z = (rows.codes, rows.Z) if rows else (blank, blank)
-        out = np.empty((len(codes), 2 + codes.shape[1]))
-        _foresee(self.handle, targets, table, codes, Z, strata, forecasts, out)
-        sizes, knots, scaled = out[:, 0], out[:, 1], np.empty((len(codes), len(levels)))
-        for b in set(strata.tolist()):
-            scaled[strata == b] = scaled_quantiles(errors[b], knots[strata == b], levels)
-        usual = errors["size"][strata]
-        wider = widen(sizes, usual, out[:, 2:] > 0.9) if widen else sizes
-        if (wider > sizes).any():  # what is unknown is taken to be normal, whatever the noise is
-            normal = np.array([*map(NormalDist(0, math.sqrt(math.pi / 2)).inv_cdf, levels)])
-            part = 1 - (sizes / wider)[:, None] ** 2
-            scaled = (1 - part) * scaled + part * usual[:, None] * normal
-        return around(targets, forecasts, wider[:, None] * scaled)
+    def quantiles(self, targets: Record, strata: Indices, forecasts: Array, levels: Array) -> Array:
+        """Return a row of quantiles for each forecast of a learner that has no columns."""
+        outlooks, _ = self.outlooks(targets, strata, forecasts, (np.zeros((len(strata), 0)),) * 3)
+        return inverse(self.sketch.errors, targets, levels)(outlooks)

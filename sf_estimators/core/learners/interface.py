@@ -8,13 +8,14 @@ from typing import Any, ClassVar, Self
 import numpy as np
 
 from ..mixtures.target_range import TARGET_RANGE
-from ..quantiles.sketch import Sketch, around, scaled_quantiles
+from ..quantiles.inverse import inverse, plain_outlooks
+from ..quantiles.sketch import Sketch
 from ..runtime.compiler import Array, Indices, Records
 from ..runtime.parts import Part
 from ..runtime.saving import expect
 from ..runtime.validation import check_class_count, check_width
 from .bounds import FAST_HAS_NO_PROOF, MERGED, UNEVEN, UnknownRegretError, no_proof
-from .tally import move_unit, steady_rows
+from .tally import beside_mean, move_unit, steady_rows
 
 
 class Learner(Part, ABC):
@@ -149,9 +150,7 @@ class Learner(Part, ABC):
         return float(np.square(np.subtract(forecast, y)).sum()) / 2
 
     def beside_mean(self, weight: float) -> float:
-        """Return a row's weight over the mean weight, that row's included."""
-        mean = float(self.state["tally"]["mean_weight"][0])
-        return weight / (mean + (weight - mean) / (self.rows + 1))
+        return beside_mean(self.state[0]["tally"], float(weight))
 
     @property
     def rows(self) -> int:
@@ -182,17 +181,18 @@ class Regressor(Learner):
         self.sketch.check_sizes(n_streams=math.prod(self.target_shape))
         expect(self.ranges, len(self.sketch.errors), dtype=TARGET_RANGE)
 
-    def quantiles(self, X: Any, forecasts: Array, levels: Array) -> Array:
+    def quantiles(self, X: Any, levels: Array) -> Array:
         """Return the rows' quantiles, with a last axis for the `levels`."""
-        each = self.sketch.errors, self.ranges, forecasts.reshape(len(forecasts), -1).T
+        forecasts = self.predict(X)
+        each = self.sketch.errors[:, None], self.ranges, forecasts.reshape(len(forecasts), -1).T
         quantiles = [
-            around(targets, own, scaled_quantiles(errors, np.zeros(1), levels))
+            inverse(errors, targets, levels)(plain_outlooks(errors, targets, own))
             for errors, targets, own in zip(*each, strict=True)
         ]
         return np.stack(quantiles, axis=1).reshape(*forecasts.shape, len(levels))
 
     def quantiles_one(self, x: Any, levels: Array) -> Array:
-        return self.quantiles(x[None], np.array([self.predict_one(x)]), levels)[0]
+        return self.quantiles(x[None], levels)[0]
 
     @abstractmethod
     def expert_weights(self) -> dict[str, float]: ...

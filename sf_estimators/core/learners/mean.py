@@ -15,7 +15,7 @@ from ..runtime.compiler import Array, Indices, Records, compiled
 from ..runtime.parts import array, record, require
 from .bounds import least
 from .interface import Regressor, named_weights
-from .tally import TALLY, count_row, relative_weight
+from .tally import TALLY, beside_mean, count_row, relative_weight
 
 #: The paper's grid of lambda runs up to the horizon; this one covers 10^12 rows.
 LAMBDAS = 2.0 ** np.arange(41)
@@ -39,9 +39,10 @@ def run(
     for t in range(len(Y)):
         w, radius, mass = relative_weight(tally, weights[t]), state[0].radius, state[0].mass
         step_size, size, loss = _mixed_step_size(mixture, mass), 0.0, 0.0
+        share = beside_mean(tally, weights[t])
         for j in range(len(total)):
             error = Y[t, j] - step_size * total[j]
-            learn_target(errors[j], ranges[j], step_size * total[j], Y[t, j])
+            learn_target(errors[j], ranges[j], step_size * total[j], Y[t, j], share)
             size, loss = math.hypot(size, Y[t, j]), loss + error * error / 2
         # Only the target needs clipping: the forecasts are within the radius already.
         for e in range(len(mixture) if radius > 0 else 0):

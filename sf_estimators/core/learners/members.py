@@ -15,7 +15,7 @@ from ..runtime.compiler import Array, Records, compiled
 from ..runtime.parts import array, record
 from .aggregator import NumberAggregator, score_forecasts
 from .interface import Learner
-from .tally import TALLY, count_row, relative_weight
+from .tally import TALLY, beside_mean, count_row, relative_weight
 
 REGRESSION = record(tally=TALLY, budget=REGRET_BUDGET, target_range=TARGET_RANGE)
 CLASSIFICATION = record(tally=TALLY)
@@ -40,7 +40,9 @@ def _regression_step(
     wish = keep_positive(target_range, clip_to_edges(target_range, wish))
     played = within_budget(state[0].budget, safe_mixture, forecasts, wish, y, w, not tally.uneven)
     if weight > 0:
-        score_forecasts(aggregator, target_range, repeat, forecasts, y, w)
+        score_forecasts(
+            aggregator, target_range, repeat, forecasts, y, w, beside_mean(tally, weight)
+        )
         count_row(tally, weight, (played - y) ** 2 / 2)
     return played, repeat.stratum
 

@@ -126,8 +126,11 @@ class Mixed(Learner):
             return super().predict(X)
         return self._forecast(self.route, self.new_rows(X))
 
-    def block_predictor(self) -> Callable[[Array], Array]:
-        """Return a `predict` that uses matrix products. It holds until a row is learned."""
+    def block_predictor(self, then: Callable[[Rows], Array] | None) -> Callable[[Array], Array]:
+        """Return a `predict` that uses matrix products. It holds until a row is learned.
+
+        In place of the forecasts, it may give what is `then` made of the rows.
+        """
         route = Route(self, in_blocks=True)
 
         @lru_cache(maxsize=1)  # as fresh memory costs more than a narrow row's work
@@ -136,7 +139,8 @@ class Mixed(Learner):
 
         def predict(X: Array) -> Array:
             (rows := rows_for(X.shape)).slots[:] = X
-            return self._forecast(route, rows)
+            forecasts = self._forecast(route, rows)
+            return then(rows) if then else forecasts
 
         return predict
 

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -18,11 +17,14 @@ from ..experts.linear.frozen import FrozenFactors
 from ..experts.linear.givens import minimiser
 from ..experts.pool import ExpertPool
 from ..experts.vaw import VAWExperts
+from ..mixtures.ends import near_end
 from ..mixtures.fast import RATE
 from ..mixtures.regret_budget import budget_cost
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
+from ..quantiles.doubt import add_doubt, knowledge
+from ..quantiles.inverse import inverse
 from ..runtime.compiler import Array, Records
-from ..runtime.parts import array, field
+from ..runtime.parts import array, field, lazy_field
 from ..runtime.stages import python_stage
 from . import regressor_stages as stages
 from .aggregator import NumberAggregator
@@ -39,7 +41,6 @@ from .hindsight import least_squares_loss
 from .interface import Regressor, named_weights
 from .mixed import NOWHERE, Mixed
 from .route import Task, play_one
-from .unknown import widened_sizes
 
 LEVEL_EFFECTS = {
     False: ((0.003, 0, 0), (0.03, 0, 0), (0.3, 0, 0), (1, 0, 1)),
@@ -71,6 +72,10 @@ class MixedRegressor(Mixed, Regressor):
         super()._check()
         self.aggregator.check_sizes(n_experts=self._n_forecasts)
         self.certified.check_sizes(n_certified=len(self.safe_mixture), n_inputs=self.n_columns + 1)
+
+    @lazy_field
+    def is_nonlinear(self) -> bool:
+        return not self.pool.is_linear
 
     @property
     def _n_forecasts(self) -> int:
@@ -140,7 +145,7 @@ class MixedRegressor(Mixed, Regressor):
         return super()._with_experts_of(fresh).replaced(state=state)
 
     def match_total(self, y: Array, weights: Array, forecast: Callable[[], Array]) -> None:
-        """Shift the practical experts, so that forecasts of a heavy tail add up to its total.
+        """Stretch the forecasts of a heavy tail, so that they add up to its total.
 
         Where its few largest targets come in the order would otherwise decide that.
         """
@@ -152,28 +157,39 @@ class MixedRegressor(Mixed, Regressor):
         size = shares @ np.abs(gaps)
         if size == 0 or shares @ (gaps / size) ** 2 < HEAVY**2:
             return
-        practical = max(self.aggregator.weights[: self.pool.size].sum(), 0.5)
-        for _ in range(3):  # forecasts that stop at an edge do not follow
-            if abs(shortfall := shares @ (y - forecast())[kept]) < size / 100:
-                break
-            self.state["target"]["column"]["axis"]["centre"] += shortfall / practical
+        plain = shares @ forecast()[kept]
+        if abs(shortfall := shares @ y[kept] - plain) > size / 100:
+            self.state["stretch"] = 1.0
+            rise = shares @ forecast()[kept] - plain
+            self.state["stretch"] = np.clip(shortfall / rise, -0.5, 1.0) if rise else 0.0
 
     def _rescale(self, factor: float) -> None:
         super()._rescale(factor)
         self.certified.rescale(factor)
         self.state["target"]["mass"] *= factor
 
-    def quantiles(self, X: Array, forecasts: Array, levels: Array) -> Array:
-        rows = self.route.read(self.new_rows(X))
-        return self.aggregator.quantiles(
-            self.state[0]["target_range"],
-            rows.notes["stratum"].copy(),
-            forecasts,
-            levels,
-            rows=rows,
-            table=self.encoder.levels and self.encoder.levels.table.handle,
-            widen=partial(widened_sizes, self, X),
-        )
+    def quantiles(self, X: Array, levels: Array) -> Array:
+        self.route.forecast(rows := self.new_rows(X))
+        return self.quantile_reader(levels)(rows)
+
+    def quantile_reader(self, levels: Array) -> Callable[[Rows], Array]:
+        """Return what gives the quantiles of rows that were forecast, until a row is learned."""
+        targets, aggregator, known = self.state[0]["target_range"], self.aggregator, knowledge(self)
+        table = self.encoder.levels and self.encoder.levels.table.handle
+        invert = inverse(aggregator.sketch.errors, targets, levels)
+
+        def read(rows: Rows) -> Array:
+            outlooks, unknown = aggregator.outlooks(
+                targets,
+                strata=rows.notes["stratum"],
+                forecasts=rows.notes["limited"],
+                rows=(rows.codes, rows.X, rows.Z),
+                table=table,
+            )
+            add_doubt(self.handle, known, rows.handle, unknown, outlooks)
+            return invert(outlooks)
+
+        return read
 
     def _certifying(self, n_columns: int) -> Self:
         return self.replaced(certified=self.certified.widened(n_columns + 1))
@@ -196,7 +212,9 @@ class MixedRegressor(Mixed, Regressor):
             theta[0] += certified.sum() * state["budget"]["origin"]
             total = total + to_user_units(self.fixed_axes["axis"], theta)
             mass = mass + certified.sum()
-        return total / (mass or 1.0)
+        total *= (1 + state["stretch"]) / (mass or 1.0)
+        total[0] -= state["stretch"] * near_end(state["target_range"])
+        return total
 
     @np.errstate(over="ignore", invalid="ignore")
     def regret_bound(self, coef: Array, intercept: float) -> float:

@@ -13,22 +13,28 @@ from ..columns.rows import COLUMNS_DUE, Rows
 from ..columns.scaler import COLUMN, RANGE, note_moments, show_row
 from ..columns.trials import note_errors
 from ..experts.vaw import vaw_forecasts, vaw_sweeps
+from ..mixtures.ends import KNOT, learn_knots, near_end, pull_to_knots, pulled
 from ..mixtures.fast import fast_base, fast_mean
 from ..mixtures.regret_budget import REGRET_BUDGET, within_budget
-from ..mixtures.target_range import TARGET_RANGE, clarity, clip_to_edges, keep_positive
+from ..mixtures.target_range import N_KNOTS, TARGET_RANGE, clarity, clip_to_edges, keep_positive
+from ..quantiles.doubt import FAMILIAR, note_familiar
 from ..runtime.compiler import Array, Record, compiled
 from ..runtime.parts import record
 from .aggregator import score_numbers
-from .tally import TALLY, count_row, relative_weight
+from .tally import TALLY, beside_mean, count_row, relative_weight
 
 #: The target's axis, and its weighted mean measured from the centre.
 TARGET = record(column=COLUMN, mean=float, mass=float)
 #: `minimum` is that of the first certified expert's ridge objective; NaN if it was not kept.
+#: `stretch` makes a table's forecasts add up to its total, and fades as more rows come.
 STATE = record(
     tally=TALLY,
     target=TARGET,
     budget=REGRET_BUDGET,
     target_range=TARGET_RANGE,
+    familiar=FAMILIAR,
+    knots=(KNOT, N_KNOTS),
+    stretch=float,
     retired=np.int64,
     minimum=float,
 )
@@ -122,7 +128,15 @@ def mix_row(own: Any, rows: Rows, t: int) -> None:
         else:
             forecasts[first + e] = safe[e] = note.centre + note.mean
     note.mixed = fast_mean(targets, own.aggregator.mixtures[note.stratum], forecasts)
-    wish = keep_positive(targets, clip_to_edges(targets, note.mixed) + note.offset)
+    note.pull = note.anchor = 0.0
+    if own.is_nonlinear:
+        pull_to_knots(state.knots, targets, note)
+    else:
+        note.linear = note.mixed
+    wish = clip_to_edges(targets, pulled(note.mixed, note.pull, note.anchor))
+    note.limited = wish = keep_positive(targets, wish + note.offset)
+    if state.stretch:  # what the knots tell is not short of the total
+        wish += state.stretch * (1 - note.pull) * (wish - near_end(targets))
     w, enforce = relative_weight(state.tally, weight), note.proven > 0 and not state.tally.uneven
     rows.played[t, 0] = within_budget(state.budget, own.safe_mixture, safe, wish, y, w, enforce)
 
@@ -158,15 +172,20 @@ def score_row(own: Any, table: Any, rows: Rows, t: int) -> None:
         forecasts=(rows.late if note.pace else rows.forecasts)[:, t, 0],
         y=note.given_y,
         weight=note.weight,
-        offset=note.offset,
+        mass=beside_mean(state.tally, note.given_weight),
+        adjustment=(note.offset, note.pull, note.anchor),
         pace=note.pace or 1.0,
         table=table,
-        codes=rows.codes[t],
-        z=rows.Z[t],
+        row=(rows.codes[t], rows.X[t], rows.Z[t]),
     )
+    if note.weight > 0 and note.given_y != note.target and note.number > 0:
+        note_familiar(state.familiar, note)
+        if own.is_nonlinear:
+            learn_knots(state.knots, state.target_range, note)
     if note.weight > 0:
         state.target.mass += note.weight
         state.target.mean += note.weight / state.target.mass * (note.y - note.centre - note.mean)
+    state.stretch *= 1 - 2 / (state.tally.rows + 2)
     count_row(state.tally, note.given_weight, error**2 / 2)
     state.retired = not note.proven
 

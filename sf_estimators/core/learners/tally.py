@@ -33,6 +33,12 @@ def relative_weight(tally: Record, weight: float) -> float:
 
 
 @compiled
+def beside_mean(tally: Record, weight: float) -> float:
+    """Return a row's weight over the mean weight, that row's included."""
+    return weight / (tally.mean_weight + (weight - tally.mean_weight) / (tally.rows + 1))
+
+
+@compiled
 def count_row(tally: Record, weight: float, loss: float) -> None:
     tally.unit = tally.unit or weight
     if tally.rows and weight != tally.mean_weight:

@@ -64,7 +64,7 @@ def _noise_features(share: Share, pooled: NumberAggregator) -> Array:
     )
     halves = [share[1].aligned(pairs[:, k::2], blank_pairs[:, k::2]) for k in range(2)]
     return np.hstack(
-        [own, np.dstack(halves).reshape(3, -1), share[1].aligned(unknown, blank_unknown)]
+        [own, np.dstack(halves).reshape(len(own), -1), share[1].aligned(unknown, blank_unknown)]
     )
 
 

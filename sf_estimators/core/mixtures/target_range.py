@@ -17,6 +17,7 @@ EDGE = 1 + NUDGE
 SIGNED, AMOUNTS, COUNTS = range(3)
 #: Fewer targets than this may be positive by chance. Past `WHOLE`, whole floats say nothing.
 FEWEST, WHOLE = 20, 1e12
+N_KNOTS = 20
 
 TARGET_RANGE = record(
     low=float,
@@ -56,6 +57,19 @@ def limits(targets: Record) -> tuple[float, float]:
 @compiled
 def standing(targets: Record, forecast: float) -> float:
     return (forecast - targets.mean) / targets.size if targets.size > 0 else 0.0
+
+
+@compiled
+def knot_of(targets: Record, forecast: float) -> float:
+    """Return a forecast's place among the *knots*, which are densest around the mean."""
+    distance = min(max(standing(targets, forecast), -1e6), 1e6)
+    return (N_KNOTS - 1) / 2 * (1 + distance / (1.5 + abs(distance)))
+
+
+@compiled
+def spans_decades(targets: Record) -> bool:
+    """Say whether the targets are amounts that crowd towards 0."""
+    return 0 <= 10 * targets.low < targets.mean < targets.high / 4 and targets.rows >= FEWEST
 
 
 @compiled

@@ -9,7 +9,7 @@ from ..columns.axis import HUGE, raw_row
 from ..experts.vaw import VAWExperts, vaw_forecasts, vaw_sweeps
 from ..learners.bounds import despite_rounding, no_proof
 from ..learners.interface import Regressor, named_weights
-from ..learners.tally import TALLY, count_row, relative_weight
+from ..learners.tally import TALLY, beside_mean, count_row, relative_weight
 from ..mixtures.clipped import clipped_mean, mixing_cost, score_clipped
 from ..mixtures.weights import EXPERT_WEIGHT, grid_prior, new_mixture
 from ..quantiles.sketch import learn_target
@@ -48,7 +48,7 @@ def step(
     played = clipped_mean(mixture, forecasts, origin, radius) if len(mixture) > 1 else forecasts[0]
     if weight > 0:
         state[0].radius = score_clipped(mixture, forecasts, origin, radius, y, w)
-        learn_target(errors[0], ranges[0], played, y)
+        learn_target(errors[0], ranges[0], played, y, beside_mean(tally, weight))
         count_row(tally, weight, (y - played) ** 2 / 2)
     return played
 

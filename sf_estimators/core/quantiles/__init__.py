@@ -1,4 +1,5 @@
 """A quantile is the forecast, plus the row's error size times a quantile of the scaled errors.
 
-`noise` learns the size, and `sketch` the scaled errors. Both are heuristics.
+`noise` learns how rows differ, `sketch` the scaled errors, and `doubt` widens them where the model
+knows little. All are heuristics.
 """

@@ -103,6 +103,17 @@ def _mixed(old: Attributes) -> Attributes:
     return old
 
 
+def _number_aggregator(old: Attributes) -> Attributes:
+    """Nothing is known yet of how a row's features bias its errors, or make its target 0."""
+    untaught = np.repeat([[0.0], [1.0], [0.0], [1.0]], old["noise_features"].shape[1], axis=1)
+    return old | {"noise_features": np.vstack([old["noise_features"], untaught])}
+
+
+def _sketch(old: Attributes) -> Attributes:
+    """Its errors stay differences, and its zeros so far stay among them."""
+    return {"errors": records_of(fields_of(old["errors"]) | {"absolute": 1}, len(old["errors"]))}
+
+
 def _encoder(old: Attributes) -> Attributes:
     kept = old["warm_up"]
     rows = kept["attributes"]["rows"] if kept else np.zeros((0, len(old["slot_roles"]) + 2))
@@ -145,7 +156,9 @@ _CHANGED: dict[str, Callable[[Attributes], Attributes]] = {
     "Errors": series.errors,
     "Forecaster": series.forecaster,
     "Layout": series.layout,
-    "MixedRegressor": _mixed,
+    "MixedRegressor": lambda old: _mixed(old) | {"state": records_of(_fields(old["state"]), 1)},
+    "NumberAggregator": _number_aggregator,
+    "Sketch": _sketch,
     "MixedClassifier": lambda old: _mixed(old) | {"confidence": np.ones(1)},
     "ClassAggregator": lambda old: _without(old, "noise_features", "sketch"),
     "Encoder": _encoder,

@@ -18,7 +18,7 @@ from ..experts.levels import correct, rescale
 from ..learners.aggregator import NumberAggregator, score_forecasts
 from ..learners.bounds import no_proof
 from ..learners.interface import Regressor, named_weights
-from ..learners.tally import TALLY, count_row, relative_weight
+from ..learners.tally import TALLY, beside_mean, count_row, relative_weight
 from ..mixtures.fast import fast_mean
 from ..mixtures.target_range import TARGET_RANGE, clip_to_edges, keep_positive
 from ..runtime.compiler import Array, Indices, Records, compiled
@@ -89,7 +89,8 @@ def step(parts: tuple, row: Row, y: float, weight: float) -> tuple[float, int]:
     mean = fast_mean(target_range, aggregator.mixtures[repeat.stratum], forecasts[:, 0])
     played = keep_positive(target_range, clip_to_edges(target_range, mean))
     if weight > 0:
-        score_forecasts(aggregator, target_range, repeat, forecasts[:, 0], y, w)
+        mass = beside_mean(tally, weight)
+        score_forecasts(aggregator, target_range, repeat, forecasts[:, 0], y, w, mass)
         widen_for_target(target, y)
         count_row(tally, weight, (played - y) ** 2 / 2)
     return played, repeat.stratum
@@ -147,8 +148,8 @@ class SparseRegressor(Slotted, Regressor):
     def predict(self, X: csr_array) -> Array:
         return self._sweep(X, *np.zeros((2, X.shape[0])))[0]
 
-    def quantiles(self, X: csr_array, forecasts: Array, levels: Array) -> Array:
-        strata = self._sweep(X, *np.zeros((2, X.shape[0])))[1]
+    def quantiles(self, X: csr_array, levels: Array) -> Array:
+        forecasts, strata = self._sweep(X, *np.zeros((2, X.shape[0])))
         return self.aggregator.quantiles(self.state[0]["target_range"], strata, forecasts, levels)
 
     def quantiles_one(self, x: Array, levels: Array) -> Array:

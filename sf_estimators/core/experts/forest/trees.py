@@ -46,8 +46,10 @@ def to_bins(edges: Singles, point: Singles, out: Bytes) -> None:
     """Count the edges below each feature, by a binary search without branches."""
     for f in range(len(edges)):
         place, step = 0, BINS // 2
+        # A first gap is read as the centre, as by the other experts, and not as the least value.
+        value = np.float32(0.0) if point[f] <= GAP / 2 and edges[f, 0] > GAP / 4 else point[f]
         while step:
-            place += step * (edges[f, place + step - 1] < point[f])
+            place += step * (edges[f, place + step - 1] < value)
             step //= 2
         out[f] = place
 
