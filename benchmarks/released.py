@@ -2,7 +2,7 @@
 
 Usage: python -m benchmarks.released COMMIT [FOLDER] [--only SECTION ...]
 
-FOLDER is that of `benchmarks.tables`, and only `forecasts` needs it.
+FOLDER is that of `benchmarks.tables`, and only `forecasts` and `business` need it.
 """
 
 from __future__ import annotations
@@ -14,19 +14,23 @@ import pickle
 import subprocess
 import sys
 import tempfile
+import time
 import warnings
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.stats import gmean
+from sklearn.metrics import log_loss, mean_squared_error
 from threadpoolctl import threadpool_limits
 
 from sf_estimators.plot import progressive_losses
 
-from .accuracy import ESTIMATORS
+from . import boosted
+from .accuracy import ESTIMATORS, report
 from .speed import raw_rows, stream_job
-from .tables import TASKS, standard_tables
+from .tables import TASKS, split, standard_tables
 from .timing import dict_rows, race, table
 
 PACKAGES = ("sf_estimators", "sf_released")
@@ -106,8 +110,50 @@ def batches(folder: Path) -> None:
             print(f"{name}, {n_columns} columns: fit {fit:.2f}, predict {predict:.2f}", flush=True)
 
 
+def _fit_and_predict(model: Any, X: Any, y: Any) -> list[float]:
+    """Return the processor's seconds for `fit` and for `predict`, and the test loss."""
+    train, test = split(len(y))
+    known, fresh = X.iloc[train], X.iloc[test]
+    start = time.process_time()
+    model.fit(known, y[train])
+    fitted = time.process_time()
+    P = getattr(model, "predict_proba", model.predict)(fresh)
+    times = [fitted - start, time.process_time() - fitted]
+    return [*times, (mean_squared_error if y.dtype == float else log_loss)(y[test], P)]
+
+
+def business(folder: Path, rounds: int = 3) -> None:
+    """`AdaptiveRegressor` and `AdaptiveClassifier` over the release, LightGBM and CatBoost."""
+    import catboost
+    import lightgbm
+
+    results = {}
+    for task, kind in zip(TASKS, ("Regressor", "Classifier"), strict=True):
+        for name, frame, y, _ in standard_tables(folder / "business", task):
+            coded, (new, old) = boosted.features(frame), both("sklearn", f"Adaptive{kind}")
+            levels = list(coded.select_dtypes("category"))
+            light = getattr(lightgbm, f"LGBM{kind}")(
+                n_estimators=400, learning_rate=0.05, n_jobs=1, verbose=-1
+            )
+            cat = getattr(catboost, f"CatBoost{kind}")(
+                cat_features=levels, thread_count=1, verbose=0, allow_writing_files=False
+            )
+            jobs = (new, frame), (old, frame), (light, coded)
+            runs = np.median(
+                [[_fit_and_predict(*job, y) for job in jobs] for _ in range(rounds)], 0
+            )
+            codes = coded.assign(**{column: coded[column].cat.codes for column in levels})
+            results[name] = np.vstack([runs, _fit_and_predict(cat, codes, y)])
+            print(name, (runs[0] / runs[1]).round(3), "of the release's", flush=True)
+    for i, what in enumerate(("fit", "predict", "loss")):
+        if what != "loss":
+            print(f"{what}: {gmean([each[0, i] for each in results.values()]):.3f} s")
+        for j, peer in enumerate(("the release", "LightGBM", "CatBoost"), 1):
+            report(f"{what}, over {peer}", {name: r[0, i] / r[j, i] for name, r in results.items()})
+
+
 def main() -> None:
-    sections = {f.__name__: f for f in (cold, pickles, pairs, batches, forecasts)}
+    sections = {f.__name__: f for f in (cold, pickles, pairs, batches, forecasts, business)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("commit")
     parser.add_argument("folder", type=Path, nargs="?")
@@ -121,7 +167,7 @@ def main() -> None:
         )
         sys.path.append(place)
         for name in options.only:
-            if options.folder or name != "forecasts":
+            if options.folder or name not in ("forecasts", "business"):
                 sections[name](options.folder)
 
 

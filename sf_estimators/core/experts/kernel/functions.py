@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from ...runtime.compiler import Array, compiled, unsigned, vectorised
+from ...runtime.compiler import Array, unsigned, vectorised
 from ...runtime.vectors import decay, dot
 
 KernelFunction: TypeAlias = str | Callable[[Array, Array], Any]
@@ -18,7 +18,7 @@ NAMES = tuple(SMOOTHNESS)
 FARTHEST = 300.0
 
 
-@compiled
+@vectorised
 def _squared_distances(atoms: Array, z: Array, inverse: float, values: Array) -> None:
     for i in range(unsigned(len(values))):
         square = 0.0
@@ -26,6 +26,9 @@ def _squared_distances(atoms: Array, z: Array, inverse: float, values: Array) ->
             gap = (atoms[i, j] - z[j]) * inverse
             square += gap * gap
         values[i] = min(square, 1e6)  # the kernel is 0 by now; avoids infinity times 0
+
+
+_squared_distances.fastmath.add("reassoc")
 
 
 @vectorised

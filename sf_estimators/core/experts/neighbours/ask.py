@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...runtime.compiler import Array, Indices, Records, Singles, compiled, unsigned
+from ...runtime.compiler import Array, Indices, Records, Singles, compiled, unsigned, vectorised
 from ...runtime.parts import Part, array, bundle, field, lazy_field, record
 from . import local
 from .coordinates import COORDINATE
@@ -80,7 +80,7 @@ def _new_solved(d: int) -> Solved:
 new_solved = compiled(_new_solved)
 
 
-@compiled
+@vectorised
 def _local_solve(
     own: Memory, e: int, nearest: Indices, point: Singles, weights: Array, work: Array
 ) -> None:

@@ -83,12 +83,14 @@ def scan(
 
 @vectorised
 def _kth_least(distances: Singles, k: int) -> np.float32:
-    """Bisect on the bits, whose order is the distances'. The result is finite."""
+    """Return the k-th least, or a finite number between it and the next, by bisecting on bits."""
     found, bit = 0, 2**30
     while bit:
         trial, count = np.int32(min(found + bit, LARGEST_BITS)), np.int32(0)
         for i in range(unsigned(len(distances))):
             count = np.int32(count + (np.float32(distances[i]).view(np.int32) < trial))
+        if count == k:
+            return np.int32(trial - 1).view(np.float32)
         found, bit = int(trial) if count < k else found, bit // 2
     return np.int32(found).view(np.float32)
 
