@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from sf_estimators import river, sklearn
+from sf_estimators.core.experts.forest.growing import Grower
 from tests import streams
 
 NAMES = ["AdaptiveRegressor", "AdaptiveClassifier"]
@@ -102,3 +103,13 @@ def test_too_many_features_times_classes_are_refused_and_change_nothing():
     with pytest.raises(ValueError, match=r"41 classes.* 399 features.*forest_memory=0"):
         model.learn_one(row, 0)
     assert pickle.dumps(model) == before
+
+
+def test_a_shuffled_fit_grows_a_forest_at_each_doubling_and_then_streams(monkeypatch):
+    sizes, begin = [], Grower._begin
+    monkeypatch.setattr(Grower, "_begin", lambda *a: sizes.append(len(a[1])) or begin(*a))
+    X, y = thresholds(1500, 0, "AdaptiveRegressor")
+    model = sklearn.AdaptiveRegressor(memory=0).fit(X[:1199], y[:1199])
+    assert sizes == [75, 150, 75, 150, 300, 600, 1199]  # the warm-up is replayed
+    model.partial_fit(X[1199:], y[1199:])
+    assert sizes[7] == 1200
