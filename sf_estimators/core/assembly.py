@@ -10,6 +10,7 @@ from .experts.kernel.family import KernelMap
 from .experts.kernel.functions import NAMES
 from .experts.linear.filters import TRUST, FilterExperts
 from .experts.linear.ridge import RidgeExperts
+from .experts.monotone import Monotone
 from .experts.neighbours.family import Neighbours
 from .learners.classifier import MixedClassifier
 from .learners.interface import Classifier, Regressor
@@ -125,22 +126,25 @@ def kernel_classifier(params: Any) -> Classifier:
     return _mixed(MixedClassifier, params, linear, *_neighbours(params, 2), kernel)
 
 
-def _forest(params: Any, n_classes: int) -> list[Family]:
+def _last(params: Any, n_classes: int, constrained: bool) -> list[Family]:
+    """Return the families that can keep a constraint."""
     check_row_count("forest_memory", params.forest_memory)
-    return [Forest(int(params.forest_memory), n_classes)] if params.forest_memory else []
+    curves = [Monotone(n_classes, bool(params.drift))] if constrained else []
+    forest = [Forest(int(params.forest_memory), n_classes)] if params.forest_memory else []
+    return [*curves, *forest]
 
 
-def regressor(params: Any) -> Regressor:
+def regressor(params: Any, constrained: bool = False) -> Regressor:
     _check(params)
-    others = *_neighbours(params, 0), *_forest(params, 0)
+    others = *_neighbours(params, 0), *_last(params, 0, constrained)
     return _mixed(MixedRegressor, params, _linear_ridges(params), *others)
 
 
-def classifier(params: Any) -> Classifier:
+def classifier(params: Any, constrained: bool = False) -> Classifier:
     _check(params)
     # The kernel map remembers rows too, and without it a copy for serving holds none.
     kernel = [_kernel_filters("matern32", None, 128)] if params.memory else []
-    others = *_neighbours(params, 2), *kernel, *_forest(params, 2)
+    others = *_neighbours(params, 2), *kernel, *_last(params, 2, constrained)
     return _mixed(MixedClassifier, params, FilterExperts(FILTERS[params.drift]), *others)
 
 

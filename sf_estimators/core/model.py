@@ -69,7 +69,14 @@ class Model(Part):
         self.schema: Any = schema
         self.labels: Any = labels
         self.watch: Any = Watch() if isinstance(schema, Schema) else None
+        self._orient(labels)
         self._derive()
+
+    def _orient(self, labels: Labels | None) -> None:
+        """Give the learner the directions of any constraints, which are for the greater label."""
+        if self.watch and self.schema.directions:
+            self.schema = self.schema.replaced(side=labels.side if labels else 1)
+            self.learner = self.schema.suit(self.learner, None)
 
     def _derive(self) -> None:
         self._wider: Wider | None = None
@@ -203,6 +210,7 @@ class Model(Part):
         """Learn a row after which there are these labels."""
         if labels and list(labels.codes)[y] not in self.labels.codes:
             self.learner = self.learner.with_labels(len(labels.codes))
+            self._orient(labels)
             self.learner.learn_unscored(row, y, weight)
         else:
             self.learner.learn_one(row, y, weight)

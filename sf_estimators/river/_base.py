@@ -20,7 +20,7 @@ from ..core.reading.targets import number
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import Saved
-from ..core.runtime.validation import check_comparator
+from ..core.runtime.validation import check_comparator, check_directions
 from ._values import kept
 
 Features = Mapping[Any, Any]
@@ -45,7 +45,8 @@ class Estimator(Saved, base.Estimator):
         """Start a dense model."""
         named = _keys("nominal_attributes", nominal), _keys("text_attributes", texts)
         schema = Schema(Rules("nominal_attributes"), *named, keys_vary=True)
-        self._model = Model(learner, schema, labels)
+        directions = check_directions(getattr(self, "monotonic_cst", None))
+        self._model = Model(learner, schema.constrained(directions), labels)
         self.nominal_attributes = kept(nominal)
         self.text_attributes = kept(texts)
 

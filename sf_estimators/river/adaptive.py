@@ -1,9 +1,11 @@
 """The first choice for a table: linear experts, neighbours, and boosted trees that regrow."""
 
-from collections.abc import Collection, Hashable
+import copy
+from collections.abc import Collection, Hashable, Mapping
 from typing import NoReturn, Self
 
 from ..core import assembly, merging
+from ..core.runtime.validation import check_directions
 from ._base import COLUMN_KINDS, FEATURE_IMPORTANCES, REGRET
 from ._classifier import Classifier
 from ._regressor import Regressor
@@ -31,6 +33,9 @@ class AdaptiveRegressor(Regressor):
         The keys of categories that look like numbers, such as postcodes. Words need no mention.
     text_attributes
         The keys of text to be read word by word. Sentences are found by themselves.
+    monotonic_cst
+        By key, 1 for a number whose rise may never lower the forecast, and -1 for one whose rise
+        may never raise it. The regret bound is then against models of the other numbers.
 
     Examples
     --------
@@ -44,6 +49,7 @@ class AdaptiveRegressor(Regressor):
 
     column_kinds = COLUMN_KINDS
     feature_importances = FEATURE_IMPORTANCES
+    monotonic_cst = None  # for the pickles from before this parameter
     regret = REGRET
 
     def __init__(
@@ -55,12 +61,15 @@ class AdaptiveRegressor(Regressor):
         forest_memory: int = 131_072,
         nominal_attributes: Collection[Hashable] | None = None,
         text_attributes: Collection[Hashable] | None = None,
+        monotonic_cst: Mapping[Hashable, int] | None = None,
     ):
         self.drift = drift
         self.horizon = horizon
         self.memory = memory
         self.forest_memory = forest_memory
-        self._start(assembly.regressor(self), nominal_attributes, text_attributes)
+        self.monotonic_cst = copy.copy(monotonic_cst)
+        learner = assembly.regressor(self, bool(check_directions(monotonic_cst)))
+        self._start(learner, nominal_attributes, text_attributes)
 
     def merge(self, other: Self) -> NoReturn:
         """Raise a `TypeError`: only the linear models can merge."""
@@ -92,6 +101,10 @@ class AdaptiveClassifier(Classifier):
         The keys of categories that look like numbers, such as postcodes. Words need no mention.
     text_attributes
         The keys of text to be read word by word. Sentences are found by themselves.
+    monotonic_cst
+        For two classes. By key, 1 for a number whose rise may never lower the probability of the
+        label that sorts last, such as True, and -1 for one whose rise may never raise it. The
+        regret bound is then against models of the other numbers.
 
     Examples
     --------
@@ -105,6 +118,7 @@ class AdaptiveClassifier(Classifier):
 
     column_kinds = COLUMN_KINDS
     feature_importances = FEATURE_IMPORTANCES
+    monotonic_cst = None  # for the pickles from before this parameter
 
     def __init__(
         self,
@@ -116,13 +130,16 @@ class AdaptiveClassifier(Classifier):
         classes: Collection[Hashable] | None = None,
         nominal_attributes: Collection[Hashable] | None = None,
         text_attributes: Collection[Hashable] | None = None,
+        monotonic_cst: Mapping[Hashable, int] | None = None,
     ):
         self.drift = drift
         self.horizon = horizon
         self.memory = memory
         self.forest_memory = forest_memory
+        self.monotonic_cst = copy.copy(monotonic_cst)
         labels = self._announced(classes)
-        self._start(assembly.classifier(self), nominal_attributes, text_attributes, labels)
+        learner = assembly.classifier(self, bool(check_directions(monotonic_cst)))
+        self._start(learner, nominal_attributes, text_attributes, labels)
 
     def merge(self, other: Self) -> NoReturn:
         """Raise a `TypeError`: only the linear models can merge."""

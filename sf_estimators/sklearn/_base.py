@@ -4,7 +4,7 @@ import copy
 import inspect
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from typing import Any, Self
 
@@ -27,7 +27,13 @@ from ..core.reading.vocabulary import Vocabulary
 from ..core.runtime.compiler import Array
 from ..core.runtime.locking import reads, writes
 from ..core.runtime.saving import Saved
-from ..core.runtime.validation import check_comparator, check_flag, check_weights, check_width
+from ..core.runtime.validation import (
+    check_comparator,
+    check_directions,
+    check_flag,
+    check_weights,
+    check_width,
+)
 from ._attributes import NAMES, learned
 from ._inputs import as_table, columns_in, one_per_row, plain_numbers, positions
 
@@ -171,13 +177,31 @@ class Estimator(Saved, BaseEstimator, ABC):
         check_width(self.n_features_in_)
         nominal, texts = self._named("categorical_features"), self._named("text_features")
         schema = Schema(Rules("categorical_features"), nominal, texts)
-        return schema.including(dict.fromkeys(self._keys(), UNSETTLED))
+        return schema.including(dict.fromkeys(self._keys(), UNSETTLED)).constrained(
+            self._directions()
+        )
 
     def _named(self, parameter: str) -> list[Any]:
         """Return the keys of the columns that a parameter lists."""
         keys, names = self._keys(), getattr(self, "feature_names_in_", None)
         given = getattr(self, parameter, None)
         return [keys[j] for j in positions(parameter, given, len(keys), names)]
+
+    def _directions(self) -> dict[Any, int]:
+        """Return `monotonic_cst` by key, without the free columns."""
+        given, keys = getattr(self, "monotonic_cst", None), self._keys()
+        if isinstance(given, Mapping):
+            names = getattr(self, "feature_names_in_", None)
+            places = positions("monotonic_cst", list(given), len(keys), names)
+            given = {keys[j]: value for j, value in zip(places, given.values(), strict=True)}
+        elif given is not None:
+            if np.array(given, dtype=object).shape != (len(keys),):
+                raise ValueError(
+                    f"monotonic_cst must be None, a dict, or a value for each of the {len(keys)} "
+                    f"columns of X; got {given!r}."
+                )
+            given = dict(zip(keys, given, strict=True))
+        return check_directions(given)
 
     @staticmethod
     def _row_weights(sample_weight: Any, n_rows: int) -> Array:
@@ -242,6 +266,7 @@ class Estimator(Saved, BaseEstimator, ABC):
         return self._fitted, self.get_params(deep=False) | {
             "nominal_attributes": self._named("categorical_features") or None,
             "text_attributes": self._named("text_features") or None,
+            "monotonic_cst": self._fitted.schema.directions or None,
         }
 
     def _merge(self, other: Self) -> Self:

@@ -39,6 +39,9 @@ class AdaptiveRegressor(Tabular, Regressor):
         Whether `fit` shows a progress bar.
     n_jobs : int, default=None
         Threads for large forecasts, in joblib's sense: -1 is all cores. It changes no number.
+    monotonic_cst : dict by name or position, or array-like of shape (n_features,), default=None
+        1 for a number whose rise may never lower the forecast, -1 for one whose rise may never
+        raise it, and 0 for a free one. The regret bound is then against models of the free ones.
 
     Examples
     --------
@@ -51,6 +54,7 @@ class AdaptiveRegressor(Tabular, Regressor):
 
     column_kinds_ = learned(column_kinds_)
     feature_importances_ = learned(feature_importances_)
+    monotonic_cst = None  # for the pickles from before this parameter
     regret_ = learned(regret_)
 
     def __init__(
@@ -66,6 +70,7 @@ class AdaptiveRegressor(Tabular, Regressor):
         random_state: Any = 0,
         verbose: bool = False,
         n_jobs: int | None = None,
+        monotonic_cst: Any = None,
     ):
         self.drift = drift
         self.horizon = horizon
@@ -77,9 +82,10 @@ class AdaptiveRegressor(Tabular, Regressor):
         self.random_state = random_state
         self.verbose = verbose
         self.n_jobs = n_jobs
+        self.monotonic_cst = monotonic_cst
 
     def _new_learner(self) -> Any:
-        return assembly.regressor(self)
+        return assembly.regressor(self, bool(self._directions()))
 
     def merge(self, other: Self) -> NoReturn:
         """Raise a `TypeError`: only the linear models can merge."""
@@ -118,6 +124,10 @@ class AdaptiveClassifier(Tabular, Classifier):
         Whether `fit` shows a progress bar.
     n_jobs : int, default=None
         Threads for large forecasts, in joblib's sense: -1 is all cores. It changes no number.
+    monotonic_cst : dict by name or position, or array-like of shape (n_features,), default=None
+        For two classes. 1 for a number whose rise may never lower the probability of `classes_[1]`,
+        -1 for one whose rise may never raise it, and 0 for a free one. The regret bound is then
+        against models of the free ones.
 
     Examples
     --------
@@ -130,6 +140,7 @@ class AdaptiveClassifier(Tabular, Classifier):
 
     column_kinds_ = learned(column_kinds_)
     feature_importances_ = learned(feature_importances_)
+    monotonic_cst = None  # for the pickles from before this parameter
 
     def __init__(
         self,
@@ -145,6 +156,7 @@ class AdaptiveClassifier(Tabular, Classifier):
         random_state: Any = 0,
         verbose: bool = False,
         n_jobs: int | None = None,
+        monotonic_cst: Any = None,
     ):
         self.drift = drift
         self.horizon = horizon
@@ -157,9 +169,10 @@ class AdaptiveClassifier(Tabular, Classifier):
         self.random_state = random_state
         self.verbose = verbose
         self.n_jobs = n_jobs
+        self.monotonic_cst = monotonic_cst
 
     def _new_learner(self) -> Any:
-        return assembly.classifier(self)
+        return assembly.classifier(self, bool(self._directions()))
 
     def merge(self, other: Self) -> NoReturn:
         """Raise a `TypeError`: only the linear models can merge."""

@@ -206,7 +206,7 @@ class Repeats(Part):
         """
         count = int(self.history["count"][0])
         keys, times = np.unique(self.ring["key"][:count], return_counts=True)
-        shared = keys[times > 1] if self.usual_stratum else keys[:0]
+        shared = keys[(times > 1) | (len(keys) == 1)] if self.usual_stratum else keys[:0]
         small = Repeats(max(WARM_UP, 1 << len(shared).bit_length()))
         entries = np.zeros(min(count, small.size), ENTRY)
         entries["key"] = np.r_[shared, 1 + np.arange(len(entries) - len(shared))]  # no row's keys

@@ -9,7 +9,7 @@ from ..runtime.compiler import Array, Indices, compiled
 from ..runtime.parts import Part, array
 from .alignment import Alignment
 from .repeats import scramble
-from .roles import CLOCK, NUMBER, WORDS, absent_is_gap, suited_rows
+from .roles import CLOCK, FALLING, NUMBER, RISING, WORDS, absent_is_gap, suited_rows
 
 #: Each place is offered every 256th row, and keeps one of about the last 16 that it was offered.
 PLACES, OFFERS = 256, 16
@@ -35,6 +35,10 @@ class Sample(Part):
     def __init__(self) -> None:
         self.roles, self.rows = np.zeros(0, np.int64), np.zeros((PLACES, 1))
 
+    @property
+    def kept(self) -> Array:
+        return self.rows[self.rows[:, 0] > 0, 1:]
+
     def suited(self, roles: Indices) -> Self:
         """Return a sample for slots with these roles."""
         rows = suited_rows(self.rows, self.roles, roles)
@@ -54,14 +58,14 @@ class Sample(Part):
         Each group of slots is sorted apart. A number is halfway between two that were learned, and
         each slot of a bag is from another row.
         """
-        kept, rows = self.rows[self.rows[:, 0] > 0, 1:], np.zeros_like(self.rows)
+        kept, rows = self.kept, np.zeros_like(self.rows)
         n, rows[: len(kept), 0] = len(kept), 1
         middles = np.minimum(np.arange(n) // RUN * RUN + RUN // 2, n - 1)[:, None]
         for slots in groups if n else ():
             order, roles = _order(kept[:, slots[0]]), self.roles[slots]
-            ranks = (middles + np.cumsum(roles >= WORDS)) % n
+            is_number = np.isin(roles, (NUMBER, CLOCK, RISING, FALLING))
+            ranks = (middles + np.cumsum((roles >= WORDS) & ~is_number)) % n
             upper, lower = kept[order[ranks], slots], kept[order[ranks - 1], slots]
-            is_number = np.isin(roles, (NUMBER, CLOCK))
             rows[:n, slots + 1] = np.where(is_number, lower / 2 + upper / 2, upper)
         return self.replaced(rows=rows)
 
@@ -70,7 +74,7 @@ class Sample(Part):
 
         The groups are shuffled apart, as in a Latin hypercube. One row has each group's median.
         """
-        kept, rng = self.rows[self.rows[:, 0] > 0, 1:], np.random.default_rng(0)
+        kept, rng = self.kept, np.random.default_rng(0)
         if len(kept) == 0:  # a row of gaps stands in
             kept = np.where((self.roles == NUMBER) | absent_is_gap(self.roles), np.nan, 0.0)[None]
         rows = kept[np.arange(n) % len(kept)]

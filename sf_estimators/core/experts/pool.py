@@ -8,11 +8,12 @@ import numpy as np
 from ..runtime.compiler import Array
 from ..runtime.parts import Part
 from .family import Family
+from .monotone import Monotone
 from .words import Words
 
 
 class ExpertPool(Part):
-    _derived = ("linear", "words", "places", "size")
+    _derived = ("linear", "words", "monotone", "places", "size")
 
     def __init__(self, families: Sequence[Family]) -> None:
         self.families = list(families)
@@ -22,6 +23,7 @@ class ExpertPool(Part):
         ends = np.cumsum([0, *(f.joined * len(f.names()) for f in self.families)]).tolist()
         self.linear: Any = self.families[0]
         self.words = next((f for f in self.families if isinstance(f, Words)), None)
+        self.monotone = next((f for f in self.families if isinstance(f, Monotone)), None)
         #: Each family, with the span of its forecasts.
         self.places = list(zip(self.families, map(slice, ends, ends[1:]), strict=True))
         self.size: int = ends[-1]

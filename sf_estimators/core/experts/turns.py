@@ -5,6 +5,7 @@ Its kernels take `turns`, the bundle that `consultation` makes.
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from ..columns.scaler import WARM_UP
 from ..runtime.compiler import Array, Records, compiled
 from ..runtime.parts import bundle, record
 from ..runtime.stages import Stage, call, stage, table_of
+from .monotone import prepare
 from .pool import ExpertPool
 
 #: A family's forecasts are those from `first` to `stop`.
@@ -40,9 +42,9 @@ def consultation(
     """
     places = [(span.start, span.stop, f.builds_on_base, f.memorises) for f, span in pool.places]
     sources = encoder.slot_roles[encoder.layout["slot"]]
-    turns = bundle(
+    turns = partial(
+        bundle,
         steps=table_of(steps),
-        places=np.array(places, TURN),
         blend=blend,
         columns=encoder.columns,
         mixtures=mixtures,
@@ -53,7 +55,26 @@ def consultation(
         # Until the numbers' slopes are roughly known, their errors would pass for the words'.
         rows_before_words=min(2 * int((sources == NUMBER).sum()), WARM_UP // 2),
     )
-    return stage(_consult, turns, ANY_ROWS)
+    n_blind = pool.families.index(pool.monotone) if pool.monotone else len(places)
+    blind = stage(_consult, turns(places=np.array(places[:n_blind], TURN), start=1), ANY_ROWS)
+    if not pool.monotone:
+        return blind
+    later = turns(places=np.array(places, TURN), start=n_blind)
+    return stage(
+        _consult_in_order, bundle(blind=blind, curves=pool.monotone, later=later), ANY_ROWS
+    )
+
+
+@compiled
+def _consult_in_order(own: Any, rows: Rows) -> None:
+    """Under constraints, the `blind` families learn what the `curves` leave of a target."""
+    note = rows.notes[0]
+    lift = prepare(own.curves, rows) if note.given_weight > 0 else 0.0
+    y, target = note.y, note.target
+    note.y, note.target, note.residual = y - lift, target - lift, note.residual - lift
+    call(own.blind, rows)
+    note.y, note.target = y, target
+    _ask_later_families(own.later, rows, rows.Z, note.weight, rows.forecasts)
 
 
 @compiled
@@ -91,7 +112,7 @@ def _ask_linear(turns: Any, rows: Rows, Z: Array, weight: float) -> None:
 @compiled
 def _ask_later_families(turns: Any, rows: Rows, Z: Array, weight: float, out: Array) -> None:
     of_copy = min(weight, copy_weight(rows.notes[0]))
-    for family in range(1, len(turns.places)):
+    for family in range(turns.start, len(turns.places)):
         place, demand = turns.places[family], weight
         for e in range(place.first, place.stop):
             demand += rows.wanted[e]

@@ -17,7 +17,7 @@ from ..columns.axis import FIXED_AXIS, extended
 from ..columns.encoder import Encoder
 from ..columns.layout import including
 from ..columns.level_means import LevelMeans
-from ..columns.roles import CATEGORY, CYCLE, NUMBER, TOKENS
+from ..columns.roles import CATEGORY, CYCLE, NUMBER, TOKENS, directions
 from ..columns.rows import COLUMNS_DUE, Rows
 from ..columns.scaler import REPLAYS, WARM_UP, deviations, fit_columns, is_milestone, review
 from ..columns.shifts import late_shift
@@ -258,8 +258,10 @@ class Mixed(Learner):
         """Return a learner with fresh practical experts, and a scaler fitted to these columns."""
         encoder = encoder.restarted(columns)
         sizes = encoder.roles.copy(), encoder.slot_roles, pool.linear.n_classes
+        scaler, hidden = encoder.columns.copy(), np.flatnonzero(directions(encoder.roles))
+        scaler[hidden] = fit_columns(self.encoder.sample.kept[:, hidden])  # as their columns are 0
         pool = pool.changed(
-            lambda f: f.restarted(encoder.columns).laid_out(*sizes).replaced(joined=f.joined)
+            lambda f: f.restarted(scaler).laid_out(*sizes).replaced(joined=f.joined)
         )
         target_scale = float(fit_columns(y[:, None])["axis"]["scale"][0])
         fresh = self._uncertified(encoder.coarsened(target_scale), pool)

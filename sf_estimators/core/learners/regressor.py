@@ -77,6 +77,10 @@ class MixedRegressor(Mixed, Regressor):
     def is_nonlinear(self) -> bool:
         return not self.pool.is_linear
 
+    @lazy_field
+    def is_constrained(self) -> bool:
+        return self.pool.monotone is not None
+
     @property
     def _n_forecasts(self) -> int:
         return self.pool.size + len(self.safe_mixture)

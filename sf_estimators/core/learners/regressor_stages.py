@@ -129,12 +129,14 @@ def mix_row(own: Any, rows: Rows, t: int) -> None:
             forecasts[first + e] = safe[e] = note.centre + note.mean
     note.mixed = fast_mean(targets, own.aggregator.mixtures[note.stratum], forecasts)
     note.pull = note.anchor = 0.0
-    if own.is_nonlinear:
-        pull_to_knots(state.knots, targets, note)
-    else:
+    if not own.is_nonlinear:
         note.linear = note.mixed
+    elif not own.is_constrained:  # the knots' means keep no order
+        pull_to_knots(state.knots, targets, note)
     wish = clip_to_edges(targets, pulled(note.mixed, note.pull, note.anchor))
     note.limited = wish = keep_positive(targets, wish + note.offset)
+    if own.is_constrained:  # or a forecast below 0 would be lifted past one just above it
+        note.limited = wish = max(wish, keep_positive(targets, -math.inf))
     if state.stretch:  # what the knots tell is not short of the total
         wish += state.stretch * (1 - note.pull) * (wish - near_end(targets))
     w, enforce = relative_weight(state.tally, weight), note.proven > 0 and not state.tally.uneven

@@ -45,6 +45,15 @@ class Labels(Part):
         """The labels without a mere partner."""
         return list(self.codes)[: 1 if self.guessed else None]
 
+    @property
+    def side(self) -> int:
+        """-1 if the first of two labels is the greater, and otherwise 1."""
+        try:
+            ordered = sorted(self.codes)  # type: ignore[type-var]
+        except TypeError:
+            ordered = canonical(self.codes)
+        return 1 if ordered == list(self.codes) else -1
+
     def including(self, label: Hashable) -> Labels:
         try:
             if self.codes[label] == 0 or not self.guessed:

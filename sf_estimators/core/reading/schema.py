@@ -18,9 +18,11 @@ from ..columns.roles import (
     CATEGORY,
     CLOCK,
     CYCLE,
+    FALLING,
     MEASURE,
     MOST_TOKENS,
     NUMBER,
+    RISING,
     TAGS,
     TOKENS,
     WORDS,
@@ -67,6 +69,10 @@ class Schema(Part):
     _derived: ClassVar[tuple[str, ...]] = ("width", "roles", "needs_columns", "_places")
     _derived += ("_settled", "_extras", "_blank", "_pack")
     _derived += ("_n_quick", "_categories", "_get", "_pack_row", "_row", "_last")
+    #: 1 for each key with which the forecast may only rise, and -1 where it may only fall.
+    directions: Mapping[Hashable, int] = {}
+    #: -1 if they are for a classifier's first class. Its learner's are for the second.
+    side = 1
 
     def __init__(
         self,
@@ -104,6 +110,16 @@ class Schema(Part):
     def _derive(self) -> None:
         n = self._taken(self.slots, self.blocks)
         check_width(len(self.slots))
+        for key in self.directions:
+            if (
+                self.kinds[key] > NUMBER
+                or key in self.nominal
+                or bag_role(self.habits.get(key, ()))
+            ):
+                raise ValueError(
+                    f"monotonic_cst is for numbers, but feature {key!r} is a category, a "
+                    "timestamp or text. Convert it to a number, or leave it free."
+                )
         #: The length of a row.
         self.width = n if len(self.slots) <= 256 else -(-n // self.block) * self.block
         self.roles: Indices = np.zeros(self.width, np.int64)
@@ -166,7 +182,16 @@ class Schema(Part):
         """Return a learner for the rows of a schema that follows this one."""
         if new:
             self.warn_of_absence(new, learner.rows)
-        return learner.suited((new or self).roles)
+        schema = new or self
+        roles = schema.roles.copy()
+        for key, direction in schema.directions.items():
+            roles[schema.slots[key] - 1] = RISING if direction == schema.side else FALLING
+        return learner.suited(roles)
+
+    def constrained(self, directions: Mapping[Hashable, int]) -> Schema:
+        """Return this fresh schema with directions. Their keys get slots before any block does."""
+        schema = self.including(dict.fromkeys(canonical(directions), UNSETTLED))
+        return schema.replaced(directions=directions) if directions else self
 
     def warn_of_absence(self, new: Schema, n_rows: int) -> None:
         if self.steady and new.steady != self.steady and n_rows >= STEADY_ROWS:
@@ -461,6 +486,10 @@ class Schema(Part):
     def key_at(self, slot: int) -> Hashable:
         return next(key for key in self.slots if slot in self.slots_of(key))
 
+    def warn_of_unseen(self) -> None:
+        for key in (key for key in self.directions if key not in self._settled):
+            warn(f"monotonic_cst names {key!r}, which has had no value yet. Check its spelling.")
+
     def warn_of_unique(self, places: Iterable[int]) -> None:
         for key in (self.key_at(place + 1) for place in places):
             if self.kind_of(key) == "category":
@@ -471,6 +500,11 @@ class Schema(Part):
 
     def check_numeric(self, theta: Array) -> None:
         """Refuse a comparator, with a coefficient for each column, that uses more than numbers."""
+        for key in (key for key in self.directions if theta[..., self.slots[key] - 1].any()):
+            raise ValueError(
+                f"Feature {key!r} is in monotonic_cst. The bound is against linear models of the "
+                "other numeric features, so its coefficient must be 0."
+            )
         for place in np.flatnonzero(np.atleast_2d(theta).any(axis=0) & (self.roles != NUMBER)):
             raise ValueError(
                 f"Feature {self.key_at(int(place) + 1)!r} is a category or a timestamp. The bound "

@@ -255,6 +255,8 @@ class Watch(Part):
         self, X: Array, n_rows: int, row: Array | None, schema: Schema, encoder: Any
     ) -> Any:
         watch = Watch(schema.width, 0 if row is None else WINDOW)
+        if len(X) and not self.profiles["rows"].any():
+            schema.warn_of_unseen()
         findings = self._report(X, schema, encoder, self.n_levels[0], True, row)
         _absorb.direct(self.profiles, schema.roles, X, n_rows, findings, watch.profiles)
         if encoder and encoder.levels:

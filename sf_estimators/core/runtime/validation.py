@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -79,6 +79,16 @@ def check_budget(budget: Any) -> None:
 def check_row_count(name: str, value: Any) -> None:
     if not _is_count(value, 0):
         raise ValueError(f"{name} must be a number of rows, 0 or more; got {value!r}.")
+
+
+def check_directions(given: Any) -> dict[Hashable, int]:
+    """Return the keys that `monotonic_cst` constrains, with their directions."""
+    if given is not None and not isinstance(given, Mapping):
+        raise ValueError(f"monotonic_cst must be None or a dict by feature; got {given!r}.")
+    for key, value in (given or {}).items():
+        if not (_is_real(value) and value in (-1, 0, 1)):
+            raise ValueError(f"monotonic_cst must be -1, 0 or 1 for {key!r}; got {value!r}.")
+    return {key: int(value) for key, value in (given or {}).items() if value}
 
 
 def check_horizon(horizon: Any, method: str) -> None:
