@@ -59,6 +59,8 @@ def jobs() -> Iterator[tuple[str, Callable[[], None]]]:
         yield name, partial(_stream, getattr(river, name)(), True)
         if "categorical_features" in params:
             yield name, partial(_table, make(**small), 4, True)
+        if "monotonic_cst" in params:
+            yield name, partial(_table, make(monotonic_cst={1: 1}), 4, False)
         if "method" in params and name != "KernelLogisticClassifier":
             yield name, partial(_table, make("paper", **small), 4, False)
     # A wider table is learned in blocks.
