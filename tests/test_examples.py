@@ -37,6 +37,11 @@ def test_example(script, tmp_path, monkeypatch, capsys):
     if script.stem == "besov_and_hinge_rates":
         three_cosines, enough_cosines, _ = map(float, re.findall(r"T\^([\d.]+)", output))
         assert enough_cosines < 1 / 3 < three_cosines
+    if script.stem == "credit_service":
+        risks = [float(risk) for risk in re.findall(r"([\d.]+)%", output)]
+        assert risks == sorted(risks, reverse=True) != sorted(risks)
+        service, twin = map(float, re.findall(r"the \w+ ([\d.]+)", output))
+        assert twin < service
     if script.stem == "sobolev_rate":
         assert 0.2 < float(re.findall(r"T\^([\d.]+);", output)[0]) < 0.5
 

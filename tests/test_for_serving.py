@@ -115,6 +115,7 @@ def test_it_refuses_to_learn_or_merge(name):
 )
 def test_without_a_memory_it_is_small_and_has_no_row(name, n_rows):
     (X, y), model = streams.regression(n_rows, 4), getattr(sklearn, name)(memory=0)
+    model.set_params(monotonic_cst={0: 1} if n_rows < 256 else None)
     served = model.fit(X, y > 3 if is_classifier(model) else y).for_serving()
     assert len(pickle.dumps(served)) < 300_000
     values = np.c_[X, y]

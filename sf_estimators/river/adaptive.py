@@ -92,9 +92,10 @@ class AdaptiveClassifier(Classifier):
         How many rows past the last learned one a forecast is typically for: the targets' delay in
         rows, plus 1. Experts are judged that far ahead.
     memory
-        The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
+        The most rows that the neighbour experts remember, in a pickle too. 0 turns them off, and
+        with them the kernel map.
     forest_memory
-        The same for the trees.
+        The most rows that the trees grow on. 0 turns them off.
     classes
         Labels that are known beforehand. Others are added as they come.
     nominal_attributes

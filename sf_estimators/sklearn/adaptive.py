@@ -107,9 +107,10 @@ class AdaptiveClassifier(Tabular, Classifier):
         For `partial_fit` on a stream: how many rows past the last learned one a forecast is
         typically for. Experts and intervals are judged that far ahead.
     memory : int, default=16384
-        The most rows that the neighbour experts remember. 0 turns them off. A pickle holds them.
+        The most rows that the neighbour experts remember, in a pickle too. 0 turns them off, and
+        with them the kernel map.
     forest_memory : int, default=131072
-        The same for the trees.
+        The most rows that the trees grow on. 0 turns them off.
     class_weight : dict or "balanced", default=None
         Weights of the classes. `"balanced"` needs a `fit`, whose weights `partial_fit` keeps.
     categorical_features : list of names, positions or booleans, default=None
