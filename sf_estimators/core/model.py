@@ -247,8 +247,8 @@ class Model(Part):
             order = random.permutation(order)
         self._teach(rows, y, weights, order, progress)
         self.learner.finish()
-        if random is not None:
-            self.learner.match_total(y, weights, lambda: self.predict(Table(rows, None)))
+        if random is not None and isinstance(rows, np.ndarray):
+            self.learner.settle(rows, y, weights, order, lambda: self.predict(Table(rows, None)))
         self._watch(rows, weights)
 
     def _prepare_for_table(self, table: Table) -> None:

@@ -27,10 +27,12 @@ def test_a_mature_model_forecasts_as_it_did_and_goes_on_learning(name):
     now, then = mature.answers(name, model), record["answers"]
     # That release multiplied large batches in 32 bits.
     assert now["forecasts"] == pytest.approx(then["forecasts"], rel=1e-6, abs=1e-6)
-    if "quantiles" in then:  # they are read from the same errors in a new way, and with doubt
-        moves = np.abs(now["quantiles"] - then["quantiles"]) / np.ptp(then["quantiles"], 1)[:, None]
-        assert np.median(moves) < 0.02
-        assert moves.max() < 0.25
+    if "quantiles" in then:  # they are read from the same errors, in a new way
+        widths = np.ptp(then["quantiles"], axis=1)
+        assert (np.abs(now["quantiles"] - then["quantiles"])[:, 1] < 0.05 * widths.mean()).all()
+        # The rows are from a later time, which the nonlinear models now doubt.
+        widest = 2.0 if "AdaptiveRegressor" in name or "AKAAR" in name else 1.01
+        assert 0.99 < np.median(np.ptp(now["quantiles"], axis=1) / widths) < widest
     if name == LATE:
         return
     before = getattr(model, "cumulative_loss" + "_" * name.startswith("sklearn"))

@@ -137,7 +137,7 @@ def learn_levels(means: LevelMeans, rows: Rows) -> None:
         means.classes[int(note.y)] += weight * (1 + 1e-11 / (stamp + 1))
     if table.usage[0].stamp > stamp:
         change = weight * (y - overall.total / overall.mass) / (overall.mass + weight)
-        for j in range(len(codes) if overall.mass > 0 else 0):
+        for j in range(len(codes) if overall.mass > 0 and overall.n_classes <= 2 else 0):
             # Where levels differ by far more than the noise, even the mean's wobble would show.
             means.summaries[j].lag += change if _shrinkage(means.summaries[j]) < 1 else 0.0
         overall.mass, overall.total = overall.mass + weight, overall.total + weight * y

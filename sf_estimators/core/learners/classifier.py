@@ -1,15 +1,16 @@
 """The default adaptive and kernel logistic regression: practical and certified experts."""
 
-from collections.abc import Sequence
-from typing import Self
+from collections.abc import Callable, Sequence
+from typing import Any, Self
 
 import numpy as np
 
 from ..columns.axis import to_coordinates, to_user_units
 from ..experts.family import Family
 from ..experts.folklore import FolkloreExperts
+from ..experts.linear.refit import refit
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
-from ..runtime.compiler import Array, Records
+from ..runtime.compiler import Array, Indices, Records
 from ..runtime.parts import array, field, lazy_field, require
 from . import classifier_stages as stages
 from .aggregator import ClassAggregator
@@ -33,6 +34,8 @@ MOST_CLASSES = 26
 #: Experts take late labels that come in runs for independent ones. Their scores are halved while
 #: the rows are worth this many independent observations, and less so after that.
 DOUBT = 8.0
+#: The most rows whose order is worth a refit, and the most of them times an expert's covariances.
+MOST_REFITTED, MOST_WORK = 4096, 2**25
 
 
 class MixedClassifier(Mixed, Classifier):
@@ -79,6 +82,18 @@ class MixedClassifier(Mixed, Classifier):
         route = self._new_row_route() if self.fallible else self._row_route
         play_one.direct(route, x, 0.0, 0.0, p := np.empty(self.n_outputs))
         return p
+
+    def settle(self, X: Array, y: Any, weights: Array, order: Indices, forecast: Callable) -> None:
+        """Refit the linear experts to a small table."""
+        linear = self.pool.linear
+        if len(order) > MOST_REFITTED or len(order) * linear.covariances[0].size > MOST_WORK:
+            return
+        X, y, weights = X[order], y[order], weights[order]
+        rows = self.route.read(self.new_rows(X))
+        if self.encoder.levels:  # a row's level means are to be those of the rows before it
+            rows.X[:] = self._dry_run(rows.X, X, y, weights)[1]
+            stages.scale(self.handle, rows.handle)
+        refit(linear, rows.Z, y, weights / self.state["tally"]["unit"])
 
     def _step_late(self, lag: Lag, x: Array, y: int, weight: float) -> None:
         super()._step_late(lag, x, y, weight)

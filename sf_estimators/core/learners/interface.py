@@ -73,8 +73,8 @@ class Learner(Part, ABC):
     def finish(self) -> None:
         """Follow the last row of a whole table."""
 
-    def match_total(self, y: Any, weights: Array, forecast: Callable[[], Array]) -> None:
-        """Follow a shuffled table, all of whose rows `forecast` predicts."""
+    def settle(self, X: Array, y: Any, weights: Array, order: Indices, forecast: Callable) -> None:
+        """Undo some of the luck of a table's shuffled `order`. `forecast` predicts all its rows."""
 
     def check_room(self, X: Array) -> None:
         """Refuse a batch at once, if the state would outgrow its limit on the way."""

@@ -23,7 +23,7 @@ from ..mixtures.regret_budget import budget_cost
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
 from ..quantiles.doubt import add_doubt, knowledge
 from ..quantiles.inverse import inverse
-from ..runtime.compiler import Array, Records
+from ..runtime.compiler import Array, Indices, Records
 from ..runtime.parts import array, field, lazy_field
 from ..runtime.stages import python_stage
 from . import regressor_stages as stages
@@ -148,7 +148,7 @@ class MixedRegressor(Mixed, Regressor):
         spreads[(scale > 0) & (scale < spreads / RANGE)] = scale
         return super()._with_experts_of(fresh).replaced(state=state)
 
-    def match_total(self, y: Array, weights: Array, forecast: Callable[[], Array]) -> None:
+    def settle(self, X: Array, y: Any, weights: Array, order: Indices, forecast: Callable) -> None:
         """Stretch the forecasts of a heavy tail, so that they add up to its total.
 
         Where its few largest targets come in the order would otherwise decide that.

@@ -81,9 +81,8 @@ def add_doubt(own: Any, known: Records, rows: Any, unknown: Array, outlooks: Rec
     """Fill in the `doubt` of rows that a regressor has forecast, given their `unknown` features."""
     familiar, errors = own.state[0].familiar, own.aggregator.sketch.errors
     error, linear_error = familiar.error, familiar.linear_error
-    if familiar.rows == 0:  # it was merged, or saved by an earlier release
-        error = errors[0].size
-        linear_error = own.state[0].target_range.size if own.is_nonlinear else error
+    if error == 0:  # it was merged, or saved by an earlier release
+        error = linear_error = errors[0].size
     gain = math.sqrt(max((linear_error / error) ** 2 - 1, 0.0))
     for t in range(len(outlooks)):
         note, outlook = rows.notes[t], outlooks[t]

@@ -27,8 +27,8 @@ MEAN, SIZE, BIAS, ZERO = 0, 1, 3, 5
 UNTAUGHT = np.array([0.0, 0.0, 1.0, 0.0, 1.0, 0.0, 1.0])[:, None]
 OWN = 4
 OWN_PRIOR, COLUMN_PRIOR, LEVEL_PRIOR = 0.02, 0.003, 0.1
-#: The priors of the log odds' weights, over the others'.
-ZERO_PRIOR = 3.0
+#: The priors of the bias's and the log odds' weights, over the size's.
+WIDER_PRIOR = 3.0
 #: With drift, or steady: how fast variance returns, and the most rows behind a level's effect.
 DRIFTS, LEVEL_ROWS = (3e-4, 1e-5), (400, 4000)
 #: Limits on a feature, and on a logarithm.
@@ -195,14 +195,14 @@ def learn_noise(
     level = learn_error(errors, outlook, y, mass, pace)
     if evidence == 0:
         return
-    drift = DRIFTS[1]
+    drift = DRIFTS[0]  # as the forecasts get better, their bias changes
     if (
         y != 0
     ):  # a bias of one error moves the mean level by about 0.225, and its variance is 1 / 12
-        _correct(model, BIAS, work, 1.0, 1.65 / evidence, (level - 0.5) / 0.225, drift)
+        _correct(model, BIAS, work, WIDER_PRIOR, 1.65 / evidence, (level - 0.5) / 0.225, drift)
     if zero > 0:
         variance = max(zero * (1 - zero), 0.01)
         surprise = ((y == 0) - zero) / variance
-        _correct(model, ZERO, work, ZERO_PRIOR, 1 / (evidence * variance), surprise, drift)
+        _correct(model, ZERO, work, WIDER_PRIOR, 1 / (evidence * variance), surprise, drift)
     for i in range(unsigned(model.shape[1])):
         model[MEAN, i] += rate * work[VALUES, i]

@@ -103,6 +103,18 @@ def _mixed(old: Attributes) -> Attributes:
     return old
 
 
+def _regressor(old: Attributes) -> Attributes:
+    """The neighbours, if there are any, tell how much more the linear experts err."""
+    state, families = _fields(old["state"]), old["pool"]["attributes"]["families"]
+    for own in (f["attributes"] for f in families if f["part"] == "Neighbours"):
+        progress, sketch = _fields(own["progress"]), old["aggregator"]["attributes"]["sketch"]
+        if "attributes" in sketch and (least := np.min(progress["own_errors"])) > 0:
+            error = _fields(sketch["attributes"]["errors"])["size"][0]
+            ratio = np.sqrt(progress["base_error"] / least)
+            state["familiar"] = {"error": error, "linear_error": error * ratio}
+    return _mixed(old) | {"state": records_of(state, 1)}
+
+
 def _number_aggregator(old: Attributes) -> Attributes:
     """Nothing is known yet of how a row's features bias its errors, or make its target 0."""
     untaught = np.repeat([[0.0], [1.0], [0.0], [1.0]], old["noise_features"].shape[1], axis=1)
@@ -156,7 +168,7 @@ _CHANGED: dict[str, Callable[[Attributes], Attributes]] = {
     "Errors": series.errors,
     "Forecaster": series.forecaster,
     "Layout": series.layout,
-    "MixedRegressor": lambda old: _mixed(old) | {"state": records_of(_fields(old["state"]), 1)},
+    "MixedRegressor": _regressor,
     "NumberAggregator": _number_aggregator,
     "Sketch": _sketch,
     "MixedClassifier": lambda old: _mixed(old) | {"confidence": np.ones(1)},

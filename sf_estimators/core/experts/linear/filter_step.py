@@ -151,7 +151,7 @@ def _believe(values: Array, doubt: float, out: Array) -> None:
         out[i] = believed(values[i], doubt)
 
 
-def _believed(Z: Array, doubt: float) -> Array:
+def believed_rows(Z: Array, doubt: float) -> Array:
     _believe(Z.ravel(), doubt, out := np.empty(Z.size))
     return out.reshape(Z.shape)
 
@@ -192,7 +192,7 @@ def forecast_block(filters: Any, Z: Array, out: Array) -> None:
     """Write each expert's forecasts of rows that are not learned, by matrix products."""
     settings, means, covariances = filters.settings, filters.means, filters.covariances
     columns = Z.T.copy()
-    believed = {doubt: _believed(columns, doubt) for doubt in set(settings[:, 2].tolist())}
+    believed = {doubt: believed_rows(columns, doubt) for doubt in set(settings[:, 2].tolist())}
     for e, doubt in enumerate(settings[:, 2].tolist()):
         rows = believed[doubt]
         if covariances.shape[2] == 1:
