@@ -144,7 +144,7 @@ def business(folder: Path, rounds: int = 3) -> None:
             )
             codes = coded.assign(**{column: coded[column].cat.codes for column in levels})
             results[name] = np.vstack([runs, _fit_and_predict(cat, codes, y)])
-            print(name, (runs[0] / runs[1]).round(3), "of the release's", flush=True)
+            print(name, "fit, predict, loss:", *(runs[0] / results[name][1:]).round(3), flush=True)
     for i, what in enumerate(("fit", "predict", "loss")):
         if what != "loss":
             print(f"{what}: {gmean([each[0, i] for each in results.values()]):.3f} s")
