@@ -6,7 +6,7 @@ number keeps even the rounding free of the machine's speed.
 
 from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -38,7 +38,7 @@ def prediction_route(
     # Nonlinear experts are slow, and Ctrl-C should be answered.
     width = learner.n_columns + 1 if learner.pool.is_linear else VALUES
     size = max(VALUES // (width * learner.n_outputs), LEARNED // learner.n_outputs, 16)
-    then = None if levels is None else learner.quantile_reader(levels)
+    then = None if levels is None else cast(MixedRegressor, learner).quantile_reader(levels)
     return learner.block_predictor(then), min(size, 4096)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression
 from sklearn.metrics import average_precision_score, log_loss
 
 from sf_estimators import river, sklearn
@@ -95,3 +95,37 @@ def test_late_labels_that_come_in_runs_are_not_trusted(name):
             model.learn_one(rows[t - 100], y[t - 100])
     assert log_loss(y[250:], chances[250:]) < 0.8  # an even chance has 0.69
     assert model.cumulative_loss - 699 * np.log(2) <= model.regret_bound({})
+
+
+def small_table(n_classes):
+    rng = np.random.default_rng(0)
+    X = rng.normal(size=(2400, 20))
+    scores = X[:, :6] @ rng.normal(size=(6, n_classes)) + rng.gumbel(size=(2400, n_classes))
+    return X, scores.argmax(axis=1)
+
+
+@pytest.mark.parametrize("n_classes", [2, 4])
+def test_a_small_table_gives_a_batch_solvers_loss_at_every_shuffle(n_classes):
+    X, y = small_table(n_classes)
+    models = [sklearn.AdaptiveLogisticClassifier(random_state=seed) for seed in range(5)]
+    peers = [LogisticRegression(C=c) for c in (0.1, 0.3, 1)]
+    ours, theirs = (
+        [log_loss(y[400:], model.fit(X[:400], y[:400]).predict_proba(X[400:])) for model in each]
+        for each in (models, peers)
+    )
+    assert max(ours) < 1.02 * np.median(ours)
+    assert max(ours) < 1.03 * min(theirs)
+
+
+def test_the_refit_learns_no_rows_target_from_its_own_levels_or_copies():
+    """The ids and the shops tell nothing, and each row comes twice."""
+    X, y = small_table(2)
+    X = pd.DataFrame(X).add_prefix("x")
+    rng = np.random.default_rng(1)
+    idle = X.assign(id=rng.integers(900, size=2400), shop=rng.integers(2, size=2400))
+    rows, losses = np.tile(np.arange(900), 2), []
+    for table, levels in ((X, None), (idle, ["id", "shop"])):
+        model = sklearn.AdaptiveLogisticClassifier(categorical_features=levels)
+        model.fit(table.iloc[rows], y[rows])
+        losses.append(log_loss(y[900:], model.predict_proba(table[900:])))
+    assert losses[1] < 1.05 * losses[0]

@@ -165,7 +165,7 @@ class MixedRegressor(Mixed, Regressor):
         if abs(shortfall := shares @ y[kept] - plain) > size / 100:
             self.state["stretch"] = 1.0
             rise = shares @ forecast()[kept] - plain
-            self.state["stretch"] = np.clip(shortfall / rise, -0.5, 1.0) if rise else 0.0
+            self.state["stretch"] = max(shortfall / rise, -1.0) if rise else 0.0
 
     def _rescale(self, factor: float) -> None:
         super()._rescale(factor)
