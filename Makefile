@@ -34,15 +34,11 @@ bench: $(VENV)/.bench
 	$(if $(DATA),$(BIN)/python -m benchmarks.shuffles $(DATA))
 	$(if $(DATA),$(BIN)/python -m benchmarks.watching $(DATA))
 	$(BIN)/python -m benchmarks.quantiles $(DATA)
-	$(BIN)/python -m benchmarks.series $(DATA)
+	$(if $(DATA),$(BIN)/python -m benchmarks.series $(DATA))
 	$(BIN)/python -m benchmarks.forest
 	$(BIN)/python -m benchmarks.released f5183b1 $(DATA)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.serving
-	$(BIN)/python -m benchmarks.scaling
-	$(BIN)/python -m benchmarks.endurance
-	$(BIN)/python -m benchmarks.cluster
-	$(BIN)/python -m benchmarks.rates
 	$(BIN)/python -m benchmarks.reference
 
 wheel: | $(BIN)/python

@@ -12,22 +12,14 @@ import argparse
 import json
 import time
 import warnings
-from collections.abc import Callable
-from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from river import (
-    bandit,
     base,
-    conf,
-    ensemble,
     feature_extraction,
     linear_model,
-    metrics,
-    model_selection,
     optim,
 )
 from scipy.stats import gmean
@@ -63,7 +55,7 @@ def streams(options: argparse.Namespace) -> None:
     """Progressive loss over that of each stream's best peer, chosen in hindsight."""
     recorded = json.loads((options.folder / "peers.json").read_text()) if options.recorded else None
     for (task, group), estimator in ESTIMATORS.items():
-        methods = ("auto", "fast", "paper") if group == "linear" else ("auto",)
+        methods = ("auto", "paper") if group == "linear" else ("auto",)
         ratios: dict[str, dict[str, float]] = {method: {} for method in methods}
         for name, X, y, n_classes in tables(options.folder, task):
             rows = dict_rows(X, y)[: 5000 if group == "nonlinear" else None]
@@ -80,13 +72,13 @@ def streams(options: argparse.Namespace) -> None:
 
 def batch(options: argparse.Namespace) -> None:
     """Test loss after one fit on 75% of the shuffled rows, over a scaled and tuned peer's."""
-    for (task, group), estimator in ESTIMATORS.items():
-        ratios = {}
+    for task in ("regression", "classification"):
+        estimator, ratios = ESTIMATORS[task, "linear"], {}
         for name, X, y, n_classes in tables(options.folder, task):
             order = np.random.default_rng(0).permutation(len(y))[: 4000 if n_classes else 2000]
             train, test = np.split(order, [int(0.75 * len(order))])
             losses = []
-            for model in (getattr(sf_sklearn, estimator)(), batch_peer(task, group, X.shape[1])):
+            for model in (getattr(sf_sklearn, estimator)(), batch_peer(task)):
                 model.fit(X[train], y[train])
                 if n_classes:
                     P = model.predict_proba(X[test])
@@ -112,83 +104,15 @@ def late(options: argparse.Namespace) -> None:
                 print(f"| {name} | {estimator} | {cells} |", flush=True)
 
 
-def aggregation(options: argparse.Namespace) -> None:
-    """Progressive loss of ways to combine 11 learning rates, over the best rate's."""
-    policy = partial(bandit.EpsilonGreedy, epsilon=0.1, decay=0.001, burn_in=20, seed=0)
-    combiners: dict[str, dict[str, Callable[[list], Any]]] = {
-        "regression": {
-            "AggregatedRegressor": sf_river.AggregatedRegressor,
-            "EWARegressor": ensemble.EWARegressor,
-            "BanditRegressor": lambda m: model_selection.BanditRegressor(
-                m, metrics.MSE(), policy()
-            ),
-        },
-        "classification": {
-            "AggregatedClassifier": sf_river.AggregatedClassifier,
-            "BanditClassifier": lambda m: model_selection.BanditClassifier(
-                m, metrics.Accuracy(), policy()
-            ),
-        },
-    }
-    for task, ways in combiners.items():
-        ratios: dict[str, dict[str, float]] = {way: {} for way in ways}
-        for name, X, y, n_classes in tables(options.folder, task):
-            rows = dict_rows(X, y)
-            best = min(progressive_loss(model, rows) for model in linear_grid(n_classes))
-            for way, combine in ways.items():
-                ratios[way][name] = progressive_loss(combine(linear_grid(n_classes)), rows) / best
-        for way in ways:
-            report(way, ratios[way])
-
-
-def interval_score(lower: np.ndarray, upper: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """Winkler's score of 90% intervals: the width, and 20 times the distance of a miss."""
-    return upper - lower + 20 * (np.maximum(lower - y, 0) + np.maximum(y - upper, 0))
-
-
-def intervals(options: argparse.Namespace) -> None:
-    """90% intervals from row 100 on, beside river's jackknife around our linear model."""
-    print("| Stream | Rows | VAW | Score | A-KAAR | Score | Jackknife |")
-    ratios = {}
-    for name, X, y, _ in tables(options.folder, "regression"):
-        linear, kernel = sf_river.AdaptiveVAWRegressor(), sf_river.AKAARRegressor()
-        peer = conf.RegressionJackknife(sf_river.AdaptiveVAWRegressor(), confidence_level=0.9)
-        ends = []
-        for x, target in dict_rows(X, y):
-            theirs = peer.predict_one(x, with_interval=True)
-            ours = [model.predict_interval_one(x) for model in (linear, kernel)]
-            ends.append([*ours, (theirs.lower, theirs.upper)])
-            for model in (linear, kernel, peer):
-                model.learn_one(x, target)
-        (lower, upper), later = np.array(ends[100:], dtype=float).T, y[100:]
-        held = ((lower <= later) & (later <= upper)).mean(axis=1)
-        scores = interval_score(lower, upper, later).mean(axis=1)
-        ratios[name] = scores[:2] / scores[2]
-        cells = " | ".join(f"{c:.1%} | {r:.2f}" for c, r in zip(held, ratios[name], strict=False))
-        print(f"| {name} | {len(y):,} | {cells} | {held[2]:.1%} |", flush=True)
-    print("Geometric means of the scores:", gmean([*ratios.values()]).round(3))
-
-
 def regret(options: argparse.Namespace) -> None:
-    """The regressor's exact regret, and the classifier's bound against `LogisticRegression`."""
-    print("| Stream | Our loss | Regret | Error, over the solver's loss |")
-    for name, X, y, _ in tables(options.folder, "regression"):
-        model = sf_sklearn.AdaptiveVAWRegressor(drift=True, shuffle=False).fit(X, y)
-        Z = np.c_[np.ones(len(y)), scale(X)]
-        best = np.square(Z @ np.linalg.lstsq(Z, y)[0] - y).sum() / 2
-        error = abs(model.cumulative_loss_ - model.regret_ - best) / best
-        print(f"| {name} | {model.cumulative_loss_:.4g} | {model.regret_:.4g} | {error:.0e} |")
-    print("| Table | Our loss | Regret | Bound | Over our loss |")
+    """The classifier's bound against `LogisticRegression`, over its own loss."""
     ratios = {}
     for name, X, y, _ in tables(options.folder, "classification"):
         order = np.random.default_rng(0).permutation(len(y))[:5000]
         X, y = scale(X[order]), y[order]
         ours = sf_sklearn.AdaptiveLogisticClassifier(shuffle=False).fit(X, y)
         peer, loss = LogisticRegression().fit(X, y), ours.cumulative_loss_
-        true = loss - log_loss(y, peer.predict_proba(X), normalize=False)
-        bound = ours.regret_bound(peer.coef_, peer.intercept_)
-        ratios[name] = bound / loss
-        print(f"| {name} | {loss:,.0f} | {true:,.0f} | {bound:,.0f} | {bound / loss:.2f} |")
+        ratios[name] = ours.regret_bound(peer.coef_, peer.intercept_) / loss
     report("Bound over our loss", ratios)
 
 
@@ -218,7 +142,7 @@ def text(options: argparse.Namespace) -> None:
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (streams, batch, late, aggregation, intervals, regret, text)}
+    sections = {f.__name__: f for f in (streams, batch, late, regret, text)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)

@@ -18,7 +18,7 @@ from scipy.stats import gmean
 from sf_estimators import river, sklearn
 
 from . import boosted
-from .accuracy import ESTIMATORS, report
+from .accuracy import report
 from .tables import TASKS, batch_loss, run_sections, standard_tables, stream_loss
 
 FIRST_CHOICE = dict(zip(TASKS, ("AdaptiveRegressor", "AdaptiveClassifier"), strict=True))
@@ -26,18 +26,15 @@ PLACES = {"Numeric": "", "Raw": "raw", "Business": "business"}
 
 
 def compare(folder: Path, title: str, task: str, adapter: Any, loss: Callable, group: str) -> dict:
-    """Report our loss over each peer's and the kernel model's; return that over LightGBM's."""
+    """Report our loss over each peer's; return that over LightGBM's."""
     ratios: dict[str, dict] = {}
     for name, frame, y, peers in standard_tables(folder, task):
-        kinds = FIRST_CHOICE[task], ESTIMATORS[task, "nonlinear"]
-        ours, kernel = (loss(getattr(adapter, kind)(), frame, y) for kind in kinds)
-        lightgbm = min((peers.get(group) or getattr(boosted, group)(frame, y)).values())
-        own = {"LightGBM": ours / lightgbm, kinds[1]: ours / kernel}
-        own[f"LightGBM, for {kinds[1]}"] = kernel / lightgbm
+        ours = loss(getattr(adapter, FIRST_CHOICE[task])(), frame, y)
+        losses = {"LightGBM": peers.get(group) or getattr(boosted, group)(frame, y)}
         if adapter is sklearn and "catboost_batch" in peers:
-            own["CatBoost"] = ours / min(peers["catboost_batch"].values())
-        for peer, ratio in own.items():
-            ratios.setdefault(peer, {})[name] = ratio
+            losses["CatBoost"] = peers["catboost_batch"]
+        for peer, each in losses.items():
+            ratios.setdefault(peer, {})[name] = ours / min(each.values())
     for peer, each in ratios.items():
         report(f"{title} {task}, over {peer}", each)
     return {f"{title} {task}": ratios["LightGBM"]} if ratios else {}

@@ -7,10 +7,7 @@ from typing import Any
 
 import numpy as np
 from river import forest, linear_model, neighbors, optim, preprocessing
-from sklearn.compose import TransformedTargetRegressor
-from sklearn.kernel_ridge import KernelRidge
 from sklearn.linear_model import LogisticRegressionCV, RidgeCV
-from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -49,19 +46,11 @@ def stream_peers(group: str, n_classes: int) -> list[Any]:
     return [preprocessing.StandardScaler() | model for model in models]
 
 
-def kernel_ridge_search(n_features: int) -> GridSearchCV:
-    grid = {"alpha": [1e-3, 1e-2, 0.1, 1], "gamma": [g / n_features for g in (0.1, 1, 10)]}
-    return GridSearchCV(KernelRidge(kernel="rbf"), grid, cv=3, scoring="neg_mean_squared_error")
-
-
-def batch_peer(task: str, group: str, n_features: int) -> Any:
+def batch_peer(task: str) -> Any:
     if task == "classification":
         model = LogisticRegressionCV(scoring="neg_log_loss", cv=3, max_iter=300)
-    elif group == "linear":
-        model = RidgeCV(np.logspace(-4, 4, 17))
     else:
-        search = kernel_ridge_search(n_features)
-        model = TransformedTargetRegressor(search, transformer=StandardScaler())
+        model = RidgeCV(np.logspace(-4, 4, 17))
     return make_pipeline(StandardScaler(), model)
 
 

@@ -1,4 +1,4 @@
-"""Quantiles beside LightGBM's quantile objective, and the cost of contributions beside its own.
+"""Quantiles beside LightGBM's quantile objective, on later rows, and what they cost.
 
 Usage: python -m benchmarks.quantiles [FOLDER] [--only SECTION ...]
 
@@ -15,8 +15,8 @@ from typing import Any
 import lightgbm
 import numpy as np
 import pandas as pd
-from sklearn.base import is_classifier
 from sklearn.datasets import make_friedman1
+from threadpoolctl import threadpool_limits
 
 from sf_estimators import InputChangeWarning, river, sklearn
 
@@ -91,33 +91,55 @@ def streams(folder: Path | None) -> None:
         print(f"| {name} | {len(y):,} |", " | ".join(f"{s:.1%}" for s in shares), "|", flush=True)
 
 
-def contributions(folder: Path | None) -> None:
-    """The time for 1,000 rows of 20 columns, after a fit to 5,000."""
+def later(folder: Path | None) -> None:
+    """90% intervals for the last quarter of each timed table, after one fit to the rest.
+
+    Winkler's score is the width plus 20 times the distance of a miss, over the targets' deviation.
+    """
+    print("| Table | `AdaptiveRegressor` covers | Score | `AdaptiveVAWRegressor` covers | Score |")
+    for name, frame, y in _tables(folder, "raw"):
+        cut, cells = 3 * len(y) // 4, []
+        for kind in (sklearn.AdaptiveRegressor, sklearn.AdaptiveVAWRegressor) * ("time" in frame):
+            lower, upper = kind().fit(frame[:cut], y[:cut]).predict_interval(frame[cut:])
+            misses = np.maximum(lower - y[cut:], y[cut:] - upper).clip(0)
+            score = np.mean(upper - lower + 20 * misses) / y.std()
+            cells += [f"{np.mean(misses == 0):.0%}", f"{score:.2f}"]
+        if cells:
+            print(f"| {name} |", " | ".join(cells), "|", flush=True)
+
+
+def cost(folder: Path | None) -> None:
+    """The time over that of `predict`, for 1,000 rows of 20 columns after a fit to 5,000."""
     X, y = make_friedman1(6000, 20, noise=1.0, random_state=0)
+    X[:, -1] = (30 * X[:, -1]).round()
+    whole, rng = X[:1000], np.random.default_rng(0)
+    odd = np.where(rng.random(whole.shape) < 0.1, np.nan, whole)
+    odd[::2, -1] += 100
     booster = lightgbm.train(PEER, lightgbm.Dataset(X[1000:], y[1000:]), 400)
-    predict = partial(booster.predict, num_threads=1)
-    jobs = {"LightGBM, 400 trees": (predict, partial(predict, pred_contrib=True))}
-    for name in sklearn.__all__:
-        if "drift" in (model := getattr(sklearn, name)()).get_params():
-            model.fit(X[1000:], (y > y.mean() if is_classifier(model) else y)[1000:])
-            jobs[name] = model.predict, model.predict_contributions
-    print("| Model | `predict`, ms | Contributions, ms | Ratio |")
-    for name, pair in jobs.items():
-        plain, full = race([partial(job, X[:1000]) for job in pair], 3)
-        print(
-            f"| {name} | {1e3 * plain:.1f} | {1e3 * full:,.0f} | {full / plain:.0f} |", flush=True
-        )
+    jobs = [partial(booster.predict, whole, num_threads=1, pred_contrib=c) for c in (False, True)]
+    plain, full = race(jobs, 3)
+    print(f"LightGBM, 400 trees: contributions {full / plain:.0f}, in {1e3 * full:,.0f} ms")
+    for kind in (sklearn.AdaptiveRegressor, sklearn.AKAARRegressor, sklearn.AdaptiveVAWRegressor):
+        model = kind(categorical_features=[19]).fit(X[1000:], y[1000:])
+        for title, rows in {"whole rows": whole, "gaps and new levels": odd}.items():
+            jobs = [partial(model.predict, rows), partial(model.predict_quantiles, rows, LEVELS)]
+            plain, full = race(jobs, 9)
+            print(f"{kind.__name__}, {title}: quantiles {full / plain:.2f}")
+        jobs = [partial(model.predict, whole), partial(model.predict_contributions, whole)]
+        plain, full = race(jobs, 1)
+        print(f"{kind.__name__}: contributions {full / plain:.0f}, in {1e3 * full:,.0f} ms")
 
 
 def main() -> None:
-    sections = {f.__name__: f for f in (tables, streams, contributions)}
+    sections = {f.__name__: f for f in (tables, later, streams, cost)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
     options = parser.parse_args()
     warnings.simplefilter("ignore", InputChangeWarning)
-    for name in options.only:
-        sections[name](options.folder)
+    with threadpool_limits(1):
+        for name in options.only:
+            sections[name](options.folder)
 
 
 if __name__ == "__main__":

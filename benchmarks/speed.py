@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 from sf_estimators import river as sf_river
 from sf_estimators import sklearn as sf_sklearn
 
-from .peers import VowpalWabbit, kernel_ridge_search
+from .peers import VowpalWabbit
 from .timing import Job, dict_rows, pairs, race, table
 
 #: What is timed, the peer, the two jobs, the rows in a job, and the number of rounds.
@@ -48,12 +48,12 @@ def pair_cases() -> Iterator[Case]:
         ("Regressor", regressor(), linear_model.BayesianLinearRegression(), 50, 0),
         ("Classifier", classifier(), scaled(linear_model.LogisticRegression()), 10, 2),
         ("Classifier", classifier(), scaled(linear_model.SoftmaxRegression()), 10, 5),
-        ("A-KAAR", sf_river.AKAARRegressor(), scaled(forest.ARFRegressor(seed=0)), 10, 0),
+        ("Nonlinear", sf_river.AdaptiveRegressor(), scaled(forest.ARFRegressor(seed=0)), 10, 0),
     ]
     if importlib.util.find_spec("vowpalwabbit"):
         cases.append(("Regressor", regressor(), VowpalWabbit(), 10, 0))
     for name, ours, peer, d, n_classes in cases:
-        size, rounds = (1000, 4) if name == "A-KAAR" else (1000, 30)
+        size, rounds = (1000, 4) if name == "Nonlinear" else (1000, 30)
         rows = dict_rows(*table(size * (rounds + 1), d, n_classes))
         label = f"{name} pair, {d} features" + (f", {n_classes} classes" if n_classes else "")
         jobs = stream_job(ours, rows, rounds), stream_job(peer, rows, rounds)
@@ -103,11 +103,9 @@ def sparse_cases() -> Iterator[Case]:
     yield "Sparse regressor pair, 20 words", "LinearRegression with AdaGrad", *jobs, 1000, 20
 
 
-def fit_jobs(
-    model: Any, X: np.ndarray, y: np.ndarray, learned: int | None = None
-) -> tuple[Job, Job]:
-    """Return jobs that fit a model and that predict with it, after `learned` rows or all."""
-    fitted = cache(lambda: clone(model).fit(X[:learned], y[:learned]))
+def fit_jobs(model: Any, X: np.ndarray, y: np.ndarray) -> tuple[Job, Job]:
+    """Return jobs that fit a model and that predict with it."""
+    fitted = cache(lambda: clone(model).fit(X, y))
     predict = "predict_proba" if hasattr(model, "predict_proba") else "predict"
     return lambda: clone(model).fit(X, y), lambda: getattr(fitted(), predict)(X)
 
@@ -116,21 +114,17 @@ def batch_cases() -> Iterator[Case]:
     regressor, classifier = sf_sklearn.AdaptiveVAWRegressor, sf_sklearn.AdaptiveLogisticClassifier
     for name, work, ours, peer, shape, rounds in [
         ("Regressor", "fit", regressor(), RidgeCV(), (100_000, 50), 5),
-        ("Regressor", "fit", regressor(), RidgeCV(), (10_000, 1000), 1),
-        ("Classifier", "fit", classifier(), LogisticRegressionCV(), (100_000, 10, 2), 5),
-        ("Classifier", "fit", classifier(), LogisticRegressionCV(), (10_000, 1000, 2), 1),
-        ("A-KAAR", "fit", sf_sklearn.AKAARRegressor(), kernel_ridge_search(10), (5000, 10), 1),
+        ("Regressor", "fit", regressor(), RidgeCV(), (3000, 1000), 1),
+        ("Classifier", "fit", classifier(), LogisticRegressionCV(), (100_000, 10, 2), 3),
+        ("Classifier", "fit", classifier(), LogisticRegression(), (100_000, 10, 2), 3),
+        ("Classifier", "fit", classifier(), LogisticRegression(), (20_000, 50, 2), 3),
+        ("Classifier", "fit", classifier(), LogisticRegression(), (3000, 1000, 2), 1),
         ("Regressor", "predict", regressor(), RidgeCV(), (200_000, 50), 15),
-        ("Regressor", "predict", regressor(), RidgeCV(), (5000, 50), 15),
         ("Classifier", "predict", classifier(), LogisticRegression(), (200_000, 10, 2), 15),
-        ("A-KAAR", "predict", sf_sklearn.AKAARRegressor(), kernel_ridge_search(10), (5000, 10), 3),
     ]:
         data, label = table(*shape), f"{name} {work}, {shape[0]:,} x {shape[1]:,}"
         jobs = (fit_jobs(model, *data)[work == "predict"] for model in (ours, peer))
         yield label, type(peer).__name__, *jobs, shape[0], rounds
-    data = table(200_000, 50)
-    jobs = (fit_jobs(model, *data, 5000)[1] for model in (regressor(), RidgeCV()))
-    yield "Regressor predict, 200,000 x 50, after 5,000 rows", "RidgeCV", *jobs, 200_000, 15
 
 
 def other_cases() -> Iterator[Case]:

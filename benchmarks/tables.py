@@ -71,19 +71,6 @@ def encoded(folder: Path) -> None:
         report(f"Raw stream, {estimator}", ratios)
 
 
-def sparse(folder: Path) -> None:
-    """The sparse regressor on raw numbers, categories and calendar levels, over those peers."""
-    ratios = {}
-    for name, frame, y, peers in standard_tables(folder / "raw", "regression"):
-        if "time" in frame:
-            time = pd.to_datetime(frame.pop("time")).dt
-            hour, day = "h" + time.hour.astype(str), "d" + time.day_of_week.astype(str)
-            frame = frame.assign(_hour=hour, _day=day, _both=day + hour)
-        loss = stream_loss(sf_river.SparseLinearRegressor(), frame, y)
-        ratios[name] = loss / min(peers["encoded"].values())
-    report("Raw stream, SparseLinearRegressor", ratios)
-
-
 def split(n_rows: int) -> list[np.ndarray]:
     """Return the training rows and the test rows."""
     return np.split(np.random.default_rng(0).permutation(n_rows), [int(0.75 * n_rows)])
@@ -134,4 +121,4 @@ def run_sections(description: str, *functions: Callable[[Path], None]) -> None:
 
 
 if __name__ == "__main__":
-    run_sections(__doc__, encoded, sparse, merged)
+    run_sections(__doc__, encoded, merged)

@@ -1,4 +1,4 @@
-"""`InputChangeWarning`: how often it is false, how often it names a broken column, and its cost.
+"""`InputChangeWarning`: how often it is false, and how often it names a broken column.
 
 Usage: python -m benchmarks.watching FOLDER [--only SECTION ...] [--rows N]
 
@@ -9,7 +9,6 @@ from __future__ import annotations
 
 import argparse
 import copy
-import time
 import warnings
 from collections import Counter
 from collections.abc import Callable, Iterator
@@ -21,8 +20,6 @@ import numpy as np
 import pandas as pd
 
 from sf_estimators import InputChangeWarning, river, sklearn
-
-from .timing import dict_rows, pairs, table
 
 
 def tables(options: argparse.Namespace) -> Iterator[tuple[str, pd.DataFrame]]:
@@ -105,37 +102,8 @@ def streams(options: argparse.Namespace) -> None:
     print(f"A broken column was named in {named} of {tries} tries, {named / tries:.1%}")
 
 
-def _overhead(model: Any, job: Callable[[Any], Any], rounds: int) -> str:
-    """Time a job with the watch and without it, in turn."""
-    watch, times = model._model.watch, np.empty((rounds, 2))
-    for i, side in np.ndindex(times.shape):
-        watched = (i + side) % 2
-        model._model.watch, start = watch if watched else None, time.thread_time()
-        job(model)
-        times[i, watched], watch = time.thread_time() - start, model._model.watch or watch
-    model._model.watch = watch
-    return f"{np.median(times[:, 1] / times[:, 0]) - 1:.1%}"
-
-
-def cost(options: argparse.Namespace) -> None:
-    """The extra time of a pair, and of a batch prediction."""
-    warnings.simplefilter("ignore")
-    for name, n_classes in ("AdaptiveVAWRegressor", 0), ("AdaptiveLogisticClassifier", 2):
-        for n_features, category in (3, False), (10, False), (10, True), (100, False):
-            X, y = table(10_000, n_features, n_classes)
-            X[:, 0] = (5 * X[:, 0]).round() if category else X[:, 0]
-            rows = dict_rows(X[:384], y[:384])
-            model = getattr(river, name)(nominal_attributes=["x0"] * category)
-            pairs(model, rows)
-            cells = [f"pair {_overhead(model, partial(pairs, rows=rows), 200)}"]
-            model = getattr(sklearn, name)(categorical_features=[0] * category).fit(X, y)
-            for n in (50, 500, 10_000):
-                cells += [f"{n:,} rows {_overhead(model, lambda m, X=X[:n]: m.predict(X), 30)}"]
-            print(f"{name}, {n_features} columns{', a category' * category}:", "; ".join(cells))
-
-
 def main() -> None:
-    sections = {section.__name__: section for section in (batches, streams, cost)}
+    sections = {section.__name__: section for section in (batches, streams)}
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("folder", type=Path)
     parser.add_argument("--only", nargs="+", choices=sections, default=list(sections))
