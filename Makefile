@@ -35,7 +35,7 @@ bench: $(VENV)/.bench
 	$(if $(DATA),$(BIN)/python -m benchmarks.watching $(DATA))
 	$(BIN)/python -m benchmarks.quantiles $(DATA)
 	$(if $(DATA),$(BIN)/python -m benchmarks.series $(DATA))
-	$(BIN)/python -m benchmarks.forest
+	$(if $(DATA),$(BIN)/python -m benchmarks.forest $(DATA))
 	$(BIN)/python -m benchmarks.released f5183b1 $(DATA)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.serving

@@ -1,24 +1,28 @@
-"""What the forest costs, on Friedman's function: time beside boosted trees, latency and size.
+"""What the first choice costs: its time beside boosted trees, its slowest rows and its size.
 
-Usage: python -m benchmarks.forest [SECTION ...]
+Usage: python -m benchmarks.forest FOLDER [--only SECTION ...]
+
+FOLDER is that of `benchmarks.boosting`. The streams are of Friedman's function.
 """
 
-import argparse
 import pickle
 import time
 import tracemalloc
 from collections.abc import Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import lightgbm
 import numpy as np
-from sklearn.base import clone
 from sklearn.datasets import make_friedman1
 from threadpoolctl import threadpool_limits
 
 from sf_estimators import river, sklearn
 
+from . import boosted
+from .accuracy import report
+from .tables import TASKS, run_sections, split, standard_tables
 from .timing import dict_rows, pairs, seconds
 
 LIGHTGBM = {"n_estimators": 400, "learning_rate": 0.05, "n_jobs": 1, "verbose": -1}
@@ -27,13 +31,11 @@ LIGHTGBM = {"n_estimators": 400, "learning_rate": 0.05, "n_jobs": 1, "verbose": 
 def tasks(n_rows: int, n_features: int = 10) -> Iterator[tuple[str, Any, Any]]:
     X, y = make_friedman1(n_rows, n_features, noise=1.0, random_state=0)
     for kind, target in (("Regressor", y), ("Classifier", y > 14)):
-        getattr(sklearn, f"Adaptive{kind}")().fit(X[:900], target[:900]).predict(
-            X[:900]
-        )  # compiles
+        getattr(sklearn, f"Adaptive{kind}")().fit(X[:900], target[:900])  # compiles
         yield kind, X, target
 
 
-def stream() -> None:
+def stream(folder: Path) -> None:
     """100,000 pairs, beside one setting of LightGBM that is retrained at each 10% of growth."""
     for kind, X, y in tasks(100_000):
         rows, model = dict_rows(X, y), getattr(river, f"Adaptive{kind}")()
@@ -50,29 +52,34 @@ def stream() -> None:
         )
 
 
-def batch() -> None:
-    """One `fit` of 30,000 rows, and `predict` for 10,000."""
+def _fit_and_predict(model: Any, X: Any, y: Any) -> list[float]:
+    train, test = split(len(y))
+    fit = seconds(partial(model.fit, X.iloc[train], y[train]))
+    return [fit, seconds(partial(getattr(model, "predict_proba", model.predict), X.iloc[test]))]
+
+
+def batch(folder: Path) -> None:
+    """`fit` and `predict` on the business tables, over LightGBM's and CatBoost's."""
     import catboost
 
-    for kind, X, y in tasks(40_000):
-        quiet = {"thread_count": 1, "verbose": 0, "allow_writing_files": False}
-        for model in (
-            getattr(sklearn, f"Adaptive{kind}")(),
-            getattr(sklearn, f"Adaptive{kind}")(memory=0),
-            getattr(lightgbm, f"LGBM{kind}")(**LIGHTGBM),
-            getattr(catboost, f"CatBoost{kind}")(**quiet),
-        ):
-            fitted = clone(model)
-            fit = seconds(partial(fitted.fit, X[:30_000], y[:30_000]))
-            predict = seconds(partial(fitted.predict, X[30_000:]))
-            P = getattr(fitted, "predict_proba", fitted.predict)(X[30_000:])
-            truth = y[30_000:]
-            loss = (P - truth) ** 2 if P.ndim == 1 else -np.log(np.where(truth, P[:, 1], P[:, 0]))
-            name = f"{type(model).__name__} {getattr(model, 'memory', '')}"
-            print(f"{name}: fit {fit:.2f} s, predict {predict:.3f} s, loss {loss.mean():.3f}")
+    quiet, times = {"thread_count": 1, "verbose": 0, "allow_writing_files": False}, {}
+    for task, kind in zip(TASKS, ("Regressor", "Classifier"), strict=True):
+        for name, frame, y, _ in standard_tables(folder / "business", task):
+            coded = boosted.features(frame)
+            levels = {key: coded[key].cat.codes for key in coded.select_dtypes("category")}
+            jobs = [
+                (getattr(sklearn, f"Adaptive{kind}")(), frame),
+                (getattr(lightgbm, f"LGBM{kind}")(**LIGHTGBM), coded),
+            ]
+            runs = np.median([[_fit_and_predict(*job, y) for job in jobs] for _ in range(3)], 0)
+            peer = getattr(catboost, f"CatBoost{kind}")(cat_features=list(levels), **quiet)
+            times[name] = np.vstack([runs, _fit_and_predict(peer, coded.assign(**levels), y)])
+    for i, work in enumerate(("fit", "predict")):
+        for j, title in enumerate(("LightGBM", "CatBoost"), 1):
+            report(f"{work}, over {title}", {name: t[0, i] / t[j, i] for name, t in times.items()})
 
 
-def full_store() -> None:
+def full_store(folder: Path) -> None:
     """The size and the pairs' times over two whole forests, once the store is full."""
     for kind, X, y in tasks(195_000):
         rows, model, times = dict_rows(X, y), getattr(river, f"Adaptive{kind}")(), []
@@ -96,14 +103,6 @@ def full_store() -> None:
         )
 
 
-def main() -> None:
-    sections = {f.__name__: f for f in (stream, batch, full_store)}
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("sections", nargs="*", help=", ".join(sections))
-    with threadpool_limits(1):
-        for name in parser.parse_args().sections or sections:
-            sections[name]()
-
-
 if __name__ == "__main__":
-    main()
+    with threadpool_limits(1):
+        run_sections(__doc__, batch, stream, full_store)

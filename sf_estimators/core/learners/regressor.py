@@ -73,6 +73,12 @@ class MixedRegressor(Mixed, Regressor):
         self.aggregator.check_sizes(n_experts=self._n_forecasts)
         self.certified.check_sizes(n_certified=len(self.safe_mixture), n_inputs=self.n_columns + 1)
 
+    def _without_rows(self) -> dict[str, Any]:
+        """A knot's first mean is a target, and pulls on no forecast."""
+        state = self.state.copy()
+        state["knots"]["mean"][state["knots"]["gain"] == 0] = 0.0
+        return super()._without_rows() | {"state": state}
+
     @lazy_field
     def is_nonlinear(self) -> bool:
         return not self.pool.is_linear

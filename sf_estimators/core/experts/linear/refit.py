@@ -32,13 +32,15 @@ def _derivatives(scores: Array, variances: Array, y: Indices, weights: Array, ou
     return loss
 
 
-def _refit(means: Array, covariances: Array, prior: float, Z: Array, *targets: Any) -> None:
+def _refit(
+    means: Array, covariances: Array, prior: float, Z: Array, y: Indices, weights: Array
+) -> None:
     """Change one expert in place, for as long as its penalised loss falls."""
     derivatives, penalty = np.empty((2, len(means), len(Z))), np.eye(Z.shape[1]) / prior
     n_copies = 2 if len(means) == 1 else 1
 
     def objective(theta: Array, variances: Array) -> float:
-        loss = _derivatives(theta @ Z.T, variances, *targets, derivatives)
+        loss = _derivatives(theta @ Z.T, variances, y, weights, derivatives)
         return loss + n_copies * np.sum(theta**2) / prior / 2
 
     for _ in range(STEPS):
