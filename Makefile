@@ -8,7 +8,7 @@ PYTEST := $(BIN)/python -m pytest -q -n logical --maxprocesses 4 --dist workstea
 # These start new processes that compile, or cross all the features.
 SLOW := tests/test_installs.py tests/test_warm.py tests/real_use/test_crossings.py
 
-.PHONY: demo test test-slow lint docs bench wheel install-check
+.PHONY: demo test test-slow lint docs pictures bench wheel install-check
 
 demo: $(VENV)/.plot
 	$(BIN)/python examples/demo.py
@@ -26,6 +26,9 @@ lint: $(VENV)/.dev
 
 docs: $(VENV)/.docs
 	$(BIN)/mkdocs build --strict
+
+pictures: $(VENV)/.dev
+	$(BIN)/python .ci/draw_pictures.py
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.accuracy $(DATA)

@@ -27,21 +27,19 @@ plugins:
             show_source: false
 nav:
   - Getting started: index.md
-  - Using it:
-      - choosing.md
-      - inputs.md
-      - real-use.md
+  - Guide:
+      - tables.md
+      - streams.md
       - quantiles.md
       - series.md
-      - inspecting.md
       - deploying.md
-      - clusters.md
-      - watching.md
-  - Understanding it:
+  - Reference:
+      - reference.md
+      - upgrading.md
       - how-it-works.md
-      - guarantees.md
       - benchmarks.md
-  - The paper:
+  - Proofs:
+      - guarantees.md
       - paper.md
       - reference-learners.md
       - lower-bounds.md

@@ -1,14 +1,14 @@
-"""Untuned models on raw real streams, beside two peers that are tuned in hindsight.
+"""Untuned models on raw real data: beside two tuned peers, and then quantiles and a forecast.
 
-One is river's linear model behind encoders and a scaler, at the best of 11 rates. The other is
-scikit-learn's gradient boosting, retrained whenever the data has grown by 10%.
+One peer is river's linear model behind encoders and a scaler, at the best of 11 rates. The other is
+scikit-learn's gradient boosting, retrained at each 10% of growth, at its best number of trees.
 """
 
 import math
-import time
 from itertools import islice
 
 import numpy as np
+import pandas as pd
 from matplotlib import pyplot
 from river import compose, datasets, linear_model, optim, preprocessing
 from sklearn.ensemble import HistGradientBoostingClassifier, HistGradientBoostingRegressor
@@ -23,8 +23,8 @@ OPTIMIZERS = [
     *(optim.AdaGrad(rate) for rate in (0.1, 0.3, 1.0)),
     *(optim.Adam(rate) for rate in (0.003, 0.03)),
 ]
-REGRESSION = linear_model.LinearRegression, sf.AdaptiveVAWRegressor, sf.AdaptiveRegressor
-CLASSES = linear_model.SoftmaxRegression, sf.AdaptiveLogisticClassifier, sf.AdaptiveClassifier
+REGRESSION = linear_model.LinearRegression, sf.AdaptiveRegressor
+CLASSES = linear_model.SoftmaxRegression, sf.AdaptiveClassifier
 FLARES = ((x, y["c-class-flares"]) for x, y in datasets.SolarFlare())
 TASKS = {
     "Trump approval: numbers": (datasets.TrumpApproval(), REGRESSION),
@@ -70,34 +70,72 @@ def boosted_peer(kind, rows):
     return min(np.hstack(losses), key=np.mean)  # the best number of trees
 
 
-print("The first run compiles the learners, which takes up to a minute.")
-figure, axes = pyplot.subplots(2, 2, figsize=(12, 8), layout="constrained")
-for ax, (title, (dataset, (peer, *ours))) in zip(axes.flat, TASKS.items(), strict=True):
-    rows, models = list(dataset), [estimator() for estimator in ours]
-    measure = "Mean squared error" if peer is REGRESSION[0] else "Mean log loss"
-    for model in models:
-        plot.progressive_losses(model.clone(), rows[:20])  # compiles
-    print(f"\n{title:<44}{measure:>20}{'Seconds':>10}")
-    for name, model in {
-        "river, encoded and scaled, best of 11": linear_peer,
-        "HistGradientBoosting, retrained": boosted_peer,
-        **{f"{model}, raw": model for model in models},
-    }.items():
-        start = time.perf_counter()
-        losses = (
-            model(peer, rows) if callable(model) else plot.progressive_losses(model, rows)[SKIP:]
-        )
-        print(f"  {name:<42}{losses.mean():>20.4f}{time.perf_counter() - start:>10.2f}")
+def compare(title, dataset, peer, estimator, ax):
+    rows = list(dataset)
+    measure = "Mean squared error" if peer is linear_model.LinearRegression else "Mean log loss"
+    results = {
+        "river, encoded and scaled, best of 11": linear_peer(peer, rows),
+        "HistGradientBoosting, retrained": boosted_peer(peer, rows),
+        "sf_estimators, raw and untuned": plot.progressive_losses(estimator(), rows)[SKIP:],
+    }
+    print(f"\n{f'{title} ({estimator.__name__})':<48}{measure:>20}")
+    for name, losses in results.items():
+        print(f"  {name:<46}{losses.mean():>20.4f}")
         counts = np.arange(1, len(losses) + 1)
         ax.semilogy(SKIP + counts[30:], (losses.cumsum() / counts)[30:], label=name)
-    if hasattr(models[-1], "regret"):
-        regret, blind = models[-1].regret, rows[0][1] ** 2 / 2  # the first forecast is 0
-        print(
-            f"  Our regret against the best linear model in hindsight: {regret:,.0f}",
-            f"(row 1 cost {blind:,.0f})",
-        )
     ax.set(title=title, xlabel="Rows seen", ylabel=measure)
-    ax.legend()
 
-figure.savefig("learning_curves.png", dpi=110)
-print("\nSaved learning_curves.png")
+
+def quantiles(ax):
+    """Forecast each weighing's quantiles before learning it, in a random order."""
+    rows, levels = list(datasets.ChickWeights()), [0.05, 0.5, 0.95]
+    model, below = sf.AdaptiveRegressor(nominal_attributes=["diet"]), []
+    for i in np.random.default_rng(0).permutation(len(rows)):
+        x, grams = rows[i]
+        x = {"time": x["time"], "diet": x["diet"]}
+        below.append([grams <= q for q in model.predict_quantiles_one(x, levels).values()])
+        model.learn_one(x, grams)
+    print("\nChick weights: quantiles by age and diet")
+    for level, share in zip(levels, np.mean(below[SKIP:], axis=0), strict=True):
+        print(f"  {share:.0%} of the weights were below their {level:.0%} quantile")
+
+    days, weights = zip(*((x["time"], y) for x, y in rows if x["diet"] == 1), strict=True)
+    ax.plot(days, weights, "k.", markersize=3, label="Weighings")
+    ages = sorted(set(days))
+    curves = [model.predict_quantiles_one({"time": age, "diet": 1}, levels) for age in ages]
+    for level in reversed(levels):
+        ax.plot(ages, [curve[level] for curve in curves], label=f"{level:.0%} quantile")
+    ax.set(title="Chick weights on one diet: quantiles", xlabel="Age in days", ylabel="Grams")
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small")
+
+
+def series(ax):
+    """Forecast the last two years from the ten before."""
+    table = pd.DataFrame(x | {"passengers": y} for x, y in datasets.AirlinePassengers())
+    past, future = table[:-24], table[-24:]
+    model = sf.SeriesForecaster(time="month")
+    model.learn_many(past[["month"]], past["passengers"])
+    print("\nAirline passengers, two years ahead: mean absolute error")
+    for name, forecasts in {
+        "The last year, repeated": np.tile(past["passengers"][-12:], 2),
+        "SeriesForecaster": model.forecast_many(24)["forecast"].to_numpy(),
+    }.items():
+        print(f"  {name:<46}{(future['passengers'] - forecasts).abs().mean():>20.1f}")
+
+    plot.forecasts(model, 24, ax=ax).set_title("Airline passengers: two years ahead")
+    ax.plot(future["month"], future["passengers"], "k.", markersize=3, label="What happened")
+    ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small")
+
+
+print("The first run compiles each estimator, which takes half a minute.")
+figure, axes = pyplot.subplots(2, 2, figsize=(11, 7.5), layout="constrained")
+for ax, (title, (dataset, kinds)) in zip(axes.flat, TASKS.items(), strict=True):
+    compare(title, dataset, *kinds, ax)
+figure.legend(handles=axes[0, 0].get_lines(), loc="outside upper center", ncols=3)
+figure.savefig("learning_curves.png")
+
+figure, (top, bottom) = pyplot.subplots(2, figsize=(10, 7.5), layout="constrained")
+quantiles(top)
+series(bottom)
+figure.savefig("quantiles_and_forecast.png")
+print("\nSaved learning_curves.png\nSaved quantiles_and_forecast.png")

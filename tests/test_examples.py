@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import pytest
+from matplotlib import pyplot
 
 ROOT = Path(__file__).resolve().parents[1]
 
@@ -31,6 +32,7 @@ def test_example(script, tmp_path, monkeypatch, capsys):
         monkeypatch.setattr(sys, "argv", [str(script)])
         runpy.run_path(str(script), run_name="__main__")
         output = capsys.readouterr().out
+        pyplot.close("all")
     assert output
     for picture in re.findall(r"Saved (\S+\.png)", output):
         assert (tmp_path / picture).stat().st_size > 10_000
@@ -42,6 +44,12 @@ def test_example(script, tmp_path, monkeypatch, capsys):
         assert risks == sorted(risks, reverse=True) != sorted(risks)
         service, twin = map(float, re.findall(r"the \w+ ([\d.]+)", output))
         assert twin < service
+    if script.stem == "demo":
+        *losses, naive, ours = map(float, re.findall(r"^  .* ([\d.]+)$", output, re.MULTILINE))
+        assert sum(losses[i + 2] < min(losses[i : i + 2]) for i in range(0, 12, 3)) >= 3
+        assert ours < naive
+        shares = [int(share) for share in re.findall(r"(\d+)% of the weights", output)]
+        assert shares == pytest.approx([5, 50, 95], abs=5)
     if script.stem == "sobolev_rate":
         assert 0.2 < float(re.findall(r"T\^([\d.]+);", output)[0]) < 0.5
 
@@ -51,6 +59,11 @@ def test_readme_prints_what_it_says(tmp_path):
     assert blocks
     for block in blocks:
         assert run(tmp_path, "-c", block).splitlines() == re.findall(r"print\(.*\)  # (.*)", block)
+
+
+def test_all_code_in_the_manual_is_a_doctest():
+    for page in ROOT.glob("docs/*.md"):
+        assert not re.findall(r"```python\n(?!>>> ).*", page.read_text()), page
 
 
 @pytest.mark.parametrize(

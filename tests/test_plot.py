@@ -83,3 +83,10 @@ def test_the_picture_of_expert_weights_changes_with_the_rows():
     model, rows = sf.AdaptiveVAWRegressor(), list(zip(streams.rows(X), y, strict=True))
     first = plot.expert_weights(model, rows).collections[0]
     assert len(np.unique(first.get_paths()[0].vertices[:, 1].round(6))) > 10
+
+
+def test_the_legend_is_beside_the_curves_and_within_the_figure():
+    ax = plot.intervals(sf.AdaptiveVAWRegressor(), stream(*streams.regression(50)))
+    ax.figure.canvas.draw()
+    box = ax.get_legend().get_window_extent()
+    assert ax.bbox.x1 <= box.x0 < box.x1 <= ax.figure.bbox.x1

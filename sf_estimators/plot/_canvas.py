@@ -9,7 +9,7 @@ except ImportError as error:
     ) from error
 
 
-__all__ = ["Axes", "canvas", "pyplot"]
+__all__ = ["Axes", "canvas", "legend", "pyplot"]
 
 
 def canvas(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
@@ -17,3 +17,11 @@ def canvas(ax: Axes | None, xlabel: str, ylabel: str) -> Axes:
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.margins(x=0)
     return ax
+
+
+def legend(ax: Axes) -> None:
+    """Beside the axes it hides no curve, but only a constrained layout makes room there."""
+    if ax.figure.get_constrained_layout():
+        ax.legend(loc="center left", bbox_to_anchor=(1, 0.5), fontsize="small")
+    else:
+        ax.legend()

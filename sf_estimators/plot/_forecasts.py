@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.runtime.validation import interval_levels
 from ..river.series import SeriesForecaster
-from ._canvas import Axes, canvas, pyplot
+from ._canvas import Axes, canvas, legend, pyplot
 
 
 def forecasts(
@@ -50,7 +50,7 @@ def forecasts(
         ax.plot(future, mean, "--", color=line.get_color(), linewidth=1.5)
         ax.fill_between(future, lower, upper, color=line.get_color(), alpha=0.25, linewidth=0)
     if model.series is not None:
-        ax.legend()
+        legend(ax)
     if hasattr(past[-1], "year"):
         pyplot.setp(ax.get_xticklabels(), rotation=30, ha="right")
     return ax

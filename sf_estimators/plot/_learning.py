@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from river import base
 
-from ._canvas import Axes, canvas
+from ._canvas import Axes, canvas, legend
 
 Stream = Iterable[tuple[Any, Any]]
 
@@ -83,7 +83,7 @@ def learning_curves(models: Mapping[str, Any], stream: Stream, ax: Axes | None =
         # A curve ends where its model diverges, since a log axis overflows past that.
         ax.plot(times, np.where(means < 1e100, means, np.nan), label=name)
     ax.set_yscale("log")
-    ax.legend()
+    legend(ax)
     return ax
 
 
@@ -108,11 +108,11 @@ def intervals(model: Any, stream: Stream, coverage: float = 0.9, ax: Axes | None
     times, known = np.arange(1, len(points) + 1), np.isfinite(upper)
     held = ((lower <= targets) & (targets <= upper))[known]
     ax = canvas(ax, "Rows seen", "Target")
-    label = f"{100 * coverage:g}% interval (held {held.sum():,} of {len(held):,})"
+    label = f"{100 * coverage:g}% interval\n(held {held.sum():,} of {len(held):,})"
     ax.fill_between(times[known], lower[known], upper[known], alpha=0.3, linewidth=0, label=label)
     ax.plot(times[known], forecasts[known], linewidth=1, label="Forecast")
     ax.plot(times, targets, "k.", markersize=2, label="Target")
-    ax.legend()
+    legend(ax)
     return ax
 
 
@@ -136,7 +136,7 @@ def _regret_in_hindsight(model: Any, stream: Stream, ax: Axes | None) -> Axes:
         points[t] = model.regret
     ax = canvas(ax, "Rows seen", "Our loss minus the best linear model's")
     ax.plot(list(points), list(points.values()), label="Regret")
-    ax.legend()
+    legend(ax)
     return ax
 
 
@@ -185,7 +185,7 @@ def regret(
     ax = canvas(ax, "Rows seen", "Our loss minus the comparator's")
     ax.plot(times, bounds, "--", label="Proven bound")
     ax.plot(times, regrets, label="Regret")
-    ax.legend()
+    legend(ax)
     return ax
 
 
