@@ -6,10 +6,12 @@ FOLDER is that of `benchmarks.tables`. It may also hold `business`, `long` and `
 layout, and sentences in `text`.
 """
 
+import itertools
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+import lightgbm as lgb
 import numpy as np
 import pandas as pd
 from matplotlib import pyplot
@@ -19,10 +21,27 @@ from sf_estimators import river, sklearn
 
 from . import boosted
 from .accuracy import report
+from .forest import LIGHTGBM
 from .tables import TASKS, batch_loss, run_sections, standard_tables, stream_loss
 
 FIRST_CHOICE = dict(zip(TASKS, ("AdaptiveRegressor", "AdaptiveClassifier"), strict=True))
 PLACES = {"Numeric": "", "Raw": "raw", "Business": "business"}
+#: Constraints that someone who knows each table would ask for.
+CONSTRAINTS = {
+    "adult": {"education_num": 1, "hours_per_week": 1},
+    "auto_mpg": {"weight": -1, "horsepower": -1},
+    "california": {"median_income": 1},
+    "concrete": {"x0": 1, "x7": 1},  # cement and age
+    "credit_default": {"LIMIT_BAL": -1, "PAY_1": 1, "PAY_AMT1": -1, "PAY_AMT2": -1},
+    "house_prices": {"Gr_Liv_Area": 1, "Lot_Area": 1, "Total_Bsmt_SF": 1, "Year_Built": 1},
+    "king_county_houses": {"sqft_living": 1, "grade": 1, "condition": 1, "view": 1},
+    "pension_plans": {"inc": 1, "nettfa": 1},
+    "power_plant": {"x0": -1},  # the air's temperature
+    "runs_batted_in": {"h": 1, "hr": 1},
+    "staff_attrition": {"MonthlyIncome": -1, "DistanceFromHome": 1},
+    "taxi_fare": {"distance": 1},
+    "women_wages": {"grade": 1, "ttl_exp": 1, "tenure": 1},
+}
 
 
 def compare(folder: Path, title: str, task: str, adapter: Any, loss: Callable, group: str) -> dict:
@@ -101,5 +120,23 @@ def worded(folder: Path) -> None:
         print(f"{path.name}: log loss {model.cumulative_loss / len(frame):.3f}")
 
 
+def monotonic(folder: Path) -> None:
+    """Test loss with `monotonic_cst`, over the free model's and constrained LightGBM's."""
+    over_free, over_trees = {}, {}
+    for place, task in itertools.product(PLACES.values(), TASKS):
+        make = getattr(sklearn, FIRST_CHOICE[task])
+        peer = getattr(lgb, FIRST_CHOICE[task].replace("Adaptive", "LGBM"))
+        for name, frame, y, _ in standard_tables(folder / place, task):
+            if given := CONSTRAINTS.get(name):
+                ours = batch_loss(make(monotonic_cst=given), frame, y)
+                X, own = boosted.features(frame), [given.get(c, 0) for c in frame if c != "time"]
+                signs = own + [0] * (X.shape[1] - len(own))
+                trees = peer(**LIGHTGBM, monotone_constraints=signs)
+                best = min(batch_loss(trees.set_params(num_leaves=n), X, y) for n in (6, 31))
+                over_free[name], over_trees[name] = ours / batch_loss(make(), frame, y), ours / best
+    report("Constrained, over the free model", over_free)
+    report("Constrained, over constrained LightGBM", over_trees)
+
+
 if __name__ == "__main__":
-    run_sections(__doc__, stream, batch, long, worded)
+    run_sections(__doc__, stream, batch, long, worded, monotonic)
