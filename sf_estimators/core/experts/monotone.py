@@ -24,8 +24,9 @@ from .forest.blend import LEAST, NOISE, blend_number, keep_signs
 #: A curve is a sum of ramps between these coordinates, each with a slope of 0 or more.
 KNOTS = np.array([-64, -4, -2, -1, -0.5, 0, 0.5, 1, 2, 4, 64])
 TERMS = len(KNOTS)
-#: Prior variances: of a curve's common slope, of its bends, and of another column's slope.
-SLOPE, BEND, OTHER = 1.0, 0.05, 0.2
+#: Prior variances: of a curve's common slope, of its bends, and of the base's weight. The other
+#: columns' slopes share a variance of 1.
+SLOPE, BEND, TRUST = 1.0, 0.05, 0.2
 PRIOR = block_diag(np.full((TERMS - 1, TERMS - 1), SLOPE), 0.0) + BEND * np.eye(TERMS)
 #: The filter's place 0 is for the noise. Then come the base, the curves, and the other columns.
 BASE, CURVES = 1, 2
@@ -131,7 +132,7 @@ class Monotone(Family):
         self.n_classes, self.drifts, self.repeats = n_classes, drifts, Repeats(2**15)
         self.slots, self.signs = np.zeros((2, n_curves), np.int64)
         self.columns, self.moments = extended(np.zeros(0, COLUMN), n_curves, False), np.zeros(3)
-        covariance = block_diag(0.0, OTHER, *[PRIOR] * n_curves, 1.0)
+        covariance = block_diag(0.0, TRUST, *[PRIOR] * n_curves, 1.0)
         self.filter = np.vstack([covariance, np.arange(len(covariance)) == BASE])
 
     @lazy_field
@@ -166,7 +167,7 @@ class Monotone(Family):
         extra = CURVES + TERMS * len(slots) + 1 + len(roles) - (n := own.filter.shape[1])
         wide = np.insert(np.pad(own.filter, [(0, 0), (0, extra)]), [n] * extra, 0.0, axis=0)
         own = own.replaced(slots=slots, signs=directions(roles)[slots], filter=wide)
-        own._forget(n, OTHER * np.eye(extra))
+        own._forget(n, np.eye(extra) / max(len(roles), 1))
         return own
 
     def restarted(self, columns: Records) -> Self:
@@ -174,7 +175,8 @@ class Monotone(Family):
         return fresh.replaced(columns=columns[self.slots])
 
     def follow(self, move: Move, columns: Records) -> None:
-        self._forget(self.filter.shape[1] - len(columns) - 1 + move.position, OTHER * np.eye(1))
+        n = len(columns)
+        self._forget(self.filter.shape[1] - n - 1 + move.position, np.eye(1) / n)
 
     def importances(self, before: Array, weights: Array) -> Array:
         """Set each curve's rise over a typical step beside the spread of the base."""
