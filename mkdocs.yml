@@ -31,6 +31,7 @@ nav:
       - tables.md
       - streams.md
       - quantiles.md
+      - monotonic.md
       - series.md
       - deploying.md
   - Reference:
