@@ -31,7 +31,6 @@ nav:
       - tables.md
       - streams.md
       - quantiles.md
-      - monotonic.md
       - series.md
       - deploying.md
   - Reference:
