@@ -56,6 +56,7 @@ def test_a_full_memory_moves_on(memory):
 
 
 @pytest.mark.parametrize("trouble", ["wild target", "new unit", "gaps"])
+@pytest.mark.filterwarnings("ignore::sf_estimators.InputChangeWarning")
 def test_trouble_does_not_spoil_the_memory(trouble):
     (X, y), (fresh, truth) = ripples(2500), ripples(300, 1)
     if trouble == "wild target":

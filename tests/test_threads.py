@@ -213,6 +213,8 @@ def interrupt(call, at):
 
 @pytest.mark.parametrize("kind", [river.AdaptiveLogisticClassifier, river.SparseLinearClassifier])
 @pytest.mark.parametrize(("news", "label"), [({}, 7), ({"c": 1.0, "d": "red"}, 0), ({}, 0)])
+# Python drops a Ctrl-C that comes as a generator is closed.
+@pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 def test_ctrl_c_in_a_row_leaves_keys_labels_and_learner_in_step(kind, news, label):
     start, x = kind(), {"a": 1.0, "b": 2.0}
     for t in range(3):

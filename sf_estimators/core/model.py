@@ -242,12 +242,11 @@ class Model(Part):
             raise ValueError("Every row's weight is zero, so there is nothing to fit.")
         self._prepare_for_table(table)
         if random is not None:
-            if isinstance(rows, np.ndarray):
-                self.learner = self.learner.prepared(rows, y, order)
+            self.learner = self.learner.prepared(rows, y, order)
             order = random.permutation(order)
         self._teach(rows, y, weights, order, progress)
         self.learner.finish()
-        if random is not None and isinstance(rows, np.ndarray):
+        if random is not None:
             self.learner.settle(rows, y, weights, order, lambda: self.predict(Table(rows, None)))
         self._watch(rows, weights)
 

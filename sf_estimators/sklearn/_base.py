@@ -189,12 +189,14 @@ class Estimator(Saved, BaseEstimator, ABC):
 
     def _directions(self) -> dict[Any, int]:
         """Return `monotonic_cst` by key, without the free columns."""
-        given, keys = getattr(self, "monotonic_cst", None), self._keys()
+        if (given := getattr(self, "monotonic_cst", None)) is None:
+            return {}
+        keys = self._keys()
         if isinstance(given, Mapping):
             names = getattr(self, "feature_names_in_", None)
             places = positions("monotonic_cst", list(given), len(keys), names)
             given = {keys[j]: value for j, value in zip(places, given.values(), strict=True)}
-        elif given is not None:
+        else:
             if np.array(given, dtype=object).shape != (len(keys),):
                 raise ValueError(
                     f"monotonic_cst must be None, a dict, or a value for each of the {len(keys)} "

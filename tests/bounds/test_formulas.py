@@ -152,6 +152,7 @@ def test_the_published_classifier_over_a_new_label_and_two_epochs():
 
 
 @pytest.mark.parametrize("name", ["paper", "sparse"])
+@pytest.mark.filterwarnings("ignore::sf_estimators.InputChangeWarning")
 def test_the_loss_before_a_new_label_is_charged(name):
     model = (
         sf.AdaptiveLogisticClassifier("paper") if name == "paper" else sf.SparseLinearClassifier()

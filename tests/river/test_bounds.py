@@ -9,6 +9,9 @@ from sklearn.linear_model import LogisticRegression
 from sf_estimators import river as sf
 from tests import reference, streams
 
+# Their streams change on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore::sf_estimators.InputChangeWarning")
+
 KINDS = ["ordinary", "growing", "cauchy", "sign flips", "opponent", "new keys"]
 
 

@@ -27,6 +27,7 @@ MODELS = [
 
 
 @pytest.mark.parametrize("model", MODELS, ids=lambda model: type(model).__name__)
+@pytest.mark.filterwarnings("ignore::sf_estimators.InputChangeWarning")
 def test_river_checks(model):
     assert not model._unit_test_skips()
     checks.check_estimator(model)

@@ -11,6 +11,9 @@ from sf_estimators import river as sf
 from tests import reference, streams
 from tests.streams import HARD_FEATURES, HARD_WEIGHTS
 
+# Their streams change on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore::sf_estimators.InputChangeWarning")
+
 LATE = slice(1500, None)
 REGRESSORS = {
     "auto": sf.AdaptiveVAWRegressor,

@@ -8,6 +8,9 @@ from hypothesis import strategies as st
 from sf_estimators import river as sf
 from tests import streams
 
+# Their streams change on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore::sf_estimators.InputChangeWarning")
+
 SEEDS = st.integers(0, 2**32)
 few = settings(max_examples=6)
 

@@ -31,6 +31,7 @@ def test_learns_a_nonlinear_target(options):
 
 
 @pytest.mark.parametrize("shift", [4, 7, 10, 30, 1000])
+@pytest.mark.filterwarnings("ignore::sf_estimators.InputChangeWarning")
 def test_inputs_move_after_the_dictionary_is_full(shift):
     X, y = waves(3000)
     moved = X + shift * (np.arange(3000) >= 1000)[:, None]

@@ -32,6 +32,7 @@ def test_labels_are_discovered():
 
 
 @pytest.mark.parametrize("method", ["auto", "fast"])
+@pytest.mark.filterwarnings("ignore::sf_estimators.InputChangeWarning")
 def test_weights_are_in_the_users_units(method):
     X, y = streams.regression()
     model, unit = sf.AdaptiveVAWRegressor(method), np.array([1e6, 1e-3, 1])
@@ -66,6 +67,7 @@ def test_class_weights_sum_up_the_forecast(model, n_classes):
     assert model.debug_one(x).startswith(f"Score of {model.predict_one(x)}")
 
 
+@pytest.mark.filterwarnings("ignore::sf_estimators.InputChangeWarning")
 def test_row_weights_scale_the_loss():
     X, _ = streams.regression(4000)
     y = np.arange(4000) % 2

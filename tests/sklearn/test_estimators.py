@@ -22,6 +22,9 @@ from sf_estimators import sklearn as sf
 from sf_estimators.core import model as core_model
 from tests import reference, streams
 
+# Their streams change on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore::sf_estimators.InputChangeWarning")
+
 MODELS = [
     sf.AdaptiveVAWRegressor(),
     sf.AdaptiveVAWRegressor("paper"),

@@ -170,6 +170,7 @@ def test_long_texts_are_cut_and_old_words_forgotten(monkeypatch):
     assert len(tokens(essay, WORDS)) == MOST_TOKENS
 
 
+@pytest.mark.filterwarnings("ignore::sf_estimators.InputChangeWarning")
 def test_copies_do_not_leak_through_their_words():
     X, y = reviews(900)
     X["text"] += [f" serial{t} batch{t}" for t in range(900)]

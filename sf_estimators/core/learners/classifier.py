@@ -10,6 +10,7 @@ from ..experts.family import Family
 from ..experts.folklore import FolkloreExperts
 from ..experts.linear.refit import refit
 from ..mixtures.weights import EXPERT_WEIGHT, new_mixture
+from ..runtime.chunks import dense
 from ..runtime.compiler import Array, Indices, Records
 from ..runtime.parts import array, field, lazy_field, require
 from . import classifier_stages as stages
@@ -86,9 +87,10 @@ class MixedClassifier(Mixed, Classifier):
     def settle(self, X: Array, y: Any, weights: Array, order: Indices, forecast: Callable) -> None:
         """Refit the linear experts to a small table."""
         linear = self.pool.linear
-        if len(order) > MOST_REFITTED or len(order) * linear.covariances[0].size > MOST_WORK:
+        is_small = len(order) <= min(MOST_REFITTED, MOST_WORK / linear.covariances[0].size)
+        if not is_small or linear.covariances.shape[2] == 1:  # diagonals are not worth it
             return
-        X, y, weights = X[order], y[order], weights[order]
+        X, y, weights = dense(X[order]), y[order], weights[order]
         rows = self.route.read(self.new_rows(X))
         if self.encoder.levels:  # a row's level means are to be those of the rows before it
             rows.X[:] = self._dry_run(rows.X, X, y, weights)[1]

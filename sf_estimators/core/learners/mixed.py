@@ -13,7 +13,7 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from ..columns.axis import FIXED_AXIS, extended
+from ..columns.axis import FIXED_AXIS, LARGEST, extended
 from ..columns.encoder import Encoder
 from ..columns.layout import including
 from ..columns.level_means import LevelMeans
@@ -25,6 +25,7 @@ from ..experts.levels import LevelEffects
 from ..experts.pool import ExpertPool
 from ..experts.words import Words
 from ..mixtures.weights import favour, temper
+from ..runtime.chunks import dense
 from ..runtime.compiler import Array, Indices, Records
 from ..runtime.parts import array, field, lazy, require
 from ..runtime.validation import MAX_BYTES, check_room, check_width
@@ -295,9 +296,14 @@ class Mixed(Learner):
         return self.replaced(encoder=self.encoder.warmed(), aggregator=aggregator)
 
     def prepared(self, X: Array, y: Any, rows: Indices) -> Self:
-        """The certified experts measure from medians, or their axes would be two learned rows."""
+        """The certified experts get axes like those from two typical rows, but from no real one."""
         fixed_axes, roles = self.fixed_axes.copy(), self.encoder.roles
-        axes = fit_columns(np.asarray(X[rows[:: len(rows) // WARM_UP + 1]], float))["axis"]
+        sample = dense(X[rows[:: len(rows) // WARM_UP + 1]])
+        axes = fit_columns(sample)["axis"]
+        # From the very medians they would win small tables, whose coefficients would then mislead.
+        with np.errstate(all="ignore"):
+            side = np.nan_to_num(np.sign(sample[0] - axes["centre"]))
+            axes["centre"] += side * np.minimum(axes["scale"], LARGEST - np.abs(axes["centre"]))
         fixed_axes["axis"][roles == NUMBER] = axes[self.encoder.layout["slot"][roles == NUMBER]]
         pool = self.pool.changed(lambda family: family.expecting(len(rows)))
         centred = self.replaced(fixed_axes=fixed_axes, pool=pool)

@@ -28,6 +28,7 @@ from ..columns.roles import (
     WORDS,
     absent_is_gap,
 )
+from ..runtime.chunks import dense
 from ..runtime.compiler import Array, Indices
 from ..runtime.parts import Part, require
 from ..runtime.validation import check_width
@@ -368,11 +369,7 @@ class Schema(Part):
         numbers = (key for key, gap in zip(self.slots, gaps, strict=True) if not gap)
         return Table(X, self.including(dict.fromkeys(numbers, NUMBER)))
 
-    @staticmethod
-    def encoded(rows: Any) -> Array:
-        """Return a chunk of a table's rows as a learner takes them."""
-        dense = rows if isinstance(rows, np.ndarray) else rows.toarray()
-        return np.require(dense, np.float64, ["C", "W", "A", "E"])
+    encoded = staticmethod(dense)
 
     def read_table(
         self, columns: Sequence[Column], n_rows: int, learning: bool, shuffled: bool = False

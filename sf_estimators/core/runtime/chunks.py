@@ -5,9 +5,19 @@ from collections.abc import Iterator
 from contextlib import nullcontext
 from typing import Any
 
+import numpy as np
+
+from .compiler import Array
+
 SECONDS = 0.1
 FIRST_ROWS = 16
 MOST_VALUES = 2**18
+
+
+def dense(rows: Any) -> Array:
+    """Return a chunk of a table's rows as a dense learner takes them."""
+    rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
+    return np.require(rows, np.float64, ["C", "W", "A", "E"])
 
 
 def _bar(n_rows: int) -> Any:

@@ -15,6 +15,9 @@ from sf_estimators import river, sklearn
 from tests import streams
 from tests.streams import loss, shops
 
+# Their streams change on purpose.
+pytestmark = pytest.mark.filterwarnings("ignore::sf_estimators.InputChangeWarning")
+
 NAMES = ["AdaptiveVAWRegressor", "AdaptiveLogisticClassifier"]
 SIZES = [(900, 900), (900, 40), (40, 900), (200, 150)]
 

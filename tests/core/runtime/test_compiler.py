@@ -37,7 +37,7 @@ def test_array_types_survive_growth_replays_and_loading(make):
 
 
 def test_compiles_without_a_place_for_the_cache():
-    namespace = {}
+    namespace = {"__name__": __name__}
     exec("def double(x): return 2 * x", namespace)  # numba can cache nothing for this source
     assert compiled(namespace["double"]).direct(2.0) == 4.0
 

@@ -17,7 +17,7 @@ STEPS = 6
 
 @compiled
 def _derivatives(scores: Array, variances: Array, y: Indices, weights: Array, out: Array) -> float:
-    """Fill `out` with the slopes and curvatures, by block and row. Return the loss."""
+    """Fill `out` with the slopes, curvatures and temperings, by block and row. Return the loss."""
     n_blocks, loss = len(scores), 0.0
     own, spreads, p = np.empty((3, max(n_blocks, 2)))
     for t in range(len(y)):
@@ -25,6 +25,7 @@ def _derivatives(scores: Array, variances: Array, y: Indices, weights: Array, ou
         for k in range(n_blocks):
             own[k], spreads[k] = scores[k, t], variances[k, t]
         kappa = temper(own, spreads, p)
+        out[2, 0, t] = kappa
         loss -= weights[t] * math.log(p[y[t]])
         for k in range(n_blocks):
             out[0, k, t] = weights[t] * kappa * ((k == y[t]) - p[k])
@@ -34,9 +35,9 @@ def _derivatives(scores: Array, variances: Array, y: Indices, weights: Array, ou
 
 def _refit(
     means: Array, covariances: Array, prior: float, Z: Array, y: Indices, weights: Array
-) -> None:
-    """Change one expert in place, for as long as its penalised loss falls."""
-    derivatives, penalty = np.empty((2, len(means), len(Z))), np.eye(Z.shape[1]) / prior
+) -> float:
+    """Change one expert in place, while its penalised loss falls. Return its mean tempering."""
+    derivatives, penalty = np.zeros((3, len(means), len(Z))), np.eye(Z.shape[1]) / prior
     n_copies = 2 if len(means) == 1 else 1
 
     def objective(theta: Array, variances: Array) -> float:
@@ -45,7 +46,7 @@ def _refit(
 
     for _ in range(STEPS):
         variances = np.array([np.einsum("ti,ti->t", Z @ each, Z) for each in covariances]).clip(0)
-        before, (slopes, curvatures) = objective(means, variances), derivatives
+        before, (slopes, curvatures, _) = objective(means, variances), derivatives
         inverses = np.linalg.inv([Z.T * each @ Z + penalty for each in curvatures])
         # The classes' curvature is at most twice that of their blocks, hence half a step.
         step = np.einsum("kij,kj->ki", inverses, slopes @ Z - means / prior) / 2
@@ -54,14 +55,15 @@ def _refit(
                 break
             step /= 2
         else:
-            return
+            break
         means += step
         covariances[:] = (inverses + inverses.transpose(0, 2, 1)) / 2
+    return derivatives[2, 0].mean()
 
 
 def refit(filters: Any, Z: Array, y: Indices, weights: Array) -> None:
     """Refit those that do not drift. They must have full covariances."""
     for e, (prior, drift, doubt) in enumerate(filters.settings):
         if not drift:
-            rows = believed_rows(Z, doubt)
-            _refit(filters.means[e], filters.covariances[e], prior, rows, y, weights)
+            own = filters.means[e], filters.covariances[e], prior
+            filters.temperings[e, 0] = _refit(*own, believed_rows(Z, doubt), y, weights)
