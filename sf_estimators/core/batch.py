@@ -39,7 +39,7 @@ def prediction_route(
     width = learner.n_columns + 1 if learner.pool.is_linear else VALUES
     size = max(VALUES // (width * learner.n_outputs), LEARNED // learner.n_outputs, 16)
     then = None if levels is None else cast(MixedRegressor, learner).quantile_reader(levels)
-    return learner.block_predictor(then), min(size, 4096)
+    return learner.block_predictor(n_rows, then), min(size, 4096)
 
 
 def learning_route(learner: Learner, n_rows: int) -> tuple[Callable[..., None], int]:

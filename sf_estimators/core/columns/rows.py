@@ -80,10 +80,12 @@ class Rows(Part):
     scratch: Array = field()
     #: Whether its stages run on one thread at a time, and so may keep work in their own arrays.
     is_private: bool = field()
+    #: The rows of the table that these are from, which says what set-up is worth its while.
+    n_in_table: int = field()
 
     def __init__(self, slots: Array, n_columns: int, n_experts: int, n_outputs: int) -> None:
         n = len(slots)
-        self.slots, self.is_private = slots, False
+        self.slots, self.is_private, self.n_in_table = slots, False, n
         self.codes, self.X = np.empty((2, n, n_columns))
         self.Z, self.fixed, self.probe = np.empty((3, n, n_columns + 1))
         self.notes, self.wanted = np.zeros(n, NOTE), np.ones(n_experts)

@@ -127,7 +127,7 @@ class Mixed(Learner):
             return super().predict(X)
         return self._forecast(self.route, self.new_rows(X))
 
-    def block_predictor(self, then: Callable[[Rows], Array] | None) -> Callable[[Array], Array]:
+    def block_predictor(self, n_rows: int, then: Callable[[Rows], Array] | None) -> Callable:
         """Return a `predict` that uses matrix products. It holds until a row is learned.
 
         In place of the forecasts, it may give what is `then` made of the rows.
@@ -136,7 +136,7 @@ class Mixed(Learner):
 
         @lru_cache(maxsize=1)  # as fresh memory costs more than a narrow row's work
         def rows_for(shape: tuple[int, int]) -> Rows:
-            return self.new_rows(np.empty(shape))
+            return self.new_rows(np.empty(shape)).replaced(n_in_table=n_rows)
 
         def predict(X: Array) -> Array:
             (rows := rows_for(X.shape)).slots[:] = X

@@ -116,7 +116,7 @@ class MixedRegressor(Mixed, Regressor):
 
         def certify(rows: Any) -> None:
             Z, rows.notes["proven"] = fixed_coordinates(axes, rows.X)
-            rows.solved[:] = frozen.solve(Z)
+            rows.solved[:] = frozen.solve(Z, rows.n_in_table)
 
         return task._replace(certify=python_stage(certify, ANY_ROWS))
 

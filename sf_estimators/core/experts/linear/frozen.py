@@ -11,7 +11,7 @@ from .givens import minimiser
 
 #: A triangular product skips its zeros in panels of this many columns.
 PANEL = 128
-#: Looking for a shared basis pays after this many rows for each column.
+#: Looking for a shared basis pays from this many rows for each column.
 PATIENCE = 32
 #: The most that such a basis may change a leverage, in proportion.
 ROUNDING = 1e-10
@@ -57,7 +57,6 @@ class FrozenFactors:
     def __init__(self, factors: Array, wanted: Any) -> None:
         self.weights = np.reshape([minimiser(factor) for factor in factors], factors.shape[:2])
         self.roots = {e: inverse_root(factors[e]) for e in np.flatnonzero(wanted)}
-        self.n_solved = 0
 
     @cached_property
     def shared(self) -> tuple[Array, Array] | None:
@@ -81,11 +80,10 @@ class FrozenFactors:
         return roots[0] @ axes, shares.T.copy()
 
     @np.errstate(over="ignore", invalid="ignore", divide="ignore")
-    def solve(self, Z: Array) -> Array:
-        """Return a forecast and a leverage for each row and factor."""
+    def solve(self, Z: Array, n_rows: int) -> Array:
+        """Return a forecast and a leverage for each row and factor. `n_rows` are to come in all."""
         solved = np.zeros((len(Z), len(self.weights), 2))
-        self.n_solved += len(Z)
-        if self.n_solved > PATIENCE * Z.shape[1] and self.shared:
+        if n_rows > PATIENCE * Z.shape[1] and self.shared:
             basis, shares = self.shared
             if _combine(Z, self.weights, Z @ basis, shares, solved):
                 return solved

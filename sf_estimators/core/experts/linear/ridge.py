@@ -127,7 +127,8 @@ class RidgeExperts(Family):
         frozen = FrozenFactors(self.factors, wanted[1::2] > 0)
 
         def step(rows: Rows, Z: Array, weight: float, wanted: Array, out: Array) -> None:
-            ridge_pairs.direct(frozen.solve(Z), rows.notes, bool(self.on_columns), out)
+            solved = frozen.solve(Z, rows.n_in_table)
+            ridge_pairs.direct(solved, rows.notes, bool(self.on_columns), out)
 
         return step
 
