@@ -22,9 +22,8 @@ def _scaled_error(errors: Record, knot: float, level: float) -> float:
             low, under_low = middle, under
         else:
             high, under_high = middle, under
-    return BOUNDS[low] + (level - under_low) / (under_high - under_low) * (
-        BOUNDS[high] - BOUNDS[low]
-    )
+    part = (level - under_low) / (under_high - under_low)
+    return BOUNDS[low] + part * (BOUNDS[high] - BOUNDS[low])
 
 
 @compiled
