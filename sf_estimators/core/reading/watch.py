@@ -10,6 +10,7 @@ import numpy as np
 from ..columns.layout import derive
 from ..columns.level_table import LevelTable, look_up
 from ..columns.roles import CATEGORY, CYCLE, NUMBER
+from ..runtime.chunks import dense
 from ..runtime.compiler import Array, Indices, Record, Records, compiled
 from ..runtime.parts import Part, array, record
 from .change import InputChangeWarning
@@ -152,8 +153,7 @@ def _count_new(layout: Records, table: LevelTable, X: Array, n_old: int, new: In
 def _sample(rows: Any) -> Array:
     if rows.shape[0] > len(FRACTIONS):
         rows = rows[(FRACTIONS * rows.shape[0]).astype(int)]
-    rows = rows if isinstance(rows, np.ndarray) else rows.toarray()
-    return rows if rows.dtype == float and rows.flags.carray else np.array(rows, float, order="C")
+    return dense(rows)
 
 
 def _describe(finding: int, own: Any, role: int, values: Array, n_new: int) -> str:

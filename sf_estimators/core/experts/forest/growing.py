@@ -87,10 +87,8 @@ class Grower:
             choose_split.direct(
                 self.bins, candidates, self.histograms, rows, size, level, penalty, split
             )
-            rows, size = (
-                inside,
-                descend.direct(self.bins[split["feature"]], split, level, drawn, inside),
-            )
+            size = descend.direct(self.bins[split["feature"]], split, level, drawn, inside)
+            rows = inside
         yield True
         fill_leaves.direct(drawn, RATE, penalty, trees.leaves[tree])
         if self.is_constrained:

@@ -136,13 +136,9 @@ def _best_split(histogram: Singles, is_level: bool, penalty: float, sums: Single
     for b in range(n):
         for c in range(1, sums.shape[1], 2):
             lead += histogram[b, c] if b <= chosen else -histogram[b, c]
-    return (
-        (best, chosen, chosen)
-        if is_level
-        else (best, chosen + 1, 255)
-        if lead > 0
-        else (best, 0, chosen)
-    )
+    if is_level:
+        return best, chosen, chosen
+    return (best, chosen + 1, 255) if lead > 0 else (best, 0, chosen)
 
 
 @compiled

@@ -13,6 +13,9 @@ from ...runtime.compiler import Array, Indices, compiled
 from .filter_step import believed_rows, temper
 
 STEPS = 6
+#: Under this mean loss, the classes are all but separated. Only the prior would then hold the
+#: weights, and the filter's bolder ones do better.
+SEPARATED = 0.05
 
 
 @compiled
@@ -33,37 +36,38 @@ def _derivatives(scores: Array, variances: Array, y: Indices, weights: Array, ou
     return loss
 
 
-def _refit(
-    means: Array, covariances: Array, prior: float, Z: Array, y: Indices, weights: Array
-) -> float:
-    """Change one expert in place, while its penalised loss falls. Return its mean tempering."""
-    derivatives, penalty = np.zeros((3, len(means), len(Z))), np.eye(Z.shape[1]) / prior
+def _refit(filters: Any, e: int, Z: Array, y: Indices, weights: Array) -> None:
+    """Change one expert in place, for as long as its penalised loss falls."""
+    means, covariances, prior = filters.means[e], filters.covariances[e], filters.settings[e, 0]
+    derivatives = slopes, curvatures, temperings = np.zeros((3, len(means), len(Z)))
     n_copies = 2 if len(means) == 1 else 1
 
-    def objective(theta: Array, variances: Array) -> float:
-        loss = _derivatives(theta @ Z.T, variances, y, weights, derivatives)
-        return loss + n_copies * np.sum(theta**2) / prior / 2
+    def penalty(theta: Array) -> float:
+        return n_copies * np.sum(theta**2) / prior / 2
+
+    def loss(theta: Array, variances: Array) -> float:
+        return _derivatives(theta @ Z.T, variances, y, weights, derivatives)
 
     for _ in range(STEPS):
         variances = np.array([np.einsum("ti,ti->t", Z @ each, Z) for each in covariances]).clip(0)
-        before, (slopes, curvatures, _) = objective(means, variances), derivatives
-        inverses = np.linalg.inv([Z.T * each @ Z + penalty for each in curvatures])
+        if (before := loss(means, variances)) < SEPARATED * weights.sum():
+            return
+        inverses = np.linalg.inv([Z.T * c @ Z + np.eye(Z.shape[1]) / prior for c in curvatures])
         # The classes' curvature is at most twice that of their blocks, hence half a step.
         step = np.einsum("kij,kj->ki", inverses, slopes @ Z - means / prior) / 2
         for _ in range(STEPS):
-            if objective(means + step, variances) < before:
+            if loss(means + step, variances) + penalty(means + step) < before + penalty(means):
                 break
             step /= 2
         else:
-            break
+            return
         means += step
         covariances[:] = (inverses + inverses.transpose(0, 2, 1)) / 2
-    return derivatives[2, 0].mean()
+        filters.temperings[e, 0] = temperings[0].mean()
 
 
 def refit(filters: Any, Z: Array, y: Indices, weights: Array) -> None:
     """Refit those that do not drift. They must have full covariances."""
-    for e, (prior, drift, doubt) in enumerate(filters.settings):
+    for e, (_, drift, doubt) in enumerate(filters.settings):
         if not drift:
-            own = filters.means[e], filters.covariances[e], prior
-            filters.temperings[e, 0] = _refit(*own, believed_rows(Z, doubt), y, weights)
+            _refit(filters, e, believed_rows(Z, doubt), y, weights)
