@@ -18,7 +18,7 @@ import pandas as pd
 from sklearn.datasets import make_friedman1
 from threadpoolctl import threadpool_limits
 
-from sf_estimators import InputChangeWarning, river, sklearn
+from sf_estimators import river, sklearn
 
 from .accuracy import report
 from .boosted import features
@@ -136,7 +136,7 @@ def main() -> None:
     parser.add_argument("folder", nargs="?", type=Path)
     parser.add_argument("--only", nargs="+", choices=sections, default=sections)
     options = parser.parse_args()
-    warnings.simplefilter("ignore", InputChangeWarning)
+    warnings.simplefilter("ignore", UserWarning)  # of what is odd in the tables
     with threadpool_limits(1):
         for name in options.only:
             sections[name](options.folder)

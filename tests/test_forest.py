@@ -105,11 +105,12 @@ def test_too_many_features_times_classes_are_refused_and_change_nothing():
     assert pickle.dumps(model) == before
 
 
-def test_a_shuffled_fit_grows_a_forest_at_each_doubling_and_then_streams(monkeypatch):
+def test_a_shuffled_fit_grows_a_forest_at_each_half_more_and_then_streams(monkeypatch):
     sizes, begin = [], Grower._begin
     monkeypatch.setattr(Grower, "_begin", lambda *a: sizes.append(len(a[1])) or begin(*a))
     X, y = thresholds(1500, 0, "AdaptiveRegressor")
     model = sklearn.AdaptiveRegressor(memory=0).fit(X[:1199], y[:1199])
-    assert sizes == [75, 150, 75, 150, 300, 600, 1199]  # the warm-up is replayed
+    warm_up = [71, 106, 159, 238]  # 1,200 over the powers of 1.5; it is replayed
+    assert sizes == [*warm_up, *warm_up, 356, 534, 800, 1199]
     model.partial_fit(X[1199:], y[1199:])
-    assert sizes[7] == 1200
+    assert sizes[12] == 1200

@@ -24,6 +24,8 @@ HEAD_START = 3.0
 #: A forest is complete when this share of the store is new, but a row pays for this many trees at
 #: most. The first is begun at this row.
 TURN, MOST_TREES, FIRST_ROW = 0.2, 3, 64
+#: Within a table of known length, a forest is grown each time the rows grow by this factor.
+GROWTH = 1.5
 #: The most features times scores. A tree's histograms take 32 kB for each.
 MOST_CELLS = 2**14
 
@@ -149,7 +151,7 @@ class Forest(Family):
         if store.count >= store.full_at:
             store.become(store.replaced())
         if self.first_due and store.count >= self.due:
-            self._regrow(next_due=2 * self.due)
+            self._regrow(next_due=GROWTH * self.due)
         busy = self._advance(finish=False)
         while store.count >= self.due:
             busy = True
@@ -185,10 +187,10 @@ class Forest(Family):
         self.growing, self.due = None, next_due
 
     def expecting(self, n_rows: int) -> Self:
-        """Only the last forest will serve. To teach the blend, one at each doubling is enough."""
+        """Only the last forest will serve. The others teach the blend, and fewer will do."""
         if n_rows < 4 * FIRST_ROW:
             return self
-        due = (n_rows + 1) / 2 ** int(math.log2(n_rows / FIRST_ROW))
+        due = (n_rows + 1) / GROWTH ** int(math.log(n_rows / FIRST_ROW, GROWTH))
         return self.replaced(first_due=due, due=due)
 
     def finish(self) -> float:
