@@ -39,7 +39,6 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.quantiles $(DATA)
 	$(if $(DATA),$(BIN)/python -m benchmarks.series $(DATA))
 	$(if $(DATA),$(BIN)/python -m benchmarks.forest $(DATA))
-	$(BIN)/python -m benchmarks.released f5183b1 $(DATA)
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.serving
 	$(BIN)/python -m benchmarks.reference
