@@ -5,8 +5,8 @@ BIN := $(VENV)/bin
 DATA ?=
 
 PYTEST := $(BIN)/python -m pytest -q -n logical --maxprocesses 4 --dist worksteal
-# These start new processes that compile, or cross all the features.
-SLOW := tests/test_installs.py tests/test_warm.py tests/real_use/test_crossings.py
+# These run whole scripts, start new processes that compile, or cross all the features.
+SLOW := tests/test_examples.py tests/test_installs.py tests/test_warm.py tests/real_use/test_crossings.py
 
 .PHONY: demo test test-slow lint docs pictures bench wheel install-check
 

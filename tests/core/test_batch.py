@@ -139,7 +139,7 @@ def test_frozen_factors_share_a_basis_only_if_they_differ_in_their_penalty_alone
         inverse = np.linalg.inv(penalties[e] * np.eye(n) + rows.T @ rows)
         expected.append(np.sum(asked @ inverse * asked, axis=1))
     bank = frozen.FrozenFactors(factors, np.ones(3))
-    assert pytest.approx(np.array(expected), rel=1e-9) == bank.solve(asked)[..., 1].T
+    assert pytest.approx(np.array(expected), rel=1e-9) == bank.solve(asked, len(asked))[..., 1].T
     assert (bank.shared is not None) == alike
 
 
