@@ -22,6 +22,7 @@ def _table(model: Any, n_features: int, category: bool) -> None:
     X[400:, 1] *= 20  # so that a column is refitted
     X[:, 0], y = X[:, 0] > 0, (X[:, 0] > 0) + 0
     model.set_params(**{"categorical_features": [0]} if category else {})
+    model.fit(X[:40], y[:40])  # a shuffled fit ends in its own way
     model.set_params(shuffle=False).fit(X, y, np.where(np.arange(640) < 600, 1.0, 99.0))
     X[0, 2] = 1e120  # so that a block has a row that is out of range
     for rows in (X, X[:1]):
