@@ -6,6 +6,7 @@ Usage: python -m benchmarks.speed [words that select rows]
 from __future__ import annotations
 
 import importlib.util
+import subprocess
 import sys
 import warnings
 from collections.abc import Iterator
@@ -136,6 +137,15 @@ def other_cases() -> Iterator[Case]:
     ours, peer = sf_sklearn.AdaptiveVAWRegressor(), SGDRegressor()
     jobs = partial(row_by_row, ours), partial(row_by_row, peer)
     yield "partial_fit on one row", "SGDRegressor", *jobs, len(X), 9
+
+    def start(module: str, name: str) -> Job:
+        code = f"from {module} import {name} as M; m = M(); x = {{'a': 1.0}}"
+        code += "; m.learn_one(x, 1.0); m.predict_one(x)"
+        return partial(subprocess.run, [sys.executable, "-c", code], check=True)
+
+    ours = start("sf_estimators.river", "AdaptiveVAWRegressor")
+    peer = start("river.linear_model", "LinearRegression")
+    yield "Warm start of a process", "LinearRegression", ours, peer, 1, 5
 
 
 def main() -> None:

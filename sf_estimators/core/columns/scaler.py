@@ -107,11 +107,14 @@ def note_moments(columns: Records, z: Array, rows: int) -> None:
         columns[j].square += rate * (value * value - columns[j].square)
 
 
+def coordinate_deviations(columns: Records) -> Array:
+    """Return the recent standard deviation of each column's coordinate."""
+    return np.sqrt(np.maximum(columns["square"] - columns["mean"] ** 2, 0))
+
+
 def deviations(columns: Records) -> Array:
     """Return each column's recent standard deviation, in its own unit."""
-    return columns["axis"]["scale"] * np.sqrt(
-        np.maximum(columns["square"] - columns["mean"] ** 2, 0)
-    )
+    return columns["axis"]["scale"] * coordinate_deviations(columns)
 
 
 def _middle(values: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ import math
 from typing import Any, Self
 
 import numpy as np
-from scipy.linalg import block_diag
+import scipy
 
 from ..columns.axis import extended, locate
 from ..columns.repeats import Repeats, recognise, remember, row_key
@@ -27,7 +27,7 @@ TERMS = len(KNOTS)
 #: Prior variances: of a curve's common slope, of its bends, and of the base's weight. The other
 #: columns' slopes share a variance of 1.
 SLOPE, BEND, TRUST = 1.0, 0.05, 0.2
-PRIOR = block_diag(np.full((TERMS - 1, TERMS - 1), SLOPE), 0.0) + BEND * np.eye(TERMS)
+PRIOR = np.pad(np.full((TERMS - 1, TERMS - 1), SLOPE), (0, 1)) + BEND * np.eye(TERMS)
 #: The filter's place 0 is for the noise. Then come the base, the curves, and the other columns.
 BASE, CURVES = 1, 2
 #: Forecasts move in steps of its inverse, which later rounding cannot reverse.
@@ -132,7 +132,7 @@ class Monotone(Family):
         self.n_classes, self.drifts, self.repeats = n_classes, drifts, Repeats(2**15)
         self.slots, self.signs = np.zeros((2, n_curves), np.int64)
         self.columns, self.moments = extended(np.zeros(0, COLUMN), n_curves, False), np.zeros(3)
-        covariance = block_diag(0.0, TRUST, *[PRIOR] * n_curves, 1.0)
+        covariance = scipy.linalg.block_diag(0.0, TRUST, *[PRIOR] * n_curves, 1.0)
         self.filter = np.vstack([covariance, np.arange(len(covariance)) == BASE])
 
     @lazy_field

@@ -16,6 +16,7 @@ import numpy as np
 from ..columns.axis import locate
 from ..columns.outliers import MARGIN
 from ..columns.roles import CATEGORY, CLOCK, CYCLE
+from ..columns.scaler import coordinate_deviations
 from ..runtime.compiler import Array, Record, Records, compiled
 from ..runtime.parts import record
 from .noise import MEAN, OWN, SIZE
@@ -70,9 +71,10 @@ def _lost(
         elif not columns[j].least <= z <= columns[j].most:
             # A line may bend by as much as the noise hid within its range.
             far = _beyond(columns[j], z)
+            lost = min(far / MARGIN, 1.0)
             linear = math.hypot(linear, 3 * far * min(effect, linear_error))
-            linear = math.hypot(linear, min(far / MARGIN, 1.0) * known[j].wander)
-            share += min(far / MARGIN, 1.0) * known[j].share
+            linear = math.hypot(linear, lost * known[j].wander)
+            share += lost * known[j].share
     return linear, min(share, 1.0), foreseen
 
 
@@ -105,15 +107,15 @@ def knowledge(learner: Any) -> Records:
     known = np.zeros(len(columns), KNOWN)
     weights = learner.aggregator.weights_among(2 * linear.n_matrices, learner.rate)
     slopes = weights.reshape(-1, 2).sum(axis=1) @ linear.coefficients()[:, 1:]
-    known["effect"] = np.abs(slopes) * np.sqrt((columns["square"] - columns["mean"] ** 2).clip(0))
+    known["effect"] = np.abs(slopes) * coordinate_deviations(columns)
     shares = np.zeros(len(columns))
     for family, span in learner.pool.places:
         if not family.is_linear:
             shares = family.importances(shares, np.full(span.stop - span.start, 0.5))
     known["share"] = 2 * shares / (shares.sum() or 1.0)  # an interaction is lost with either column
     gaps = learner.aggregator.noise_features[:, OWN + 2 * len(columns) :]
-    has_levels = (roles == CATEGORY) | (roles == CYCLE)
-    known["is_usual"] = np.where(has_levels, gaps[MEAN] < 0.75, gaps[SIZE + 1] > 0.05)
+    is_levelled = np.isin(roles, (CATEGORY, CYCLE))
+    known["is_usual"] = np.where(is_levelled, gaps[MEAN] < 0.75, gaps[SIZE + 1] > 0.05)
     known["noise"] = gaps[SIZE]
     seasons = np.flatnonzero(roles == CYCLE)[3::4]
     for clock, season in zip(np.flatnonzero(roles == CLOCK), seasons, strict=False):

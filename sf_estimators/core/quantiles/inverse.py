@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import expit, logit, ndtri
+import scipy
 
 from ..mixtures.target_range import edges
 from ..runtime.compiler import Array, Record, Records, compiled
@@ -63,10 +63,10 @@ def _invert(
 
 def inverse(errors: Records, targets: Record, levels: Array) -> Callable[[Records], Array]:
     """Return what gives a row of quantiles for each outlook, given each stratum's errors."""
-    logits, own = logit(levels), logit(LEVELS)
-    shifts = logit(np.sort(LEVELS + errors["shifts"])) - own
-    shifted = expit(logits + [np.interp(logits, own, each) for each in shifts])
-    shifted, normal = shifted.clip(1e-15, 1 - 1e-15), NORMAL * ndtri(levels)
+    logits, own = scipy.special.logit(levels), scipy.special.logit(LEVELS)
+    shifts = scipy.special.logit(np.sort(LEVELS + errors["shifts"])) - own
+    shifted = scipy.special.expit(logits + [np.interp(logits, own, each) for each in shifts])
+    shifted, normal = shifted.clip(1e-15, 1 - 1e-15), NORMAL * scipy.special.ndtri(levels)
 
     def invert(outlooks: Records) -> Array:
         out = np.empty((len(outlooks), len(levels)))

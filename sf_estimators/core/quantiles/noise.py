@@ -196,9 +196,8 @@ def learn_noise(
     if evidence == 0:
         return
     drift = DRIFTS[0]  # as the forecasts get better, their bias changes
-    if (
-        y != 0
-    ):  # a bias of one error moves the mean level by about 0.225, and its variance is 1 / 12
+    if y != 0:
+        # A bias of one error moves the mean level by about 0.225, and its variance is 1 / 12.
         _correct(model, BIAS, work, WIDER_PRIOR, 1.65 / evidence, (level - 0.5) / 0.225, drift)
     if zero > 0:
         variance = max(zero * (1 - zero), 0.01)
